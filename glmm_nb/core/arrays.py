@@ -1,0 +1,93 @@
+"""Small array helpers, and the guard that keeps BLAS to one thread."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Array = NDArray[Any]
+Sparse = Any  # a scipy.sparse array; SciPy ships no types for them
+
+
+def flip(matrices: Array) -> Array:
+    """Transpose each matrix of a stack."""
+    return matrices.swapaxes(-1, -2)
+
+
+def apply(matrices: Array, vectors: Array) -> Array:
+    """Multiply a stack of matrices (B, i, j) by a stack of vectors (B, j)."""
+    return (matrices @ vectors[..., None])[..., 0]
+
+
+def outer(left: Array, right: Array) -> Array:
+    """Outer products of two stacks of vectors."""
+    return left[..., :, None] * right[..., None, :]
+
+
+def ranks(counts: Array) -> Array:
+    """Count from zero within consecutive runs: (2, 3) gives 0, 1, 0, 1, 2."""
+    return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+
+
+def ranks_within(labels: Array) -> Array:
+    """For each entry, how many earlier entries share its non-negative label."""
+    result = np.empty(len(labels), dtype=int)
+    result[np.argsort(labels, kind="stable")] = ranks(np.bincount(labels))
+    return result
+
+
+def summing(labels: Array, count: int, weights: Array | None = None) -> Sparse:
+    """The sparse (count, n) matrix that adds up the rows sharing a label."""
+    n = len(labels)
+    values = np.ones(n) if weights is None else weights
+    return sparse.csc_array((values, labels, np.arange(n + 1)), shape=(count, n)).tocsr()
+
+
+def jacobian(function: Callable[[Array], Array], x: Array, step: float = 1e-5) -> Array:
+    """Central differences (outputs, inputs), for a cheap function of well-scaled inputs."""
+    if not len(x):
+        return np.zeros((len(function(x)), 0))
+    moves = step * np.eye(len(x))
+    return np.array([function(x + h) - function(x - h) for h in moves]).T / (2 * step)
+
+
+def positive_definite(matrix: Array, floor: float = 1e-12) -> Array:
+    """A symmetric matrix with its eigenvalues made positive, on the scale of its diagonal."""
+    scale = np.sqrt(np.maximum(np.abs(np.diag(matrix)), 1e-30))
+    values, vectors = np.linalg.eigh(matrix / outer(scale, scale))
+    return (vectors * np.maximum(np.abs(values), floor)) @ vectors.T * outer(scale, scale)
+
+
+@cache
+def _thread_pools() -> Any:
+    import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that it is found too)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+_lock = threading.Lock()
+_limits: list[Any] = []
+
+
+@contextmanager
+def numerics() -> Iterator[None]:
+    """Run with one BLAS thread, and silence overflow at trial points that will be rejected.
+
+    Our matrices are too small to gain from threads, workers would oversubscribe the cores, and
+    one thread makes results the same with any number of workers. The last user restores the limit.
+    """
+    with _lock:
+        _limits.append(None if _limits else _thread_pools().limit(limits=1, user_api="blas"))
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    finally:
+        with _lock:
+            if (limit := _limits.pop()) is not None:
+                limit.restore_original_limits()

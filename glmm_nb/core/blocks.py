@@ -1,0 +1,109 @@
+"""Factor the integral: find the independent blocks, and the leaves within them.
+
+Join each row to the effects that it depends on. The connected components of that graph are
+independent, so the likelihood is a product of small integrals, one a *block*.
+
+Within a block, the effects of one term often never meet in a row: people in a design that
+crosses people with items, or families within villages. Given the rest (the *top*), each of these
+*leaves* is a one-dimensional integral. That keeps matrices small and leaves few effects to sample.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from .arrays import Array, ranks_within
+from .covariance import Scalar
+from .problem import Problem
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Labels from 0 to count - 1. An effect that no row depends on is in block -1."""
+
+    count: int
+    of_row: Array  # (n,)
+    of_effect: Array  # (q,)
+
+    @property
+    def sizes(self) -> Array:
+        """Effects in each block."""
+        return np.bincount(self.of_effect + 1, minlength=self.count + 1)[1:]
+
+    @property
+    def rank(self) -> Array:
+        """Each effect's position within its block."""
+        return ranks_within(self.of_effect + 1)
+
+
+def find_blocks(problem: Problem) -> Blocks:
+    """The connected components. Rows with no random effect make one block together."""
+    effects, width = problem.effects, problem.family._width
+    units, entries = len(problem.y) // width, effects.Z.tocoo()
+    unit = entries.row // width
+    bare = np.flatnonzero(np.bincount(unit, minlength=units) == 0)
+    left = np.concatenate([unit, units + effects.rows, bare[1:]])
+    right = np.concatenate([units + entries.col, units + effects.columns, bare[:-1]])
+    graph = sparse.csr_array((np.ones(len(left)), (left, right)), shape=(units + effects.q,) * 2)
+    total, labels = connected_components(graph, directed=False)
+    used, of_unit = np.unique(labels[:units], return_inverse=True)
+    renumber = np.full(total, -1)
+    renumber[used] = np.arange(len(used))
+    return Blocks(len(used), np.repeat(of_unit, width), renumber[labels[units:]])
+
+
+def find_leaves(problem: Problem, blocks: Blocks) -> Array:
+    """(q,) True for the effects of the largest term that can serve as leaves."""
+    effects, width = problem.effects, problem.family._width
+    leaves = np.zeros(effects.q, dtype=bool)
+    used = blocks.of_effect >= 0
+    best, most = slice(0, 0), 0
+    for term, span in zip(effects.terms, effects.spans, strict=True):
+        if isinstance(effects.structures[term.structure], Scalar) and used[span].sum() > most:
+            entries = term.Z.tocoo()
+            chosen = np.zeros(len(problem.y) // width, dtype=int)
+            chosen[entries.row // width] = entries.col
+            if (chosen[entries.row // width] == entries.col).all():
+                best, most = span, used[span].sum()
+    leaves[best] = True
+    return leaves & used & (blocks.sizes[blocks.of_effect] > 1)
+
+
+def find_twins(problem: Problem, blocks: Blocks) -> Array:
+    """For each block, the first block with the same data and design, found by a 64-bit hash."""
+    effects, width = problem.effects, problem.family._width
+    if blocks.count == 1:
+        return np.zeros(1, dtype=int)
+    rank, entries = blocks.rank, effects.Z.tocoo()
+    n = len(problem.y)
+    design = _total(entries.row, n, _hash(rank[entries.col], entries.data))
+    response = problem.response
+    rows = design + _hash(response.y, response.size, problem.offset, *problem.X.T)
+    units = _mix(_total(np.arange(n) // width, n // width, _mix(rows + _hash(np.arange(n) % width))))
+    covariance = _hash(rank[effects.rows], rank[effects.columns], effects.source)
+    hashes = _total(blocks.of_row[::width], blocks.count, units)
+    hashes += _total(blocks.of_effect[effects.rows] + 1, blocks.count + 1, covariance)[1:]
+    _, first, which = np.unique(hashes, return_index=True, return_inverse=True)
+    return first[which]
+
+
+def _mix(bits: Array) -> Array:
+    """The finaliser of the SplitMix64 generator: every input bit moves every output bit."""
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+def _hash(*columns: Array) -> Array:
+    bits = np.ones(len(columns[0]), dtype=np.uint64)
+    for column in columns:
+        bits = _mix(_mix(bits) + column.astype(float).view(np.uint64))
+    return bits
+
+
+def _total(labels: Array, count: int, bits: Array) -> Array:
+    total = np.zeros(count, dtype=np.uint64)
+    np.add.at(total, labels, bits)
+    return total

@@ -1,0 +1,70 @@
+"""The exact score by Markov chain Monte Carlo (Knudson's design document, 9.3).
+
+The gradient of the log likelihood is the mean, over the random effects given the data, of the
+gradient of the complete-data log likelihood. Chains that sample that distribution give it with no
+importance weights and no approximation. The normal approximation only shapes the moves.
+"""
+
+import numpy as np
+
+from ..progress import tick
+from .arrays import Array, jacobian, summing
+from .batch import lay_out
+from .conditional import conditional
+from .likelihood import Laplace
+from .problem import Problem
+
+CHAINS = 32
+_LEAPS = 4
+
+
+def chain_scores(problem: Problem, x: Array, steps: int, rng: np.random.Generator) -> tuple[Array, float]:
+    """The mean score in x of each chain (CHAINS, parameters), and the acceptance rate.
+
+    Hamiltonian Monte Carlo runs on z, where s = mode + T z. Blocks are accepted separately.
+    """
+    normal, effects, response, p = conditional(problem, x), problem.effects, problem.response, problem.p
+    Z, A, T, count = effects.Z, normal.A, normal.T, normal.blocks.count + 1
+    block = normal.blocks.of_effect + 1  # effects that no row touches go in block 0
+    over_rows, over_effects = summing(normal.blocks.of_row + 1, count), summing(block, count)
+    Zt, At, Tt, base = Z.T.tocsr(), A.T.tocsr(), T.T.tocsr(), problem.base(x)[:, None]
+    y, size = response.y[:, None], response.size[:, None]
+    dA = [effects.matrix(column) for column in effects.derivatives(x[p:]).T]
+
+    # The gradient in s has mean zero, so any multiple of it may be added to the score. This one
+    # cancels most of the noise when the data pin the effects down.
+    laplace = Laplace(problem, lay_out(problem))
+    drift = jacobian(lambda x: laplace.layout.by_effect([mode.s for mode in laplace.modes(x)]), x, 1e-6)
+
+    def at(z: Array) -> tuple[Array, Array, Array, Array, Array]:
+        s = normal.mode[:, None] + T @ z
+        eta = base + Z @ (A @ s)
+        cumulant, mean = problem.family._cumulant_and_mean(eta.copy())
+        r = y - size * mean
+        g = Zt @ r
+        log_density = over_rows @ (y * eta - size * cumulant) - over_effects @ s**2 / 2
+        return log_density, At @ g - s, s, r, g
+
+    z = rng.normal(size=(effects.q, CHAINS)) / 2
+    log_density, slope, *_ = at(z)
+    step, total, accepted = np.full((count, 1), 0.4), np.zeros((len(x), CHAINS)), 0.0
+    for number in range(-max(steps // 4, 40), steps):
+        tick("chains")
+        size_now = (step * rng.uniform(0.5, 1.2, (count, CHAINS)))[block]
+        momentum = rng.normal(size=z.shape)
+        energy, moved, push = log_density - over_effects @ momentum**2 / 2, z, Tt @ slope
+        for _ in range(_LEAPS):
+            momentum = momentum + size_now / 2 * push
+            moved = moved + size_now * momentum
+            proposed, proposed_slope, *_ = at(moved)
+            push = Tt @ proposed_slope
+            momentum = momentum + size_now / 2 * push
+        accept = np.log(rng.random(energy.shape)) < proposed - over_effects @ momentum**2 / 2 - energy
+        z = np.where(accept[block], moved, z)
+        log_density, slope, s, r, g = at(z)
+        if number < 0:  # tune the step while warming up, and never after
+            step = np.minimum(step * np.exp(0.5 * (accept.mean(1, keepdims=True) - 0.85)), 0.6)
+            continue
+        accepted += accept[1:].mean() / steps
+        total += np.vstack([problem.Q.T @ r, *((g * (d @ s)).sum(0) for d in dA)]) + drift.T @ slope
+    return total.T / steps, accepted

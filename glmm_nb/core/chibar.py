@@ -1,0 +1,88 @@
+"""The null distribution of a likelihood ratio when variances are tested at zero.
+
+In large samples the unconstrained estimates of the k variances are normal about zero, and the real
+ones are their projection on the orthant. If j of them land above zero, the statistic is chi-square
+on j degrees of freedom, plus one for each interior parameter under test (Shapiro 1985; Self and
+Liang 1987). The weight of each j depends on the estimates' correlation.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse, special
+
+from ..progress import tick
+from .arrays import Array, Sparse, outer
+from .conditional import conditional
+from .families import derivative
+from .problem import Problem, weighted
+
+
+def chibar_weights(covariance: Array) -> Array:
+    """The chance that 0, 1, ..., k estimates are positive: exact up to k = 3, then simulated."""
+    k = len(covariance)
+    if k < 2:
+        return np.full(k + 1, 1 / (k + 1))
+    if k > 3:
+        return simulated_weights(covariance)
+
+    def orthant(matrix: Array) -> float:
+        sd = np.sqrt(np.diag(matrix))
+        angles = np.arcsin(np.clip((matrix / outer(sd, sd))[np.triu_indices(k, 1)], -1, 1))
+        return float(0.5**k + angles.sum() / (2 ** (k - 1) * np.pi))
+
+    none, every = orthant(np.linalg.inv(covariance)), orthant(covariance)
+    return np.array([none, 0.5, every] if k == 2 else [none, 0.5 - every, 0.5 - none, every])
+
+
+def simulated_weights(covariance: Array, draws: int = 20_000) -> Array:
+    """The same by counting, for any k."""
+    from scipy.optimize import nnls
+
+    sd = np.sqrt(np.diag(covariance))
+    root = np.linalg.inv(np.linalg.cholesky(covariance / outer(sd, sd)))
+    normal = np.random.default_rng(0).normal(size=(draws, len(sd)))
+    positive = [np.count_nonzero(nnls(root, z)[0]) for z in normal]
+    return np.bincount(positive, minlength=len(sd) + 1) / draws
+
+
+def chibar_tail(statistic: float, weights: Array, df: int) -> float:
+    """P(T >= statistic), for the mixture of chi-squares on df, df + 1, ... degrees of freedom."""
+    if statistic <= 0:
+        return 1.0
+    degrees = df + np.arange(len(weights))
+    return float(weights[degrees > 0] @ special.chdtrc(degrees[degrees > 0], statistic))
+
+
+def expected_information(null: Problem, x: Array, X: Array, designs: Sequence[Sparse]) -> Array:
+    """The expected information at a null fit in the variances of `designs`, allowing for beta.
+
+    The score in a variance is |Z'r|^2 / 2 less its mean, a quadratic form in the residuals. Its
+    covariance has the term of a normal model, tr(P V_j P V_k) / 2, and terms in the third and
+    fourth cumulants of y. Those matter: without them, crossed variances of binary data would seem
+    correlated when they are not. This is exact if the null is a GLM, and first order otherwise.
+    """
+    normal, n, k = conditional(null, x), len(X), len(designs)
+    W, Z, root = null.response.curvature(normal.eta), null.effects.Z, normal.A @ normal.T
+
+    def unexplained(columns: Array) -> Array:
+        """W^-1 P columns."""
+        return columns - Z @ (root @ (root.T @ (Z.T @ weighted(W, columns))))
+
+    designs = [sparse.csc_array(design) for design in designs]
+    variances, loads, size = np.zeros((k, k)), np.zeros((n, k)), max(1, 2_000_000 // n)
+    for j, design in enumerate(designs):
+        for start in range(0, design.shape[1], size):
+            tick()
+            rest = unexplained(design[:, start : start + size].toarray())
+            loads[:, j] += (rest**2).sum(1)
+            variances[j] += [((other.T @ weighted(W, rest)) ** 2).sum() / 2 for other in designs]
+    if null.family._width > 1:  # aster: the normal term alone
+        return variances
+    family, size_, X = null.family, null.response.size[:, None], np.linalg.qr(X)[0]
+    third = size_ * family._third(normal.eta)[:, None] * loads
+    fourth = size_ * derivative(family._third, normal.eta)[:, None] * loads
+    rest = unexplained(X)
+    cross = rest.T @ third / 2
+    exact = variances + loads.T @ fourth / 4 - cross.T @ np.linalg.solve(X.T @ weighted(W, rest), cross)
+    return exact if np.linalg.eigvalsh(exact).min() > 0 else variances

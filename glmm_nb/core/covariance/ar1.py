@@ -1,0 +1,35 @@
+"""A stationary first-order autoregression over whole-numbered times, with gaps allowed."""
+
+import numpy as np
+
+from ..arrays import Array, flip
+from .base import Structure
+
+
+class Autoregressive(Structure):
+    """Cov(u_s, u_t) = variance * rho ** |s - t|, with `phi = (sd, arccos(rho))`.
+
+    The angle makes rho = 1 a point where the likelihood is even, just like sd = 0.
+    """
+
+    kinds = ("variance", "correlation")
+    vanishing = ((0,), (1,))
+    has_shape = True
+
+    def start(self) -> Array:
+        return np.array([0.8, 1.2])
+
+    def factor(self, phi: Array, where: Array) -> Array:
+        sd, angle = phi
+        rho, sine = np.cos(angle), np.sin(angle)
+        gaps = np.diff(where[..., 0], axis=1)
+        # Each time adds the variance 1 - rho^(2 gap), written so that it is smooth at rho = 1.
+        ratio = -np.expm1(gaps * np.log1p(-min(sine**2, 1 - 1e-16))) / sine**2 if sine else gaps
+        innovations = np.column_stack([np.ones(len(where)), sine * np.sqrt(ratio)])
+        return sd * np.tril(rho ** np.abs(where - flip(where))) * innovations[:, None, :]
+
+    def natural(self, phi: Array) -> Array:
+        return np.array([phi[0] ** 2, np.cos(phi[1])])
+
+    def working(self, natural: Array) -> Array:
+        return np.array([np.sqrt(natural[0]), np.arccos(natural[1])])

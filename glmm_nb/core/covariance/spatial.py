@@ -1,0 +1,32 @@
+"""Effects whose correlation decays exponentially with distance."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from .base import Structure
+
+
+@dataclass(frozen=True)
+class Spatial(Structure):
+    """Cov = variance * exp(-distance / range), with `phi = (sd, log(range / spacing))`."""
+
+    spacing: float  # a typical distance between near neighbours
+    kinds = ("variance", "range")
+    has_shape = True
+
+    def start(self) -> Array:
+        return np.array([0.8, 0.7])
+
+    def factor(self, phi: Array, where: Array) -> Array:
+        distance = np.linalg.norm(where[:, :, None] - where[:, None], axis=-1)
+        correlation = np.exp(-distance / self.natural(phi)[1])
+        # The jitter keeps the factorisation going when the range dwarfs the region.
+        return phi[0] * np.linalg.cholesky(correlation + 1e-11 * np.eye(where.shape[1]))
+
+    def natural(self, phi: Array) -> Array:
+        return np.array([phi[0] ** 2, self.spacing * np.exp(np.clip(phi[1], -30, 30))])
+
+    def working(self, natural: Array) -> Array:
+        return np.array([np.sqrt(natural[0]), np.log(natural[1] / self.spacing)])

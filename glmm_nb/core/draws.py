@@ -1,0 +1,123 @@
+"""Standardised points z and their weights: Monte Carlo draws, or quadrature nodes.
+
+Either way the integral of g(z) / (2 pi)^(t/2) is taken as sum(exp(log_weight) * g(z)), scaled to
+be exact for g(z) = exp(-z'z / 2). So the result is the Laplace value times a correction.
+
+In these coordinates the three parts of the mixture are all spherical, and differ only in how far
+from the centre they put a draw. One set of Sobol points therefore serves the whole mixture: turn
+it into normal points, and stretch each along its ray to the same quantile of the mixture.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+
+from .arrays import Array
+from .mixture import Mixture, log_normal, log_t
+
+REPLICATES = 8  # independent scramblings, whose spread gives the Monte Carlo error
+_BITS = 30
+
+
+@dataclass(frozen=True)
+class Points:
+    """m points for each of B blocks (or B = 1 for all), in `replicates` equal runs."""
+
+    z: Array  # (B, t, m)
+    log_weight: Array  # (B, m)
+    replicates: int = 1
+    share: Array | None = None  # (B, replicates): each run's part of the normalising sum
+
+    @property
+    def m(self) -> int:
+        """Points a block."""
+        return int(self.z.shape[2])
+
+
+@lru_cache(maxsize=64)
+def hermite(nodes: int) -> tuple[Array, Array]:
+    """Gauss-Hermite nodes and log weights, less those too far out to matter."""
+    x, weights = special.roots_hermitenorm(nodes)
+    keep = weights > 1e-250
+    return x[keep], np.log(weights[keep] / weights.sum()) + x[keep] ** 2 / 2
+
+
+def grid(t: int, nodes: int) -> Points:
+    """The product Gauss-Hermite rule in t dimensions."""
+    x, log_weight = hermite(nodes)
+    index = np.indices((len(x),) * t).reshape(t, -1)
+    return Points(x[index][None], log_weight[index].sum(0)[None])
+
+
+def default_mixture(t: int) -> Mixture:
+    """Shares chosen by measurement (see `benchmarks/proposal.py`).
+
+    In one or two dimensions, evenly spread points integrate best when the weights fade to zero in
+    the tails, so the t takes the most. In many dimensions its draws are mostly wasted.
+    """
+    if t <= 2:
+        return Mixture(0.5, 0.5, 0.0, zeta=5)
+    return Mixture(0.05, 0.45, 0.5, zeta=5)
+
+
+def widening(t: int) -> float:
+    """The standard deviation of the wide normal."""
+    return 1 + 1 / t**0.5 if t <= 2 else 1 + 0.6 / t**0.5
+
+
+def log_parts(squared: Array, t: int, mixture: Mixture) -> Array:
+    """(3, ...): the log of each component's share times its density."""
+    wide = widening(t)
+    densities = [
+        log_t(squared, t, mixture.zeta),
+        log_normal(squared / wide**2, t) - t * np.log(wide),
+        log_normal(squared, t),
+    ]
+    with np.errstate(divide="ignore"):
+        return np.array([np.log(p) + d for p, d in zip(mixture.shares, densities, strict=True)])
+
+
+def draw(B: int, t: int, m: int, mixture: Mixture, rng: np.random.Generator) -> Points:
+    """At least m draws a block: scrambled Sobol points, in antithetic pairs."""
+    from scipy.stats import qmc  # slow to import, and only Monte Carlo fits need it
+
+    pairs = -(-m // (2 * REPLICATES))
+    # One dimension is left as an even grid: shifted at random, nothing integrates better.
+    sobol = qmc.Sobol(t, scramble=t > 1, bits=_BITS, seed=rng)
+    net = (sobol.random_base2((pairs - 1).bit_length())[:pairs].T * 2**_BITS).astype(np.int32)
+    z = np.empty((B, t, REPLICATES, 2, pairs), dtype=np.float32)
+    squared = np.empty((B, REPLICATES, 1, pairs))
+    normal_radius, stretch = _radial_map(t, mixture)
+    for run in range(REPLICATES):
+        digits = net ^ rng.integers(2**_BITS, size=(B, t, 1), dtype=np.int32)
+        normal = special.ndtri((digits + 0.5) / 2**_BITS)
+        radius = np.sqrt(np.einsum("btm,btm->bm", normal, normal))
+        factor = np.exp(np.interp(radius, normal_radius, stretch))
+        z[:, :, run, 0] = normal * factor[:, None]
+        squared[:, run, 0] = (radius * factor) ** 2
+    np.negative(z[:, :, :, 0], out=z[:, :, :, 1])
+    log_density = np.logaddexp.reduce(log_parts(squared, t, mixture))
+    log_density -= log_normal(np.zeros(1), t)
+    sums = 2 * np.exp(-squared / 2 - log_density).sum((2, 3))
+    total = sums.sum(1, keepdims=True)
+    log_weight = np.repeat(-log_density, 2, axis=2).reshape(B, -1) - np.log(total)
+    return Points(z.reshape(B, t, -1), log_weight, REPLICATES, sums / total)
+
+
+@lru_cache(maxsize=64)
+def _radial_map(t: int, mixture: Mixture) -> tuple[Array, Array]:
+    """A table of normal radii, and the log of the stretch to the mixture's matching quantile."""
+    centre = np.sqrt(t)
+    body = np.linspace(max(centre - 5, 1e-3), centre + 9, 1500)
+    radius = np.concatenate([body, body[-1] * np.exp(np.linspace(0.05, 1, 500) ** 2 * 20)])
+    p1, p2, p3 = mixture.shares
+    beyond = (
+        p1 * special.fdtrc(t, mixture.zeta, radius**2 / t)
+        + p2 * special.chdtrc(t, (radius / widening(t)) ** 2)
+        + p3 * special.chdtrc(t, radius**2)
+    )
+    keep = (beyond > 1e-30) & (beyond < 1 - 1e-12)
+    normal = np.sqrt(special.chdtri(t, beyond[keep]))
+    return normal, np.log(radius[keep] / normal)

@@ -1,0 +1,207 @@
+"""Monte Carlo likelihood exactly as in Knudson's thesis (2016); numbers are her equations'.
+
+One sample of all the effects is drawn from the mixture (4.1), centred by PQL, and held fixed
+while theta moves. It is simple and often poor: the weights collapse as effects are added, and
+the sample covers only the parameters near its centre.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from ..errors import GlmmError
+from ..progress import tick
+from .arrays import Array, outer, summing
+from .batch import Layout
+from .conditional import conditional
+from .maximise import Solution
+from .mixture import Mixture, log_normal, log_t
+from .objective import Evaluation, Objective
+from .optimise import Journey
+from .problem import Problem
+from .weights import Weights
+
+_CHUNK = 200_000  # rows times draws at once
+_KEPT = 10_000_000  # effects times draws worth keeping; larger samples are made again each pass
+
+
+class Proposal:
+    """The mixture (4.1) at the parameters `x`: around the mode of u, or around zero."""
+
+    def __init__(self, problem: Problem, x: Array, mixture: Mixture, at_mode: bool = True) -> None:
+        self.mixture, self.q, self.Z = mixture, problem.effects.q, problem.effects.Z
+        self.sd = np.abs(problem.effects.factor(x[problem.p :]).diagonal())
+        if not at_mode:
+            problem = _with_mode_at_zero(problem, x)
+        normal = conditional(problem, x)
+        self.W, self.centre = problem.response.curvature(normal.eta)[:, 0], normal.A @ normal.mode
+        self.root, self.half_log_det = normal.A @ normal.T, normal.half_log_det
+
+    def transform(self, choice: Array, normal: Array, tail: Array) -> tuple[Array, Array]:
+        """Turn uniforms (m,), normals (q, m) and uniforms (m,) into draws and their components."""
+        zeta, sd, centre = self.mixture.zeta, self.sd[:, None], self.centre[:, None]
+        component = np.searchsorted(np.cumsum(self.mixture.shares)[:2], choice, side="right")
+        heavy, wide, matched = (component == k for k in range(3))
+        u = np.empty_like(normal)
+        u[:, heavy] = sd * normal[:, heavy] * np.sqrt(zeta / special.chdtri(zeta, tail[heavy]))
+        u[:, wide] = centre + sd * normal[:, wide]
+        u[:, matched] = centre + self.root @ normal[:, matched]
+        return u, component
+
+    def log_density(self, u: Array) -> Array:
+        """(m,) at draws of shape (q, m)."""
+        sd, moved = self.sd[:, None], u - self.centre[:, None]
+        prior = ((moved / sd) ** 2).sum(0)
+        parts = [
+            log_t(((u / sd) ** 2).sum(0), self.q, self.mixture.zeta),
+            log_normal(prior, self.q),
+            log_normal(prior + self.W @ (self.Z @ moved) ** 2, self.q) + self.half_log_det,
+        ]
+        return special.logsumexp(parts, b=self.mixture.shares[:, None], axis=0) - np.log(sd).sum()
+
+
+def _with_mode_at_zero(problem: Problem, x: Array) -> Problem:
+    """The problem whose response equals its mean at u = 0: the same curvature, and mode zero."""
+    return replace(problem, y=problem.trials * problem.family.mean(problem.base(x)))
+
+
+@dataclass(frozen=True)
+class Pass:
+    """The approximation and its derivatives in (gamma, phi^2), from one pass over the sample."""
+
+    weights: Weights
+    value: float  # (3.1)
+    gradient: Array  # (3.2)
+    hessian: Array  # (3.5)
+    gradient_variance: Array  # (3.9), over m
+
+
+class FixedSample(Objective):
+    """The approximation (3.1), from `m` draws of `proposal`."""
+
+    def __init__(
+        self, problem: Problem, layout: Layout, proposal: Proposal, m: int, seed: int
+    ) -> None:
+        super().__init__(problem, layout)
+        self.proposal, self.m, self.seed = proposal, m, seed
+        effects = problem.effects
+        owner = np.concatenate([np.full(t.Z.shape[1], t.structure) for t in effects.terms])
+        self.scale = effects.factor(np.ones(len(effects.kinds))).diagonal()  # sd for phi = 1
+        self.counts = np.bincount(owner)
+        self.squares = summing(owner, len(self.counts), self.scale**-2)
+        self._passed: tuple[bytes, Pass] | None = None
+
+    def _generate(self) -> Iterator[tuple[Array, Array, Array]]:
+        rng, q = np.random.default_rng(self.seed), self.proposal.q
+        size = max(1, _CHUNK // max(len(self.problem.y), q))
+        for start in range(0, self.m, size):
+            m = min(size, self.m - start)
+            u, part = self.proposal.transform(rng.random(m), rng.normal(size=(q, m)), rng.random(m))
+            yield u, self.proposal.log_density(u), part
+
+    @cached_property
+    def _kept(self) -> list[tuple[Array, Array, Array]]:
+        return list(self._generate())
+
+    def sample(self) -> Iterator[tuple[Array, Array, Array]]:
+        """Chunks of draws (q, m), with their log density and their component."""
+        return iter(self._kept) if self.proposal.q * self.m <= _KEPT else self._generate()
+
+    def passed(self, x: Array) -> Pass:
+        """One pass at x."""
+        if self._passed is not None and self._passed[0] == x.tobytes():
+            return self._passed[1]
+        problem, p, Q = self.problem, self.problem.p, self.problem.Q
+        y, size, family = problem.response.y, problem.response.size, problem.family
+        nu, counts = x[p:, None] ** 2, self.counts[:, None]
+        base = problem.base(x)[:, None]
+        constant = problem.constant - np.log(self.scale).sum()
+        logs, scores, variance, peak = [], [], np.zeros(len(y)), -np.inf
+        for u, log_proposal, _ in self.sample():
+            tick()
+            eta, squares = base + problem.effects.Z @ u, self.squares @ u**2
+            cumulant, mean = family._cumulant_and_mean(eta.copy())
+            log_prior = -(counts * np.log(2 * np.pi * nu) + squares / nu).sum(0) / 2
+            logs.append(constant + y @ eta - size @ cumulant + log_prior - log_proposal)
+            fixed = (Q.T @ y)[:, None] - (Q.T * size) @ mean
+            scores.append(np.vstack([fixed, (squares / nu - counts) / (2 * nu)]))
+            old, peak = peak, max(peak, logs[-1].max())
+            weight = np.exp(logs[-1] - peak)
+            variance *= np.exp(old - peak)
+            variance += family.variance(eta[:, weight > 1e-18]) @ weight[weight > 1e-18]
+
+        weights = Weights(np.concatenate(logs))
+        w, total = weights.normalised, np.exp(weights.log - peak).sum()
+        score = np.hstack(scores)[:, w > 0]
+        w = w[w > 0]
+        gradient = score @ w
+        centred = score - gradient[:, None]
+        hessian = (centred * w) @ centred.T
+        hessian[:p, :p] -= (Q.T * (size * variance / total)) @ Q
+        hessian[p:, p:] -= np.diag(2 * gradient[p:] / nu[:, 0] + self.counts / (2 * nu[:, 0] ** 2))
+        value = peak + np.log(total / self.m)
+        result = Pass(weights, value, gradient, hessian, (centred * w**2) @ centred.T)
+        self._passed = (x.tobytes(), result)
+        return result
+
+    def mean_and_sd(self, x: Array) -> tuple[Array, Array]:
+        """The weighted mean and standard deviation of each effect."""
+        weights, sums, start = self.passed(x).weights.normalised, np.zeros((2, self.proposal.q)), 0
+        for u, _, _ in self.sample():
+            sums += np.array([u, u**2]) @ weights[start : start + u.shape[1]]
+            start += u.shape[1]
+        return sums[0], np.sqrt(np.maximum(sums[1] - sums[0] ** 2, 0))
+
+    def _chain(self, x: Array) -> Array:
+        return np.where(np.arange(len(x)) < self.problem.p, 1, 2 * x)
+
+    def evaluate(self, x: Array, errors: bool) -> Evaluation:
+        result, chain = self.passed(x), self._chain(x)
+        effective = result.weights.effective_size
+        return Evaluation(
+            result.value,
+            result.gradient * chain,
+            max(float(1 / effective - 1 / self.m), 0.0),
+            result.gradient_variance * outer(chain, chain),
+            effective[None],
+        )
+
+    def information(self, x: Array) -> Array:
+        """Minus the Hessian (3.5), in x."""
+        result, chain, p = self.passed(x), self._chain(x), self.problem.p
+        hessian = result.hessian * outer(chain, chain)
+        hessian[p:, p:] += np.diag(2 * result.gradient[p:])
+        return -hessian
+
+
+def fit_fixed_sample(objective: FixedSample, x: Array, journey: Journey) -> Solution:
+    """Maximise by a trust region, as the thesis does."""
+    from scipy.optimize import minimize
+
+    if not np.isfinite(objective(x).value):
+        raise GlmmError("The likelihood is zero at the starting values. Leave `start` out.")
+    journey.stage = "mcla-fixed"
+    journey.record(x, objective(x).value)
+    x = minimize(
+        lambda x: -objective(x).value,
+        x,
+        jac=lambda x: -objective(x).gradient,
+        hess=lambda x: np.nan_to_num(objective.information(x)),
+        method="trust-exact",
+        callback=lambda intermediate_result: journey.record(
+            intermediate_result.x.copy(), -intermediate_result.fun
+        ),
+        options={
+            "maxiter": journey.max_iter,
+            "max_trust_radius": journey.max_radius,
+            "initial_trust_radius": min(1.0, journey.max_radius / 2),
+            "gtol": 1e-6,
+        },
+    ).x
+    x[objective.problem.p :] = np.abs(x[objective.problem.p :])
+    at, information = objective(x, errors=True), objective.information(x)
+    remaining = abs(at.gradient @ np.linalg.lstsq(information, at.gradient)[0])
+    return Solution(objective, x, at, information, bool(remaining < 1e-6), journey)

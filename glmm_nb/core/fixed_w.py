@@ -1,0 +1,86 @@
+"""Geyer's method (2021, section 2): the Laplace approximation with W frozen in the determinant.
+
+    q(beta, phi) = h(beta, phi) - log det(A'KA + I) / 2,    K = Z'WZ held fixed
+
+Step 1 comes near by PQL. Step 2 maximises q, refreshes K, and repeats to a fixed point. Step 3
+decides by the descent test which variances are exactly zero. The fixed point is not the maximum
+of the Laplace approximation: for binary data its variances are markedly smaller.
+"""
+
+import numpy as np
+
+from . import gradient
+from .arrays import Array
+from .batch import Layout
+from .maximise import Solution, finish, settle
+from .objective import Evaluation
+from .optimise import Journey, begin, climb
+from .pql import Penalised, Pql
+from .precision import Factor, Precision
+from .problem import Problem
+
+
+class FixedW(Penalised):
+    """q, with K taken at the conditional mode for the parameters `x`."""
+
+    def __init__(self, problem: Problem, layout: Layout, x: Array) -> None:
+        super().__init__(problem, layout)
+        self.refresh(x)
+
+    def refresh(self, x: Array) -> None:
+        """Freeze K at x."""
+        self.frozen = [mode.H.K for mode in self.modes(x)]
+
+    def evaluate(self, x: Array, errors: bool) -> Evaluation:
+        height, determinant = super().evaluate(x, errors), self._determinant(x)
+        return Evaluation(height.value + determinant.value, height.gradient + determinant.gradient)
+
+    def _determinant(self, x: Array) -> Evaluation:
+        value, total, derivatives = 0.0, np.zeros(len(x)), self.derivatives(x)
+        for mode, K in zip(self.modes(x), self.frozen, strict=True):
+            H, copies = Precision(mode.batch, mode.A, K), mode.batch.copies
+            value -= copies @ H.half_log_det
+            A_ = H.pull_back()[0]
+            total += copies @ gradient.in_parameters(mode, 0 * mode.r, A_, derivatives)
+        return Evaluation(value, total)
+
+    def descent_test(self, x: Array, j: int) -> float:
+        """Geyer's (35), for x[j] = 0: the slope of -q in x[j]^2. Zero stands if it is positive.
+
+            T = tr[(K D + I)^-1 K E] / 2 - |Z_j'(y - mu)|^2 / 2
+
+        The paper has 1/4 in the second term, which calls some positive variances zero.
+        """
+        column, pull = self.derivatives(x)[:, j - self.problem.p], 0.0
+        for mode in self.modes(x):
+            copies = mode.batch.copies[mode.batch.block_of_effect]
+            pull += copies @ Factor.of(mode.batch, column).T.times(mode.g) ** 2
+        # The determinant's gradient is -x[j] times the trace, so a tiny x[j] reads the trace off.
+        nudged = x.copy()
+        nudged[j] = 1e-12
+        trace = -self._determinant(nudged).gradient[j] / 1e-12
+        return float(trace - pull) / 2
+
+    def curvature_at_zero(self, x: Array, members: Array) -> Array:
+        if not self.problem.effects.independent:
+            return super().curvature_at_zero(x, members)
+        return np.array([[-2 * self.descent_test(x, members[0])]])
+
+
+def fit_fixed_w(problem: Problem, layout: Layout, x: Array, journey: Journey) -> Solution:
+    """The three steps."""
+    journey.stage = "pql"
+    pql = Pql(problem, layout)
+    x = climb(pql, begin(pql, x), problem.free(x), 0.3, journey).x
+
+    journey.stage = "pql-fixed-w"
+    objective, information = FixedW(problem, layout, x), None
+    for _ in range(journey.max_iter):
+        start = begin(objective, x, information)
+        journey.taken = 0
+        state = settle(objective, start, 1e-6, journey)
+        move, x, information = state.x - x, state.x, state.information
+        if not state.converged or move @ information @ move < 1e-5**2:
+            return finish(objective, state, 1e-5, journey)
+        objective.refresh(x)
+    return finish(objective, begin(objective, x), 1e-5, journey)

@@ -1,0 +1,56 @@
+"""The fit without random effects: every method's starting point."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import GlmmError
+from ..progress import tick
+from .arrays import Array, positive_definite
+from .problem import Problem, weighted
+
+
+@dataclass(frozen=True)
+class GlmFit:
+    """The working coefficients, and whether they may be on their way to infinity."""
+
+    gamma: Array
+    suspect: bool
+
+
+def fit_glm(problem: Problem) -> GlmFit:
+    """Newton's method with step halving, which cannot fail on a concave function."""
+    Q, response = problem.Q, problem.response
+
+    def at(gamma: Array) -> tuple[float, Array, Array]:
+        eta = problem.offset + Q @ gamma
+        terms, r = response.at(eta)
+        return terms.sum(), eta, r
+
+    # A constant eta, as near as the columns allow; -1 and 1 are for families with a domain.
+    levels = (0.0, -1.0, 1.0, np.log(np.abs(problem.y).mean() + 0.1))
+    starts = [np.zeros(problem.p), *(Q.T @ (level - problem.offset) / len(Q) for level in levels)]
+    gamma = max(starts, key=lambda start: at(start)[0])
+    value, eta, r = at(gamma)
+    if not value > -1e100:
+        raise GlmmError(
+            "The likelihood cannot be computed at any starting value. Check that the offset is on "
+            "the link scale (for Poisson counts, the log of the exposure)."
+        )
+    step = np.zeros(problem.p)
+    for _ in range(1000 if problem.p else 0):
+        tick()
+        score = Q.T @ r
+        information = positive_definite(Q.T @ weighted(response.curvature(eta), Q), floor=1e-15)
+        step = np.linalg.solve(information, score)
+        if step @ score < 1e-9:
+            break
+        for _ in range(200):
+            trial = at(gamma + step)
+            if trial[0] >= value - 1e-13 * abs(value):
+                break
+            step = step / 2
+        gamma, (value, eta, r) = gamma + step, trial
+    # At a true maximum the last step is tiny. Along a direction of recession it stays near one.
+    extreme = (response.curvature(eta).max(1) < 1e-9 * response.size).any()
+    return GlmFit(gamma, suspect=bool(extreme or np.abs(Q @ step).max() > 1e-3))

@@ -1,0 +1,124 @@
+"""The Laplace approximation, and its correction by Monte Carlo or by quadrature.
+
+For one block, with F(s) = log f(y | A s) - s's / 2 and T T' = H^-1,
+
+    log L = F(mode) - log det(H) / 2 + log mean[ exp(F(mode + T z) - F(mode)) / density(z) ]
+
+The first two terms are Laplace's. The last is small and smooth in theta, since the same z serve
+every theta, and it is zero when the integrand is normal.
+"""
+
+from copy import copy
+from functools import partial, reduce
+
+import numpy as np
+
+from . import gradient
+from .arrays import Array
+from .batch import Batch, Layout
+from .draws import Points
+from .integrand import Integrand, Moments, Sums
+from .mode import Mode
+from .objective import Evaluation, Objective
+from .problem import Problem
+
+
+class Laplace(Objective):
+    """A normal curve in place of each block's integrand. Exact for a plain GLM."""
+
+    def evaluate(self, x: Array, errors: bool) -> Evaluation:
+        value, total, derivatives = self.problem.constant, np.zeros(len(x)), self.derivatives(x)
+        for mode in self.modes(x):
+            copies = mode.batch.copies
+            value += copies @ (mode.height - mode.H.half_log_det)
+            total += copies @ gradient.in_parameters(mode, *gradient.of_laplace(mode), derivatives)
+        return Evaluation(value, total)
+
+
+class Integrated(Objective):
+    """Laplace corrected by `points` over each block's top, and `nodes` over each leaf.
+
+    With `fast`, passes that only steer the optimiser run in single precision where that is safe.
+    Values that are reported, those that ask for `errors`, are always in double precision.
+    """
+
+    def __init__(
+        self, problem: Problem, layout: Layout, points: list[Points], nodes: int, fast: bool = False
+    ) -> None:
+        super().__init__(problem, layout)
+        self.points, self.nodes = points, nodes
+        self.random = points[0].replicates > 1
+        self.centre: Array | None = None
+        self._shifts: list[Array | None] = [None] * len(points)
+        self._exact = self._quick = [Sums(batch, np.float64) for batch in layout.batches]
+        if fast and problem.family._single_precision and all(map(_is_light, layout.batches)):
+            self._quick = [Sums(batch, np.float32) for batch in layout.batches]
+            self.noise, self.difference = 2e-7, 4e-3
+        if self.random:
+            self.resolution = 0.04
+
+    def using(self, points: list[Points] | None = None, nodes: int | None = None) -> "Integrated":
+        """The same, with other points or another number of nodes."""
+        other = copy(self)
+        other.points, other.nodes = points or self.points, nodes or self.nodes
+        return other
+
+    def recentred(self, x: Array) -> "Integrated":
+        """Move the draws to the conditional mean at x, in blocks where it is far from the mode.
+
+        Slight skews add up over many effects, and would leave most draws with no weight.
+        """
+        if not self.random:
+            return self
+        shifts = [gradient.skew(mode) for mode in self.modes(x)]
+        shifts = [shift * ((shift**2).sum(1, keepdims=True) > 0.6) for shift in shifts]
+        other = copy(self)
+        other.centre, other._shifts = x, [shift if shift.any() else None for shift in shifts]
+        return other
+
+    def integrand(self, x: Array, k: int, exact: bool = True) -> Integrand:
+        """The integrand of the k-th batch at x."""
+        sums = (self._exact if exact else self._quick)[k]
+        return Integrand(self.modes(x)[k], sums, self.nodes, self._shifts[k])
+
+    def evaluate(self, x: Array, errors: bool) -> Evaluation:
+        return self.measure(x, errors, exact=errors)
+
+    def measure(self, x: Array, errors: bool, exact: bool) -> Evaluation:
+        """Evaluate, choosing separately whether to give errors and in which precision."""
+        value, total, derivatives = self.problem.constant, np.zeros(len(x)), self.derivatives(x)
+        value_variance, variance, effective = 0.0, np.zeros((len(x), len(x))), []
+
+        def scores(mode: Mode, moments: Moments) -> Array:
+            return gradient.in_parameters(mode, *gradient.of_average(mode, moments), derivatives)
+
+        for number, points in enumerate(self.points):
+            integrand = self.integrand(x, number, exact)
+            mode, batch = integrand.mode, integrand.mode.batch
+            count = points.replicates if errors else 1
+            size = points.m // count
+            runs = [integrand.moments(points, k * size, (k + 1) * size) for k in range(count)]
+            whole = reduce(partial(Moments.merged, batch=batch), runs)
+            score = scores(mode, whole)
+            value += batch.copies @ (mode.height - mode.H.half_log_det + whole.log_total)
+            total += batch.copies @ score
+            effective.append(1 / whole.squares)
+            if count > 1 and points.share is not None:
+                # Runs are independent, and so are blocks: their linearised errors add in squares.
+                for run, expected in zip(runs, points.share.T, strict=True):
+                    share = np.exp(run.log_total - whole.log_total)
+                    error = (batch.copies * share)[:, None] * (scores(mode, run) - score)
+                    value_error = batch.copies * (share - expected)
+                    value_variance += value_error @ value_error * count / (count - 1)
+                    variance += error.T @ error * count / (count - 1)
+        return Evaluation(value, total, value_variance, variance, self.layout.by_block(effective))
+
+    def log_weights(self, x: Array) -> list[Array]:
+        """(B, m) log importance weights for each batch."""
+        return [self.integrand(x, k).log_weights(points) for k, points in enumerate(self.points)]
+
+
+def _is_light(batch: Batch) -> bool:
+    """Whether the sums in a log weight are short enough for float32 to hold five decimals."""
+    labels = batch.leaf_of_row if batch.J else batch.block_of_row
+    return bool(np.bincount(labels, batch.response.size).max() <= 300)

@@ -1,0 +1,153 @@
+"""One entry point for the six methods, and the record that rebuilds a method's likelihood."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import GlmmError
+from .arrays import Array
+from .batch import Layout, lay_out
+from .fixed_sample import FixedSample, Proposal, fit_fixed_sample
+from .fixed_w import FixedW, fit_fixed_w
+from .likelihood import Integrated, Laplace
+from .maximise import Solution, maximise
+from .mcla import MAX_STORED, Sampler, fit_mcla, stored
+from .mixture import Mixture
+from .objective import Objective
+from .optimise import Journey, State, begin, climb
+from .pql import Pql
+from .problem import Problem
+from .quadrature import fit_quadrature, quadrature
+
+METHODS = ("mcla", "mcla-fixed", "quadrature", "laplace", "pql", "pql-fixed-w")
+THESIS_M = 10_000
+
+
+@dataclass(frozen=True)
+class Options:
+    """What the user chose. `start` is in natural parameters."""
+
+    method: str = "mcla"
+    m: int | None = None
+    seed: int = 0
+    proposal: Mixture | None = None
+    pql: bool = True
+    start: Array | None = None
+    max_iter: int = 200
+    max_radius: float = 1000.0
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """What a method chose for itself. `centre` is in natural parameters."""
+
+    m: int = 0
+    nodes: int = 0
+    centre: Array | None = None
+    gap: float = 0.0  # how much one more step in the number of nodes changes a quadrature
+
+
+def layout_for(problem: Problem, method: str) -> Layout:
+    """The batches that suit a method.
+
+    A leaf's quadrature costs several evaluations a draw. In a small crossed block it removes only
+    half of the dimensions, and sampling them all is the better buy.
+    """
+    layout = lay_out(problem)
+    crossed = [2 <= batch.J <= 1.5 * batch.t and 6 <= batch.t <= 16 for batch in layout.batches]
+    return lay_out(problem, leaves=False) if method == "mcla" and all(crossed) else layout
+
+
+def objective_for(problem: Problem, options: Options, tuning: Tuning, x: Array) -> Objective:
+    """The likelihood that a fit with these options, this tuning and the estimate x maximised."""
+    method, layout = options.method, layout_for(problem, options.method)
+    centre = x if tuning.centre is None else problem.working(tuning.centre)
+    if method == "laplace" or not problem.effects.q:
+        return Laplace(problem, layout)
+    if method == "pql":
+        return Pql(problem, layout)
+    if method == "pql-fixed-w":
+        return FixedW(problem, layout, x)
+    if method == "quadrature":
+        return quadrature(problem, layout, tuning.nodes)
+    if method == "mcla-fixed":
+        at_mode = options.pql or options.start is not None
+        proposal = Proposal(problem, centre, options.proposal or Mixture(), at_mode)
+        return FixedSample(problem, layout, proposal, tuning.m, options.seed)
+    points = Sampler(options.seed, options.proposal).points(layout, tuning.m)
+    return Integrated(problem, layout, points, tuning.nodes, fast=True).recentred(centre)
+
+
+def solve(problem: Problem, options: Options, gamma: Array) -> tuple[Solution, Tuning]:
+    """Fit by the chosen method, starting from the GLM's coefficients `gamma`."""
+    method, layout = options.method, layout_for(problem, options.method)
+    journey = Journey(options.max_iter, options.max_radius, stage=method)
+    x = np.concatenate([gamma, problem.effects.start()])
+    if options.start is not None:
+        x = problem.working(options.start)
+    elif not options.pql and problem.effects.q:
+        x = problem.working(np.where(problem.kinds == "fixed", 0, problem.natural(x)))
+        x = problem.working(np.where(problem.kinds == "variance", 1, problem.natural(x)))
+
+    if method == "laplace" or not problem.effects.q:
+        return maximise(Laplace(problem, layout), x, journey), Tuning()
+    if method == "pql":
+        return maximise(Pql(problem, layout), x, journey), Tuning()
+    if method == "pql-fixed-w":
+        return fit_fixed_w(problem, layout, x, journey), Tuning()
+    if method == "mcla-fixed":
+        return _solve_as_published(problem, layout, options, x, journey)
+
+    start = _approach(Laplace(problem, layout), x, journey, options.pql and options.start is None)
+    if method == "quadrature":
+        solution, gap = fit_quadrature(problem, layout, start.x, journey)
+        assert isinstance(solution.objective, Integrated)
+        return solution, Tuning(nodes=solution.objective.nodes, gap=gap)
+    if options.m and options.m * stored(layout) > 4 * MAX_STORED:
+        raise GlmmError(
+            f"m = {options.m:,} draws of this model would not fit in memory. Use at most "
+            f"m = {4 * MAX_STORED // stored(layout):,}, or leave m out to have it chosen."
+        )
+    sampler = Sampler(options.seed, options.proposal)
+    solution = fit_mcla(problem, layout, start, sampler, options.m, journey)
+    objective = solution.objective
+    assert isinstance(objective, Integrated)
+    assert objective.centre is not None
+    return solution, Tuning(objective.points[0].m, objective.nodes, problem.natural(objective.centre))
+
+
+def _approach(laplace: Laplace, x: Array, journey: Journey, move: bool) -> State:
+    """A few cheap steps on the Laplace approximation, which is near the answer if not at it."""
+    state = begin(laplace, x)
+    if not np.isfinite(state.at.value):
+        raise GlmmError("The likelihood is zero at the starting values. Try another `start`.")
+    early = Journey(12 * move, journey.max_radius, "laplace", journey.steps)
+    early.record(x, state.at.value)
+    return climb(laplace, state, laplace.problem.free(x), 0.3, early)
+
+
+def _solve_as_published(
+    problem: Problem, layout: Layout, options: Options, x: Array, journey: Journey
+) -> tuple[Solution, Tuning]:
+    if not problem.effects.independent or problem.family._width > 1:
+        raise GlmmError(
+            'method="mcla-fixed" is the published method, which covers independent random effects '
+            'in ordinary GLMMs only. Use the default, method="mcla".'
+        )
+    if options.pql and options.start is None:
+        x = maximise(Pql(problem, layout), x, Journey(stage="pql", steps=journey.steps)).x
+    x = off_the_boundary(Laplace(problem, layout), x)
+    tuning = Tuning(m=options.m or THESIS_M, centre=problem.natural(x))
+    objective = objective_for(problem, options, tuning, x)
+    assert isinstance(objective, FixedSample)
+    return fit_fixed_sample(objective, x, journey), tuning
+
+
+def off_the_boundary(objective: Objective, x: Array) -> Array:
+    """x, with a small value for each standard deviation that is zero."""
+    x, p = x.copy(), objective.problem.p
+    unit = objective.unit(x)
+    for members, _ in objective.problem.vanishing:
+        if not x[members].any():
+            x[members[0]] = 0.1 * unit[members[0] - p]
+    return x

@@ -1,0 +1,88 @@
+"""The conditional mode: the s that maximises log f(y | A s) - s's / 2.
+
+The function is strictly concave, so Newton's method with step halving always finds it. The blocks
+of a batch take their steps together and halve them separately.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Array
+from .batch import Batch
+from .precision import Factor, Precision
+from .problem import weighted
+
+
+class ModeNotFound(ArithmeticError):
+    """The parameters are so extreme that the mode cannot be computed."""
+
+
+@dataclass(frozen=True)
+class Mode:
+    """The mode of each block of a batch, and what was computed on the way."""
+
+    s: Array  # over effects
+    eta: Array  # over rows
+    r: Array  # over rows: the residuals
+    g: Array  # over effects: Z'r
+    W: Array
+    H: Precision
+    height: Array  # (B,) the maximum
+
+    @property
+    def batch(self) -> Batch:
+        """The blocks that this is the mode of."""
+        return self.H.batch
+
+    @property
+    def A(self) -> Factor:
+        """The factor of the covariance."""
+        return self.H.A
+
+
+def find_mode(batch: Batch, base: Array, A: Factor, near: Mode | None = None) -> Mode:
+    """The mode when eta = base + Z A s, starting from that of nearby parameters if given."""
+    for start in (near, None) if near else (None,):
+        try:
+            s = np.zeros(batch.Z.shape[1])
+            if start is not None:
+                # Expand the data term about the old eta. Reusing the old s would be a poor
+                # start when the data pin eta down and the parameters move.
+                target = start.g + batch.Zt @ weighted(start.W, start.eta - base)
+                s = Precision(batch, A, start.H.K).solve(A.T.times(target))
+            return _newton(batch, base, A, s, steps=30 if start else 300)
+        except (ModeNotFound, np.linalg.LinAlgError):
+            continue
+    raise ModeNotFound
+
+
+def _newton(batch: Batch, base: Array, A: Factor, s: Array, steps: int) -> Mode:
+    def at(s: Array) -> tuple[Array, Array, Array]:
+        eta = base + batch.Z @ A.times(s)
+        terms, r = batch.response.at(eta)
+        return eta, r, np.bincount(batch.block_of_row, terms) - batch.over_effects(s * s) / 2
+
+    eta, r, height = at(s)
+    last = np.inf
+    for _ in range(steps):
+        W, g = batch.response.curvature(eta), batch.Zt @ r
+        H = Precision(batch, A, batch.to_K @ W.ravel())
+        score = A.T.times(g) - s
+        step = H.solve(score)
+        gain = batch.over_effects(score * step)
+        worst = gain.max()
+        if not np.isfinite(worst) or height.min() < -1e100:
+            break
+        # Convergence is quadratic, so one step after 1e-11 leaves only rounding error.
+        if worst < 1e-19 or last < 1e-11:
+            return Mode(s, eta, r, g, W, H, height)
+        last = worst
+        for _ in range(60):
+            eta, r, trial = at(s + step)
+            worse = ~(trial >= height - 1e-9 - 1e-12 * np.abs(height)) & (gain > 1e-7)
+            if not worse.any():
+                break
+            step = np.where(worse[batch.block_of_effect], step / 2, step)
+        s, height = s + step, trial
+    raise ModeNotFound

@@ -1,0 +1,161 @@
+"""A quasi-Newton climb that starts from a known curvature and stops in standard errors.
+
+SciPy's optimisers would rebuild their curvature from nothing each time the sample grows, and their
+line searches cannot tell rounding in a Monte Carlo value from failure. Each evaluation here is a
+pass over the sample, so both matter.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..progress import tick
+from .arrays import Array, outer, positive_definite
+from .objective import Evaluation, Objective
+
+RUNAWAY = 40.0  # a standard deviation this large on the link scale is on its way to infinity
+
+
+@dataclass(frozen=True)
+class State:
+    """Where the optimiser stands, and its current idea of minus the Hessian."""
+
+    x: Array
+    at: Evaluation
+    information: Array
+    converged: bool = False
+
+
+@dataclass
+class Journey:
+    """The limits on an optimisation, and the record of its steps."""
+
+    max_iter: int = 200
+    max_radius: float = 1000.0
+    stage: str = ""
+    steps: list[tuple[str, Array, float]] = field(default_factory=list)
+    taken: int = 0
+
+    def record(self, x: Array, value: float) -> None:
+        """Note a point that was reached."""
+        self.steps.append((self.stage, x, value))
+        tick(self.stage)
+
+
+def begin(objective: Objective, x: Array, information: Array | None = None) -> State:
+    """The state at x."""
+    at = objective(x)
+    if information is None:
+        known = np.isfinite(at.value)
+        information = rough_information(objective, x, at) if known else np.eye(len(x))
+    return State(x, at, information)
+
+
+def rough_information(objective: Objective, x: Array, at: Evaluation) -> Array:
+    """The average information, plus the curvature that squaring a standard deviation adds."""
+    information, p = objective.information(x), objective.problem.p
+    information[range(p, len(x)), range(p, len(x))] += 0.01
+    for members, _ in objective.problem.vanishing:
+        if size := x[members] @ x[members]:
+            information[members, members] += max(0, -(x[members] @ at.gradient[members]) / size)
+    return positive_definite(information)
+
+
+def newton_step(information: Array, gradient: Array, free: Array) -> Array:
+    """The step to the top of the quadratic model, moving only the `free` entries."""
+    step = np.zeros(len(gradient))
+    step[free] = np.linalg.solve(information[np.ix_(free, free)], gradient[free])
+    return step
+
+
+def climb(
+    objective: Objective, state: State, free: Array, tolerance: float, journey: Journey
+) -> State:
+    """Go uphill until the next step would be shorter than `tolerance` standard errors."""
+    x, at, information = state.x, state.at, state.information
+    p, rebuilt = objective.problem.p, False
+    if not np.isfinite(at.value):
+        return state
+    unit = objective.unit(x)
+    while True:
+        step = newton_step(information, at.gradient, free)
+        if step @ at.gradient <= tolerance**2:
+            return State(x, at, information, converged=True)
+        if journey.taken >= journey.max_iter or np.abs(x[p:]).max(initial=0) > RUNAWAY:
+            return State(x, at, information)
+        journey.taken += 1
+        step = _limited(step, 0.6 * np.abs(x[p:]) + unit / 2, information, at.gradient, free)
+        step *= min(1, journey.max_radius / np.linalg.norm(step))
+
+        # A value summed over many rows is only good to so many digits.
+        slack = objective.noise * np.sqrt(1 + abs(at.value)) + 1e-14 * abs(objective.problem.constant)
+        slack += 1e-13 * abs(at.value)
+        for _ in range(20):
+            trial, slope = objective(x + step), step @ at.gradient
+            if trial.value >= at.value + 1e-4 * slope - slack:
+                break
+            step *= np.clip(slope / (2 * (slope + at.value - trial.value)), 0.1, 0.5)
+        else:
+            if rebuilt:
+                return State(x, at, information)
+            information, rebuilt = rough_information(objective, x, at), True
+            continue
+
+        change, x, at = at.gradient - trial.gradient, x + step, trial
+        journey.record(x, at.value)
+        if (np.abs(step[p:]) > 0.3 * (np.abs(x[p:]) + unit / 4)).any() or slope > 100:
+            information = rough_information(objective, x, at)  # the old curvature is stale
+        else:
+            information = _updated(information, step, change)
+
+
+def _limited(step: Array, reach: Array, information: Array, gradient: Array, free: Array) -> Array:
+    """Keep the move in phi within `reach`, and give gamma its best response to that move."""
+    p = len(step) - len(reach)
+    excess = (np.abs(step[p:]) / reach).max(initial=0)
+    if excess <= 1:
+        return step
+    clipped = np.concatenate([np.zeros(p), np.clip(step[p:], -reach, reach)])
+    fixed = free & (np.arange(len(step)) < p)
+    clipped += newton_step(information, gradient - information @ clipped, fixed)
+    scaled = step / excess
+
+    def gain(move: Array) -> float:
+        return float(move @ gradient - move @ information @ move / 2)
+
+    return max(clipped, scaled, key=gain)
+
+
+def _updated(information: Array, step: Array, change: Array) -> Array:
+    """The BFGS update, with Powell's damping where the function curves the wrong way."""
+    expected = information @ step
+    modelled, seen = step @ expected, step @ change
+    if seen < 0.2 * modelled:
+        blend = 0.8 * modelled / (modelled - seen)
+        change, seen = blend * change + (1 - blend) * expected, 0.2 * modelled
+    return positive_definite(
+        information - outer(expected, expected) / modelled + outer(change, change) / seen
+    )
+
+
+def observed_information(objective: Objective, state: State, free: Array) -> Array:
+    """Minus the Hessian, by differences of the exact gradient; other rows are left as they were.
+
+    The differences are taken along directions one standard error long, so that a badly
+    conditioned model loses no digits.
+    """
+    block, p = np.ix_(free, free), objective.problem.p
+    guess = rough_information(objective, state.x, state.at)
+    guess[range(p, len(free)), range(p, len(free))] += 1 / (state.x[p:] ** 2 + 1e-6)
+    root = np.linalg.cholesky(guess[block])
+    directions = np.linalg.inv(root)
+    changes = np.empty_like(directions)
+    for k, direction in enumerate(directions):
+        moved = state.x.copy()
+        moved[free] += objective.difference * direction
+        changes[k] = (state.at.gradient - objective(moved).gradient)[free] / objective.difference
+        tick("standard errors")
+    whitened = changes @ directions.T
+    information = np.diag(np.diag(state.information))
+    information[block] = root @ (whitened + whitened.T) @ root.T / 2
+    return information

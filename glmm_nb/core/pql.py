@@ -1,0 +1,70 @@
+"""Penalised quasi-likelihood, as in section 8 of Knudson's design document.
+
+Inside, for a given phi, beta and s jointly maximise the penalised likelihood
+
+    h = log f(y | A s) - s's / 2.
+
+Outside, phi maximises h - log det(H) / 2 at that joint mode. The only difference from the Laplace
+approximation is that beta never feels the determinant.
+"""
+
+import numpy as np
+
+from . import gradient
+from .arrays import Array
+from .batch import Layout
+from .likelihood import Laplace
+from .mode import ModeNotFound
+from .objective import Evaluation, Objective
+from .problem import Problem
+
+
+class Penalised(Objective):
+    """h, maximised over s."""
+
+    def evaluate(self, x: Array, errors: bool) -> Evaluation:
+        value, total, derivatives = self.problem.constant, np.zeros(len(x)), self.derivatives(x)
+        for mode in self.modes(x):
+            copies = mode.batch.copies
+            value += copies @ mode.height
+            total += copies @ gradient.in_parameters(mode, *gradient.of_height(mode), derivatives)
+        return Evaluation(value, total)
+
+    def joint_mode(self, x: Array) -> tuple[Array, Evaluation, Array]:
+        """Newton's method in gamma: the x reached, h there, and the `sensitivity` there."""
+        p, at, last = self.problem.p, self.evaluate(x, False), np.inf
+        for _ in range(200):
+            sensitivity, step = self.sensitivity(x), np.zeros(len(x))
+            step[:p] = np.linalg.solve(sensitivity[:p, :p], at.gradient[:p])
+            gain = step @ at.gradient
+            if gain < 1e-18 or last < 1e-10:
+                return x, at, sensitivity
+            for _ in range(50):
+                if (trial := self(x + step)).value > at.value or gain < 1e-5:
+                    break
+                step /= 2
+            x, at, last = x + step, trial, gain
+        raise ModeNotFound
+
+
+class Pql(Penalised):
+    """h(beta, phi) - log det(H) / 2, with H at the joint mode for that phi.
+
+    Its maximum is the PQL estimate, and it has a value at any beta, for profiles.
+    """
+
+    def __init__(self, problem: Problem, layout: Layout) -> None:
+        super().__init__(problem, layout)
+        self._inner, self._laplace = Penalised(problem, layout), Laplace(problem, layout)
+
+    def evaluate(self, x: Array, errors: bool) -> Evaluation:
+        p = self.problem.p
+        here = super().evaluate(x, errors)
+        self._inner._last = self._last
+        joint, height, sensitivity = self._inner.joint_mode(x)
+        self._laplace._last = self._inner._last
+        laplace = self._laplace.evaluate(joint, errors)
+        determinant = laplace.gradient - height.gradient  # the gradient of -log det(H) / 2
+        follows = -np.linalg.solve(sensitivity[:p, :p], sensitivity[:p, p:])  # d gamma / d phi
+        outer = np.concatenate([np.zeros(p), determinant[p:] + determinant[:p] @ follows])
+        return Evaluation(here.value + laplace.value - height.value, here.gradient + outer)

@@ -1,0 +1,67 @@
+"""Adaptive Gauss-Hermite quadrature, with nodes added until the answer stops changing."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import GlmmError
+from .arrays import Array
+from .batch import Layout
+from .draws import grid
+from .likelihood import Integrated
+from .maximise import Solution, finish, settle
+from .objective import Evaluation
+from .optimise import Journey, State, begin, newton_step
+from .problem import Problem
+
+NODES = (3, 5, 7, 10, 14, 20, 28, 40, 56, 80, 112, 160, 224)
+MAX_DIMENSIONS = 4  # besides the leaves
+_MAX_WORK = 150_000_000  # rows times points in one pass
+
+
+def work(layout: Layout, nodes: int) -> float:
+    """Rows times points in one pass."""
+    return sum(len(b.rows) * float(nodes) ** min(b.t + bool(b.J), 20) for b in layout.batches)
+
+
+def feasible(layout: Layout) -> bool:
+    """Whether every block has few enough dimensions."""
+    return max(b.t for b in layout.batches) <= MAX_DIMENSIONS and work(layout, 7) <= _MAX_WORK
+
+
+def quadrature(problem: Problem, layout: Layout, nodes: int) -> Integrated:
+    """The objective with this many nodes in each dimension."""
+    if not feasible(layout):
+        raise GlmmError(
+            f"Quadrature needs small blocks, but here {layout.blocks.sizes.max():,} random effects "
+            'are tied together in one integral. Use the default, method="mcla".'
+        )
+    return Integrated(problem, layout, [grid(b.t, nodes) for b in layout.batches], nodes)
+
+
+def gap(state: State, other: Evaluation, free: Array) -> float:
+    """How far another rule moves the log likelihood, or the estimate in standard errors."""
+    change = other.gradient - state.at.gradient
+    move = np.sqrt(abs(change @ newton_step(state.information, change, free)))
+    return max(abs(other.value - state.at.value), float(move))
+
+
+def fit_quadrature(
+    problem: Problem, layout: Layout, x: Array, journey: Journey
+) -> tuple[Solution, float]:
+    """The estimate, and the `gap` to the rule next to the one that was used."""
+    ladder = [k for k in NODES[1:] if k <= 7 or work(layout, k) <= _MAX_WORK]
+    level, settled = 1, False
+    objective = quadrature(problem, layout, ladder[level])
+    state = begin(objective, x)
+    while True:
+        journey.stage = f"quadrature, {ladder[level]} nodes"
+        neighbour = ladder[level + 1 if level + 1 < len(ladder) else level - 1]
+        other = quadrature(problem, layout, neighbour)
+        change = gap(state, at := other(state.x), problem.free(state.x))
+        if change > (2e-5 if settled else 0.01) and neighbour > ladder[level]:
+            level, objective, state, settled = level + 1, other, replace(state, at=at), False
+        elif not settled:
+            state, settled = settle(objective, state, 1e-4, journey), True
+        else:
+            return finish(objective, state, 1e-4, journey), change

@@ -1,0 +1,66 @@
+"""Directions of recession: ways to move beta along which the likelihood rises for ever.
+
+Separation in logistic regression is the best known. A direction recedes when it pushes every
+observation that it moves toward the end of its range at which that observation already lies.
+That is a linear programme, so the answer does not depend on how well conditioned the model is.
+
+In an aster model, moving a node also moves its predecessor, by the most that one unit of the
+predecessor can gain from it. Those gains are the programme's extra variables.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from .arrays import Array
+from .problem import Problem
+
+
+def find_recession(problem: Problem) -> Array | None:
+    """A direction of recession in beta that involves few columns, or None if there is none."""
+    from scipy.optimize import linprog
+
+    tree, p = problem.family._tree(), problem.p
+    width, scale = len(tree), np.sqrt((problem.X**2).mean(0))
+    table = np.column_stack([problem.X / scale, problem.y, problem.trials])
+    table = np.unique(table.reshape(-1, width * (p + 2)), axis=0).reshape(-1, p + 2)
+    X, y, trials = table[:, :p], table[:, p], table[:, p + 1]
+    n = len(y)
+    before, low, high = (np.tile(column, n // width) for column in zip(*tree, strict=True))
+    child = np.flatnonzero(before >= 0)
+    parent = child // width * width + before[child]
+    trials[child] = y[parent]
+
+    # Variables: the direction, split into positive and negative parts, then one gain a child.
+    gains = sparse.csr_array((np.ones(len(child)), (parent, range(len(child)))), (n, len(child)))
+    own = sparse.csr_array((np.ones(len(child)), (child, range(len(child)))), (n, len(child)))
+    push = sparse.hstack([sparse.csr_array(np.hstack([X, -X])), gains], format="csr")
+    gain = sparse.hstack([sparse.csr_array((n, 2 * p)), own], format="csr")
+    seen, linked = trials > 0, before >= 0
+    at_low, at_high = seen & (y == trials * low), seen & (y == trials * high)
+
+    def beyond(end: Array, rows: Array) -> sparse.csr_array:
+        return sparse.diags_array(end[rows]) @ push[rows] - gain[rows]
+
+    total = push[at_high].sum(0) - push[at_low].sum(0)
+    if not p or not np.any(total):
+        return None
+    at_most_zero = sparse.vstack([
+        push[at_low], -push[at_high],
+        push[~seen & np.isinf(high)], -push[~seen & np.isinf(low)],
+        beyond(low, ~seen & np.isfinite(low)), beyond(high, ~seen & np.isfinite(high)),
+    ])  # fmt: skip
+    zero = sparse.vstack(
+        [push[seen & ~at_low & ~at_high], beyond(y / np.where(seen, trials, 1), seen & linked)]
+    )
+    result = linprog(
+        np.concatenate([np.ones(2 * p), np.zeros(len(child))]),
+        A_ub=sparse.vstack([at_most_zero, sparse.csr_array(-total[None])]),
+        b_ub=np.append(np.zeros(at_most_zero.shape[0]), -n),
+        A_eq=zero,
+        b_eq=np.zeros(zero.shape[0]),
+        bounds=[(0, 1e7 * n)] * (2 * p) + [(None, None)] * len(child),
+    )
+    if result.status != 0:
+        return None
+    direction = result.x[:p] - result.x[p : 2 * p]
+    return np.where(np.abs(direction) > 1e-7 * np.abs(direction).max(), direction, 0) / scale

@@ -1,0 +1,167 @@
+"""Likelihood ratio tests between nested fits, with the right null distribution on the boundary."""
+
+import warnings
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Array, numerics
+from ..core.chibar import chibar_tail, chibar_weights, expected_information
+from ..errors import GlmmError, GlmmWarning
+from ..progress import progress_bar
+from .arguments import DEFAULT_SEED, Seed, choice
+from .bootstrap import bootstrap
+from .fit import Fit
+from .nesting import Difference, check_same_likelihood, compare
+
+_USE_BOOTSTRAP = 'Use gn.anova(..., method="bootstrap").'
+
+
+@dataclass(frozen=True)
+class ChiBar:
+    """A mixture of chi-squares on `df`, `df + 1`, ... degrees of freedom."""
+
+    df: int
+    weights: Array
+    covariance: Array  # of the estimates of the variances under test
+
+    def tail(self, statistic: float) -> float:
+        """The p-value."""
+        return chibar_tail(statistic, self.weights, self.df)
+
+    def __str__(self) -> str:
+        if len(self.weights) == 1:
+            return f"chi2({self.df})"
+        return " + ".join(f"{w:.3g} chi2({self.df + k})" for k, w in enumerate(self.weights))
+
+
+def null_distribution(small: Fit, difference: Difference) -> ChiBar:
+    """The large-sample law of the statistic."""
+    if difference.irregular:
+        raise GlmmError(
+            f"The statistic has no chi-square mixture here: {difference.irregular}. {_USE_BOOTSTRAP}"
+        )
+    k = len(difference.tested)
+    covariance = np.eye(k)
+    if k > 1:
+        with numerics(), progress_bar("Expected information"):
+            designs = difference.tested + difference.nuisance
+            information = expected_information(small._problem, small._x, difference.X, designs)
+            scale = np.sqrt(np.diag(information))
+            covariance = np.linalg.pinv(information / np.outer(scale, scale), hermitian=True)[:k, :k]
+    return ChiBar(difference.interior, chibar_weights(covariance), covariance)
+
+
+def likelihood_ratio(fits: list[Fit]) -> float:
+    """Twice the gain in log likelihood, with a gain that is only noise counted as none."""
+    small, large = fits
+    statistic = 2 * (large.loglik - small.loglik)
+    # If all that the larger model added is at zero, the two fits are the same fit.
+    free = [fit._problem.free(fit._x).sum() for fit in fits]
+    same = free[1] <= free[0] and statistic < 4 * _noise(fits) + 1e-3
+    return 0.0 if same or statistic < 1e-7 else statistic
+
+
+def _noise(fits: list[Fit]) -> float:
+    return 2 * float(np.hypot(*(fit.loglik_mcse for fit in fits)))
+
+
+def anova(
+    *fits: Fit,
+    method: str = "asymptotic",
+    n_boot: int = 499,
+    seed: Seed = DEFAULT_SEED,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """Test each of some nested models against the next smaller, by the likelihood ratio.
+
+    Parameters
+    ----------
+    fits : two or more, in any order
+    method : `"asymptotic"` for the chi-bar-square mixture, or `"bootstrap"`
+    n_boot, seed, n_jobs, progress : for the bootstrap, which simulates from the smaller model
+
+    Returns
+    -------
+    A row a model, smallest first. `statistic_mcse` is the statistic's Monte Carlo error, `df` the
+    number of parameters added, and `null_distribution` the law that gave `p_value`. The bootstrap
+    adds `p_value_mcse` and the number of replicates that `failed`.
+
+    Examples
+    --------
+    >>> import glmm_nb as gn
+    >>> data = gn.datasets.load("bacteria")
+    >>> fits = [gn.glmm(f, data, "bernoulli") for f in ("y ~ week + (1 | ID)", "y ~ week")]
+    >>> gn.anova(*fits)["null_distribution"].iloc[1]
+    '0.5 chi2(0) + 0.5 chi2(1)'
+    """
+    method = choice(method, "test method", ("asymptotic", "bootstrap"))
+    if len(fits) < 2 or not all(isinstance(fit, Fit) for fit in fits):
+        raise GlmmError("anova compares two or more fits: gn.anova(smaller, larger).")
+    ordered = sorted(fits, key=lambda fit: len(fit._names))
+    with numerics():
+        differences = [compare(small, large) for small, large in pairwise(ordered)]
+    check_same_likelihood(ordered)
+
+    rows: list[dict[str, Any]] = [{"null_distribution": ""}]
+    for (small, large), difference in zip(pairwise(ordered), differences, strict=True):
+        statistic = likelihood_ratio([small, large])
+        row: dict[str, Any] = {
+            "df": len(large._names) - len(small._names),
+            "statistic": statistic,
+            "statistic_mcse": _noise([small, large]),
+        }
+        if method == "asymptotic":
+            law = null_distribution(small, difference)
+            row |= {"p_value": law.tail(statistic), "null_distribution": str(law)}
+        else:
+            draws = bootstrap(small, [small, large], likelihood_ratio, n_boot, seed, n_jobs, progress)
+            p = (1 + (draws >= statistic).sum()) / (1 + len(draws))
+            row |= {
+                "p_value": p,
+                "null_distribution": f"parametric bootstrap, {len(draws)} replicates",
+                "p_value_mcse": np.sqrt(p * (1 - p) / len(draws)),
+                "failed": int(n_boot) - len(draws),
+            }
+        for doubt in _doubts(small, large, method):
+            warnings.warn(doubt, GlmmWarning, stacklevel=2)
+        rows.append(row)
+
+    models = pd.DataFrame({
+        "model": [_describe(fit) for fit in ordered],
+        "parameters": [len(fit._names) for fit in ordered],
+        "loglik": [fit.loglik for fit in ordered],
+        "aic": [fit.aic for fit in ordered],
+    })  # fmt: skip
+    return pd.concat([models, pd.DataFrame(rows, columns=list(rows[1]))], axis=1)
+
+
+def _describe(fit: Fit) -> str:
+    description = fit._model.description
+    ties = f"; equal {list(description.varcomps_equal)}" if description.varcomps_equal else ""
+    return fit.formula + (f"; random {', '.join(description.random)}" if description.random else "") + ties
+
+
+def _doubts(small: Fit, large: Fit, method: str) -> list[str]:
+    doubts = [
+        f"The fit of {fit.formula!r} gave a warning, which this test inherits: {fit.warnings[-1]}"
+        for fit in (small, large)
+        if len(fit.warnings) > len(fit._model.notes)
+    ]
+    fall = 2 * (small.loglik - large.loglik)
+    if fall > 4 * _noise([small, large]) + 0.01:
+        cause = "It has not reached its maximum: fit it again from another `start`."
+        if large.method.startswith("pql"):
+            cause = 'PQL does not maximise one likelihood for both models. Use method="mcla".'
+        doubts.append(f"The larger model fits worse than the smaller, by {fall / 2:.3g}. {cause}")
+    if method == "asymptotic" and not small._problem.free(small._x).all():
+        doubts.append(
+            f"In {small.formula!r} a variance that is not under test is zero (or a correlation is "
+            f"1), which the chi-square mixture does not allow for. Remove that term from both "
+            f'models, or use gn.anova(..., method="bootstrap").'
+        )
+    return doubts

@@ -1,0 +1,133 @@
+"""Checks on the arguments of the public functions."""
+
+from collections.abc import Collection, Mapping
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Array
+from ..core.methods import METHODS, Options
+from ..core.mixture import Mixture
+from ..errors import GlmmError, listing, unknown
+from ..model.build import Model
+
+DEFAULT_SEED = 2016
+MAX_M = 10_000_000
+
+Seed = int | np.random.Generator | None
+
+
+def choice(value: object, what: str, choices: Collection[str]) -> str:
+    """One of a few words."""
+    if not isinstance(value, str) or value not in choices:
+        raise unknown(what, value, choices)
+    return value
+
+
+def whole(value: Any, what: str, low: int, high: int) -> int:
+    """A whole number in a range; 1e4 will do."""
+    if isinstance(value, bool) or not (
+        isinstance(value, Real) and low <= float(value) <= high and float(value) % 1 == 0
+    ):
+        raise GlmmError(f"`{what}` must be a whole number from {low:,} to {high:,}, not {value!r}.")
+    return int(float(value))
+
+
+def check_level(level: Any) -> float:
+    """A confidence level."""
+    if not (isinstance(level, Real) and 0 < float(level) < 1):
+        raise GlmmError(f"`level` must be between 0 and 1, such as 0.95, not {level!r}.")
+    return float(level)
+
+
+def check_jobs(n_jobs: Any) -> None:
+    """A number of workers, as joblib counts them."""
+    if n_jobs is not None and not (isinstance(n_jobs, Integral) and n_jobs):
+        raise GlmmError(f"`n_jobs` must be a number of workers, or -1 for all, not {n_jobs!r}.")
+
+
+def as_seed(seed: Seed) -> int:
+    """An integer that stands for the seed. None gives a fresh one."""
+    if seed is None or isinstance(seed, np.random.Generator):
+        return int(np.random.default_rng(seed).integers(2**63))
+    if not isinstance(seed, Integral) or seed < 0:
+        raise GlmmError(f"`seed` must be an integer from 0 up or a NumPy generator, not {seed!r}.")
+    return int(seed)
+
+
+def make_options(
+    method: Any, m: Any, seed: Seed, proposal: Any, pql: Any, max_iter: Any, max_radius: Any
+) -> Options:
+    """The options of a fit."""
+    if proposal is not None and not isinstance(proposal, Mixture):
+        raise GlmmError(f"`proposal` must be a gn.Mixture(p1, p2, p3, zeta), not {proposal!r}.")
+    if not (isinstance(max_radius, Real) and float(max_radius) > 0):
+        raise GlmmError(f"`max_radius` must be a positive number, not {max_radius!r}.")
+    return Options(
+        method=choice(method, "method", METHODS),
+        m=None if m is None else whole(m, "m", 2, MAX_M),
+        seed=as_seed(seed),
+        proposal=proposal,
+        pql=bool(pql),
+        max_iter=whole(max_iter, "max_iter", 1, 1_000_000),
+        max_radius=float(max_radius),
+    )
+
+
+def describe_random(
+    random: Any, equal: Any, names: Any
+) -> tuple[tuple[str, ...], tuple[int, ...] | None, tuple[str, ...] | None]:
+    """`random`, `varcomps_equal` and `varcomps_names` as tuples."""
+    if equal is not None:
+        equal = tuple(whole(k, "varcomps_equal", 1, 1000) for k in _as_list(equal))
+    if isinstance(random, Mapping):
+        if names is None:  # a tied variance takes the name of its first term
+            ties = equal or range(len(random))
+            first = dict(reversed(list(zip(ties, random, strict=False))))
+            names = [first[k] for k in sorted(first)]
+        random = list(random.values())
+    names = None if names is None else tuple(map(str, _as_list(names)))
+    return () if random is None else tuple(_as_list(random)), equal, names
+
+
+def _as_list(value: Any) -> list[Any]:
+    return list(value) if np.iterable(value) and not isinstance(value, str) else [value]
+
+
+def positions(parm: Any, names: list[str]) -> list[int]:
+    """Parameters chosen by name or position; None for all."""
+    chosen = []
+    for item in range(len(names)) if parm is None else _as_list(parm):
+        if isinstance(item, Integral) and 0 <= int(item) < len(names):
+            chosen.append(int(item))
+        else:
+            chosen.append(names.index(choice(item, "parameter", names)))
+    return chosen
+
+
+def read_params(values: Any, model: Model, what: str, defaults: Array | None = None) -> Array:
+    """A full, valid parameter vector, from a sequence or by name."""
+    names, problem = model.names, model.problem
+    if isinstance(values, pd.Series) and isinstance(values.index, pd.RangeIndex):
+        values = values.to_numpy()
+    if isinstance(values, Mapping | pd.Series):
+        given = {choice(key, "parameter", names): value for key, value in dict(values).items()}
+        known = {} if defaults is None else dict(zip(names, defaults, strict=True))
+        values = [(known | given).get(name, np.nan) for name in names]
+    try:
+        params = np.atleast_1d(np.array(values, dtype=float))
+    except (TypeError, ValueError):
+        params = np.empty(0)
+    if params.shape != (len(names),) or not np.isfinite(params).all():
+        raise GlmmError(f"{what} needs {len(names)} finite numbers, for {listing(names, 20)}.")
+    with np.errstate(all="ignore"):
+        valid = np.isfinite(problem.working(params)).all()
+    if not valid or (params[problem.kinds == "variance"] < 0).any():
+        raise GlmmError(
+            f"{what} is outside the parameter space for {listing(names[problem.p :])}: variances "
+            "cannot be negative, ranges must be positive, and correlations must form a "
+            "correlation matrix."
+        )
+    return params

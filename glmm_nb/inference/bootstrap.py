@@ -1,0 +1,96 @@
+"""The parametric bootstrap: simulate from one fit, refit some models, keep a statistic.
+
+Each replicate has a seed of its own, so the result is the same with any number of workers and on
+any of joblib's back ends.
+"""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..core.arrays import Array, numerics
+from ..core.methods import Options
+from ..errors import GlmmError, GlmmWarning
+from ..model.build import Model
+from ..progress import progress_bar
+from .arguments import Seed, as_seed, check_jobs, whole
+
+if TYPE_CHECKING:
+    from .fit import Fit
+
+_BATCH = 10  # replicates a task, so that models travel to a worker rarely
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """One kind of replicate. It holds models, not fits, so that it is light to send."""
+
+    source: Model
+    x: Array  # the working parameters to simulate from
+    targets: Sequence[tuple[Model, Options]]
+    statistic: Callable[[list[Fit]], Any]
+
+    def run(self, seed: int, numbers: range) -> list[Any]:
+        """The statistic for each replicate, or the reason that it failed as a `GlmmError`."""
+        from .refit import refit
+
+        results: list[Any] = []
+        for number in numbers:
+            rng = np.random.default_rng([seed, number])
+            try:
+                with numerics():
+                    y = self.source.problem.simulate(self.x, rng)
+                    y, draws = y[np.argsort(self.source.rows)], int(rng.integers(2**63))
+                    fits = [
+                        refit(model, replace(options, seed=draws), y[model.rows.argsort().argsort()])
+                        for model, options in self.targets
+                    ]
+                if not all(fit.converged for fit in fits):
+                    raise GlmmError("The optimiser did not converge.")
+                results.append(self.statistic(fits))
+            except GlmmError as error:
+                results.append(error)
+        return results
+
+
+def bootstrap(
+    source: Fit,
+    targets: Sequence[Fit],
+    statistic: Callable[[list[Fit]], Any],
+    n_boot: int,
+    seed: Seed,
+    n_jobs: int | None,
+    progress: bool | None,
+) -> Array:
+    """The statistic for each replicate that succeeded. Failures are counted in a warning."""
+    from joblib import Parallel, delayed
+    from joblib.parallel import get_active_backend
+
+    check_jobs(n_jobs)
+    n_boot, number = whole(n_boot, "n_boot", 2, 1_000_000), as_seed(seed)
+    models = [(fit._model, fit._options) for fit in targets]
+    experiment = Experiment(source._model, source._x, models, statistic)
+    tasks = [range(at, min(at + _BATCH, n_boot)) for at in range(0, n_boot, _BATCH)]
+    streams = get_active_backend()[0].supports_return_generator
+    parallel = Parallel(n_jobs or targets[-1]._n_jobs, return_as="generator" if streams else "list")
+    results = []
+    with progress_bar("Bootstrap", progress, n_boot) as advance:
+        for batch in parallel(delayed(experiment.run)(number, task) for task in tasks):
+            for result in batch:
+                results.append(result)
+                advance()
+    kept = [result for result in results if not isinstance(result, GlmmError)]
+    if failures := [result for result in results if isinstance(result, GlmmError)]:
+        message = (
+            f"{len(failures)} of {n_boot} bootstrap replicates failed and were left out, which "
+            f"biases the result if they are many. The first failure: {failures[0]}"
+        )
+        if len(kept) < 2:
+            raise GlmmError(message)
+        warnings.warn(message, GlmmWarning, stacklevel=4)
+    return np.array(kept)

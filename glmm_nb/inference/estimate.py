@@ -1,0 +1,83 @@
+"""A solution in users' parameters: estimates, their two kinds of error, and the curvature."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Array, jacobian, outer
+from ..core.maximise import Solution
+from ..core.problem import Problem
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Plain arrays in natural parameters. A parameter on the boundary has NaN for its errors."""
+
+    params: Array
+    vcov: Array
+    mcvcov: Array
+    gradient: Array
+    hessian: Array
+    loglik: float
+    loglik_mcse: float
+    converged: bool
+    singular: bool
+    path: list[tuple[str, Array, float]]  # stage, parameters, log likelihood
+
+
+def interior(problem: Problem, x: Array) -> Array:
+    """Which natural parameters can move both ways from x, and mean something there."""
+    free, params = problem.free(x), problem.natural(x)
+    J = problem.jacobian(x)
+    moves = (J[:, free] != 0).any(1)
+    extreme = (problem.kinds == "correlation") & (np.abs(params) > 1 - 1e-7)
+    return moves & ~extreme & ~((problem.kinds == "variance") & (params == 0))
+
+
+def to_natural(solution: Solution) -> Estimate:
+    """Change variables, by the chain rule and the delta method."""
+    objective, x, at = solution.objective, solution.x, solution.at
+    problem, size = objective.problem, len(x)
+    p, free, inside = problem.p, problem.free(x), interior(problem, x)
+    block, J = np.ix_(free, free), problem.jacobian(x)[:, free]
+    information = solution.information[block]
+
+    # Correlation form, so that a large eigenvalue in one direction cannot hide a zero in another.
+    scale = np.sqrt(np.abs(np.diag(information))) + 1e-150
+    values = np.linalg.eigvalsh(np.nan_to_num(information / outer(scale, scale)))
+    singular = bool(values.min(initial=1) < 1e-14 or not np.isfinite(at.value))
+    inverse = np.full(information.shape, np.nan) if singular else np.linalg.inv(information)
+    response = J @ inverse
+    vcov, mcvcov = response @ J.T, np.zeros((size, size))
+    if at.gradient_variance is not None and at.gradient_variance.any():
+        mcvcov = response @ at.gradient_variance[block] @ response.T
+        mcvcov[~inside], mcvcov[:, ~inside] = 0, 0
+    vcov[~inside], vcov[:, ~inside] = np.nan, np.nan
+
+    gradient, hessian = np.full(size, np.nan), np.full((size, size), np.nan)
+    if inside.sum() == free.sum():
+        norms = np.linalg.norm(J[inside], axis=1)
+        back = np.linalg.pinv(J[inside] / norms[:, None], 1e-300) / norms
+        gradient[inside] = at.gradient[free] @ back
+        slope, bend = np.nan_to_num(gradient[p:]), np.zeros((size, size))
+        bend[p:, p:] = jacobian(
+            lambda phi: slope @ jacobian(problem.effects.natural, phi, 1e-4), x[p:], 1e-4
+        )
+        hessian[np.ix_(inside, inside)] = -back.T @ (information + bend[block]) @ back
+    if problem.effects.independent and np.isfinite(at.value):
+        for j in np.flatnonzero(~free):  # the one-sided slope in a variance at zero
+            curvature = objective.curvature_at_zero(x, np.array([j]))[0, 0]
+            gradient[j] = curvature / 2 / problem.natural(np.eye(size)[j])[j]
+
+    return Estimate(
+        params=problem.natural(x),
+        vcov=(vcov + vcov.T) / 2,
+        mcvcov=(mcvcov + mcvcov.T) / 2,
+        gradient=gradient,
+        hessian=(hessian + hessian.T) / 2,
+        loglik=float(at.value),
+        loglik_mcse=float(np.sqrt(at.value_variance)),
+        converged=solution.converged,
+        singular=singular,
+        path=[(stage, problem.natural(at), float(v)) for stage, at, v in solution.journey.steps],
+    )

@@ -1,0 +1,145 @@
+"""`glmm` and `aster`: check the arguments, build the model, fit it, and say what is wrong."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from ..core.arrays import numerics
+from ..core.families import Family
+from ..core.methods import Options
+from ..core.mixture import Mixture
+from ..errors import GlmmError, GlmmWarning
+from ..model.aster_graph import AsterGraph
+from ..model.build import OFFSET, WEIGHTS, Description, as_column, build
+from ..model.table import as_frame
+from ..progress import progress_bar
+from .arguments import DEFAULT_SEED, Seed, check_jobs, describe_random, make_options, read_params
+from .fit import Fit
+from .refit import fit_model
+
+
+def glmm(
+    formula: str,
+    data: Any,
+    family: str | Family,
+    *,
+    random: str | Sequence[str] | Mapping[str, str] | None = None,
+    varcomps_equal: Sequence[int] | None = None,
+    varcomps_names: Sequence[str] | None = None,
+    weights: Any = None,
+    offset: Any = None,
+    method: str = "mcla",
+    m: int | None = None,
+    seed: Seed = DEFAULT_SEED,
+    proposal: Mixture | None = None,
+    pql: bool = True,
+    start: Any = None,
+    max_iter: int = 200,
+    max_radius: float = 1000.0,
+    progress: bool | None = None,
+    n_jobs: int | None = None,
+) -> Fit:
+    """Fit a generalized linear mixed model by maximum likelihood.
+
+    Parameters
+    ----------
+    formula : such as `"y ~ x + (1 | g)"`
+        With no random part, the fit is a plain GLM.
+    data : a pandas or polars table, or a dict of arrays
+        Rows with a missing value in any column that the model uses are dropped, and counted.
+    family : `"bernoulli"`, `"binomial"`, `"poisson"`, or a `Family`
+    random : formulas such as `["0 + Female", "0 + Male"]`, one for each variance
+        A dict also names the variances.
+    varcomps_equal : a number for each random term; equal numbers share a variance
+    varcomps_names : a name for each entry of `fit.varcomps`
+    weights, offset : a column's name or an array
+        Weights multiply the rows' log likelihoods. With a binomial proportion they are the trials.
+    method : `"mcla"`, `"mcla-fixed"`, `"quadrature"`, `"laplace"`, `"pql"` or `"pql-fixed-w"`
+    m : the number of draws
+        By default it grows until each Monte Carlo error is at most 1% of the standard error.
+    seed : an integer or a NumPy generator. The default is fixed, so results repeat.
+    proposal : a `Mixture`, the shares of the importance sampling distribution
+    pql : if False, start (and centre `"mcla-fixed"`) at coefficients 0 and variances 1
+    start : parameters to start from, in the order of `fit.params` or by name
+    max_iter, max_radius : limits on the number and the length of the optimiser's steps
+    progress : whether to show a progress bar. By default one appears on long work.
+    n_jobs : the workers that this fit's bootstraps use by default. The fit itself uses one core.
+
+    Examples
+    --------
+    >>> import glmm_nb as gn
+    >>> cbpp = gn.datasets.load("cbpp")
+    >>> fit = gn.glmm("cbind(incidence, size - incidence) ~ C(period) + (1 | herd)", cbpp, "binomial")
+    >>> fit.varcomps.round(2).to_dict()
+    {'herd': 0.42}
+    """
+    if isinstance(family, AsterGraph):
+        raise GlmmError("An aster graph is fitted with gn.aster(formula, data, graph).")
+    options = make_options(method, m, seed, proposal, pql, max_iter, max_radius)
+    frame, weights = as_column(as_frame(data), weights, WEIGHTS)
+    frame, offset = as_column(frame, offset, OFFSET)
+    terms = describe_random(random, varcomps_equal, varcomps_names)
+    description = Description(formula, family, *terms, weights=weights, offset=offset)
+    return _fit(description, frame, options, start, progress, n_jobs)
+
+
+def aster(
+    formula: str,
+    data: Any,
+    graph: AsterGraph,
+    *,
+    node: str = "varb",
+    id: str = "id",
+    random: str | Sequence[str] | Mapping[str, str] | None = None,
+    varcomps_equal: Sequence[int] | None = None,
+    varcomps_names: Sequence[str] | None = None,
+    offset: Any = None,
+    method: str = "pql-fixed-w",
+    m: int | None = None,
+    seed: Seed = DEFAULT_SEED,
+    proposal: Mixture | None = None,
+    start: Any = None,
+    max_iter: int = 200,
+    progress: bool | None = None,
+    n_jobs: int | None = None,
+) -> Fit:
+    """Fit an unconditional aster model of life histories, with or without random effects.
+
+    Parameters
+    ----------
+    formula : the model for the unconditional canonical parameter, such as `"resp ~ varb + fit:x"`
+    data : a row for each individual and node, in any order. See `AsterGraph.to_long`.
+    graph : an `AsterGraph`
+    node, id : the columns that name each row's node and individual
+    random : formulas such as `{"block": "0 + fit:Block"}`; or write `(0 + fit | Block)` in `formula`
+    offset : added to the default origin, which is R's
+    method : Geyer's `"pql-fixed-w"`, as in R; or `"laplace"`, `"pql"`, `"quadrature"`, `"mcla"`
+
+    The other arguments are those of `glmm`.
+    """
+    graph = graph if isinstance(graph, AsterGraph) else AsterGraph(graph)
+    options = make_options(method, m, seed, proposal, True, max_iter, 1000.0)
+    frame, offset = as_column(as_frame(data), offset, OFFSET)
+    terms = describe_random(random, varcomps_equal, varcomps_names)
+    description = Description(formula, graph, *terms, offset=offset, node=str(node), id=str(id))
+    return _fit(description, frame, options, start, progress, n_jobs)
+
+
+def _fit(
+    description: Description,
+    data: Any,
+    options: Options,
+    start: Any,
+    progress: bool | None,
+    n_jobs: int | None,
+) -> Fit:
+    check_jobs(n_jobs)
+    with numerics(), progress_bar("Fitting", progress):
+        model = build(description, data)
+        if start is not None:
+            options = replace(options, start=read_params(start, model, "`start`"))
+        fit = fit_model(model, options, n_jobs)
+    for message in fit.warnings:
+        warnings.warn(message, GlmmWarning, stacklevel=3)
+    return fit

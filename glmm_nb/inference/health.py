@@ -1,0 +1,134 @@
+"""Reasons to distrust a fit. Each becomes a warning, and a line in the summary."""
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Array
+from ..core.fixed_sample import FixedSample
+from ..core.likelihood import Integrated, Laplace
+from ..core.maximise import Solution
+from ..core.mcla import MAX_DEFAULT_M, TARGET
+from ..core.methods import Options, Tuning
+from ..core.objective import Objective
+from ..core.optimise import RUNAWAY, begin, observed_information
+from ..core.weights import Weights
+from ..errors import listing
+from .estimate import Estimate
+
+LOGLIK_LIMIT = 0.25  # a Monte Carlo error beyond this would change the verdict of a test
+
+
+def find_problems(
+    solution: Solution, estimate: Estimate, options: Options, tuning: Tuning, names: list[str]
+) -> list[str]:
+    """What is wrong, and what to do about it."""
+    problems, labels = [], np.array(names)
+    fixed_sample = isinstance(solution.objective, FixedSample)
+    more = f"Fit again with a larger m than {tuning.m:,}"
+    if fixed_sample:
+        more = 'Use the default, method="mcla", whose sample follows the parameters'
+    elif options.m and options.m < MAX_DEFAULT_M:
+        more += ", or leave m out to have it chosen"
+    elif not options.m:
+        more += ", which is the default's cap for a model of this size"
+
+    if (flat := _on_a_ridge(solution, estimate)).any():
+        problems.append(
+            f"The likelihood is nearly flat along a ridge toward very large values of "
+            f"{listing(labels[flat])}, so the estimates and their standard errors mean little. "
+            "Remove or merge random terms; log likelihoods can still be compared."
+        )
+    if not estimate.converged:
+        problems.append(
+            f"The optimiser did not converge in {solution.journey.taken} steps, so these are not "
+            "maximum likelihood estimates. Fit again with start=fit.params or a larger max_iter, "
+            "or simplify the model."
+        )
+    if estimate.singular:
+        problems.append(
+            "The Hessian is singular or not negative definite, so there are no standard errors. "
+            + (f"{more}." if fixed_sample else "Simplify the model, or use profile intervals.")
+        )
+    if tuning.gap > 0.01:
+        problems.append(
+            f"Quadrature has not settled at {tuning.nodes} nodes, the most that this model allows: "
+            f'the next rule changes the answer by {tuning.gap:.2g}. Use method="mcla".'
+        )
+    if not tuning.m or solution.at.effective is None:
+        return problems
+
+    worst = solution.at.effective.min()
+    if worst < min(100, 0.1 * tuning.m) or worst < 0.01 * min(tuning.m, 30_000):
+        problems.append(
+            f"The importance sample has collapsed: {tuning.m:,} draws are worth only {worst:.0f}, "
+            f"so the estimates and their Monte Carlo errors are unreliable. {more}."
+        )
+    with np.errstate(invalid="ignore"):
+        ratio = np.nan_to_num(np.sqrt(np.diag(estimate.mcvcov) / np.diag(estimate.vcov)))
+    if ratio.max() > TARGET:
+        problems.append(
+            f"The Monte Carlo error of {names[ratio.argmax()]!r} is {ratio.max():.1%} of its "
+            f"standard error, above the target of {TARGET:.0%}. {more}."
+        )
+    if estimate.loglik_mcse > LOGLIK_LIMIT:
+        problems.append(
+            f"The Monte Carlo error of the log likelihood is {estimate.loglik_mcse:.2g}, too large "
+            f"for likelihood ratio tests or AIC. {more}."
+        )
+    if fixed_sample and not estimate.singular and (wrong := _curvature_ratio(solution)).max() > 1.5:
+        problems.append(
+            f"The fixed sample covers only a sliver of the parameter space, so its curvature is "
+            f"wrong: the standard error of {names[wrong.argmax()]!r} differs from the Laplace "
+            f"approximation's by a factor of {wrong.max():.1f}. {more}."
+        )
+    return problems
+
+
+def _on_a_ridge(solution: Solution, estimate: Estimate) -> Array:
+    """Variances that are large on the link scale and hardly known at all; and endless ranges."""
+    problem, x = solution.objective.problem, solution.x
+    with np.errstate(invalid="ignore", divide="ignore"):
+        relative = np.sqrt(np.diag(estimate.vcov)) / estimate.params
+    sd = np.zeros(len(x) - problem.p)
+    for structure, at in zip(problem.effects.structures, problem.effects.slices, strict=True):
+        phi = x[problem.p :][at]
+        sd[at] = np.abs(phi[:1] if structure.has_shape else phi).max()
+    sd = np.concatenate([np.zeros(problem.p), sd[problem.effects.order]])
+    unknown = (relative > 1.5) | estimate.singular | (not estimate.converged and sd > 6)
+    variances = (problem.kinds == "variance") & (((sd > 2.5) & unknown) | (sd > RUNAWAY))
+    return variances & (estimate.params > 0)
+
+
+def _curvature_ratio(solution: Solution) -> Array:
+    """The factor between each standard error and Laplace's at the same point."""
+    problem, x = solution.objective.problem, solution.x
+    laplace, J = Laplace(problem, solution.objective.layout), problem.jacobian(x)
+    state = begin(laplace, x)
+    exact = observed_information(laplace, state, np.ones(len(x), dtype=bool))
+    if np.linalg.eigvalsh(exact).min() <= 0:
+        exact = state.information
+    ours, theirs = (np.diag(J @ np.linalg.solve(i, J.T)) for i in (solution.information, exact))
+    return np.sqrt(np.maximum(ours / theirs, theirs / ours))
+
+
+def diagnose(objective: Objective, x: Array) -> pd.DataFrame:
+    """A row a block: its size, and the health of its weights. No rows if nothing was sampled."""
+    layout, rows = objective.layout, np.zeros((0, 7))
+    if isinstance(objective, FixedSample):
+        q, weights = objective.problem.effects.q, objective.passed(x).weights
+        rows = np.array([[len(objective.problem.y), q, q, *_describe(weights)]])
+    elif isinstance(objective, Integrated) and objective.random:
+        parts = []
+        for batch, logs in zip(layout.batches, objective.log_weights(x), strict=True):
+            sampled = (batch.split(batch.effects)[0] >= 0).sum(1)
+            parts.append(np.column_stack([sampled, *_describe(Weights(logs))]))
+        sizes = [np.bincount(layout.blocks.of_row), layout.blocks.sizes]
+        rows = np.column_stack([*sizes, layout.by_block(parts)])
+    counts = ["rows", "effects", "sampled", "m"]
+    table = pd.DataFrame(rows, columns=[*counts, "ess", "pareto_k", "max_weight"])
+    return table.astype(dict.fromkeys(counts, int)).rename_axis("block")
+
+
+def _describe(weights: Weights) -> list[Array]:
+    size = weights.effective_size
+    return [np.full_like(size, weights.log.shape[-1]), size, weights.pareto_k, weights.largest]

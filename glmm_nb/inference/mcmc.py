@@ -1,0 +1,101 @@
+"""A verdict on whether an estimate is the exact maximum, from independent Markov chains."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..core.arrays import numerics
+from ..core.chains import CHAINS, chain_scores
+from ..core.likelihood import Laplace
+from ..core.methods import off_the_boundary
+from ..core.optimise import begin
+from ..errors import GlmmError
+from ..progress import progress_bar
+from .arguments import Seed, as_seed, read_params, whole
+from .estimate import interior
+
+if TYPE_CHECKING:
+    from .fit import Fit
+
+TOLERANCE = 0.05  # standard errors from the maximum that still count as being at it
+
+
+@dataclass(frozen=True)
+class McmcCheck:
+    """`verdict` is "pass", "fail" or "inconclusive".
+
+    `table` has each parameter's exact `score` with its `mcse` and their ratio `z`, and the
+    `distance` to the maximum that the scores imply, in standard errors, with `distance_mcse`.
+    """
+
+    verdict: str
+    message: str
+    table: pd.DataFrame
+    acceptance: float
+
+    @property
+    def passed(self) -> bool:
+        """Whether the verdict is "pass"."""
+        return self.verdict == "pass"
+
+    def __repr__(self) -> str:
+        return f"MCMC check: {self.verdict}. {self.message}\n{self.table}"
+
+    def _repr_html_(self) -> str:
+        return f"<b>MCMC check: {self.verdict}.</b> {escape(self.message)}{self.table.to_html()}"
+
+
+def mcmc_check(fit: Fit, params: Any, steps: int, seed: Seed, progress: bool | None) -> McmcCheck:
+    """See `Fit.mcmc_check`. Each chain is one batch, so the batch means are independent."""
+    problem, x = fit._problem, fit._x
+    if not problem.effects.q:
+        raise GlmmError("This model has no random effects: its likelihood is exact and needs no check.")
+    if params is not None:
+        x = problem.working(read_params(params, fit._model, "`params`", fit._estimate.params))
+    steps, rng = whole(steps, "steps", 20, 1_000_000), np.random.default_rng(as_seed(seed))
+    with numerics(), progress_bar("Markov chains", progress):
+        scores, acceptance = chain_scores(problem, x, steps, rng)
+        free, inside = problem.free(x), interior(problem, x)
+        laplace = Laplace(problem, fit._objective.layout)
+        information = begin(laplace, x).information[np.ix_(free, free)]
+        rising = _rises_from_zero(fit, laplace, x, steps, rng)
+    J, names = problem.jacobian(x)[np.ix_(inside, free)], np.array(fit._names)[inside]
+    response = J @ np.linalg.inv(information)
+    distances = scores[:, free] @ response.T / np.sqrt((response * J).sum(1))
+    natural = scores[:, free] @ np.linalg.pinv(J, 1e-300)
+    score, distance = natural.mean(0), distances.mean(0)
+    mcse, error = (a.std(0, ddof=1) / np.sqrt(CHAINS) for a in (natural, distances))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        columns = {"score": score, "mcse": mcse, "z": score / mcse}
+    table = pd.DataFrame({**columns, "distance": distance, "distance_mcse": error}, index=names)
+
+    excess = np.abs(distance) - special.stdtrit(CHAINS - 1, 1 - 0.001 / len(names)) * error
+    worst = int(excess.argmax())
+    verdict, message = "pass", "The exact score is zero within the chains' error."
+    if excess[worst] > TOLERANCE:
+        verdict = "fail"
+        message = (
+            f"This is not the exact maximum: {str(names[worst])!r} is about {abs(distance[worst]):.2f} "
+            'standard errors from it. Fit with method="mcla".'
+        )
+    elif rising:
+        verdict = "fail"
+        message = 'The exact likelihood rises away from the boundary. Fit with method="mcla".'
+    elif error.max() > 2 * TOLERANCE or acceptance < 0.3:
+        verdict, message = "inconclusive", "The chains are too noisy to tell. Raise `steps`."
+    return McmcCheck(verdict, message, table, float(acceptance))
+
+
+def _rises_from_zero(fit: Fit, laplace: Laplace, x: Any, steps: int, rng: np.random.Generator) -> bool:
+    """At zero the score is zero by symmetry, so look at its sign a short way off."""
+    moved = x + 3 * (off_the_boundary(laplace, x) - x)
+    if np.array_equal(moved, x):
+        return False
+    scores = chain_scores(fit._problem, moved, steps, rng)[0][:, moved != x]
+    return bool((scores.mean(0) > 4 * scores.std(0, ddof=1) / np.sqrt(CHAINS)).any())

@@ -1,0 +1,176 @@
+"""Predicted means: for a known group, for a group with no effect, or averaged over groups."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse, special
+
+from ..core.arrays import Array, Sparse, numerics
+from ..core.conditional import conditional, mode_of_u
+from ..core.families import Binomial, Family, Poisson
+from ..errors import GlmmError, listing
+from ..model.build import OFFSET, as_column, complete_rows, total_offset
+from ..model.table import as_frame, take
+from .arguments import check_level, choice
+from .random_effects import delta_variance
+
+if TYPE_CHECKING:
+    from .fit import Fit
+
+
+class NewRows:
+    """The model's matrices for some rows."""
+
+    def __init__(self, fit: Fit, rows: pd.DataFrame) -> None:
+        model = fit._model
+        self.fit, self.rows, self.problem = fit, rows, fit._problem
+        self.Q = model.encoding.apply(rows)[:, model.kept] @ self.problem.inverse_root
+        self.offset = total_offset(model.description, model.formula, rows)
+
+    def random(self, x: Array) -> tuple[Sparse, Sparse]:
+        """Z over the fitted effects, and a root of the rows' marginal covariance."""
+        effects, phi = self.problem.effects, x[self.problem.p :]
+        pairs = [(sparse.csr_array((len(self.rows), 0)),) * 2] + [
+            labelled.extend(self.rows, effects.structures[j := term.structure], phi[effects.slices[j]])
+            for labelled, term in zip(self.fit._model.random.labelled, effects.terms, strict=True)
+        ]
+        Z, root = (sparse.hstack(part, format="csr") for part in zip(*pairs, strict=True))
+        return Z, root
+
+    def zero(self, x: Array) -> Array:
+        """eta with no random effects."""
+        return self.offset + self.Q @ x[: self.problem.p]
+
+    def conditional(self, x: Array) -> Array:
+        """eta at the conditional modes."""
+        return self.zero(x) + self.random(x)[0] @ mode_of_u(self.fit._objective, x)
+
+    def marginal(self, x: Array) -> Array:
+        """The mean response, averaged over the random effects."""
+        family, eta, root = self.problem.family, self.zero(x), self.random(x)[1]
+        if family._width > 1:
+            return _simulated_mean(family, eta, root)
+        variance = root.power(2).sum(1)
+        if isinstance(family, Poisson):
+            return np.exp(eta + variance / 2)
+        # An even grid: Gauss-Hermite converges slowly for a logistic curve and a large variance.
+        z = np.linspace(-9, 9, 181)
+        pairs = zip(z, special.softmax(-(z**2) / 2), strict=True)
+        return np.asarray(sum(w * family.mean(eta + k * np.sqrt(variance)) for k, w in pairs))
+
+    def effect_variance(self, mixing: Sparse) -> Array:
+        """The variance of `mixing @ eta` given the data: fitted effects, and any that are new."""
+        normal = conditional(self.problem, self.fit._x)
+        Z, root = (mixing @ part for part in self.random(self.fit._x))
+        known = Z @ normal.A
+        new = np.maximum(root.power(2).sum(1) - known.power(2).sum(1), 0)
+        chunks = [(known[at : at + 2000] @ normal.T).power(2).sum(1) for at in range(0, len(new), 2000)]
+        return new + np.concatenate(chunks)
+
+
+def _simulated_mean(family: Family, eta: Array, root: Sparse) -> Array:
+    """For aster models, whose nodes share effects: 4,096 fixed, stratified draws of each effect."""
+    rng, total = np.random.default_rng(0), np.zeros(len(eta))
+    for offset in (np.arange(32) + 0.5) / 32:
+        z = special.ndtri((np.arange(128) + offset) / 128)
+        draws = rng.permuted(np.tile(z, (root.shape[1], 1)), axis=1)
+        total += family.mean(eta[:, None] + root @ draws).mean(1) / 32
+    return total
+
+
+def _link(family: Family, mean: Array, eta: Array) -> Array:
+    """The eta that gives `mean`; by Newton's method from `eta` for a user's family."""
+    if isinstance(family, Binomial | Poisson):
+        return special.logit(mean) if isinstance(family, Binomial) else np.log(mean)
+    for _ in range(50):
+        eta = eta + np.clip((mean - family.mean(eta)) / family.variance(eta), -1, 1)
+    return eta
+
+
+def predict(
+    fit: Fit, newdata: Any, kind: str, scale: str, interval: bool, level: float, offset: Any
+) -> Any:
+    """See `Fit.predict`."""
+    kind = choice(kind, "kind of prediction", ("conditional", "zero", "marginal"))
+    scale, level = choice(scale, "scale", ("response", "link")), check_level(level)
+    table, positions = _table(fit, newdata, kind, offset)
+    values = np.full((len(table), 4), np.nan)
+    if len(positions):
+        with numerics():
+            values[positions] = _predict(NewRows(fit, take(table, positions)), kind, scale, interval, level)
+    result = pd.DataFrame(values, index=table.index, columns=["estimate", "se", "lower", "upper"])
+    result = result.iloc[np.sort(positions)] if newdata is None else result
+    return result if interval else result["estimate"]
+
+
+def _predict(new: NewRows, kind: str, scale: str, interval: bool, level: float) -> Array:
+    fit, family, n = new.fit, new.problem.family, len(new.rows)
+    width, mixing = family._width, sparse.eye_array(n, format="csr")
+    # Intervals are made on the link scale, to stay in range. An aster mean has no link of its own.
+    on_link = width == 1 or scale == "link"
+    function: Callable[[Array], Array] = new.conditional if kind == "conditional" else new.zero
+    if kind == "marginal" and width > 1:
+        if on_link:
+            raise GlmmError('A marginal prediction from an aster model needs scale="response".')
+        function = new.marginal
+    elif kind == "marginal":
+
+        def function(x: Array) -> Array:
+            return _link(family, new.marginal(x), new.zero(x))
+
+    elif not on_link:
+        blocks = family._curvature(function(fit._x)).reshape(-1, width, width)
+        mixing = sparse.bsr_array((blocks, np.arange(len(blocks)), np.arange(len(blocks) + 1))).tocsr()
+        function = partial(_mean_of, family, function)
+
+    estimate, variance = function(fit._x), np.full(n, np.nan)
+    if interval:
+        variance = delta_variance(fit, function)
+        if kind == "conditional" and new.problem.effects.q:
+            variance += new.effect_variance(mixing)
+    se = np.sqrt(variance)
+    reach = special.ndtri((1 + level) / 2) * se
+    lower, upper = estimate - reach, estimate + reach
+    if on_link and scale == "response":
+        se, (estimate, lower, upper) = se * family.variance(estimate), map(family.mean, (estimate, lower, upper))
+    elif not on_link:
+        lower = np.maximum(lower, np.resize([min(low, 0) for _, low, _ in family._tree()], n))
+    return np.column_stack([estimate, se, lower, upper])
+
+
+def _mean_of(family: Family, eta: Callable[[Array], Array], x: Array) -> Array:
+    return family.mean(eta(x))
+
+
+def _table(fit: Fit, newdata: Any, kind: str, offset: Any) -> tuple[pd.DataFrame, Array]:
+    """The columns that this kind of prediction needs, and the positions of the complete rows."""
+    model, description = fit._model, fit._model.description
+    if offset is not None and (newdata is None or not description.offset):
+        raise GlmmError(
+            "`offset` is for new data, when the fit was given one by its own `offset` argument. An "
+            "offset(...) in the formula is read from the columns of the new data."
+        )
+    if newdata is None:
+        return model.table, model.rows
+    frame, columns = as_frame(newdata), model.formula.predictors
+    if offset is not None:
+        frame, name = as_column(frame, offset, OFFSET)
+        frame[description.offset] = frame[name] if name in frame else np.nan
+    if description.offset == OFFSET and OFFSET not in frame:
+        raise GlmmError("This fit's offset was an array, so new data need theirs: pass offset=... .")
+    fixed = {model.formula.names.column(t) for ts in (model.formula.fixed, *model.formula.offsets) for t in ts}
+    groups = {name for term in model.random.labelled for name in term.groups} - fixed
+    if kind != "conditional":  # groups are not needed, nor for "zero" is the rest of a random term
+        columns = [name for name in columns if name in fixed or kind == "marginal"]
+        frame = frame.assign(**dict.fromkeys(groups, "any"))
+    elif absent := [name for name in columns if name in groups and name not in frame]:
+        raise GlmmError(
+            f"The new data lack the grouping column {listing(absent)}. Add it, or predict without "
+            'groups: kind="zero" or kind="marginal".'
+        )
+    return complete_rows(description, frame, columns)

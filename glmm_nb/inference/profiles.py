@@ -1,0 +1,303 @@
+"""Profile likelihoods: hold one or two parameters, and maximise over the rest.
+
+The work is done on the signed root, r = sign * sqrt(2 * (maximum - profile)), which is nearly a
+straight line in the parameter. A confidence limit is where r equals a normal quantile.
+"""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..core.arrays import Array, numerics
+from ..core.constrained import Constrained
+from ..core.fixed_sample import FixedSample
+from ..core.likelihood import Integrated
+from ..core.methods import off_the_boundary
+from ..core.mode import ModeNotFound
+from ..core.optimise import RUNAWAY, Journey, begin, climb
+from ..errors import GlmmError, GlmmWarning
+from ..progress import progress_bar, tick
+from .arguments import check_level, positions, whole
+from .health import LOGLIK_LIMIT
+
+if TYPE_CHECKING:
+    from .fit import Fit
+
+BOUNDS = {
+    "fixed": (-np.inf, np.inf),
+    "variance": (0.0, np.inf),
+    "correlation": (-1.0, 1.0),
+    "range": (0.0, np.inf),
+}
+
+
+@dataclass(frozen=True)
+class Point:
+    """The best that the other parameters can do."""
+
+    x: Array
+    loglik: float
+    converged: bool
+
+
+def best_given(fit: Fit, held: list[int], values: Array, near: Array, tolerance: float = 0.03) -> Point:
+    """Maximise with the parameters `held` at `values`, starting from the working point `near`."""
+    problem, objective = fit._problem, fit._objective
+    kinds, unit = problem.kinds[held], _units(fit)[held]
+    # The edges themselves are singular points of the constraint; these are as near as matters.
+    values = np.where(kinds == "variance", np.maximum(values, 1e-12 * unit), values)
+    values = np.where(kinds == "correlation", np.clip(values, -0.99999, 0.99999), values)
+    tick("profile")
+    try:
+        start = off_the_boundary(objective, _rounded_to_zero(fit, near))
+        start = Constrained(objective, held, values, start).start
+        constrained = Constrained(objective.recentred(start), held, values, start)
+        state = begin(constrained, constrained.start)
+        state = climb(constrained, state, constrained.free, tolerance, Journey(max_iter=60))
+        return Point(constrained.complete(state.x), state.at.value, state.converged)
+    except (ModeNotFound, np.linalg.LinAlgError, ValueError):
+        return Point(near, -np.inf, False)
+
+
+def _rounded_to_zero(fit: Fit, x: Array) -> Array:
+    """Zero for parameters next to it, where the optimiser would find no slope to leave by."""
+    x, unit = x.copy(), fit._objective.unit(fit._x)
+    for members, _ in fit._problem.vanishing:
+        if np.abs(x[members]).max() < 0.1 * unit[members[0] - fit._problem.p]:
+            x[members] = 0
+    return x
+
+
+def _units(fit: Fit) -> Array:
+    """The natural parameters at an ordinary working point: their typical size."""
+    problem = fit._problem
+    return np.abs(problem.natural(np.concatenate([np.zeros(problem.p), problem.effects.start()])))
+
+
+class Walk:
+    """Steps out from the estimate along one parameter, on a scale where r is nearly straight."""
+
+    def __init__(self, fit: Fit, j: int) -> None:
+        self.fit, self.j, self.kind = fit, j, fit._problem.kinds[j]
+        estimate, se = fit._estimate.params[j], np.sqrt(fit._estimate.vcov[j, j])
+        unit = _units(fit)[j]
+        self.centre = self.to_line(estimate)
+        if self.kind == "fixed":
+            self.spread = se if np.isfinite(se) else float(np.linalg.norm(fit._problem.inverse_root[j]))
+            self.ends = (-np.inf, np.inf)
+        elif self.kind == "variance":
+            floor = np.sqrt(unit) * fit._objective.unit(fit._x).min() / 2
+            self.spread = np.sqrt(estimate + se) - self.centre if np.isfinite(se) else floor
+            self.ends = (0.0, max(np.sqrt(unit) * RUNAWAY, 2 * self.centre))
+        elif self.kind == "range":
+            self.spread = min(se / estimate, 1) if np.isfinite(se) else 1
+            self.ends = (min(np.log(unit), self.centre) - 8, max(np.log(unit), self.centre) + 12)
+        else:
+            self.spread, self.ends = min(se, 0.3) if np.isfinite(se) else 0.3, (-1.0, 1.0)
+        self.points = {self.centre: Point(fit._x, fit.loglik, True)}
+
+    def to_line(self, value: float) -> float:
+        """From the parameter to the walk's scale."""
+        return float({"variance": np.sqrt, "range": np.log}.get(self.kind, float)(value))  # type: ignore[operator]
+
+    def from_line(self, t: float) -> float:
+        """And back."""
+        return float({"variance": np.square, "range": np.exp}.get(self.kind, float)(t))  # type: ignore[operator]
+
+    def visit(self, t: float) -> float:
+        """|r| at t."""
+        if t not in self.points:
+            usable = [s for s, point in self.points.items() if np.isfinite(point.loglik)]
+            nearest = sorted(usable, key=lambda s: abs(s - t))[:2]
+            near = self.points[nearest[0]].x.copy()
+            # Fixed effects follow the held parameter closely, so start them on the line so far.
+            p = self.fit._problem.p
+            if len(nearest) == 2 and abs(t - nearest[0]) <= 3 * abs(nearest[1] - nearest[0]):
+                slope = (self.points[nearest[1]].x - near) / (nearest[1] - nearest[0])
+                near[:p] += slope[:p] * (t - nearest[0])
+            elif self.kind == "fixed" and not self.fit._estimate.singular:
+                pull = self.fit._working_vcov[:p, :p] @ self.fit._problem.inverse_root[self.j]
+                near[:p] += pull / self.spread**2 * (t - nearest[0])
+            self.points[t] = best_given(self.fit, [self.j], np.array([self.from_line(t)]), near)
+        return float(np.sqrt(2 * max(self.fit.loglik - self.points[t].loglik, 0)))
+
+    def limit(self, side: int, z: float) -> float:
+        """Where |r| first reaches z on one side (-1 or 1); the edge of the space if it never does."""
+        end, edge = self.ends[side > 0], BOUNDS[self.kind][side > 0]
+        room = abs(end - self.centre)
+        inner, outer, last = (0.0, 0.0), None, (0.0, 0.0)  # (distance, |r|)
+        distance = min(z * self.spread, room)
+        for _ in range(30):
+            r = self.visit(end if distance == room else self.centre + side * distance)
+            if r < z and (distance == room or distance > 1e4 * self.spread):
+                return edge
+            inner, outer = ((distance, r), outer) if r < z else (inner, (distance, r))
+            slope = (r - last[1]) / (distance - last[0])
+            guess = distance + (z - r) / slope if 0 < slope < np.inf else np.inf
+            if abs(r - z) < 0.02 and np.isfinite(guess) and abs(guess - distance) < 0.03 * distance:
+                return self.from_line(self.centre + side * min(guess, room))
+            last = (distance, r)
+            if outer is None:
+                distance = min(guess, 3 * distance, room)
+            elif outer[0] - inner[0] < 1e-4 * outer[0]:
+                break
+            else:
+                distance = guess if inner[0] < guess < outer[0] else (inner[0] + outer[0]) / 2
+        return self.from_line(self.centre + side * distance)
+
+    def interval(self, level: float) -> tuple[float, float]:
+        """The confidence limits."""
+        z = special.ndtri((1 + level) / 2)
+        return self.limit(-1, z), self.limit(1, z)
+
+    def span(self, level: float) -> tuple[float, float]:
+        """A range worth drawing, on the walk's scale. It reaches a variance of zero if that is near."""
+        z = special.ndtri((1 + level) / 2)
+        reach = 3 * z * self.spread
+        low, high = (
+            self.to_line(limit) if np.isfinite(limit) and (limit or self.kind != "range") else self.centre + side * reach
+            for side, limit in zip((-1, 1), self.interval(level), strict=True)
+        )
+        pad = 0.05 * (high - low)
+        return max(low - pad, self.ends[0]), min(high + pad, self.ends[1])
+
+    def warn(self) -> None:
+        """Say so if the profile cannot be trusted."""
+        name, points = self.fit._names[self.j], self.points.values()
+        gain = max(point.loglik for point in points) - self.fit.loglik
+        message = ""
+        if gain > 0.02 + 3 * self.fit.loglik_mcse:
+            message = (
+                f"The profile of {name!r} rises {gain:.2g} above the fit, which is therefore not the "
+                "maximum. Fit again, starting from the best row of fit.profile(...).table."
+            )
+        elif any(not p.converged and not p.loglik < self.fit.loglik - 10 for p in points):
+            message = (
+                f"Some points of the profile of {name!r} did not converge, so its interval may be "
+                "too short. Simplify the model, or compare with the bootstrap."
+            )
+        elif isinstance(self.fit._objective, FixedSample):
+            message = (
+                "A fixed sample covers only the parameters near its centre, so this profile may "
+                'fall too fast. Use the default, method="mcla".'
+            )
+        if message:
+            warnings.warn(message, GlmmWarning, stacklevel=4)
+
+
+@dataclass(frozen=True)
+class Profile:
+    """The profile likelihood of one parameter.
+
+    `table` has a row for each `value`: `loglik` with its Monte Carlo error `mcse`, the band
+    `lower` to `upper` of two such errors, and the signed root `z`. `params` has the re-optimised
+    parameters, row for row.
+    """
+
+    name: str
+    estimate: float
+    maximum: float
+    table: pd.DataFrame
+    params: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return f"Profile likelihood of {self.name}\n{self.table}"
+
+    def _repr_html_(self) -> str:
+        return str(self.table.rename_axis(columns=self.name).to_html())
+
+
+def profile(fit: Fit, name: str, values: Any, level: float, progress: bool | None) -> Profile:
+    """See `Fit.profile`."""
+    j = _one(fit, name)
+    with numerics(), progress_bar("Profiling", progress):
+        walk = Walk(fit, j)
+        if values is None:
+            low, high = walk.span(check_level(level))
+            grid = np.linspace(low, high, 17)
+            grid = grid[np.abs(grid - walk.centre) > (high - low) / 50]
+            lines = np.unique([*grid, walk.centre, *([0.0] if walk.kind == "variance" else [])])
+        else:
+            lines = np.array([walk.to_line(value) for value in _checked(values, walk.kind, name)])
+        for t in sorted(lines, key=lambda t: abs(t - walk.centre)):
+            walk.visit(t)
+        points = [walk.points[t] for t in lines]
+        mcse = np.array([_error(fit, point) for point in points])
+    walk.warn()
+    value, loglik = np.array([walk.from_line(t) for t in lines]), np.array([p.loglik for p in points])
+    z = np.sign(lines - walk.centre) * np.sqrt(2 * np.maximum(fit.loglik - loglik, 0))
+    if (mcse[np.abs(z) < 3] > 2 * LOGLIK_LIMIT).any():
+        warnings.warn(
+            f"The profile of {name!r} has a large Monte Carlo error. Fit again with a larger m.",
+            GlmmWarning,
+            stacklevel=3,
+        )
+    columns = {"value": value, "loglik": loglik, "mcse": mcse}
+    table = pd.DataFrame({**columns, "lower": loglik - 2 * mcse, "upper": loglik + 2 * mcse, "z": z})
+    params = pd.DataFrame([fit._problem.natural(point.x) for point in points], columns=fit._names)
+    params[fit._names[j]] = value
+    return Profile(fit._names[j], float(fit._estimate.params[j]), fit.loglik, table, params)
+
+
+def _one(fit: Fit, name: Any) -> int:
+    if len(chosen := positions(name, fit._names)) != 1:
+        raise GlmmError("Name one parameter. For two together, use fit.surface(first, second).")
+    return chosen[0]
+
+
+def _checked(values: Any, kind: str, name: str) -> Array:
+    low, high = BOUNDS[kind]
+    numbers = pd.to_numeric(pd.Series(np.ravel(values)), errors="coerce").to_numpy(float)
+    valid = np.isfinite(numbers) & (numbers >= low) & (numbers <= high)
+    if not len(numbers) or not valid.all() or (kind == "range" and not numbers.all()):
+        raise GlmmError(f"The values of {name!r} must be finite numbers from {low:g} to {high:g}.")
+    return numbers
+
+
+def _error(fit: Fit, point: Point) -> float:
+    if not fit.m or not np.isfinite(point.loglik):
+        return 0.0
+    objective = fit._objective.recentred(point.x)
+    if isinstance(objective, Integrated):
+        return float(np.sqrt(objective.measure(point.x, errors=True, exact=False).value_variance))
+    return float(np.sqrt(objective(point.x, errors=True).value_variance))
+
+
+@dataclass(frozen=True)
+class Surface:
+    """The profile likelihood of two parameters: `loglik[i, j]` is at `y[i]` and `x[j]`."""
+
+    names: tuple[str, str]
+    x: Array
+    y: Array
+    loglik: Array
+    maximum: float
+    path: pd.DataFrame  # the optimiser's steps in these two parameters
+
+
+def surface(fit: Fit, first: str, second: str, points: int, progress: bool | None) -> Surface:
+    """See `Fit.surface`."""
+    held, points = [_one(fit, first), _one(fit, second)], whole(points, "points", 3, 200)
+    if held[0] == held[1]:
+        raise GlmmError("A surface needs two different parameters. For one, use fit.profile(name).")
+    with numerics(), progress_bar("Profiling", progress):
+        walks = [Walk(fit, j) for j in held]
+        x, y = (
+            np.array([walk.from_line(t) for t in np.linspace(*walk.span(0.99), points)])
+            for walk in walks
+        )
+        loglik, row_start = np.empty((points, points)), fit._x
+        for i in range(points):
+            near = row_start
+            for j in range(points):
+                point = best_given(fit, held, np.array([x[j], y[i]]), near, tolerance=0.1)
+                loglik[i, j], near = point.loglik, point.x
+                row_start = near if j == 0 else row_start
+    names = (fit._names[held[0]], fit._names[held[1]])
+    return Surface(names, x, y, loglik, fit.loglik, fit.path.iloc[:, held])

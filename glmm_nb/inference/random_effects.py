@@ -1,0 +1,42 @@
+"""The random effects, given the data."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Array, numerics
+from ..core.conditional import mean_and_sd, mode_of_u
+from ..core.fixed_sample import FixedSample
+
+if TYPE_CHECKING:
+    from .fit import Fit
+
+
+def delta_variance(fit: Fit, function: Callable[[Array], Array]) -> Array:
+    """The variance that the estimates' uncertainty gives to a function of the working parameters."""
+    total = np.zeros_like(function(fit._x))
+    if fit._estimate.singular:
+        return total + np.nan
+    values, vectors = np.linalg.eigh(fit._working_vcov)
+    for move in 1e-4 * (vectors * np.sqrt(np.maximum(values, 0))).T:
+        total += ((function(fit._x + move) - function(fit._x - move)) / 2e-4) ** 2
+    return total
+
+
+def ranef(fit: Fit) -> pd.DataFrame:
+    """See `Fit.ranef`."""
+    objective, x = fit._objective, fit._x
+    labels = [label for term in fit._model.random.labelled for label in term.labels()]
+    with numerics():
+        if isinstance(objective, FixedSample):
+            mean, sd = objective.mean_and_sd(x)
+        else:
+            mean, sd = mean_and_sd(objective, x)
+        mode = mode_of_u(objective, x)
+        se = np.sqrt(delta_variance(fit, lambda x: mode_of_u(objective, x)))
+    table = pd.DataFrame(labels, columns=["group", "level", "effect"])
+    return table.assign(mode=mode, mean=mean, sd=sd, mode_se=se)

@@ -1,0 +1,42 @@
+"""Fitting a model that is already built: for the first time, or again with another response."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..core.arrays import Array, numerics
+from ..core.glm import fit_glm
+from ..core.methods import Options, solve
+from ..core.mode import ModeNotFound
+from ..errors import GlmmError
+from ..model.build import Model
+from ..model.identifiability import check_recession
+from .estimate import to_natural
+from .fit import Fit
+from .health import find_problems
+
+
+def fit_model(model: Model, options: Options, n_jobs: int | None = None) -> Fit:
+    """The fit. Its warnings are recorded on it, and not raised."""
+    with numerics():
+        glm = fit_glm(model.problem)
+        if glm.suspect:
+            check_recession(model.problem, model.fixed_names)
+        try:
+            solution, tuning = solve(model.problem, options, glm.gamma)
+            if not np.isfinite(solution.at.value):
+                raise ModeNotFound
+            estimate = to_natural(solution)
+            problems = find_problems(solution, estimate, options, tuning, model.names)
+        except (ModeNotFound, np.linalg.LinAlgError):
+            raise GlmmError(
+                "The likelihood could not be computed near the starting values: the linear "
+                "predictor is too extreme. Check the offset and the weights, try another `start`, "
+                "or simplify the model."
+            ) from None
+    return Fit(model, options, tuning, estimate, model.notes + problems, n_jobs, solution.objective)
+
+
+def refit(model: Model, options: Options, y: Array) -> Fit:
+    """The same model and method for a simulated response, given in the problem's row order."""
+    return fit_model(replace(model, problem=replace(model.problem, y=y)), options)

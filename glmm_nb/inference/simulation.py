@@ -1,0 +1,73 @@
+"""Simulated responses, and residuals."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..core.arrays import Array, numerics
+from ..core.conditional import mode_of_u
+from ..core.families import Binomial, Poisson
+from ..errors import GlmmError
+from ..progress import progress_bar
+from .arguments import Seed, as_seed, choice, read_params, whole
+
+if TYPE_CHECKING:
+    from .fit import Fit
+
+_MAX_CELLS = 200_000_000
+
+
+def _responses(fit: Fit, x: Array, n: int, rng: np.random.Generator) -> Iterator[Array]:
+    with numerics(), progress_bar("Simulating", total=n) as advance:
+        for _ in range(n):
+            yield fit._problem.simulate(x, rng)
+            advance()
+
+
+def simulate(fit: Fit, n: int, seed: Seed, params: Any) -> pd.DataFrame:
+    """See `Fit.simulate`."""
+    n, x = whole(n, "n", 1, max(1, _MAX_CELLS // len(fit._problem.y))), fit._x
+    if params is not None:
+        x = fit._problem.working(read_params(params, fit._model, "`params`", fit._estimate.params))
+    draws = np.column_stack(list(_responses(fit, x, n, np.random.default_rng(as_seed(seed)))))
+    values, index = fit._model.in_table_order(draws)
+    return pd.DataFrame(values, index=index, columns=[f"sim_{k + 1}" for k in range(n)])
+
+
+def residuals(fit: Fit, kind: str, n: int, seed: Seed) -> pd.Series:
+    """See `Fit.residuals`."""
+    kind = choice(kind, "kind of residual", ("pearson", "response", "deviance", "quantile"))
+    problem, family = fit._problem, fit._problem.family
+    y, trials = problem.y, problem.trials
+    with numerics():
+        eta = problem.base(fit._x) + problem.effects.Z @ mode_of_u(fit._objective, fit._x)
+        mean = trials * family.mean(eta)
+        if kind == "response":
+            values = (y - mean) / trials
+        elif kind == "pearson":
+            values = (y - mean) * np.sqrt(problem.weights / (trials * family.variance(eta)))
+        elif kind == "quantile":
+            values = _quantile(fit, whole(n, "n", 10, 1_000_000), np.random.default_rng(as_seed(seed)))
+        elif isinstance(family, Binomial | Poisson):
+            loss = special.kl_div(y, mean)
+            if isinstance(family, Binomial):
+                loss += special.kl_div(trials - y, trials * family.mean(-eta))
+            values = np.sign(y - mean) * np.sqrt(2 * problem.weights * np.maximum(loss, 0))
+        else:
+            raise GlmmError('Deviance residuals need a built-in family. Use "pearson" or "quantile".')
+    return pd.Series(*fit._model.in_table_order(values), name=kind)
+
+
+def _quantile(fit: Fit, n: int, rng: np.random.Generator) -> Array:
+    """The response's rank among simulated ones, with ties broken at random: exactly uniform."""
+    y = fit._problem.y
+    below, tied = np.zeros((2, len(y)))
+    for simulated in _responses(fit, fit._x, n, rng):
+        below += simulated < y
+        tied += simulated == y
+    return special.ndtri((below + rng.random(len(y)) * (tied + 1)) / (n + 1))

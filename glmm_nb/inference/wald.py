@@ -1,0 +1,131 @@
+"""Wald tests of linear contrasts."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..core.arrays import Array
+from ..errors import GlmmError, listing, unknown
+from .arguments import choice
+
+if TYPE_CHECKING:
+    from .fit import Fit
+
+
+@dataclass(frozen=True)
+class WaldTest:
+    """The chi-square `statistic` on `df` degrees of freedom, and a `table` with a row a contrast."""
+
+    statistic: float
+    df: int
+    p_value: float
+    table: pd.DataFrame
+
+    def _headline(self) -> str:
+        return f"Wald test: chi2({self.df}) = {self.statistic:.4g}, p = {self.p_value:.3g}"
+
+    def __repr__(self) -> str:
+        return f"{self._headline()}\n{self.table}"
+
+    def _repr_html_(self) -> str:
+        return f"<b>{self._headline()}</b>{self.table.to_html()}"
+
+
+def wald_test(fit: Fit, contrast: Any, value: Any) -> WaldTest:
+    """See `Fit.wald_test`."""
+    names, estimate = fit._names, fit._estimate
+    if isinstance(contrast, pd.DataFrame):
+        contrast = [row for _, row in contrast.iterrows()]
+    several = isinstance(contrast, list | tuple | np.ndarray) and not all(
+        isinstance(entry, int | float | np.number) for entry in contrast
+    )
+    rows = np.array([_row(entry, names, fit._problem.p) for entry in (contrast if several else [contrast])])
+    try:
+        C, target = rows[:, :-1], np.broadcast_to(np.asarray(value, float), len(rows)) - rows[:, -1]
+    except (TypeError, ValueError):
+        raise GlmmError("`value` must be a number, or one number for each contrast.") from None
+    used = C.any(0)
+    if lacking := [name for name, u, v in zip(names, used, np.diag(estimate.vcov), strict=True) if u and np.isnan(v)]:
+        raise GlmmError(
+            f"{listing(lacking)} has no standard error, so a Wald test cannot be done. Fit the "
+            "smaller model and compare the two with gn.anova."
+        )
+    block, weights = np.ix_(used, used), C[:, used]
+    V, values = weights @ estimate.vcov[block] @ weights.T, C @ estimate.params
+    se = np.sqrt(np.diag(V))
+    if not se.all() or np.linalg.matrix_rank(V / np.outer(se, se), 1e-10) < len(C):
+        raise GlmmError("A contrast is zero, or follows from the others. Remove it.")
+    z = (values - target) / se
+    statistic = float(z @ np.linalg.solve(V / np.outer(se, se), z))
+    table = pd.DataFrame(
+        {
+            "estimate": values,
+            "null": target,
+            "se": se,
+            "mcse": np.sqrt(np.abs(np.diag(weights @ estimate.mcvcov[block] @ weights.T))),
+            "z": z,
+            "p_value": 2 * special.ndtr(-np.abs(z)),
+        },
+        index=[_label(row, names) for row in C],
+    )
+    return WaldTest(statistic, len(C), float(special.chdtrc(len(C), statistic)), table)
+
+
+def _row(contrast: Any, names: list[str], p: int) -> Array:
+    """The weights of the parameters, then a constant."""
+    row = np.zeros(len(names) + 1)
+    if isinstance(contrast, str):
+        return _parse(contrast, names)
+    try:
+        if isinstance(contrast, Mapping | pd.Series):
+            for name, weight in dict(contrast).items():
+                row[names.index(choice(name, "parameter", names))] = weight
+        elif len(contrast) in (p, len(names)):
+            row[: len(contrast)] = contrast
+        else:
+            row[:] = np.nan
+    except GlmmError:
+        raise
+    except (TypeError, ValueError):
+        row[:] = np.nan
+    if not np.isfinite(row).all():
+        raise GlmmError(
+            f'A contrast is an equation such as "a = b", a dict of weights, or {len(names)} '
+            f"numbers for {listing(names, 20)}."
+        )
+    return row
+
+
+def _parse(text: str, names: list[str]) -> Array:
+    """Read `2 * a - b = 1`. Names are matched whole and longest first, as they may hold any sign."""
+    name = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
+    number = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+    term = re.compile(
+        rf"\s*(==?)?\s*([-+])?\s*(?:(?:({number})\s*\*?\s*)??({name})|({number}))\s*(?=[-+=]|$)"
+    )
+    row, side, at = np.zeros(len(names) + 1), 1, 0
+    while at < len(text):
+        match = term.match(text, at)
+        if not match or (match[1] and (side < 0 or not at)):
+            raise unknown("parameter", re.split(r" [-+=] |=", text[at:].lstrip("-+= "))[0].strip(), names)
+        side = -1 if match[1] else side
+        weight = side * (-1 if match[2] == "-" else 1) * float(match[3] or match[5] or 1)
+        row[names.index(match[4]) if match[4] else -1] += weight
+        at = match.end()
+    return row
+
+
+def _label(weights: Array, names: list[str]) -> str:
+    terms = [
+        f"{'-' if w < 0 else '+'} {'' if abs(w) == 1 else f'{abs(w):g} '}{name}"
+        for w, name in zip(weights, names, strict=True)
+        if w
+    ]
+    return " ".join(terms).removeprefix("+ ")

@@ -1,0 +1,196 @@
+"""A model's description and its table, turned into a `Problem` with labels."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Array
+from ..core.families import Family
+from ..core.problem import Problem
+from ..errors import GlmmError, listing, unknown
+from .aster_graph import AsterGraph, arrange, check_life_histories
+from .encoding import Encoding, independent_columns
+from .expressions import evaluate, require_numbers
+from .formula import Formula, parse
+from .identifiability import check_variances
+from .random_part import RandomPart, build_random
+from .response import Outcome, find_family, read_response
+from .table import as_frame, label_notes, select, take
+
+#: The names under which weights and offsets that were given as arrays join the table.
+WEIGHTS, OFFSET = "(weights)", "(offset)"
+
+
+@dataclass(frozen=True)
+class Description:
+    """A model, in the user's words."""
+
+    formula: str
+    family: str | Family | AsterGraph
+    random: tuple[str, ...] = ()
+    varcomps_equal: tuple[int, ...] | None = None
+    varcomps_names: tuple[str, ...] | None = None
+    weights: str | None = None  # columns, like the three below
+    offset: str | None = None
+    node: str | None = None
+    id: str | None = None
+
+    @property
+    def graph(self) -> AsterGraph | None:
+        """The graph, if this is an aster model."""
+        return self.family if isinstance(self.family, AsterGraph) else None
+
+
+@dataclass(frozen=True)
+class Model:
+    """The arrays to fit, and all that is needed to label them and to encode new data."""
+
+    description: Description
+    formula: Formula
+    table: pd.DataFrame  # the columns that are used, with every row
+    rows: Array  # the position in `table` of each row of `problem`
+    problem: Problem
+    encoding: Encoding
+    kept: Array  # which of the encoding's columns are in X
+    random: RandomPart
+    success: str | None
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def fixed_names(self) -> list[str]:
+        """The columns of X."""
+        return [name for name, k in zip(self.encoding.columns, self.kept, strict=True) if k]
+
+    @property
+    def aliased(self) -> list[str]:
+        """The columns left out because they depend on earlier ones."""
+        return [name for name, k in zip(self.encoding.columns, self.kept, strict=True) if not k]
+
+    @property
+    def names(self) -> list[str]:
+        """Every parameter. A variance that shares a coefficient's name is marked."""
+        fixed = self.fixed_names
+        return fixed + [f"var({name})" if name in fixed else name for name in self.random.names]
+
+    def in_table_order(self, values: Array) -> tuple[Array, pd.Index]:
+        """Values over the problem's rows, in the order and with the index of the user's table."""
+        return values[np.argsort(self.rows)], self.table.index[np.sort(self.rows)]
+
+
+def as_column(frame: pd.DataFrame, value: Any, name: str) -> tuple[pd.DataFrame, str | None]:
+    """Let `weights` or `offset` be a column's name; an array joins the table under `name`."""
+    if value is None or isinstance(value, str):
+        return frame, value
+    if isinstance(value, pd.Series) and frame.index.is_unique and value.index.is_unique:
+        shuffled = len(value) == len(frame) and value.index.isin(frame.index).all()
+        value = value.reindex(frame.index) if shuffled else value
+    try:
+        values = pd.Series(np.broadcast_to(value, len(frame))).astype("Float64")
+    except (TypeError, ValueError):
+        raise GlmmError(
+            f"`{name.strip('()')}` must be a column's name, or {len(frame)} numbers, one a row."
+        ) from None
+    return frame.assign(**{name: values.to_numpy(float, na_value=np.nan)}), name
+
+
+def complete_rows(
+    description: Description, frame: pd.DataFrame, columns: list[str]
+) -> tuple[pd.DataFrame, Array]:
+    """The columns that matter, and the positions of the rows with no missing value in them."""
+    columns = columns + [c for c in (description.offset, description.node, description.id) if c]
+    for name in columns:
+        if name not in frame:
+            raise unknown("column", name, frame.columns)
+    table = select(frame, columns)
+    if description.graph:
+        return table, arrange(table, description.graph, str(description.node), str(description.id))
+    return table, np.flatnonzero(~pd.isna(table).to_numpy(bool).any(axis=1))
+
+
+def total_offset(description: Description, formula: Formula, rows: pd.DataFrame) -> Array:
+    """The sum of the formula's offsets, the `offset` column, and an aster graph's origin."""
+    total = np.zeros(len(rows))
+    for tokens in formula.offsets:
+        total += evaluate(tokens, rows, formula.names)
+    if description.offset:
+        require_numbers(rows[description.offset], description.offset)
+        total += rows[description.offset].to_numpy(float)
+    if description.graph:
+        total += np.resize(description.graph._family.origin(), len(rows))
+    return total
+
+
+def build(description: Description, data: Any) -> Model:
+    """Check everything, drop incomplete rows once for the whole model, and make the matrices."""
+    frame, graph = as_frame(data), description.graph
+    family = graph._family if graph else find_family(description.family)
+    formula = parse(description.formula, description.random, frame.columns)
+    names, weighted = formula.names, [description.weights] if description.weights else []
+    table, positions = complete_rows(description, frame, names.used + weighted)
+    _check_enough_rows(table, positions)
+    rows = take(table, positions)
+    weights = _weights(rows, description.weights)
+
+    if graph:
+        outcome = Outcome(evaluate(formula.response, rows, names), weights, weights)
+        check_life_histories(outcome.y, graph, rows[description.id])
+    else:
+        outcome = read_response(formula.response, rows, names, family, weights, table.index[positions])
+    encoding, X = Encoding.learn(formula.fixed, rows, names)
+    informative = outcome.weights * outcome.trials > 0
+    kept = independent_columns(X[informative])
+    random = build_random(formula, rows, description.varcomps_equal, description.varcomps_names)
+    offset = total_offset(description, formula, rows)
+    problem = Problem(
+        family, outcome.y, outcome.trials, outcome.weights, offset, X[:, kept], random.effects
+    )
+    if not len(problem.kinds):
+        raise GlmmError('The model has no parameters. Give it at least an intercept: "y ~ 1".')
+    notes = label_notes(rows) + _mistyped_numbers(encoding) + random.notes
+    notes += check_variances(problem, random)
+    model = Model(
+        description, formula, table, positions, problem, encoding, kept, random, outcome.success, notes
+    )
+    if len(set(model.names)) < len(model.names):
+        raise GlmmError(
+            f"Two parameters would share a name among {listing(model.names, 20)}. Rename a column, "
+            "or name the variances with `varcomps_names`."
+        )
+    return model
+
+
+def _check_enough_rows(table: pd.DataFrame, positions: Array) -> None:
+    if len(positions) > 1:
+        return
+    missing = table.isna()
+    if len(table) and (empty := list(table.columns[missing.all()])):
+        raise GlmmError(f"The column {listing(empty)} is all missing. Leave it out of the model.")
+    gaps = list(table.columns[missing.any()])
+    cure = f"Leave out one of {listing(gaps)}, which have missing values." if gaps else "Add rows."
+    raise GlmmError(f"The table has {len(positions)} complete rows, too few to fit. {cure}")
+
+
+def _weights(rows: pd.DataFrame, name: str | None) -> Array:
+    if name is None:
+        return np.ones(len(rows))
+    require_numbers(rows[name], name)
+    weights = rows[name].to_numpy(float)
+    if weights.min() < 0:
+        raise GlmmError(f"The weights {name!r} go down to {weights.min():g}. None may be negative.")
+    return weights
+
+
+def _mistyped_numbers(encoding: Encoding) -> list[str]:
+    """Warn of a factor that looks like a numeric column spoilt by a stray word."""
+    notes = []
+    for name, levels in encoding.labels.items():
+        if len(levels) >= 8:
+            words = levels[pd.to_numeric(levels.astype(str), errors="coerce").isna()]
+            if 0 < len(words) <= len(levels) / 5:
+                notes.append(
+                    f"The column {name!r} was taken as {len(levels)} labels because it holds "
+                    f"{listing(words, 3)} among its numbers. If it is numeric, correct those cells."
+                )
+    return notes

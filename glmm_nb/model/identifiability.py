@@ -1,0 +1,58 @@
+"""Parameters that no amount of computing could estimate from these data."""
+
+import numpy as np
+
+from ..core.families import Binomial
+from ..core.problem import Problem
+from ..core.recession import find_recession
+from ..errors import GlmmError, listing
+from .encoding import independent_columns
+from .random_part import RandomPart
+from .random_terms import Grouped
+
+
+def check_variances(problem: Problem, random: RandomPart) -> list[str]:
+    """Refuse variances that cannot be told apart; warn of those that barely can."""
+    effects = problem.effects
+    if len(effects.kinds) > 1 and not (keep := independent_columns(effects.signatures())).all():
+        names = [name for name, k in zip(random.names, effects.order, strict=True) if not keep[k]]
+        raise GlmmError(
+            f"The data cannot identify {listing(names)}: it describes the same variation as the "
+            "model's other random terms. That happens when two groupings coincide, or when a "
+            "covariate with a random slope never varies within a group. Remove that term."
+        )
+    if not (isinstance(problem.family, Binomial) and problem.trials.max() <= 1):
+        return []
+    lonely = [
+        labelled.group_name
+        for labelled, term in zip(random.labelled, effects.terms, strict=True)
+        if isinstance(labelled, Grouped) and np.bincount(term.Z.indices).max() == 1
+    ]
+    if not lonely:
+        return []
+    cause = (
+        f"Each group of {listing(dict.fromkeys(lonely))} has a single binary row, and one 0 or 1 "
+        "cannot show how much groups vary"
+    )
+    if len(lonely) == len(effects.terms):
+        raise GlmmError(
+            f"{cause}: the data cannot identify that variance. Remove the term, or group by a "
+            "column whose levels repeat."
+        )
+    return [
+        f"{cause}. Its variance is barely identified: the likelihood has a flat ridge along which "
+        "all the estimates grow together. Remove that term, or compare only log likelihoods."
+    ]
+
+
+def check_recession(problem: Problem, columns: list[str]) -> None:
+    """Refuse a model whose fixed effects have no finite estimate."""
+    direction = find_recession(problem)
+    if direction is not None:
+        guilty = [name for name, move in zip(columns, direction, strict=True) if move]
+        raise GlmmError(
+            f"The data show separation (a direction of recession) in {listing(guilty)}: some rows "
+            "are predicted perfectly, so the likelihood keeps rising as these coefficients go to "
+            "infinity and they have no estimate. Remove the term, merge the level whose responses "
+            "are all the same with another, or drop its rows."
+        )

@@ -1,0 +1,237 @@
+"""All the random terms of a model: from either syntax to named variance components."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ..core.arrays import Array
+from ..core.batch import MAX_TOP
+from ..core.covariance import Autoregressive, Scalar, Spatial, Structure, Unstructured
+from ..core.effects import Effects, Term
+from ..errors import GlmmError, listing
+from .encoding import Encoding, independent_columns
+from .formula import Bar, Formula, grouping_column
+from .random_terms import Grouped, Located, coordinates, group_rows
+from .syntax import Names, Tokens, parts
+from .table import is_labels, is_whole
+
+MAX_CORRELATED = 12  # effects in one unstructured term
+
+
+@dataclass(frozen=True)
+class Component:
+    """Terms that share one covariance, and the names of its parameters."""
+
+    structure: Structure
+    names: list[str]
+    labelled: list[Grouped | Located]
+    terms: list[Term]
+
+
+@dataclass(frozen=True)
+class RandomPart:
+    """The effects for the core, and their labels."""
+
+    effects: Effects
+    names: list[str]  # of the natural parameters
+    labelled: list[Grouped | Located]  # one for each of `effects.terms`
+    notes: list[str] = field(default_factory=list)
+
+
+def build_random(
+    formula: Formula,
+    rows: pd.DataFrame,
+    equal: Sequence[int] | None,
+    names: Sequence[str] | None,
+) -> RandomPart:
+    """Bar terms in order, then the formulas of `random=`."""
+    notes: list[str] = []
+    components = [c for bar in formula.bars for c in _from_bar(bar, rows, formula.names)]
+    components += [_from_list(terms, rows, formula.names, notes) for terms in formula.listed]
+    if equal is not None:
+        components = _tied(components, equal)
+    effects = Effects(
+        len(rows),
+        [component.structure for component in components],
+        [replace(term, structure=k) for k, c in enumerate(components) for term in c.terms],
+    )
+    defaults = [name for component in components for name in component.names]
+    chosen = [defaults[k] for k in effects.order]
+    if names is not None:
+        if len(names) != len(chosen) or len(set(names)) != len(names):
+            raise GlmmError(
+                f"`varcomps_names` needs {len(chosen)} different names, one for each of "
+                f"[{listing(chosen)}], but has [{listing(names)}]."
+            )
+        chosen = list(names)
+    return RandomPart(effects, chosen, [t for c in components for t in c.labelled], notes)
+
+
+def _groups(rows: pd.DataFrame, columns: tuple[str, ...]) -> tuple[Array, list[tuple[str, ...]]]:
+    group, levels = group_rows(rows, columns)
+    if columns and len(levels) == 1:
+        raise GlmmError(
+            f"The grouping {':'.join(columns)!r} has only one level, {':'.join(levels[0])!r}, so "
+            "there is no variation between groups to estimate. Remove that random term."
+        )
+    return group, levels
+
+
+def _scalar(name: str, pieces: list[tuple[Grouped, Array, Array]]) -> Component:
+    values = np.concatenate([covariate[covariate != 0] for _, _, covariate in pieces])
+    if not len(values):
+        raise GlmmError(f"The covariate of the random term {name!r} is always zero. Remove the term.")
+    terms = [labelled.term(0, group, covariate) for labelled, group, covariate in pieces]
+    scale = float(np.sqrt(np.mean(values**2)))
+    return Component(Scalar(scale), [name], [labelled for labelled, _, _ in pieces], terms)
+
+
+def _from_bar(bar: Bar, rows: pd.DataFrame, names: Names) -> list[Component]:
+    if bar.kind in ("ar1", "spatial"):
+        return [_located(bar, rows, names)]
+    group, levels = _groups(rows, bar.groups)
+    encoding, values, columns = None, np.ones((len(rows), 1)), ["Intercept"]
+    if bar.effects != ("1",):
+        encoding, values = Encoding.learn(bar.effects, rows, names)
+        columns = encoding.columns
+    label = ":".join(bar.groups)
+    shown = f"({names.show(bar.effects)} {bar.kind} {label})"
+    if not 0 < len(columns) <= (MAX_CORRELATED if bar.kind == "|" else 100):
+        raise GlmmError(
+            f"The term {shown} has {len(columns)} effects a group; it needs from 1 to "
+            f"{MAX_CORRELATED}. For a factor with many levels write (1 | {label}:factor)."
+        )
+    variances = [label if column == "Intercept" else f"{column} | {label}" for column in columns]
+    if bar.kind == "||" or len(columns) == 1:
+        return [
+            _scalar(name, [(Grouped(bar.groups, levels, [column], encoding, (k,)), group, values[:, [k]])])
+            for k, (name, column) in enumerate(zip(variances, columns, strict=True))
+        ]
+    if not (keep := independent_columns(values)).all():
+        raise GlmmError(
+            f"In {shown}, {listing(np.array(columns)[~keep])} is constant or repeats the other "
+            "effects. Remove it."
+        )
+    labelled = Grouped(bar.groups, levels, columns, encoding, tuple(range(len(columns))))
+    pairs = [f"cor({a}, {b} | {label})" for a, b in combinations(columns, 2)]
+    term = labelled.term(0, group, values)
+    return [Component(Unstructured(values), variances + pairs, [labelled], [term])]
+
+
+def _located(bar: Bar, rows: pd.DataFrame, names: Names) -> Component:
+    within = f" | {':'.join(bar.groups)}" if bar.groups else ""
+    name = f"{bar.kind}({names.show(bar.effects)}{within})"
+    axes = parts(bar.effects, ",")
+    if not all(axes) or (bar.kind == "ar1" and (len(axes) > 1 or axes[0][0] in ("0", "1"))):
+        raise GlmmError(
+            f"{name} is not understood. Write ar1(time), ar1(time | group) or spatial(x, y), with "
+            "numeric columns."
+        )
+    group, levels = group_rows(rows, bar.groups)
+    where = coordinates(axes, rows, names)
+    sites, site = np.unique(np.column_stack([group, where]), axis=0, return_inverse=True)
+    group, where, n = sites[:, 0].astype(int), sites[:, 1:], len(rows)
+    sizes = np.bincount(group)
+    if not 2 <= sizes.max() <= MAX_TOP or (sizes**2).sum() > 2 * MAX_TOP**2:
+        raise GlmmError(
+            f"{name} has up to {sizes.max():,} distinct times or places in a group. It needs at "
+            f"least 2 and at most {MAX_TOP:,}, and fewer if there are many groups; round the "
+            "coordinates to merge near ones."
+        )
+    structure: Structure = Autoregressive()
+    if bar.kind == "spatial":
+        first = where[group == sizes.argmax()]
+        distance = np.linalg.norm(first[:, None] - first, axis=-1) + np.diag([np.inf] * len(first))
+        structure = Spatial(float(distance.min(1).mean()))
+    elif not is_whole(where):
+        raise GlmmError(
+            f"{name} needs whole-numbered times. Number the time steps, or use spatial(time), which "
+            "is the same model in continuous time."
+        )
+    elif (step := np.gcd.reduce(np.diff(where[:, 0])[np.diff(group) == 0].astype(int))) > 1:
+        raise GlmmError(
+            f"In {name} the times are all {step} apart or a multiple of it, so the correlation one "
+            f"unit apart is never seen. Count in steps of {step} instead: ar1(I((time - first) / {step}))."
+        )
+    Z = sparse.csr_array((np.ones(n), site.ravel(), np.arange(n + 1)), shape=(n, len(sites)))
+    shape = f"{'cor' if bar.kind == 'ar1' else 'range'}({name})"
+    labelled = Located(name, bar.groups, levels, names, axes, group, where)
+    return Component(structure, [name, shape], [labelled], [Term(0, Z, sizes, where)])
+
+
+def _from_list(terms: list[Tokens], rows: pd.DataFrame, names: Names, notes: list[str]) -> Component:
+    """One formula of `random=`: all of its columns share a variance."""
+    pieces = []
+    for term in terms:
+        groups, slopes = _sort_factors(term, rows, names, notes, alone=len(terms) == 1)
+        group, levels = _groups(rows, groups)
+        if not slopes:
+            pieces.append((Grouped(groups, levels, ["Intercept"]), group, np.ones((len(rows), 1))))
+            continue
+        product = [token for slope in slopes for token in (":", *slope)][1:]
+        encoding, values = Encoding.learn(("0", "+", *product), rows, names)
+        pieces += [
+            (Grouped(groups, levels, [column], encoding, (k,)), group, values[:, [k]])
+            for k, column in enumerate(encoding.columns)
+        ]
+    shown = [
+        ":".join(grouping_column(factor, names) or names.show(factor) for factor in parts(term, ":"))
+        for term in terms
+    ]
+    return _scalar(" + ".join(shown), pieces)
+
+
+def _sort_factors(
+    term: Tokens, rows: pd.DataFrame, names: Names, notes: list[str], alone: bool
+) -> tuple[tuple[str, ...], list[Tokens]]:
+    """Which factors of `a:b:c` label groups and which are covariates.
+
+    Without a bar only the columns can tell. Labels and C() are groups. So is a column on its own,
+    or whole numbers where nothing else could be the group. A 0/1 column switches the effect on.
+    """
+    factors = parts(term, ":")
+    columns = {factor: grouping_column(factor, names) for factor in factors}
+    groups = [f for f, c in columns.items() if c and (len(f) > 1 or is_labels(rows[c]))]
+    numbers = {f: rows[c] for f, c in columns.items() if c and f not in groups}
+    whole = [f for f, v in numbers.items() if is_whole(v) and not v.isin([0, 1]).all()]
+    shown = names.show(term)
+    if len(factors) == 1 and (alone or whole):
+        groups += list(numbers)
+    elif not groups and len(whole) == 1:
+        groups = whole
+    elif not groups and len(factors) > 1:
+        raise GlmmError(
+            f"In the random term {shown!r} it is not clear which column labels the groups. Mark it "
+            "with C(), as in 0 + x:C(g)."
+        )
+    elif whole:
+        name = names.show(whole[0])
+        notes.append(
+            f"In the random term {shown!r}, the whole numbers in {name!r} were taken as a covariate "
+            f"with a random slope. Write C({name}) if they label groups, or I({name}) to confirm."
+        )
+    return tuple(str(columns[f]) for f in factors if f in groups), [f for f in factors if f not in groups]
+
+
+def _tied(components: list[Component], equal: Sequence[int]) -> list[Component]:
+    labels = [component.names[0] for component in components]
+    if len(equal) != len(components) or set(equal) != set(range(1, len(set(equal)) + 1)):
+        raise GlmmError(
+            f"`varcomps_equal` needs one number for each of the random terms [{listing(labels)}], "
+            f"counting from 1 with none skipped, such as [1, 2, 1]. It is {list(equal)}."
+        )
+    tied = []
+    for number in sorted(set(equal)):
+        members = [c for c, k in zip(components, equal, strict=True) if k == number]
+        if len(members) > 1 and not all(isinstance(c.structure, Scalar) for c in members):
+            raise GlmmError(
+                "`varcomps_equal` can tie only independent effects, not correlated terms. Give "
+                "each correlated term a number of its own."
+            )
+        labelled, terms = [t for c in members for t in c.labelled], [t for c in members for t in c.terms]
+        tied.append(replace(members[0], labelled=labelled, terms=terms))
+    return tied
