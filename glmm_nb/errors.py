@@ -22,7 +22,7 @@ def listing(names: Iterable[object], most: int = 8) -> str:
 def unknown(what: str, name: object, choices: Iterable[object]) -> GlmmError:
     """The error for a name that is not among `choices`, with the nearest one suggested."""
     known = {str(choice).casefold().strip(): str(choice) for choice in choices}
-    near = get_close_matches(str(name).casefold()[:200], known, n=1, cutoff=0.5)
+    near = get_close_matches(str(name).casefold()[:200], known, n=1, cutoff=0.62)
     hint = f" Did you mean {known[near[0]]!r}?" if near else ""
     return GlmmError(
         f"There is no {what} {str(name)[:80]!r}.{hint} Choose from {listing(known.values(), 12)}."

@@ -81,7 +81,9 @@ def find_twins(problem: Problem, blocks: Blocks) -> Array:
     design = _total(entries.row, n, _hash(rank[entries.col], entries.data))
     response = problem.response
     rows = design + _hash(response.y, response.size, problem.offset, *problem.X.T)
-    units = _mix(_total(np.arange(n) // width, n // width, _mix(rows + _hash(np.arange(n) % width))))
+    units = _mix(
+        _total(np.arange(n) // width, n // width, _mix(rows + _hash(np.arange(n) % width)))
+    )
     covariance = _hash(rank[effects.rows], rank[effects.columns], effects.source)
     hashes = _total(blocks.of_row[::width], blocks.count, units)
     hashes += _total(blocks.of_effect[effects.rows] + 1, blocks.count + 1, covariance)[1:]

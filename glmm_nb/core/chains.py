@@ -18,12 +18,19 @@ CHAINS = 32
 _LEAPS = 4
 
 
-def chain_scores(problem: Problem, x: Array, steps: int, rng: np.random.Generator) -> tuple[Array, float]:
+def chain_scores(
+    problem: Problem, x: Array, steps: int, rng: np.random.Generator
+) -> tuple[Array, float]:
     """The mean score in x of each chain (CHAINS, parameters), and the acceptance rate.
 
     Hamiltonian Monte Carlo runs on z, where s = mode + T z. Blocks are accepted separately.
     """
-    normal, effects, response, p = conditional(problem, x), problem.effects, problem.response, problem.p
+    normal, effects, response, p = (
+        conditional(problem, x),
+        problem.effects,
+        problem.response,
+        problem.p,
+    )
     Z, A, T, count = effects.Z, normal.A, normal.T, normal.blocks.count + 1
     block = normal.blocks.of_effect + 1  # effects that no row touches go in block 0
     over_rows, over_effects = summing(normal.blocks.of_row + 1, count), summing(block, count)
@@ -34,7 +41,9 @@ def chain_scores(problem: Problem, x: Array, steps: int, rng: np.random.Generato
     # The gradient in s has mean zero, so any multiple of it may be added to the score. This one
     # cancels most of the noise when the data pin the effects down.
     laplace = Laplace(problem, lay_out(problem))
-    drift = jacobian(lambda x: laplace.layout.by_effect([mode.s for mode in laplace.modes(x)]), x, 1e-6)
+    drift = jacobian(
+        lambda x: laplace.layout.by_effect([mode.s for mode in laplace.modes(x)]), x, 1e-6
+    )
 
     def at(z: Array) -> tuple[Array, Array, Array, Array, Array]:
         s = normal.mode[:, None] + T @ z
@@ -59,7 +68,9 @@ def chain_scores(problem: Problem, x: Array, steps: int, rng: np.random.Generato
             proposed, proposed_slope, *_ = at(moved)
             push = Tt @ proposed_slope
             momentum = momentum + size_now / 2 * push
-        accept = np.log(rng.random(energy.shape)) < proposed - over_effects @ momentum**2 / 2 - energy
+        accept = (
+            np.log(rng.random(energy.shape)) < proposed - over_effects @ momentum**2 / 2 - energy
+        )
         z = np.where(accept[block], moved, z)
         log_density, slope, s, r, g = at(z)
         if number < 0:  # tune the step while warming up, and never after

@@ -84,5 +84,7 @@ def expected_information(null: Problem, x: Array, X: Array, designs: Sequence[Sp
     fourth = size_ * derivative(family._third, normal.eta)[:, None] * loads
     rest = unexplained(X)
     cross = rest.T @ third / 2
-    exact = variances + loads.T @ fourth / 4 - cross.T @ np.linalg.solve(X.T @ weighted(W, rest), cross)
+    exact = (
+        variances + loads.T @ fourth / 4 - cross.T @ np.linalg.solve(X.T @ weighted(W, rest), cross)
+    )
     return exact if np.linalg.eigvalsh(exact).min() > 0 else variances

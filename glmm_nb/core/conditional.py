@@ -74,7 +74,9 @@ def mean_and_sd(objective: Objective, x: Array) -> tuple[Array, Array]:
         AR = A.top @ H.R
         top_variance = (AR @ zz @ flip(AR)).diagonal(0, 1, 2) - apply(AR, z) ** 2
         means.append(A.times(np.concatenate([(top + apply(H.R, z)).ravel(), leaf.ravel()])))
-        variances.append(np.concatenate([top_variance.ravel(), (A.leaf**2 * leaf_variance).ravel()]))
+        variances.append(
+            np.concatenate([top_variance.ravel(), (A.leaf**2 * leaf_variance).ravel()])
+        )
     prior = objective.problem.effects.factor(x[objective.problem.p :]).power(2).sum(1)
     layout = objective.layout
     return layout.by_effect(means), np.sqrt(np.maximum(layout.by_effect(variances, prior), 0))

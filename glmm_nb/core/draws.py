@@ -54,17 +54,16 @@ def grid(t: int, nodes: int) -> Points:
 def default_mixture(t: int) -> Mixture:
     """Shares chosen by measurement (see `benchmarks/proposal.py`).
 
-    In one or two dimensions, evenly spread points integrate best when the weights fade to zero in
-    the tails, so the t takes the most. In many dimensions its draws are mostly wasted.
+    The conditional density is more spread out than its normal approximation, so the wide normal
+    does most of the work, and a little of the t keeps the weights bounded. In one or two dimensions
+    the matched normal is left out: evenly spread points do best with a smooth, wide proposal.
     """
-    if t <= 2:
-        return Mixture(0.5, 0.5, 0.0, zeta=5)
-    return Mixture(0.05, 0.45, 0.5, zeta=5)
+    return Mixture(0.02, 0.98, 0.0) if t <= 2 else Mixture(0.02, 0.88, 0.1)
 
 
 def widening(t: int) -> float:
-    """The standard deviation of the wide normal."""
-    return 1 + 1 / t**0.5 if t <= 2 else 1 + 0.6 / t**0.5
+    """The standard deviation of the wide normal: 3 in one dimension, 1.1 in twenty."""
+    return 1 + 0.4 / t**0.5 + 1.6 / t**1.5
 
 
 def log_parts(squared: Array, t: int, mixture: Mixture) -> Array:

@@ -178,6 +178,7 @@ class Poisson(Family):
     name = "poisson"
     link = "log"
     support = (0.0, np.inf)
+    _single_precision = True
 
     def cumulant(self, eta: Array) -> Array:
         return np.exp(eta)
@@ -191,7 +192,7 @@ class Poisson(Family):
         return rng.poisson(np.minimum(trials * np.exp(eta), 1e18)).astype(float)
 
     def _cumulant_and_mean(self, eta: Array) -> tuple[Array, Array]:
-        np.exp(np.minimum(eta, 300, out=eta), out=eta)
+        np.exp(np.minimum(eta, 300 if eta.itemsize == 8 else 70, out=eta), out=eta)
         return eta, eta
 
 

@@ -6,66 +6,24 @@ the sample covers only the parameters near its centre.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from ..errors import GlmmError
 from ..progress import tick
 from .arrays import Array, outer, summing
 from .batch import Layout
-from .conditional import conditional
 from .maximise import Solution
-from .mixture import Mixture, log_normal, log_t
 from .objective import Evaluation, Objective
 from .optimise import Journey
 from .problem import Problem
+from .proposal import Proposal
 from .weights import Weights
 
 _CHUNK = 200_000  # rows times draws at once
 _KEPT = 10_000_000  # effects times draws worth keeping; larger samples are made again each pass
-
-
-class Proposal:
-    """The mixture (4.1) at the parameters `x`: around the mode of u, or around zero."""
-
-    def __init__(self, problem: Problem, x: Array, mixture: Mixture, at_mode: bool = True) -> None:
-        self.mixture, self.q, self.Z = mixture, problem.effects.q, problem.effects.Z
-        self.sd = np.abs(problem.effects.factor(x[problem.p :]).diagonal())
-        if not at_mode:
-            problem = _with_mode_at_zero(problem, x)
-        normal = conditional(problem, x)
-        self.W, self.centre = problem.response.curvature(normal.eta)[:, 0], normal.A @ normal.mode
-        self.root, self.half_log_det = normal.A @ normal.T, normal.half_log_det
-
-    def transform(self, choice: Array, normal: Array, tail: Array) -> tuple[Array, Array]:
-        """Turn uniforms (m,), normals (q, m) and uniforms (m,) into draws and their components."""
-        zeta, sd, centre = self.mixture.zeta, self.sd[:, None], self.centre[:, None]
-        component = np.searchsorted(np.cumsum(self.mixture.shares)[:2], choice, side="right")
-        heavy, wide, matched = (component == k for k in range(3))
-        u = np.empty_like(normal)
-        u[:, heavy] = sd * normal[:, heavy] * np.sqrt(zeta / special.chdtri(zeta, tail[heavy]))
-        u[:, wide] = centre + sd * normal[:, wide]
-        u[:, matched] = centre + self.root @ normal[:, matched]
-        return u, component
-
-    def log_density(self, u: Array) -> Array:
-        """(m,) at draws of shape (q, m)."""
-        sd, moved = self.sd[:, None], u - self.centre[:, None]
-        prior = ((moved / sd) ** 2).sum(0)
-        parts = [
-            log_t(((u / sd) ** 2).sum(0), self.q, self.mixture.zeta),
-            log_normal(prior, self.q),
-            log_normal(prior + self.W @ (self.Z @ moved) ** 2, self.q) + self.half_log_det,
-        ]
-        return special.logsumexp(parts, b=self.mixture.shares[:, None], axis=0) - np.log(sd).sum()
-
-
-def _with_mode_at_zero(problem: Problem, x: Array) -> Problem:
-    """The problem whose response equals its mean at u = 0: the same curvature, and mode zero."""
-    return replace(problem, y=problem.trials * problem.family.mean(problem.base(x)))
 
 
 @dataclass(frozen=True)
@@ -94,20 +52,22 @@ class FixedSample(Objective):
         self.squares = summing(owner, len(self.counts), self.scale**-2)
         self._passed: tuple[bytes, Pass] | None = None
 
-    def _generate(self) -> Iterator[tuple[Array, Array, Array]]:
+    def _generate(self) -> Iterator[tuple[Array, Array]]:
         rng, q = np.random.default_rng(self.seed), self.proposal.q
         size = max(1, _CHUNK // max(len(self.problem.y), q))
         for start in range(0, self.m, size):
             m = min(size, self.m - start)
-            u, part = self.proposal.transform(rng.random(m), rng.normal(size=(q, m)), rng.random(m))
-            yield u, self.proposal.log_density(u), part
+            u, _ = self.proposal.transform(
+                rng.random((1, m)), rng.normal(size=(q, m)), rng.random((1, m))
+            )
+            yield u, self.proposal.log_density(u)[0]
 
     @cached_property
-    def _kept(self) -> list[tuple[Array, Array, Array]]:
+    def _kept(self) -> list[tuple[Array, Array]]:
         return list(self._generate())
 
-    def sample(self) -> Iterator[tuple[Array, Array, Array]]:
-        """Chunks of draws (q, m), with their log density and their component."""
+    def sample(self) -> Iterator[tuple[Array, Array]]:
+        """Chunks of draws (q, m), with their log density."""
         return iter(self._kept) if self.proposal.q * self.m <= _KEPT else self._generate()
 
     def passed(self, x: Array) -> Pass:
@@ -120,7 +80,7 @@ class FixedSample(Objective):
         base = problem.base(x)[:, None]
         constant = problem.constant - np.log(self.scale).sum()
         logs, scores, variance, peak = [], [], np.zeros(len(y)), -np.inf
-        for u, log_proposal, _ in self.sample():
+        for u, log_proposal in self.sample():
             tick()
             eta, squares = base + problem.effects.Z @ u, self.squares @ u**2
             cumulant, mean = family._cumulant_and_mean(eta.copy())
@@ -150,7 +110,7 @@ class FixedSample(Objective):
     def mean_and_sd(self, x: Array) -> tuple[Array, Array]:
         """The weighted mean and standard deviation of each effect."""
         weights, sums, start = self.passed(x).weights.normalised, np.zeros((2, self.proposal.q)), 0
-        for u, _, _ in self.sample():
+        for u, _ in self.sample():
             sums += np.array([u, u**2]) @ weights[start : start + u.shape[1]]
             start += u.shape[1]
         return sums[0], np.sqrt(np.maximum(sums[1] - sums[0] ** 2, 0))

@@ -7,6 +7,8 @@ decides by the descent test which variances are exactly zero. The fixed point is
 of the Laplace approximation: for binary data its variances are markedly smaller.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from . import gradient
@@ -81,6 +83,8 @@ def fit_fixed_w(problem: Problem, layout: Layout, x: Array, journey: Journey) ->
         state = settle(objective, start, 1e-6, journey)
         move, x, information = state.x - x, state.x, state.information
         if not state.converged or move @ information @ move < 1e-5**2:
-            return finish(objective, state, 1e-5, journey)
+            solution = finish(objective, state, 1e-5, journey)
+            objective.refresh(solution.x)
+            return replace(solution, at=objective(solution.x))
         objective.refresh(x)
     return finish(objective, begin(objective, x), 1e-5, journey)

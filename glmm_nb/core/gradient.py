@@ -23,14 +23,21 @@ def in_parameters(mode: Mode, base_: Array, A_: Factor, derivatives: Array) -> A
 
 
 def of_height(mode: Mode) -> tuple[Array, Factor]:
-    """For the maximum of the log integrand. The mode's own movement adds nothing at a maximum."""
-    return mode.r, Factor.product(mode.batch, mode.g, mode.s)
+    """For the maximum of the log integrand."""
+    return _through_mode(mode, *_at_mode(mode), np.zeros(len(mode.r)))
 
 
 def of_laplace(mode: Mode) -> tuple[Array, Factor]:
     """For the Laplace approximation: the height less half the log determinant of H."""
-    base_, A_ = of_height(mode)
-    return _through_mode(mode, base_, A_, mode.A.T.times(mode.g) - mode.s, None)
+    base_, A_, s_ = _at_mode(mode)
+    curvature_, K_ = mode.H.pull_back()
+    return _through_mode(mode, base_, A_.plus(curvature_), s_, _through_curvature(mode, K_))
+
+
+def _at_mode(mode: Mode) -> tuple[Array, Factor, Array]:
+    """Gradients of the log integrand. That in s is only rounding error, but passing it back
+    cancels the same error in r, which matters when counts run to millions."""
+    return mode.r, Factor.product(mode.batch, mode.g, mode.s), mode.A.T.times(mode.g) - mode.s
 
 
 def of_average(mode: Mode, moments: Moments) -> tuple[Array, Factor]:
@@ -42,8 +49,10 @@ def of_average(mode: Mode, moments: Moments) -> tuple[Array, Factor]:
     A_ = Factor(outer(batch.split(g)[0], top_s) + of["gz"] @ flip(R), of.get("gs", empty))
     s = np.concatenate([(top_s + apply(R, of["z"])).ravel(), of.get("s", empty).ravel()])
     top_z = flip(A.top) @ of["gz"] - outer(top_s, of["z"]) - R @ of["zz"]
-    moving = (top_z, of.get("fz", mode.H.G), of.get("fx", empty))
-    return _through_mode(mode, r, A_, A.T.times(g) - s, moving)
+    curvature_, K_ = mode.H.pull_back((top_z, of.get("fz", mode.H.G), of.get("fx", empty)))
+    return _through_mode(
+        mode, r, A_.plus(curvature_), A.T.times(g) - s, _through_curvature(mode, K_)
+    )
 
 
 def skew(mode: Mode) -> Array:
@@ -58,14 +67,13 @@ def _through_curvature(mode: Mode, K_: Array) -> Array:
 
 
 def _through_mode(
-    mode: Mode, base_: Array, A_: Factor, s_: Array, moving: tuple[Array, Array, Array] | None
+    mode: Mode, base_: Array, A_: Factor, s_: Array, eta_: Array
 ) -> tuple[Array, Factor]:
+    """Add what reaches the parameters through s and eta at the mode."""
     batch, A = mode.batch, mode.A
-    curvature_, K_ = mode.H.pull_back(moving)
-    eta_ = _through_curvature(mode, K_)
     # The mode solves A'Z'r = s. By the implicit function theorem, one solve with H passes any
     # gradient in the mode back to the parameters.
     solved = mode.H.solve(s_ + A.T.times(batch.Zt @ eta_))
     eta_ = eta_ - weighted(mode.W, batch.Z @ A.times(solved))
-    A_ = A_.plus(curvature_).plus(Factor.product(batch, mode.g, solved))
+    A_ = A_.plus(Factor.product(batch, mode.g, solved))
     return base_ + eta_, A_.plus(Factor.product(batch, batch.Zt @ eta_, mode.s))

@@ -53,7 +53,9 @@ class Integrated(Objective):
         self._exact = self._quick = [Sums(batch, np.float64) for batch in layout.batches]
         if fast and problem.family._single_precision and all(map(_is_light, layout.batches)):
             self._quick = [Sums(batch, np.float32) for batch in layout.batches]
-            self.noise, self.difference = 2e-7, 4e-3
+            response = problem.response
+            self.noise += 2e-6 * float(np.linalg.norm(np.maximum(response.y, response.size)))
+            self.difference = 4e-3
         if self.random:
             self.resolution = 0.04
 
@@ -62,6 +64,11 @@ class Integrated(Objective):
         other = copy(self)
         other.points, other.nodes = points or self.points, nodes or self.nodes
         return other
+
+    def thinned(self, runs: int) -> "Integrated":
+        """The same, with only the first few of the independent runs of draws."""
+        kept = self.points[0].m // self.points[0].replicates * runs
+        return self.using([Points(p.z[..., :kept], p.log_weight[:, :kept]) for p in self.points])
 
     def recentred(self, x: Array) -> "Integrated":
         """Move the draws to the conditional mean at x, in blocks where it is far from the mode.
@@ -121,4 +128,4 @@ class Integrated(Objective):
 def _is_light(batch: Batch) -> bool:
     """Whether the sums in a log weight are short enough for float32 to hold five decimals."""
     labels = batch.leaf_of_row if batch.J else batch.block_of_row
-    return bool(np.bincount(labels, batch.response.size).max() <= 300)
+    return bool(np.bincount(labels, np.maximum(batch.response.size, batch.response.y)).max() <= 300)

@@ -11,7 +11,7 @@ import numpy as np
 
 from .arrays import Array, positive_definite
 from .objective import Evaluation, Objective
-from .optimise import Journey, State, begin, climb, newton_step, observed_information
+from .optimise import Journey, State, begin, climb, near_enough, newton_step, observed_information
 
 
 @dataclass(frozen=True)
@@ -71,30 +71,39 @@ def _leave_zero(objective: Objective, state: State, members: Array) -> Array:
     return best
 
 
-def finish(objective: Objective, state: State, tolerance: float, journey: Journey) -> Solution:
-    """Take the Hessian, check convergence against it, and end with one true Newton step."""
+def finish(
+    objective: Objective,
+    state: State,
+    tolerance: float,
+    journey: Journey,
+    lighter: Objective | None = None,
+) -> Solution:
+    """Take the Hessian, check convergence against it, and end with one true Newton step.
+
+    The Hessian costs a pass a parameter, so it may be taken from a `lighter` objective.
+    """
     x, information, converged = state.x, state.information, False
     for _ in range(3 if np.isfinite(state.at.value) else 0):
         x, free = state.x, objective.problem.free(state.x)
-        information = observed_information(objective, state, free)
+        information = observed_information(
+            lighter or objective, replace(state, at=lighter(x)) if lighter else state, free
+        )
         steering = positive_definite(information, floor=1e-9)
         step = newton_step(steering, state.at.gradient, free)
         if not state.converged:
             break
-        if converged := bool(step @ state.at.gradient <= (5 * tolerance) ** 2):
+        if converged := near_enough(
+            objective.problem, replace(state, information=steering), step, 5 * tolerance
+        ):
             # Where the likelihood is flat a long step gains nothing, and may leave the peak.
-            x = x + step * (np.abs(step[objective.problem.p :]).max(initial=0) < 0.05)
+            moved = x + step
+            crosses = any(moved[members[0]] < 0 for members, _ in objective.problem.vanishing)
+            x = x if crosses or np.abs(step[objective.problem.p :]).max(initial=0) > 0.05 else moved
             break
         state = settle(objective, replace(state, information=steering), tolerance, journey)
-    # Report the value that the natural parameters give, whatever signs the factor ended with.
-    x = objective.problem.working(objective.problem.natural(x)) if _mirrored(objective, x) else x
     at = objective(x, errors=True)
     journey.record(x, at.value)
     return Solution(objective, x, at, information, converged, journey)
-
-
-def _mirrored(objective: Objective, x: Array) -> bool:
-    return any(x[members[0]] < 0 for members, _ in objective.problem.vanishing)
 
 
 def maximise(objective: Objective, x: Array, journey: Journey, tolerance: float = 1e-4) -> Solution:

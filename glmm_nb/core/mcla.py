@@ -11,12 +11,12 @@ import numpy as np
 
 from .arrays import Array, outer, positive_definite
 from .batch import Layout
-from .draws import Points, default_mixture, draw
+from .draws import REPLICATES, Points, default_mixture, draw
 from .likelihood import Integrated
 from .maximise import Solution, finish, settle
 from .mixture import Mixture
 from .objective import Evaluation
-from .optimise import Journey, State, begin, climb
+from .optimise import Journey, State, begin, climb, on_a_ridge
 from .problem import Problem
 from .quadrature import NODES, gap
 
@@ -39,8 +39,11 @@ class Sampler:
 
     def points(self, layout: Layout, m: int) -> list[Points]:
         """Independent draws for each batch."""
+        m += -m % (2 * REPLICATES)
         rng = np.random.default_rng([self.seed, m])
-        return [draw(b.B, b.t, m, self.mixture or default_mixture(b.t), rng) for b in layout.batches]
+        return [
+            draw(b.B, b.t, m, self.mixture or default_mixture(b.t), rng) for b in layout.batches
+        ]
 
 
 def stored(layout: Layout) -> int:
@@ -48,12 +51,16 @@ def stored(layout: Layout) -> int:
     return sum(batch.B * (batch.t + 2) for batch in layout.batches)
 
 
-def _most_draws(layout: Layout, nodes: int, budget: float) -> int:
-    work = sum(
+def _work(layout: Layout, nodes: int) -> float:
+    """The cost of one draw, in evaluations of a row."""
+    return sum(
         len(b.rows) * (nodes if b.J else 1) + b.B * b.t * (1 + (b.t + b.J) / 50)
         for b in layout.batches
     )
-    most = min(MAX_DEFAULT_M, budget / work, MAX_STORED / stored(layout))
+
+
+def _most_draws(layout: Layout, nodes: int, budget: float) -> int:
+    most = min(MAX_DEFAULT_M, budget / _work(layout, nodes), MAX_STORED / stored(layout))
     return int(2 ** np.floor(np.log2(max(most, _SMALLEST_M))))
 
 
@@ -70,7 +77,12 @@ def error_ratio(problem: Problem, x: Array, at: Evaluation, information: Array) 
 
 
 def fit_mcla(
-    problem: Problem, layout: Layout, start: State, sampler: Sampler, m: int | None, journey: Journey
+    problem: Problem,
+    layout: Layout,
+    start: State,
+    sampler: Sampler,
+    m: int | None,
+    journey: Journey,
 ) -> Solution:
     """Maximise the Monte Carlo likelihood, with `m` draws or with as many as it takes."""
     low = max(batch.t for batch in layout.batches) <= 2
@@ -102,10 +114,28 @@ def fit_mcla(
                 objective, x = finer, state.x
                 at = objective.measure(x, True, False)
                 continue
-        finished = finish(objective, state, 2e-3, journey)
+        finished = finish(
+            objective, state, 2e-3, journey, _for_hessian(objective, x, at, information)
+        )
         x, at, information = finished.x, finished.at, finished.information
         if not finished.converged:
             return _with_other_errors(finished, missed)
+
+
+def _for_hessian(
+    objective: Integrated, x: Array, at: Evaluation, information: Array
+) -> Integrated | None:
+    """Part of the sample, if that alone would put the standard errors within about half a percent.
+
+    That happens when it was the log likelihood, and not the estimates, that needed so many draws.
+    """
+    ratio = error_ratio(objective.problem, x, at, information)
+    runs = int(np.ceil(REPLICATES * min(ratio / (0.4 * TARGET), 1) ** 2))
+    worthwhile = (
+        runs <= REPLICATES / 2
+        and _work(objective.layout, objective.nodes) * objective.points[0].m > 1e6
+    )
+    return objective.thinned(max(runs, 2)) if worthwhile else None
 
 
 def _draws_needed(
@@ -118,14 +148,15 @@ def _draws_needed(
         if excess <= 1:
             return size
         # Errors fall a little faster than 1 / sqrt(m), and far faster in one or two dimensions.
-        factor = min(excess, 100) ** (1.0 if low else 1.8)
+        factor = min(min(excess, 100) ** (0.6 if low else 1.5), 8)
         wanted = size * 2 ** int(np.ceil(np.log2(factor)))
         return min(wanted, _most_draws(layout, objective.nodes, budget))
 
     # Aim a little inside the targets, since the errors are themselves estimates.
     ratio = error_ratio(objective.problem, x, at, information)
+    ratio *= not on_a_ridge(objective.problem, x, information).any()
     return max(
-        grown(ratio / (0.9 * TARGET), _MAX_WORK),
+        grown(ratio / (0.8 * TARGET), _MAX_WORK),
         grown(np.sqrt(at.value_variance) / (0.75 * LOGLIK_TARGET), _CHEAP_WORK),
     )
 

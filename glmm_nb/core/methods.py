@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import GlmmError
 from .arrays import Array
 from .batch import Layout, lay_out
-from .fixed_sample import FixedSample, Proposal, fit_fixed_sample
+from .fixed_sample import FixedSample, fit_fixed_sample
 from .fixed_w import FixedW, fit_fixed_w
 from .likelihood import Integrated, Laplace
 from .maximise import Solution, maximise
@@ -17,6 +17,7 @@ from .objective import Objective
 from .optimise import Journey, State, begin, climb
 from .pql import Pql
 from .problem import Problem
+from .proposal import Proposal
 from .quadrature import fit_quadrature, quadrature
 
 METHODS = ("mcla", "mcla-fixed", "quadrature", "laplace", "pql", "pql-fixed-w")
@@ -113,15 +114,17 @@ def solve(problem: Problem, options: Options, gamma: Array) -> tuple[Solution, T
     objective = solution.objective
     assert isinstance(objective, Integrated)
     assert objective.centre is not None
-    return solution, Tuning(objective.points[0].m, objective.nodes, problem.natural(objective.centre))
+    return solution, Tuning(
+        objective.points[0].m, objective.nodes, problem.natural(objective.centre)
+    )
 
 
 def _approach(laplace: Laplace, x: Array, journey: Journey, move: bool) -> State:
-    """A few cheap steps on the Laplace approximation, which is near the answer if not at it."""
+    """A few cheap steps on the Laplace approximation, stopping where variances make it useless."""
     state = begin(laplace, x)
     if not np.isfinite(state.at.value):
         raise GlmmError("The likelihood is zero at the starting values. Try another `start`.")
-    early = Journey(12 * move, journey.max_radius, "laplace", journey.steps)
+    early = Journey(12 * move, journey.max_radius, "laplace", largest=2.0, steps=journey.steps)
     early.record(x, state.at.value)
     return climb(laplace, state, laplace.problem.free(x), 0.3, early)
 

@@ -58,12 +58,12 @@ class Mixture:
         return shares / shares.sum()
 
 
-def log_normal(squared: Array, q: int) -> Array:
+def log_normal(squared: Array, q: int | Array) -> Array:
     """The standard normal log density in q dimensions, at a squared distance from the centre."""
     return -(squared + q * np.log(2 * np.pi)) / 2
 
 
-def log_t(squared: Array, q: int, zeta: float) -> Array:
+def log_t(squared: Array, q: int | Array, zeta: float) -> Array:
     """The same for the multivariate t."""
     constant = special.gammaln((zeta + q) / 2) - special.gammaln(zeta / 2)
     return constant - q / 2 * np.log(zeta * np.pi) - (zeta + q) / 2 * np.log1p(squared / zeta)

@@ -75,7 +75,7 @@ def _newton(batch: Batch, base: Array, A: Factor, s: Array, steps: int) -> Mode:
         if not np.isfinite(worst) or height.min() < -1e100:
             break
         # Convergence is quadratic, so one step after 1e-11 leaves only rounding error.
-        if worst < 1e-19 or last < 1e-11:
+        if worst < 1e-23 or last < 1e-11:
             return Mode(s, eta, r, g, W, H, height)
         last = worst
         for _ in range(60):

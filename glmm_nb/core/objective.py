@@ -26,13 +26,15 @@ class Evaluation:
 class Objective(ABC):
     """An approximation to the log likelihood, as a function of the working parameters x."""
 
-    #: Rounding error in the value, and the step (in standard errors) for finite differences.
-    noise, difference = 1e-10, 1e-5
+    #: The step for finite differences of the gradient, in standard errors.
+    difference = 1e-5
     #: A standard deviation within this many of its standard errors of zero cannot be told from it.
     resolution = 2e-3
 
     def __init__(self, problem: Problem, layout: Layout) -> None:
         self.problem, self.layout = problem, layout
+        #: Rounding error in the value, which is a sum of terms as large as y log y.
+        self.noise = 1e-9 + 1e-13 * float(np.abs(problem.response.y).sum() + len(problem.y))
         self._last: tuple[Array, list[Mode]] | None = None
 
     def __call__(self, x: Array, errors: bool = False) -> Evaluation:

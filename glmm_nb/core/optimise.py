@@ -12,6 +12,7 @@ import numpy as np
 from ..progress import tick
 from .arrays import Array, outer, positive_definite
 from .objective import Evaluation, Objective
+from .problem import Problem
 
 RUNAWAY = 40.0  # a standard deviation this large on the link scale is on its way to infinity
 
@@ -33,6 +34,7 @@ class Journey:
     max_iter: int = 200
     max_radius: float = 1000.0
     stage: str = ""
+    largest: float = RUNAWAY  # stop when a standard deviation passes this
     steps: list[tuple[str, Array, float]] = field(default_factory=list)
     taken: int = 0
 
@@ -68,6 +70,27 @@ def newton_step(information: Array, gradient: Array, free: Array) -> Array:
     return step
 
 
+def on_a_ridge(problem: Problem, x: Array, information: Array) -> Array:
+    """Which standard deviations are large on the link scale, and yet hardly known at all."""
+    large = np.zeros(len(x), dtype=bool)
+    for members, _ in problem.vanishing:
+        large[members] = np.abs(x[members]) > 2.5
+    if large.any():
+        free = problem.free(x)
+        variances = np.diag(np.linalg.inv(positive_definite(information[np.ix_(free, free)])))
+        large[free] &= variances > (0.75 * x[free]) ** 2
+    return large
+
+
+def near_enough(problem: Problem, state: State, step: Array, tolerance: float) -> bool:
+    """Whether the step left is short. On a ridge, many more steps would gain next to nothing."""
+    length = np.sqrt(abs(step @ state.at.gradient))
+    return bool(
+        length <= tolerance
+        or (length < 0.1 and on_a_ridge(problem, state.x, state.information).any())
+    )
+
+
 def climb(
     objective: Objective, state: State, free: Array, tolerance: float, journey: Journey
 ) -> State:
@@ -79,17 +102,15 @@ def climb(
     unit = objective.unit(x)
     while True:
         step = newton_step(information, at.gradient, free)
-        if step @ at.gradient <= tolerance**2:
+        if near_enough(objective.problem, State(x, at, information), step, tolerance):
             return State(x, at, information, converged=True)
-        if journey.taken >= journey.max_iter or np.abs(x[p:]).max(initial=0) > RUNAWAY:
+        if journey.taken >= journey.max_iter or np.abs(x[p:]).max(initial=0) > journey.largest:
             return State(x, at, information)
         journey.taken += 1
         step = _limited(step, 0.6 * np.abs(x[p:]) + unit / 2, information, at.gradient, free)
         step *= min(1, journey.max_radius / np.linalg.norm(step))
 
-        # A value summed over many rows is only good to so many digits.
-        slack = objective.noise * np.sqrt(1 + abs(at.value)) + 1e-14 * abs(objective.problem.constant)
-        slack += 1e-13 * abs(at.value)
+        slack = objective.noise + 1e-13 * abs(at.value)
         for _ in range(20):
             trial, slope = objective(x + step), step @ at.gradient
             if trial.value >= at.value + 1e-4 * slope - slack:

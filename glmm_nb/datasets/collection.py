@@ -36,7 +36,9 @@ class Entry:
     @property
     def credit(self) -> str:
         """The study, and where this copy comes from."""
-        origin = f"the repository {self.source}" if self.path else f"R's {self.source} package (GPL)"
+        origin = (
+            f"the repository {self.source}" if self.path else f"R's {self.source} package (GPL)"
+        )
         return f"{self.study}; from {origin}"
 
 
@@ -45,7 +47,9 @@ ENTRIES = {
     "grouseticks": Entry("Ticks on red grouse chicks", "Elston et al. 2001", "lme4"),
     "verbagg": Entry("Answers to verbal aggression items", "De Boeck and Wilson 2004", "lme4"),
     "bacteria": Entry(
-        "Bacteria in children with otitis media", "A. Leach's trial, in Venables and Ripley 2002", "MASS"
+        "Bacteria in children with otitis media",
+        "A. Leach's trial, in Venables and Ripley 2002",
+        "MASS",
     ),
     "contraception": Entry(
         "Use of contraception, Bangladesh Fertility Survey", "Huq and Cleland 1990", "mlmRev"
@@ -130,7 +134,9 @@ def is_available(name: str) -> bool:
     """Whether `load` would work without the network."""
     entry = _entry(name)
     path = _cached(entry)
-    return not entry.path or (path.is_file() and sha256(path.read_bytes()).hexdigest() == entry.sha256)
+    return not entry.path or (
+        path.is_file() and sha256(path.read_bytes()).hexdigest() == entry.sha256
+    )
 
 
 def load(name: str) -> pd.DataFrame:
@@ -208,11 +214,15 @@ def _tidy(name: str, path: Path) -> pd.DataFrame:
         content = {"x": x, "y": y, "counts": content["data"], "seconds": content["units.m"]}
     # Through text, so that columns have the types that reading a CSV file would give them.
     table = pd.DataFrame(content).reset_index(drop=True)
-    return pd.read_csv(StringIO(table.to_csv(index=False, float_format="%.17g")), float_precision="round_trip")
+    return pd.read_csv(
+        StringIO(table.to_csv(index=False, float_format="%.17g")), float_precision="round_trip"
+    )
 
 
 def _flu_by_year(patterns: pd.DataFrame) -> pd.DataFrame:
     infected = np.repeat(patterns.iloc[:, :4].to_numpy(), patterns["nobs"], axis=0)
     subject, year = np.indices(infected.shape).reshape(2, -1) + 1
     contrast = np.where(year < 4, 1, -1)
-    return pd.DataFrame({"subject": subject, "year": year, "infected": infected.ravel(), "contrast": contrast})
+    return pd.DataFrame(
+        {"subject": subject, "year": year, "infected": infected.ravel(), "contrast": contrast}
+    )

@@ -13,4 +13,6 @@ def read_r_objects(content: bytes) -> dict[str, Any]:
         extension = ".rda" if content.startswith((b"RDX", b"RDA")) else ".rds"
         parsed = rdata.parser.parse_data(content, extension=extension)
         result = rdata.conversion.convert(parsed, default_encoding="utf-8")
-    return {str(k): v for k, v in result.items()} if isinstance(result, dict) else {"object": result}
+    return (
+        {str(k): v for k, v in result.items()} if isinstance(result, dict) else {"object": result}
+    )

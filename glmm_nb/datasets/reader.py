@@ -102,9 +102,13 @@ def _content(source: Any) -> bytes | str:
     try:
         content = source.read(MAX_BYTES + 1) if hasattr(source, "read") else source
     except UnicodeError:
-        raise GlmmError('The file was opened with the wrong encoding. Pass its path, or open it with "rb".') from None
+        raise GlmmError(
+            'The file was opened with the wrong encoding. Pass its path, or open it with "rb".'
+        ) from None
     if not isinstance(content, str | bytes | bytearray | memoryview):
-        raise GlmmError(f"read_table needs a path, bytes or an open file, not a {type(source).__name__}.")
+        raise GlmmError(
+            f"read_table needs a path, bytes or an open file, not a {type(source).__name__}."
+        )
     if len(content) > MAX_BYTES:
         raise _too_large()
     return content if isinstance(content, str) else bytes(content)
@@ -117,7 +121,9 @@ def _unpacked(content: bytes) -> bytes:
                 with packer.open(io.BytesIO(content)) as file:
                     content = file.read(MAX_BYTES + 1)
             except (OSError, EOFError, lzma.LZMAError, zlib.error):
-                raise GlmmError("The compressed file is damaged or cut short. Copy it again.") from None
+                raise GlmmError(
+                    "The compressed file is damaged or cut short. Copy it again."
+                ) from None
             if len(content) > MAX_BYTES:
                 raise _too_large()
             break
@@ -128,7 +134,9 @@ def _choose(tables: dict[str, Any], sheet: str | int | None, what: str) -> Any:
     if not tables:
         raise GlmmError(f"The file holds no {what} with a table in it. Save the table as CSV.")
     if sheet is None and len(tables) > 1:
-        raise GlmmError(f"The file holds several tables: {listing(tables)}. Choose one with sheet=.")
+        raise GlmmError(
+            f"The file holds several tables: {listing(tables)}. Choose one with sheet=."
+        )
     if sheet is None or (isinstance(sheet, int) and 0 <= sheet < len(tables)):
         return list(tables.values())[sheet or 0]
     if sheet not in tables:
@@ -162,11 +170,17 @@ def _from_workbook(content: bytes, sheet: str | int | None) -> Rows:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which we do not read
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            sheets = {page.title: rows for page in book.worksheets if any(map(any, rows := _sheet_rows(page)))}
+            sheets = {
+                page.title: rows
+                for page in book.worksheets
+                if any(map(any, rows := _sheet_rows(page)))
+            }
     except GlmmError:
         raise
     except Exception:
-        raise GlmmError("The file is a zip archive but not a readable xlsx workbook. Save it as CSV.") from None
+        raise GlmmError(
+            "The file is a zip archive but not a readable xlsx workbook. Save it as CSV."
+        ) from None
     rows = _choose(sheets, sheet, "sheet")
     width = max(map(len, rows))
     if width * len(rows) > MAX_SHEET_CELLS:

@@ -32,7 +32,10 @@ def simulate_salamander(
         raise GlmmError("Give four coefficients, variances from 0 up, and at least one group.")
     rng = np.random.default_rng(seed)
     group, hers, k, his, turn = np.indices((groups, 2, 5, 2, 3)).reshape(5, -1)
-    female, male = 10 * group + 5 * hers + k, 10 * group + 5 * his + (k + turn * (1 + (hers ^ his))) % 5
+    female, male = (
+        10 * group + 5 * hers + k,
+        10 * group + 5 * his + (k + turn * (1 + (hers ^ his))) % 5,
+    )
     effects = rng.normal(size=(2, 10 * groups)) * np.sqrt([[female_variance], [male_variance]])
     cross = 2 * hers + his
     chance = special.expit(np.asarray(coef)[cross] + effects[0, female] + effects[1, male])
@@ -81,6 +84,10 @@ def simulate_life_histories(
     table = table.assign(
         watered=watered, block=[f"B{b + 1:02}" for b in block], family=[f"F{f + 1}" for f in family]
     )
-    table.attrs["truth"] = {"watered": treatment, "block": block_variance, "family": family_variance}
+    table.attrs["truth"] = {
+        "watered": treatment,
+        "block": block_variance,
+        "family": family_variance,
+    }
     table.attrs["credit"] = "Simulated"
     return table

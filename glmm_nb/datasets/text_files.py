@@ -49,6 +49,14 @@ def decode(content: bytes, encoding: str | None) -> str:
 
 def _decode_legacy(content: bytes) -> str:
     """Western text has accents here and there. A run of them means some other code page."""
+    if len(re.findall(r"[^\x00-\x7f]", content.decode("utf-8", "ignore"))) > content.decode(
+        "utf-8", "replace"
+    ).count("\ufffd"):
+        line = content.decode("utf-8", "replace").split("\ufffd")[0].count("\n") + 1
+        raise GlmmError(
+            f"The file is UTF-8 except for some bytes, first on line {line}. Retype that cell, or name "
+            'another encoding, as in encoding="cp1252".'
+        )
     word = re.search(rb"[\w\x80-\xff]*[\x80-\xff][\w\x80-\xff]*", content)
     example = word[0].decode("cp1252", "replace") if word else ""
     if re.search(rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{4}", content):
@@ -56,7 +64,10 @@ def _decode_legacy(content: bytes) -> str:
             f"The file is not UTF-8, and reads as nonsense in Windows-1252 ({example!r}). Name its "
             'code page, as in encoding="cp1251" or "shift_jis", or save it as UTF-8.'
         )
-    if re.search(rb"[\x82-\x8c\x8e\x98-\x9c\x9e\x9f\xa5\xb3\xb9\xbe\xbf]\w|\w[\x82-\x84\x86-\x8c\x8e\x9f]", content):
+    if re.search(
+        rb"[\x82-\x8c\x8e\x98-\x9c\x9e\x9f\xa5\xb3\xb9\xbe\xbf]\w|\w[\x82-\x84\x86-\x8c\x8e\x9f]",
+        content,
+    ):
         warnings.warn(
             f"The file is not UTF-8 and was read as Windows-1252, which gives labels such as "
             f'{example!r}. If that is wrong, name its code page: encoding="cp1250", "mac_roman", ...',
@@ -89,7 +100,9 @@ def _cells(text: str, sep: str, strict: bool = True) -> Iterator[list[str]]:
         lines = io.StringIO(text)
         return ([b or a.replace('""', '"') for a, b in _WORD.findall(line)] for line in lines)
     if '"' in text:  # padding after a closing quote is not an error
-        text = re.sub(rf'(?<=[^"{re.escape(sep)}\n]") +(?={re.escape(sep)}|$)', "", text, flags=re.M)
+        text = re.sub(
+            rf'(?<=[^"{re.escape(sep)}\n]") +(?={re.escape(sep)}|$)', "", text, flags=re.M
+        )
     return csv.reader(io.StringIO(text), delimiter=sep, skipinitialspace=True, strict=strict)
 
 

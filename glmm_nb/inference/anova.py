@@ -1,6 +1,7 @@
 """Likelihood ratio tests between nested fits, with the right null distribution on the boundary."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -51,7 +52,9 @@ def null_distribution(small: Fit, difference: Difference) -> ChiBar:
             designs = difference.tested + difference.nuisance
             information = expected_information(small._problem, small._x, difference.X, designs)
             scale = np.sqrt(np.diag(information))
-            covariance = np.linalg.pinv(information / np.outer(scale, scale), hermitian=True)[:k, :k]
+            covariance = np.linalg.pinv(information / np.outer(scale, scale), hermitian=True)[
+                :k, :k
+            ]
     return ChiBar(difference.interior, chibar_weights(covariance), covariance)
 
 
@@ -102,7 +105,19 @@ def anova(
     method = choice(method, "test method", ("asymptotic", "bootstrap"))
     if len(fits) < 2 or not all(isinstance(fit, Fit) for fit in fits):
         raise GlmmError("anova compares two or more fits: gn.anova(smaller, larger).")
-    ordered = sorted(fits, key=lambda fit: len(fit._names))
+    table, doubts = compare_fits(
+        fits, (n_boot, seed, n_jobs, progress) if method == "bootstrap" else None
+    )
+    for doubt in doubts:
+        warnings.warn(doubt, GlmmWarning, stacklevel=2)
+    return table
+
+
+def compare_fits(
+    fits: Sequence[Fit], resampling: tuple[int, Seed, int | None, bool | None] | None = None
+) -> tuple[pd.DataFrame, list[str]]:
+    """The table of `anova`, and the reasons to doubt it. `resampling` asks for the bootstrap."""
+    ordered, doubts = sorted(fits, key=lambda fit: len(fit._names)), []
     with numerics():
         differences = [compare(small, large) for small, large in pairwise(ordered)]
     check_same_likelihood(ordered)
@@ -115,20 +130,19 @@ def anova(
             "statistic": statistic,
             "statistic_mcse": _noise([small, large]),
         }
-        if method == "asymptotic":
+        if resampling is None:
             law = null_distribution(small, difference)
             row |= {"p_value": law.tail(statistic), "null_distribution": str(law)}
         else:
-            draws = bootstrap(small, [small, large], likelihood_ratio, n_boot, seed, n_jobs, progress)
+            draws = bootstrap(small, [small, large], likelihood_ratio, *resampling)
             p = (1 + (draws >= statistic).sum()) / (1 + len(draws))
             row |= {
                 "p_value": p,
                 "null_distribution": f"parametric bootstrap, {len(draws)} replicates",
                 "p_value_mcse": np.sqrt(p * (1 - p) / len(draws)),
-                "failed": int(n_boot) - len(draws),
+                "failed": int(resampling[0]) - len(draws),
             }
-        for doubt in _doubts(small, large, method):
-            warnings.warn(doubt, GlmmWarning, stacklevel=2)
+        doubts += _doubts(small, large, asymptotic=resampling is None)
         rows.append(row)
 
     models = pd.DataFrame({
@@ -137,16 +151,20 @@ def anova(
         "loglik": [fit.loglik for fit in ordered],
         "aic": [fit.aic for fit in ordered],
     })  # fmt: skip
-    return pd.concat([models, pd.DataFrame(rows, columns=list(rows[1]))], axis=1)
+    return pd.concat([models, pd.DataFrame(rows, columns=list(rows[1]))], axis=1), doubts
 
 
 def _describe(fit: Fit) -> str:
     description = fit._model.description
     ties = f"; equal {list(description.varcomps_equal)}" if description.varcomps_equal else ""
-    return fit.formula + (f"; random {', '.join(description.random)}" if description.random else "") + ties
+    return (
+        fit.formula
+        + (f"; random {', '.join(description.random)}" if description.random else "")
+        + ties
+    )
 
 
-def _doubts(small: Fit, large: Fit, method: str) -> list[str]:
+def _doubts(small: Fit, large: Fit, asymptotic: bool) -> list[str]:
     doubts = [
         f"The fit of {fit.formula!r} gave a warning, which this test inherits: {fit.warnings[-1]}"
         for fit in (small, large)
@@ -158,7 +176,7 @@ def _doubts(small: Fit, large: Fit, method: str) -> list[str]:
         if large.method.startswith("pql"):
             cause = 'PQL does not maximise one likelihood for both models. Use method="mcla".'
         doubts.append(f"The larger model fits worse than the smaller, by {fall / 2:.3g}. {cause}")
-    if method == "asymptotic" and not small._problem.free(small._x).all():
+    if asymptotic and not small._problem.free(small._x).all():
         doubts.append(
             f"In {small.formula!r} a variance that is not under test is zero (or a correlation is "
             f"1), which the chi-square mixture does not allow for. Remove that term from both "

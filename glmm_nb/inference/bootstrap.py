@@ -47,7 +47,9 @@ class Experiment:
                     y = self.source.problem.simulate(self.x, rng)
                     y, draws = y[np.argsort(self.source.rows)], int(rng.integers(2**63))
                     fits = [
-                        refit(model, replace(options, seed=draws), y[model.rows.argsort().argsort()])
+                        refit(
+                            model, replace(options, seed=draws), y[model.rows.argsort().argsort()]
+                        )
                         for model, options in self.targets
                     ]
                 if not all(fit.converged for fit in fits):

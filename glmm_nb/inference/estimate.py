@@ -25,10 +25,9 @@ class Estimate:
     path: list[tuple[str, Array, float]]  # stage, parameters, log likelihood
 
 
-def interior(problem: Problem, x: Array) -> Array:
+def interior(problem: Problem, x: Array, free: Array) -> Array:
     """Which natural parameters can move both ways from x, and mean something there."""
-    free, params = problem.free(x), problem.natural(x)
-    J = problem.jacobian(x)
+    params, J = problem.natural(x), problem.jacobian(x)
     moves = (J[:, free] != 0).any(1)
     extreme = (problem.kinds == "correlation") & (np.abs(params) > 1 - 1e-7)
     return moves & ~extreme & ~((problem.kinds == "variance") & (params == 0))
@@ -38,7 +37,11 @@ def to_natural(solution: Solution) -> Estimate:
     """Change variables, by the chain rule and the delta method."""
     objective, x, at = solution.objective, solution.x, solution.at
     problem, size = objective.problem, len(x)
-    p, free, inside = problem.p, problem.free(x), interior(problem, x)
+    p, free = problem.p, problem.free(x)
+    # A range that has run off to nothing or to infinity is on the boundary too, in effect.
+    ranges = problem.jacobian(x)[problem.kinds == "range"].any(0)
+    free &= ~(ranges & (np.abs(np.diag(solution.information)) < 1e-3))
+    inside = interior(problem, x, free)
     block, J = np.ix_(free, free), problem.jacobian(x)[:, free]
     information = solution.information[block]
 

@@ -234,7 +234,10 @@ class Fit:
 
         The p-value is one-sided for a variance, where `anova` is the better test.
         """
-        kinds, z = self._problem.kinds, (self.params / self.se).where(self._problem.kinds != "range")
+        kinds, z = (
+            self._problem.kinds,
+            (self.params / self.se).where(self._problem.kinds != "range"),
+        )
         p = np.where(kinds == "variance", 1, 2) * special.ndtr(-z.abs())
         columns = {"kind": kinds, "estimate": self.params, "se": self.se, "mcse": self.mcse}
         return pd.DataFrame({**columns, "z": z, "p_value": p}).rename_axis("parameter")
@@ -305,13 +308,14 @@ class Fit:
         self,
         params: Any = None,
         *,
-        steps: int = 250,
+        steps: int | None = None,
         seed: Seed = DEFAULT_SEED,
         progress: bool | None = None,
     ) -> McmcCheck:
         """Check by Markov chains, independent of the fit's method, that the exact score is zero.
 
-        It checks the estimate, or `params` if given. `steps` is the length of each of 32 chains.
+        It checks the estimate, or `params` if given. `steps` is the length of each of 32 chains:
+        by default 250, and 2,000 if that is inconclusive.
         """
         return mcmc.mcmc_check(self, params, steps, seed, progress)
 
@@ -347,14 +351,18 @@ class Fit:
         """
         return prediction.predict(self, newdata, kind, scale, interval, level, offset)
 
-    def simulate(self, n: int = 1, seed: Seed = DEFAULT_SEED, *, params: Any = None) -> pd.DataFrame:
+    def simulate(
+        self, n: int = 1, seed: Seed = DEFAULT_SEED, *, params: Any = None
+    ) -> pd.DataFrame:
         """`n` simulated responses, a column each, with new random effects every time.
 
         Binomial responses are counts of successes. `params` replaces some or all of the estimates.
         """
         return simulation.simulate(self, n, seed, params)
 
-    def residuals(self, kind: str = "pearson", *, n: int = 250, seed: Seed = DEFAULT_SEED) -> pd.Series:
+    def residuals(
+        self, kind: str = "pearson", *, n: int = 250, seed: Seed = DEFAULT_SEED
+    ) -> pd.Series:
         """`"pearson"`, `"response"` or `"deviance"` residuals at the conditional modes.
 
         `"quantile"` places each response among `n` simulated ones, on the normal scale: if the

@@ -10,7 +10,7 @@ from ..core.maximise import Solution
 from ..core.mcla import MAX_DEFAULT_M, TARGET
 from ..core.methods import Options, Tuning
 from ..core.objective import Objective
-from ..core.optimise import RUNAWAY, begin, observed_information
+from ..core.optimise import RUNAWAY, begin, observed_information, on_a_ridge
 from ..core.weights import Weights
 from ..errors import listing
 from .estimate import Estimate
@@ -32,13 +32,13 @@ def find_problems(
     elif not options.m:
         more += ", which is the default's cap for a model of this size"
 
-    if (flat := _on_a_ridge(solution, estimate)).any():
+    if (flat := _on_a_ridge(solution)).any():
         problems.append(
             f"The likelihood is nearly flat along a ridge toward very large values of "
             f"{listing(labels[flat])}, so the estimates and their standard errors mean little. "
             "Remove or merge random terms; log likelihoods can still be compared."
         )
-    if not estimate.converged:
+    elif not estimate.converged:
         problems.append(
             f"The optimiser did not converge in {solution.journey.taken} steps, so these are not "
             "maximum likelihood estimates. Fit again with start=fit.params or a larger max_iter, "
@@ -65,7 +65,7 @@ def find_problems(
         )
     with np.errstate(invalid="ignore"):
         ratio = np.nan_to_num(np.sqrt(np.diag(estimate.mcvcov) / np.diag(estimate.vcov)))
-    if ratio.max() > TARGET:
+    if ratio.max() > TARGET and not flat.any():
         problems.append(
             f"The Monte Carlo error of {names[ratio.argmax()]!r} is {ratio.max():.1%} of its "
             f"standard error, above the target of {TARGET:.0%}. {more}."
@@ -84,19 +84,12 @@ def find_problems(
     return problems
 
 
-def _on_a_ridge(solution: Solution, estimate: Estimate) -> Array:
-    """Variances that are large on the link scale and hardly known at all; and endless ranges."""
+def _on_a_ridge(solution: Solution) -> Array:
+    """The variances that belong to a standard deviation that is running away."""
     problem, x = solution.objective.problem, solution.x
-    with np.errstate(invalid="ignore", divide="ignore"):
-        relative = np.sqrt(np.diag(estimate.vcov)) / estimate.params
-    sd = np.zeros(len(x) - problem.p)
-    for structure, at in zip(problem.effects.structures, problem.effects.slices, strict=True):
-        phi = x[problem.p :][at]
-        sd[at] = np.abs(phi[:1] if structure.has_shape else phi).max()
-    sd = np.concatenate([np.zeros(problem.p), sd[problem.effects.order]])
-    unknown = (relative > 1.5) | estimate.singular | (not estimate.converged and sd > 6)
-    variances = (problem.kinds == "variance") & (((sd > 2.5) & unknown) | (sd > RUNAWAY))
-    return variances & (estimate.params > 0)
+    flat = on_a_ridge(problem, x, solution.information) | (np.abs(x) > RUNAWAY)
+    flat[: problem.p] = False
+    return (problem.kinds == "variance") & problem.jacobian(x)[:, flat].any(1)
 
 
 def _curvature_ratio(solution: Solution) -> Array:

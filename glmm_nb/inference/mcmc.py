@@ -51,17 +51,29 @@ class McmcCheck:
         return f"<b>MCMC check: {self.verdict}.</b> {escape(self.message)}{self.table.to_html()}"
 
 
-def mcmc_check(fit: Fit, params: Any, steps: int, seed: Seed, progress: bool | None) -> McmcCheck:
+def mcmc_check(
+    fit: Fit, params: Any, steps: int | None, seed: Seed, progress: bool | None
+) -> McmcCheck:
     """See `Fit.mcmc_check`. Each chain is one batch, so the batch means are independent."""
+    if steps is None:
+        check = mcmc_check(fit, params, 250, seed, progress)
+        return (
+            mcmc_check(fit, params, 2000, seed, progress)
+            if check.verdict == "inconclusive"
+            else check
+        )
     problem, x = fit._problem, fit._x
     if not problem.effects.q:
-        raise GlmmError("This model has no random effects: its likelihood is exact and needs no check.")
+        raise GlmmError(
+            "This model has no random effects: its likelihood is exact and needs no check."
+        )
     if params is not None:
         x = problem.working(read_params(params, fit._model, "`params`", fit._estimate.params))
     steps, rng = whole(steps, "steps", 20, 1_000_000), np.random.default_rng(as_seed(seed))
     with numerics(), progress_bar("Markov chains", progress):
         scores, acceptance = chain_scores(problem, x, steps, rng)
-        free, inside = problem.free(x), interior(problem, x)
+        free = problem.free(x)
+        inside = interior(problem, x, free)
         laplace = Laplace(problem, fit._objective.layout)
         information = begin(laplace, x).information[np.ix_(free, free)]
         rising = _rises_from_zero(fit, laplace, x, steps, rng)
@@ -92,7 +104,9 @@ def mcmc_check(fit: Fit, params: Any, steps: int, seed: Seed, progress: bool | N
     return McmcCheck(verdict, message, table, float(acceptance))
 
 
-def _rises_from_zero(fit: Fit, laplace: Laplace, x: Any, steps: int, rng: np.random.Generator) -> bool:
+def _rises_from_zero(
+    fit: Fit, laplace: Laplace, x: Any, steps: int, rng: np.random.Generator
+) -> bool:
     """At zero the score is zero by symmetry, so look at its sign a short way off."""
     moved = x + 3 * (off_the_boundary(laplace, x) - x)
     if np.array_equal(moved, x):

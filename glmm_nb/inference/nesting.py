@@ -46,7 +46,9 @@ def check_comparable(a: Fit, b: Fit) -> None:
         )
     order = alignment(a, b)
     if not (np.array_equal(pa.y, pb.y[order]) and np.array_equal(pa.trials, pb.trials[order])):
-        raise GlmmError("The fits have different responses. Fit both to the same response and rows.")
+        raise GlmmError(
+            "The fits have different responses. Fit both to the same response and rows."
+        )
     if not np.array_equal(pa.weights, pb.weights[order]):
         raise GlmmError("The fits have different weights. Give both the same.")
 
@@ -69,7 +71,9 @@ def alignment(a: Fit, b: Fit) -> Array:
             if not first.equals(second) and np.array_equal(a._problem.y, b._problem.y):
                 return np.arange(len(first))  # the same table, numbered afresh
             return np.asarray(second.get_indexer(first))
-        if np.array_equal(a._model.rows, b._model.rows) or np.array_equal(a._problem.y, b._problem.y):
+        if np.array_equal(a._model.rows, b._model.rows) or np.array_equal(
+            a._problem.y, b._problem.y
+        ):
             return np.arange(len(first))
     raise GlmmError(
         f"The fits use different rows ({len(first):,} and {len(second):,} of them), often because a "
@@ -113,7 +117,11 @@ def compare(small: Fit, large: Fit) -> Difference:
 
     tested, nuisance, irregular = [], [], ""
     for j, (structure, at) in enumerate(zip(effects.structures, effects.slices, strict=True)):
-        spans = [span for term, span in zip(effects.terms, effects.spans, strict=True) if term.structure == j]
+        spans = [
+            span
+            for term, span in zip(effects.terms, effects.spans, strict=True)
+            if term.structure == j
+        ]
         design = sparse.hstack([Z[:, span] for span in spans], format="csr")
         name = large.varcomps.index[np.argsort(effects.order)[at.start]]
         if isinstance(structure, Unstructured):
@@ -131,7 +139,9 @@ def compare(small: Fit, large: Fit) -> Difference:
         elif structure.has_shape and values[0] == 0:
             irregular = f"the {structure.kinds[1]} of {name!r} has no meaning under the null"
         elif isinstance(structure, Spatial) and not touched[at][1]:
-            irregular = f"the range of {name!r} is zero under the null, where the likelihood is flat in it"
+            irregular = (
+                f"the range of {name!r} is zero under the null, where the likelihood is flat in it"
+            )
 
     added = len(large._names) - len(small._names)
     if added == 0:

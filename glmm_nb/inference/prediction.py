@@ -36,7 +36,9 @@ class NewRows:
         """Z over the fitted effects, and a root of the rows' marginal covariance."""
         effects, phi = self.problem.effects, x[self.problem.p :]
         pairs = [(sparse.csr_array((len(self.rows), 0)),) * 2] + [
-            labelled.extend(self.rows, effects.structures[j := term.structure], phi[effects.slices[j]])
+            labelled.extend(
+                self.rows, effects.structures[j := term.structure], phi[effects.slices[j]]
+            )
             for labelled, term in zip(self.fit._model.random.labelled, effects.terms, strict=True)
         ]
         Z, root = (sparse.hstack(part, format="csr") for part in zip(*pairs, strict=True))
@@ -69,7 +71,9 @@ class NewRows:
         Z, root = (mixing @ part for part in self.random(self.fit._x))
         known = Z @ normal.A
         new = np.maximum(root.power(2).sum(1) - known.power(2).sum(1), 0)
-        chunks = [(known[at : at + 2000] @ normal.T).power(2).sum(1) for at in range(0, len(new), 2000)]
+        chunks = [
+            (known[at : at + 2000] @ normal.T).power(2).sum(1) for at in range(0, len(new), 2000)
+        ]
         return new + np.concatenate(chunks)
 
 
@@ -102,7 +106,9 @@ def predict(
     values = np.full((len(table), 4), np.nan)
     if len(positions):
         with numerics():
-            values[positions] = _predict(NewRows(fit, take(table, positions)), kind, scale, interval, level)
+            values[positions] = _predict(
+                NewRows(fit, take(table, positions)), kind, scale, interval, level
+            )
     result = pd.DataFrame(values, index=table.index, columns=["estimate", "se", "lower", "upper"])
     result = result.iloc[np.sort(positions)] if newdata is None else result
     return result if interval else result["estimate"]
@@ -125,7 +131,9 @@ def _predict(new: NewRows, kind: str, scale: str, interval: bool, level: float) 
 
     elif not on_link:
         blocks = family._curvature(function(fit._x)).reshape(-1, width, width)
-        mixing = sparse.bsr_array((blocks, np.arange(len(blocks)), np.arange(len(blocks) + 1))).tocsr()
+        mixing = sparse.bsr_array(
+            (blocks, np.arange(len(blocks)), np.arange(len(blocks) + 1))
+        ).tocsr()
         function = partial(_mean_of, family, function)
 
     estimate, variance = function(fit._x), np.full(n, np.nan)
@@ -137,7 +145,10 @@ def _predict(new: NewRows, kind: str, scale: str, interval: bool, level: float) 
     reach = special.ndtri((1 + level) / 2) * se
     lower, upper = estimate - reach, estimate + reach
     if on_link and scale == "response":
-        se, (estimate, lower, upper) = se * family.variance(estimate), map(family.mean, (estimate, lower, upper))
+        se, (estimate, lower, upper) = (
+            se * family.variance(estimate),
+            map(family.mean, (estimate, lower, upper)),
+        )
     elif not on_link:
         lower = np.maximum(lower, np.resize([min(low, 0) for _, low, _ in family._tree()], n))
     return np.column_stack([estimate, se, lower, upper])
@@ -162,8 +173,14 @@ def _table(fit: Fit, newdata: Any, kind: str, offset: Any) -> tuple[pd.DataFrame
         frame, name = as_column(frame, offset, OFFSET)
         frame[description.offset] = frame[name] if name in frame else np.nan
     if description.offset == OFFSET and OFFSET not in frame:
-        raise GlmmError("This fit's offset was an array, so new data need theirs: pass offset=... .")
-    fixed = {model.formula.names.column(t) for ts in (model.formula.fixed, *model.formula.offsets) for t in ts}
+        raise GlmmError(
+            "This fit's offset was an array, so new data need theirs: pass offset=... ."
+        )
+    fixed = {
+        model.formula.names.column(t)
+        for ts in (model.formula.fixed, *model.formula.offsets)
+        for t in ts
+    }
     groups = {name for term in model.random.labelled for name in term.groups} - fixed
     if kind != "conditional":  # groups are not needed, nor for "zero" is the rest of a random term
         columns = [name for name in columns if name in fixed or kind == "marginal"]

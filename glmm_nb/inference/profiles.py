@@ -46,7 +46,9 @@ class Point:
     converged: bool
 
 
-def best_given(fit: Fit, held: list[int], values: Array, near: Array, tolerance: float = 0.03) -> Point:
+def best_given(
+    fit: Fit, held: list[int], values: Array, near: Array, tolerance: float = 0.03
+) -> Point:
     """Maximise with the parameters `held` at `values`, starting from the working point `near`."""
     problem, objective = fit._problem, fit._objective
     kinds, unit = problem.kinds[held], _units(fit)[held]
@@ -89,7 +91,9 @@ class Walk:
         unit = _units(fit)[j]
         self.centre = self.to_line(estimate)
         if self.kind == "fixed":
-            self.spread = se if np.isfinite(se) else float(np.linalg.norm(fit._problem.inverse_root[j]))
+            self.spread = (
+                se if np.isfinite(se) else float(np.linalg.norm(fit._problem.inverse_root[j]))
+            )
             self.ends = (-np.inf, np.inf)
         elif self.kind == "variance":
             floor = np.sqrt(unit) * fit._objective.unit(fit._x).min() / 2
@@ -161,14 +165,21 @@ class Walk:
         z = special.ndtri((1 + level) / 2)
         reach = 3 * z * self.spread
         low, high = (
-            self.to_line(limit) if np.isfinite(limit) and (limit or self.kind != "range") else self.centre + side * reach
+            self.to_line(limit)
+            if np.isfinite(limit) and (limit or self.kind != "range")
+            else self.centre + side * reach
             for side, limit in zip((-1, 1), self.interval(level), strict=True)
         )
         pad = 0.05 * (high - low)
         return max(low - pad, self.ends[0]), min(high + pad, self.ends[1])
 
     def warn(self) -> None:
-        """Say so if the profile cannot be trusted."""
+        """Raise `doubt` as a warning."""
+        if message := self.doubt():
+            warnings.warn(message, GlmmWarning, stacklevel=4)
+
+    def doubt(self) -> str:
+        """Why the profile cannot be trusted, if it cannot."""
         name, points = self.fit._names[self.j], self.points.values()
         gain = max(point.loglik for point in points) - self.fit.loglik
         message = ""
@@ -187,8 +198,7 @@ class Walk:
                 "A fixed sample covers only the parameters near its centre, so this profile may "
                 'fall too fast. Use the default, method="mcla".'
             )
-        if message:
-            warnings.warn(message, GlmmWarning, stacklevel=4)
+        return message
 
 
 @dataclass(frozen=True)
@@ -228,9 +238,12 @@ def profile(fit: Fit, name: str, values: Any, level: float, progress: bool | Non
         for t in sorted(lines, key=lambda t: abs(t - walk.centre)):
             walk.visit(t)
         points = [walk.points[t] for t in lines]
-        mcse = np.array([_error(fit, point) for point in points])
+        mcse = np.array([error_at(fit, point) for point in points])
     walk.warn()
-    value, loglik = np.array([walk.from_line(t) for t in lines]), np.array([p.loglik for p in points])
+    value, loglik = (
+        np.array([walk.from_line(t) for t in lines]),
+        np.array([p.loglik for p in points]),
+    )
     z = np.sign(lines - walk.centre) * np.sqrt(2 * np.maximum(fit.loglik - loglik, 0))
     if (mcse[np.abs(z) < 3] > 2 * LOGLIK_LIMIT).any():
         warnings.warn(
@@ -239,7 +252,9 @@ def profile(fit: Fit, name: str, values: Any, level: float, progress: bool | Non
             stacklevel=3,
         )
     columns = {"value": value, "loglik": loglik, "mcse": mcse}
-    table = pd.DataFrame({**columns, "lower": loglik - 2 * mcse, "upper": loglik + 2 * mcse, "z": z})
+    table = pd.DataFrame(
+        {**columns, "lower": loglik - 2 * mcse, "upper": loglik + 2 * mcse, "z": z}
+    )
     params = pd.DataFrame([fit._problem.natural(point.x) for point in points], columns=fit._names)
     params[fit._names[j]] = value
     return Profile(fit._names[j], float(fit._estimate.params[j]), fit.loglik, table, params)
@@ -260,7 +275,8 @@ def _checked(values: Any, kind: str, name: str) -> Array:
     return numbers
 
 
-def _error(fit: Fit, point: Point) -> float:
+def error_at(fit: Fit, point: Point) -> float:
+    """The Monte Carlo error of the log likelihood at a point."""
     if not fit.m or not np.isfinite(point.loglik):
         return 0.0
     objective = fit._objective.recentred(point.x)

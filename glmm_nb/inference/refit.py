@@ -21,7 +21,7 @@ def fit_model(model: Model, options: Options, n_jobs: int | None = None) -> Fit:
     with numerics():
         glm = fit_glm(model.problem)
         if glm.suspect:
-            check_recession(model.problem, model.fixed_names)
+            check_recession(model.problem, model.fixed_names, model.notes)
         try:
             solution, tuning = solve(model.problem, options, glm.gamma)
             if not np.isfinite(solution.at.value):

@@ -52,14 +52,18 @@ def residuals(fit: Fit, kind: str, n: int, seed: Seed) -> pd.Series:
         elif kind == "pearson":
             values = (y - mean) * np.sqrt(problem.weights / (trials * family.variance(eta)))
         elif kind == "quantile":
-            values = _quantile(fit, whole(n, "n", 10, 1_000_000), np.random.default_rng(as_seed(seed)))
+            values = _quantile(
+                fit, whole(n, "n", 10, 1_000_000), np.random.default_rng(as_seed(seed))
+            )
         elif isinstance(family, Binomial | Poisson):
             loss = special.kl_div(y, mean)
             if isinstance(family, Binomial):
                 loss += special.kl_div(trials - y, trials * family.mean(-eta))
             values = np.sign(y - mean) * np.sqrt(2 * problem.weights * np.maximum(loss, 0))
         else:
-            raise GlmmError('Deviance residuals need a built-in family. Use "pearson" or "quantile".')
+            raise GlmmError(
+                'Deviance residuals need a built-in family. Use "pearson" or "quantile".'
+            )
     return pd.Series(*fit._model.in_table_order(values), name=kind)
 
 

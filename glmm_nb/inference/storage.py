@@ -35,7 +35,10 @@ def record(fit: Fit) -> dict[str, Any]:
     plain = index.nlevels == 1 and index.inferred_type in ("integer", "string", "floating")
     return {
         "format": FORMAT,
-        "description": {**vars(description), "family": graph._entries if graph else description.family},
+        "description": {
+            **vars(description),
+            "family": graph._entries if graph else description.family,
+        },
         "options": {**vars(options), "proposal": options.proposal and vars(options.proposal)},
         "tuning": vars(fit._tuning),
         "estimate": vars(fit._estimate),
@@ -75,7 +78,9 @@ def restore(stored: dict[str, Any]) -> Fit:
     options["proposal"] = options["proposal"] and Mixture(**options["proposal"])
     labels, name = stored["index"]
     index = labels if isinstance(labels, pd.Index) else pd.Index(labels, name=name)
-    table = pd.DataFrame({k: _unpack(column) for k, column in stored["columns"].items()}, index=index)
+    table = pd.DataFrame(
+        {k: _unpack(column) for k, column in stored["columns"].items()}, index=index
+    )
     with numerics():
         model = build(Description(**description), table)
     tuning, estimate = Tuning(**stored["tuning"]), Estimate(**stored["estimate"])

@@ -76,7 +76,10 @@ class Summary:
         parts = [
             f"<div><b>{escape(self._title)}</b></div>",
             f"<div style='margin:.3em 0'><code style='white-space:pre-wrap'>{escape(self._call)}</code></div>",
-            *(f"<div style='{flag}'><b>Warning.</b> {escape(text)}</div>" for text in self._warnings),
+            *(
+                f"<div style='{flag}'><b>Warning.</b> {escape(text)}</div>"
+                for text in self._warnings
+            ),
             *(f"<div><b>{key}:</b> {escape(value)}</div>" for key, value in self._facts),
         ]
         for title, table in self._tables.items():
@@ -179,14 +182,16 @@ def _boundary_notes(fit: Fit) -> list[str]:
                 "and has no standard error. The data support fewer random effects than the model has."
             )
         elif kind in ("correlation", "range") and np.isnan(se) and not fit._estimate.singular:
-            notes.append(f"{name!r} means nothing here, because its variance is zero.")
-        elif kind == "range" and se > 10 * value:
-            notes.append(
-                f"The range {name!r} is not determined: it is far below the distances between "
-                "sites, or far beyond them."
-            )
+            cause = "its variance is zero"
+            if kind == "range":
+                cause += ", or it is far below the distances between sites or far beyond them"
+            notes.append(f"The value of {name!r} means nothing here: {cause}.")
     for structure, at in zip(problem.effects.structures, problem.effects.slices, strict=True):
-        if isinstance(structure, Unstructured) and not notes and not problem.free(fit._x)[problem.p :][at].all():
+        if (
+            isinstance(structure, Unstructured)
+            and not notes
+            and not problem.free(fit._x)[problem.p :][at].all()
+        ):
             notes.append(
                 "The fit is singular: one of a group's correlated effects is an exact combination "
                 "of the others. The data support fewer random effects than the model has."

@@ -46,13 +46,19 @@ def wald_test(fit: Fit, contrast: Any, value: Any) -> WaldTest:
     several = isinstance(contrast, list | tuple | np.ndarray) and not all(
         isinstance(entry, int | float | np.number) for entry in contrast
     )
-    rows = np.array([_row(entry, names, fit._problem.p) for entry in (contrast if several else [contrast])])
+    rows = np.array(
+        [_row(entry, names, fit._problem.p) for entry in (contrast if several else [contrast])]
+    )
     try:
         C, target = rows[:, :-1], np.broadcast_to(np.asarray(value, float), len(rows)) - rows[:, -1]
     except (TypeError, ValueError):
         raise GlmmError("`value` must be a number, or one number for each contrast.") from None
     used = C.any(0)
-    if lacking := [name for name, u, v in zip(names, used, np.diag(estimate.vcov), strict=True) if u and np.isnan(v)]:
+    if lacking := [
+        name
+        for name, u, v in zip(names, used, np.diag(estimate.vcov), strict=True)
+        if u and np.isnan(v)
+    ]:
         raise GlmmError(
             f"{listing(lacking)} has no standard error, so a Wald test cannot be done. Fit the "
             "smaller model and compare the two with gn.anova."
@@ -114,7 +120,9 @@ def _parse(text: str, names: list[str]) -> Array:
     while at < len(text):
         match = term.match(text, at)
         if not match or (match[1] and (side < 0 or not at)):
-            raise unknown("parameter", re.split(r" [-+=] |=", text[at:].lstrip("-+= "))[0].strip(), names)
+            raise unknown(
+                "parameter", re.split(r" [-+=] |=", text[at:].lstrip("-+= "))[0].strip(), names
+            )
         side = -1 if match[1] else side
         weight = side * (-1 if match[2] == "-" else 1) * float(match[3] or match[5] or 1)
         row[names.index(match[4]) if match[4] else -1] += weight

@@ -129,7 +129,9 @@ _ROOT = "root"
 
 def _entry(name: str, entry: Any) -> tuple[str | None, str, dict[str, float]]:
     if not isinstance(entry, tuple | list) or len(entry) not in (2, 3):
-        raise GlmmError(f'The node {name!r} needs (predecessor, family), as in (None, "bernoulli").')
+        raise GlmmError(
+            f'The node {name!r} needs (predecessor, family), as in (None, "bernoulli").'
+        )
     family = str(entry[1]).casefold().replace(".", "_").replace("-", "_").replace(" ", "_")
     if family not in _SETTINGS:
         raise unknown("node family", entry[1], _SETTINGS)

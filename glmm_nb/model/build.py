@@ -137,7 +137,9 @@ def build(description: Description, data: Any) -> Model:
         outcome = Outcome(evaluate(formula.response, rows, names), weights, weights)
         check_life_histories(outcome.y, graph, rows[description.id])
     else:
-        outcome = read_response(formula.response, rows, names, family, weights, table.index[positions])
+        outcome = read_response(
+            formula.response, rows, names, family, weights, table.index[positions]
+        )
     encoding, X = Encoding.learn(formula.fixed, rows, names)
     informative = outcome.weights * outcome.trials > 0
     kept = independent_columns(X[informative])
@@ -151,7 +153,16 @@ def build(description: Description, data: Any) -> Model:
     notes = label_notes(rows) + _mistyped_numbers(encoding) + random.notes
     notes += check_variances(problem, random)
     model = Model(
-        description, formula, table, positions, problem, encoding, kept, random, outcome.success, notes
+        description,
+        formula,
+        table,
+        positions,
+        problem,
+        encoding,
+        kept,
+        random,
+        outcome.success,
+        notes,
     )
     if len(set(model.names)) < len(model.names):
         raise GlmmError(

@@ -69,7 +69,9 @@ class Encoding:
         for name in used:
             if name in levels:
                 values = levels[name][_positions(rows[name], levels[name], name)]
-                frame[name] = pd.Categorical(values, levels[name]) if name in self.labels else values
+                frame[name] = (
+                    pd.Categorical(values, levels[name]) if name in self.labels else values
+                )
             else:
                 require_numbers(rows[name], name)
                 frame[name] = rows[name]

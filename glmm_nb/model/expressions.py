@@ -40,7 +40,7 @@ _ALLOWED = _FUNCTIONS | {f"np.{name}" for name in _NUMPY} | {"pi", "np.pi"}
 
 def vet(expression: str, names: Names) -> int:
     """Refuse anything but columns, numbers and known functions. Gives the columns it may make."""
-    shown, width = names.show(expression), 1
+    shown, width = names.show(tuple(expression.split())), 1
     refusal = GlmmError(
         f"{shown[:200]!r} cannot be used in a formula, which may hold only columns, numbers, "
         "arithmetic and functions such as log() and I(). Compute it as a new column first."
@@ -59,7 +59,9 @@ def vet(expression: str, names: Names) -> int:
             if not (name in _ALLOWED or ALIAS.fullmatch(name) or id(node) in modules):
                 raise unknown("function", names.show(name), sorted(_FUNCTIONS, key=len))
         elif isinstance(node, ast.Call):
-            if ast.unparse(node.func) not in _ALLOWED or any(k.arg == "out" for k in node.keywords):
+            if not isinstance(node.func, ast.Name | ast.Attribute) or any(
+                k.arg == "out" for k in node.keywords
+            ):
                 raise refusal
             if ast.unparse(node.func) in _SIZED:
                 settings = [*node.args[1:], *(k.value for k in node.keywords)]
@@ -110,7 +112,9 @@ def evaluate(tokens: Tokens, rows: pd.DataFrame, names: Names) -> Array:
     scope = {"__builtins__": {}, "I": np.asarray, **CONTEXT}
     try:
         with np.errstate(all="ignore"):
-            value = eval(" ".join(tokens), scope, dict(aliased(rows[list({*columns})], names).items()))
+            value = eval(
+                " ".join(tokens), scope, dict(aliased(rows[list({*columns})], names).items())
+            )
             values = np.broadcast_to(np.asarray(value, dtype=float), len(rows))
     except Exception as error:
         raise not_computable(shown, error, names) from None

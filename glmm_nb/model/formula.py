@@ -43,10 +43,12 @@ def parse(text: str, random: Collection[str], columns: Collection[str]) -> Formu
     names, fixed, offsets, bars = Names(columns), list[str](), [], []
     for i, (sign, term) in enumerate(split(names.hide(sides[1]), "+", "-")):
         offset, found = inside(term, "offset"), _bars(term, names)
-        if not term and (i or not sides[1][0] in "+-"):
+        if not term and (i or sides[1][0] not in "+-"):
             raise GlmmError("The formula has a + or - with no term beside it. Remove it.")
         if sign == "-" and (found or offset):
-            raise GlmmError(f"{names.show(term)} cannot be subtracted. Add it with +, or remove it.")
+            raise GlmmError(
+                f"{names.show(term)} cannot be subtracted. Add it with +, or remove it."
+            )
         if offset:
             offsets.append(offset)
         elif found:

@@ -82,9 +82,11 @@ def _groups(rows: pd.DataFrame, columns: tuple[str, ...]) -> tuple[Array, list[t
 
 
 def _scalar(name: str, pieces: list[tuple[Grouped, Array, Array]]) -> Component:
-    values = np.concatenate([covariate[covariate != 0] for _, _, covariate in pieces])
+    values = np.concatenate([[], *(covariate[covariate != 0] for _, _, covariate in pieces)])
     if not len(values):
-        raise GlmmError(f"The covariate of the random term {name!r} is always zero. Remove the term.")
+        raise GlmmError(
+            f"The covariate of the random term {name!r} is always zero. Remove the term."
+        )
     terms = [labelled.term(0, group, covariate) for labelled, group, covariate in pieces]
     scale = float(np.sqrt(np.mean(values**2)))
     return Component(Scalar(scale), [name], [labelled for labelled, _, _ in pieces], terms)
@@ -108,7 +110,10 @@ def _from_bar(bar: Bar, rows: pd.DataFrame, names: Names) -> list[Component]:
     variances = [label if column == "Intercept" else f"{column} | {label}" for column in columns]
     if bar.kind == "||" or len(columns) == 1:
         return [
-            _scalar(name, [(Grouped(bar.groups, levels, [column], encoding, (k,)), group, values[:, [k]])])
+            _scalar(
+                name,
+                [(Grouped(bar.groups, levels, [column], encoding, (k,)), group, values[:, [k]])],
+            )
             for k, (name, column) in enumerate(zip(variances, columns, strict=True))
         ]
     if not (keep := independent_columns(values)).all():
@@ -163,7 +168,9 @@ def _located(bar: Bar, rows: pd.DataFrame, names: Names) -> Component:
     return Component(structure, [name, shape], [labelled], [Term(0, Z, sizes, where)])
 
 
-def _from_list(terms: list[Tokens], rows: pd.DataFrame, names: Names, notes: list[str]) -> Component:
+def _from_list(
+    terms: list[Tokens], rows: pd.DataFrame, names: Names, notes: list[str]
+) -> Component:
     """One formula of `random=`: all of its columns share a variance."""
     pieces = []
     for term in terms:
@@ -179,7 +186,9 @@ def _from_list(terms: list[Tokens], rows: pd.DataFrame, names: Names, notes: lis
             for k, column in enumerate(encoding.columns)
         ]
     shown = [
-        ":".join(grouping_column(factor, names) or names.show(factor) for factor in parts(term, ":"))
+        ":".join(
+            grouping_column(factor, names) or names.show(factor) for factor in parts(term, ":")
+        )
         for term in terms
     ]
     return _scalar(" + ".join(shown), pieces)
@@ -214,7 +223,9 @@ def _sort_factors(
             f"In the random term {shown!r}, the whole numbers in {name!r} were taken as a covariate "
             f"with a random slope. Write C({name}) if they label groups, or I({name}) to confirm."
         )
-    return tuple(str(columns[f]) for f in factors if f in groups), [f for f in factors if f not in groups]
+    return tuple(str(columns[f]) for f in factors if f in groups), [
+        f for f in factors if f not in groups
+    ]
 
 
 def _tied(components: list[Component], equal: Sequence[int]) -> list[Component]:
@@ -232,6 +243,9 @@ def _tied(components: list[Component], equal: Sequence[int]) -> list[Component]:
                 "`varcomps_equal` can tie only independent effects, not correlated terms. Give "
                 "each correlated term a number of its own."
             )
-        labelled, terms = [t for c in members for t in c.labelled], [t for c in members for t in c.terms]
+        labelled, terms = (
+            [t for c in members for t in c.labelled],
+            [t for c in members for t in c.terms],
+        )
         tied.append(replace(members[0], labelled=labelled, terms=terms))
     return tied

@@ -97,7 +97,11 @@ class Located:
     def labels(self) -> list[tuple[str, str, str]]:
         """Group, level and effect, for each column of Z."""
         return [
-            (self.name, ":".join([*self.levels[g], ", ".join(f"{x:.10g}" for x in at)]), "Intercept")
+            (
+                self.name,
+                ":".join([*self.levels[g], ", ".join(f"{x:.10g}" for x in at)]),
+                "Intercept",
+            )
             for g, at in zip(self.group, self.where, strict=True)
         ]
 
@@ -109,7 +113,10 @@ class Located:
         known = {level: number for number, level in enumerate(self.levels)}
         for number, level in enumerate(levels):
             if level in known:
-                old, new = np.flatnonzero(self.group == known[level]), np.flatnonzero(group == number)
+                old, new = (
+                    np.flatnonzero(self.group == known[level]),
+                    np.flatnonzero(group == number),
+                )
                 for part in np.array_split(new, 1 + len(new) // 500):
                     Z[np.ix_(part, old)] = _kriging(structure, phi, self.where[old], where[part])
         sites, site = np.unique(np.column_stack([group, where]), axis=0, return_inverse=True)
@@ -121,7 +128,9 @@ def _kriging(structure: Structure, phi: Array, old: Array, new: Array) -> Array:
     places, which = np.unique(np.vstack([old, new]), axis=0, return_inverse=True)
     covariance = structure.covariance(phi, places[None])[0]
     i, j = which.ravel()[: len(old)], which.ravel()[len(old) :]
-    return covariance[np.ix_(j, i)] @ np.linalg.pinv(covariance[np.ix_(i, i)], 1e-13, hermitian=True)
+    return covariance[np.ix_(j, i)] @ np.linalg.pinv(
+        covariance[np.ix_(i, i)], 1e-13, hermitian=True
+    )
 
 
 def coordinates(axes: list[Tokens], rows: pd.DataFrame, names: Names) -> Array:

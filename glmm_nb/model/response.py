@@ -38,7 +38,12 @@ def find_family(family: object) -> Family:
 
 
 def read_response(
-    tokens: Tokens, rows: pd.DataFrame, names: Names, family: Family, weights: Array, index: pd.Index
+    tokens: Tokens,
+    rows: pd.DataFrame,
+    names: Names,
+    family: Family,
+    weights: Array,
+    index: pd.Index,
 ) -> Outcome:
     """Successes and trials, or counts. `index` labels the rows, for messages."""
     shown, ones, success = names.show(tokens), np.ones(len(rows)), None

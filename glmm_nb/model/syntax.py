@@ -118,7 +118,9 @@ class Names:
     def _unknown(self, name: str) -> GlmmError:
         error = unknown("column", name, self._choices)
         if odd := [c for c in self._choices if name in re.split(r"\W+", c) and quote(c) != c]:
-            return GlmmError(f"{error} A name with spaces or signs needs backticks: {quote(odd[0])}.")
+            return GlmmError(
+                f"{error} A name with spaces or signs needs backticks: {quote(odd[0])}."
+            )
         return error
 
     def column(self, token: str) -> str | None:

@@ -57,7 +57,9 @@ def _plain(column: pd.Series) -> Any:
     if kind == "integer" and column.abs().max() < 2**63:
         return column.to_numpy(np.int64, copy=True) if whole else column.astype("Int64").array
     if kind in ("floating", "mixed-integer-float", "decimal", "empty"):
-        return column.astype("Float64" if kind != "decimal" else float).to_numpy(float, True, np.nan)
+        return column.astype("Float64" if kind != "decimal" else float).to_numpy(
+            float, True, np.nan
+        )
     if kind != "string":
         column = column.astype(str).where(column.notna())
     codes, levels = pd.factorize(column.where(column != ""), sort=True)

@@ -1,0 +1,93 @@
+"""The thesis's importance sampling distribution (4.1), which stays where it was put.
+
+    p1 t(0, D) + p2 N(mode, D) + p3 N(mode, (Z'WZ + D^-1)^-1)
+
+The first part's heavy tails bound the weights. The second has the prior's spread around the
+conditional mode, and the third matches the integrand's curvature there.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+from scipy.sparse.linalg import splu
+
+from .arrays import Array, Sparse, summing
+from .conditional import conditional
+from .mixture import Mixture, log_normal, log_t
+from .problem import Problem, weighted
+
+
+class Proposal:
+    """The mixture at the parameters `x`, around the mode of u or (without `at_mode`) around zero.
+
+    It is one distribution over all the effects, as published, or with `by_block` an independent one
+    for each block. Results have a row for each of those `count` distributions.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        x: Array,
+        mixture: Mixture,
+        at_mode: bool = True,
+        by_block: bool = False,
+    ) -> None:
+        if not at_mode:  # a response equal to its mean at u = 0 has its mode there
+            problem = replace(problem, y=problem.trials * problem.family.mean(problem.base(x)))
+        normal = conditional(problem, x)
+        self.mixture, self.q, self.Z, self.A = (
+            mixture,
+            problem.effects.q,
+            problem.effects.Z,
+            normal.A,
+        )
+        self.centre, self.root = normal.A @ normal.mode, normal.A @ normal.T
+        self.W = problem.response.curvature(normal.eta)
+        self.count = normal.blocks.count if by_block else 1
+        self.block = np.maximum(normal.blocks.of_effect, 0) * by_block
+        self.over_effects = summing(self.block, self.count)
+        self.over_rows = summing(normal.blocks.of_row * by_block, self.count)
+        self.sizes = np.bincount(self.block, minlength=self.count)[:, None]
+        self.half_log_det = -self.over_effects @ np.log(normal.T.diagonal())[:, None]
+
+    def transform(self, choice: Array, normal: Array, tail: Array) -> tuple[Array, Array]:
+        """Draws (q, m) and their components, from uniforms (count, m), normals and more uniforms."""
+        zeta, centre = self.mixture.zeta, self.centre[:, None]
+        component = np.searchsorted(np.cumsum(self.mixture.shares)[:2], choice, side="right")
+        stretch = np.ones(choice.shape)
+        stretch[component == 0] = np.sqrt(zeta / special.chdtri(zeta, tail[component == 0]))
+        part, wide = component[self.block], self.A @ normal * stretch[self.block]
+        return np.where(part == 2, self.root @ normal, wide) + centre * (part > 0), component
+
+    def log_parts(self, u: Array) -> Array:
+        """(3, count, m): the log of each component's share times its density."""
+        moved = u - self.centre[:, None]
+        (from_zero, from_centre), log_det = self._distances(self.A, u, moved)
+        eta = self.Z @ moved
+        curved = from_centre + self.over_rows @ (eta * weighted(self.W, eta))
+        densities = np.array([
+            log_t(from_zero, self.sizes, self.mixture.zeta),
+            log_normal(from_centre, self.sizes),
+            log_normal(curved, self.sizes) + self.half_log_det,
+        ])  # fmt: skip
+        with np.errstate(divide="ignore"):
+            return densities - log_det + np.log(self.mixture.shares)[:, None, None]
+
+    def log_density(self, u: Array) -> Array:
+        """(count, m)"""
+        return np.logaddexp.reduce(self.log_parts(u))
+
+    def log_joint(self, problem: Problem, x: Array, u: Array) -> Array:
+        """(count, m): log f(y, u) at other parameters, less the constant."""
+        eta = problem.base(x)[:, None] + self.Z @ u
+        terms = problem.response.y[:, None] * eta
+        terms -= problem.response.size[:, None] * problem.family._cumulant_and_mean(eta)[0]
+        (squared,), log_det = self._distances(problem.effects.factor(x[problem.p :]), u)
+        return self.over_rows @ terms + log_normal(squared, self.sizes) - log_det
+
+    def _distances(self, A: Sparse, *points: Array) -> tuple[list[Array], Array]:
+        """|A^-1 u|^2 and log |det A|, by block."""
+        solver = splu(A.tocsc(), permc_spec="NATURAL")
+        log_det = self.over_effects @ np.log(np.abs(solver.U.diagonal()))[:, None]
+        return [self.over_effects @ solver.solve(u) ** 2 for u in points], log_det

@@ -1,0 +1,113 @@
+"""Slices and profiles of the likelihood, by each method that the model allows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ..core.arrays import Array
+from ..core.quadrature import feasible
+from ..inference.fit import Fit
+from ..inference.profiles import BOUNDS, Surface, Walk, error_at, surface
+from .examples import by_method
+
+WIDEST = 0.995  # the highest level that the curves reach
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A log likelihood along one parameter."""
+
+    values: Array
+    loglik: Array
+    error: Array
+    estimate: float
+    maximum: float
+    doubt: str = ""
+
+
+class LikelihoodScene:
+    """Curves for one fit, each computed when first asked for."""
+
+    def __init__(self, fit: Fit) -> None:
+        self.fit, self.own = fit, fit.method
+        self.methods = [fit.method]
+        if fit._problem.effects.q:
+            others = ["mcla", "laplace", "pql"] + ["quadrature"] * feasible(fit._objective.layout)
+            self.methods += [method for method in others if method != fit.method]
+        self._fits: dict[str, Fit] = {}
+        self._walks: dict[tuple[str, int], Walk] = {}
+        self._lines: dict[int, Array] = {}
+        self.curves: dict[tuple[int, str], Curve] = {}
+        self.surfaces: dict[tuple[int, int], Surface] = {}
+
+    def _walk(self, method: str, j: int) -> Walk:
+        if method not in self._fits:
+            self._fits[method] = by_method(self.fit, method)
+        if (method, j) not in self._walks:
+            self._walks[method, j] = Walk(self._fits[method], j)
+        return self._walks[method, j]
+
+    def add_curve(self, j: int, kind: str) -> None:
+        """`kind` is a method, for its profile, or "slice", for the fit's own with the rest held."""
+        own = self._walk(self.own, j)
+        if j not in self._lines:
+            self._lines[j] = np.linspace(*own.span(WIDEST), 19)
+        walk = own if kind == "slice" else self._walk(kind, j)
+        fit, lines = walk.fit, np.union1d(self._lines[j], [walk.centre])
+        if kind == "slice":  # a slice can be far narrower than the profile
+            near = walk.centre + (lines - walk.centre)[:, None] * [0.02, 0.15]
+            lines = np.union1d(lines, near[::2])
+        values, error = np.array([walk.from_line(t) for t in lines]), np.zeros(len(lines))
+        if kind == "slice":
+            points = np.tile(fit._estimate.params, (len(lines), 1))
+            points[:, j] = values
+            loglik = np.array([fit._objective(fit._problem.working(at)).value for at in points])
+        else:
+            for t in sorted(lines, key=lambda t: abs(t - walk.centre)):
+                walk.visit(t)
+            loglik = np.array([walk.points[t].loglik for t in lines])
+            error = np.array([error_at(fit, walk.points[t]) for t in lines])
+        doubt = walk.doubt() if kind == self.own else ""
+        self.curves[j, kind] = Curve(
+            values, loglik, error, walk.from_line(walk.centre), fit.loglik, doubt
+        )
+
+    def add_surface(self, j: int, k: int) -> None:
+        """The profile of two parameters."""
+        self.surfaces[j, k] = surface(self.fit, self.fit._names[j], self.fit._names[k], 9, False)
+
+    def intervals(self, j: int, level: float) -> dict[str, tuple[float, float]]:
+        """The Wald interval, and the profile interval read off the curve."""
+        from scipy.interpolate import PchipInterpolator
+
+        curve, walk, z = (
+            self.curves[j, self.own],
+            self._walk(self.own, j),
+            special.ndtri((1 + level) / 2),
+        )
+        lines = np.array([walk.to_line(value) for value in curve.values])
+        root = np.sign(lines - walk.centre) * np.sqrt(
+            2 * np.maximum(curve.maximum - curve.loglik, 0)
+        )
+        rising = np.isfinite(root) & (root > np.append(-np.inf, np.maximum.accumulate(root)[:-1]))
+        limits = list(BOUNDS[walk.kind])
+        for side, target in enumerate((-z, z)):
+            if root[rising].min() <= target <= root[rising].max():
+                limits[side] = walk.from_line(
+                    float(PchipInterpolator(root[rising], lines[rising])(target))
+                )
+        wald = self.fit.confint(j, level).iloc[0]
+        return {"profile": (limits[0], limits[1]), "wald": (wald["lower"], wald["upper"])}
+
+    def parabola(self, j: int) -> Curve:
+        """The quadratic that Wald intervals put in place of the profile."""
+        own = self.curves[j, self.own]
+        values = np.linspace(own.values[0], own.values[-1], 101)
+        loglik = own.maximum - ((values - own.estimate) / self.fit.se.iloc[j]) ** 2 / 2
+        return Curve(values, loglik, 0 * values, own.estimate, own.maximum)
+
+
+def cutoff(level: float, df: int = 1) -> float:
+    """How far the log likelihood may fall within a confidence region."""
+    return float(special.chdtri(df, 1 - level) / 2)

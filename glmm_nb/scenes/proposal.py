@@ -1,0 +1,107 @@
+"""The thesis's mixture against the conditional density that it has to cover."""
+
+from copy import copy
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse, special
+
+from ..core.arrays import Array
+from ..core.conditional import conditional
+from ..core.covariance import Scalar
+from ..core.effects import Effects, Term
+from ..core.mixture import Mixture
+from ..core.problem import Problem
+from ..core.proposal import Proposal
+from ..core.weights import Weights
+from ..inference.fit import Fit
+from .examples import by_method, with_spread
+from .one_effect import EffectPicker
+
+MAX_M = 2_000
+
+
+@dataclass(frozen=True)
+class ProposalView:
+    """Densities on a grid with one or two `axes`, and a sample with its weights."""
+
+    names: list[str]
+    axes: list[Array]
+    target: Array
+    parts: Array  # (3, *grid): each component, times its share
+    draws: Array  # (effects, m)
+    component: Array
+    weights: Weights
+
+
+class ProposalScene:
+    """One effect or a pair from a fit. The other effects stay at their modes."""
+
+    def __init__(self, fit: Fit) -> None:
+        self.fit, self.picker = fit, EffectPicker(fit)
+        self.choices = self.picker.choices()
+        rng = np.random.default_rng(1)
+        self._noise = rng.random((1, MAX_M)), rng.normal(size=(2, MAX_M)), rng.random((1, MAX_M))
+        self._made: dict[tuple[tuple[int, ...], str], tuple[Problem, Array, Proposal]] = {}
+
+    @cached_property
+    def _pql(self) -> Array:
+        return with_spread(by_method(self.fit, "pql"))
+
+    def _restricted(self, effects: tuple[int, ...], centre: str) -> tuple[Problem, Array, Proposal]:
+        """The model of these effects alone, with the parameters of a centre, and its proposal."""
+        if (effects, centre) not in self._made:
+            problem, chosen = self.picker.problem, list(effects)
+            normal = conditional(problem, self._pql) if centre == "pql" else self.picker.normal
+            # A correlated effect is shown by its own part: the column of A that it alone adds.
+            sd = np.sqrt(normal.A[:, chosen].power(2).sum(0))
+            M = (problem.effects.Z @ normal.A[:, chosen]).toarray()
+            width = problem.family._width
+            rows = np.repeat(M.reshape(-1, width * len(chosen)).any(1), width)
+            offset = normal.eta - M @ normal.mode[chosen]
+            terms = [
+                Term(k, sparse.csr_array(M[rows][:, [k]] / sd[k]), np.ones(1, int))
+                for k in range(len(sd))
+            ]
+            if centre == "none":
+                offset, sd = problem.offset, np.ones(len(sd))
+            small = replace(
+                problem, y=problem.y[rows], trials=problem.trials[rows], weights=problem.weights[rows],
+                offset=offset[rows], X=np.zeros((rows.sum(), 0)),
+                effects=Effects(rows.sum(), [Scalar()] * len(sd), terms),
+            )  # fmt: skip
+            self._made[effects, centre] = (
+                small,
+                sd,
+                Proposal(small, sd, Mixture(), centre != "none"),
+            )
+        return self._made[effects, centre]
+
+    def view(self, effects: tuple[int, ...], centre: str, mixture: Mixture, m: int) -> ProposalView:
+        """The same underlying random numbers serve every setting, so draws move but never jump."""
+        problem, sd, matched = self._restricted(effects, "estimate")
+        proposal = copy(self._restricted(effects, centre)[2])
+        proposal.mixture, k = mixture, len(effects)
+        choice, normal, tail = self._noise
+        u, component = proposal.transform(choice[:, :m], normal[:k, :m], tail[:, :m])
+        weights = Weights((matched.log_joint(problem, sd, u) - proposal.log_density(u))[0])
+
+        # A grid over the prior's range, with more points where the data have put the peak.
+        narrow, points = (
+            np.sqrt(matched.root.power(2).sum(1)),
+            np.linspace(-1, 1, 121 if k == 1 else 21),
+        )
+        axes = [
+            np.union1d(c / 2 + (3.5 * s + abs(c) / 2) * points, c + 3.5 * n * points)
+            for c, s, n in zip(matched.centre, sd, narrow, strict=True)
+        ]
+        mesh = np.array(np.meshgrid(*axes))
+        flat, shape = mesh.reshape(k, -1), mesh.shape[1:]
+        cells = np.prod(np.meshgrid(*map(np.gradient, axes)), axis=0).ravel()
+        log_target = matched.log_joint(problem, sd, flat)[0]
+        target = np.exp(log_target - special.logsumexp(log_target, b=cells))
+        return ProposalView(
+            self.picker.table.loc[list(effects), "name"].tolist(), axes, target.reshape(shape),
+            np.exp(proposal.log_parts(flat)).reshape(3, *shape), u, component[0], weights,
+        )  # fmt: skip

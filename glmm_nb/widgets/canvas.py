@@ -1,0 +1,34 @@
+"""A plotly figure as a widget.
+
+plotly's own FigureWidget sends 5 MB of JavaScript with every figure, keeps a fixed width, and
+forgets updates when the page is reloaded. This one holds the whole figure as its state, follows its
+container and the theme, and asks for plotly.js once a page.
+"""
+
+from pathlib import Path
+from typing import Any
+
+import anywidget
+import traitlets
+
+_HERE = Path(__file__).parent
+
+
+class Canvas(anywidget.AnyWidget):
+    """Shows `spec`, a figure as plotly's JSON. `description` is read out by screen readers."""
+
+    _esm = (_HERE / "canvas.js").read_text(encoding="utf-8")
+    _css = (_HERE / "style.css").read_text(encoding="utf-8")
+    spec = traitlets.Dict().tag(sync=True)
+    description = traitlets.Unicode().tag(sync=True)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.add_class("glmm-nb-canvas")
+        self.on_msg(self._answer)
+
+    def _answer(self, _widget: Any, content: dict[str, Any], _buffers: Any) -> None:
+        if content.get("want") == "plotly":
+            from plotly.offline import get_plotlyjs
+
+            self.send({"have": "plotly"}, [get_plotlyjs().encode()])

@@ -1,0 +1,103 @@
+"""Work in the background, with a progress line, a Stop button, and errors shown in place."""
+
+import threading
+import time
+from collections.abc import Callable
+from html import escape
+
+import ipywidgets as w
+
+from ..core.arrays import numerics
+from ..errors import GlmmError
+from ..progress import listening
+
+_PATIENCE = 0.3  # seconds before the progress line appears
+
+
+class _Stopped(BaseException):
+    """Raised inside the work at its next tick. No handler of ordinary errors may swallow it."""
+
+
+def notice(text: str, colour: str = "#D55E00", role: str = "alert") -> str:
+    """A message with a coloured edge, as HTML."""
+    style = f"border-left:4px solid {colour};padding:.2em .7em;line-height:1.45"
+    return f"<div role='{role}' style='{style}'>{escape(text)}</div>"
+
+
+class Job(w.VBox):
+    """Runs one piece of work at a time. Starting another stops the first."""
+
+    def __init__(self) -> None:
+        self.error: Exception | None = None
+        self.stop_button = w.Button(description="Stop", tooltip="Stop this computation")
+        self._bar = w.FloatProgress(max=1, description="Working", layout={"width": "260px"})
+        self._stage, self._message = w.Label(), w.HTML()
+        self._line = w.HBox([self.stop_button, self._bar, self._stage], layout={"display": "none"})
+        self._thread: threading.Thread | None = None
+        self._stop, self._shown = threading.Event(), threading.Event()
+        self._fraction: float | None = None
+        super().__init__([self._line, self._message])
+        self.stop_button.on_click(lambda _: self.stop())
+
+    def start(self, work: Callable[[], None]) -> None:
+        """Start, and return once there is something to see or the work proves long."""
+        self.stop()
+        self._stop, self._shown, self._fraction = threading.Event(), threading.Event(), None
+        self.show(None)
+        self._thread = threading.Thread(target=self._run, args=(work,), daemon=True)
+        self._thread.start()
+        self._shown.wait(_PATIENCE + 0.2)
+
+    def reached(self, fraction: float | None = None) -> None:
+        """For the work to call when it has shown something; with the share done, if known."""
+        self._fraction = fraction
+        self._shown.set()
+
+    def stop(self) -> None:
+        """Stop the work, and wait until it has."""
+        self._stop.set()
+        self.wait()
+
+    def wait(self) -> None:
+        """Wait for the work to end. An interrupt stops it."""
+        try:
+            while self._thread and self._thread.is_alive():
+                self._thread.join(0.1)
+        except KeyboardInterrupt:
+            self._stop.set()
+            raise
+
+    def show(self, error: Exception | None) -> None:
+        """Show an error, or clear the last one."""
+        self.error = error
+        text = str(error) if isinstance(error, GlmmError) else f"{type(error).__name__}: {error}"
+        self._message.value = notice(text) if error else ""
+
+    def _run(self, work: Callable[[], None]) -> None:
+        began, stop, stage_now = time.monotonic(), self._stop, ""
+        due = began + _PATIENCE
+
+        def listen(stage: str | None) -> None:
+            nonlocal due, stage_now
+            stage_now = stage or stage_now
+            if stop.is_set():
+                raise _Stopped
+            if (now := time.monotonic()) > due:
+                due, self._line.layout.display = now + 0.2, "flex"
+                self._bar.value = (
+                    (now - began) / 3 % 1 if self._fraction is None else self._fraction
+                )
+                self._stage.value = f"{now - began:.0f} s  {stage_now}"
+
+        try:
+            with numerics(), listening(listen):
+                work()
+        except _Stopped:
+            self._message.value = notice(
+                "Stopped. What is shown was finished before that.", "#808080", "status"
+            )
+        except Exception as error:  # a callback's traceback would never reach the notebook
+            self.show(error)
+        finally:
+            self._line.layout.display = "none"
+            self._shown.set()

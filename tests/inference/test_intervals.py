@@ -1,0 +1,92 @@
+"""Profiles, surfaces and bootstraps."""
+
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+from cases import CBPP, data, fitted, reference
+from scipy.optimize import minimize
+
+import glmm_nb as gn
+
+LIMITS = reference("inference")["profile_95"]
+
+
+@pytest.mark.parametrize("name", LIMITS)
+def test_profile_limits(name):
+    limits = fitted(name).confint(list(LIMITS[name]), method="profile")
+    np.testing.assert_allclose(limits, list(LIMITS[name].values()), rtol=0.02)
+
+
+def test_wald_limits_are_cut_at_zero():
+    fit = fitted("cbpp")
+    limits = fit.confint(level=0.99)
+    assert limits.loc["herd", "lower"] == 0
+    np.testing.assert_allclose(limits["upper"], fit.params + 2.5758293 * fit.se)
+
+
+def test_a_profile_reaches_zero_where_it_equals_the_glm():
+    fit = fitted("cbpp")
+    table = fit.profile("herd").table
+    glm = gn.glmm(CBPP.split("+")[0], data("cbpp"), "binomial")
+    assert (table["value"][0], table["loglik"][0]) == pytest.approx((0, glm.loglik), abs=1e-3)
+    assert table["loglik"].max() == pytest.approx(fit.loglik)
+    assert table["z"].is_monotonic_increasing
+    exact = fitted("cbpp", method="quadrature").profile("herd", table["value"]).table
+    assert (abs(table["loglik"] - exact["loglik"]) < 4 * table["mcse"] + 1e-3).all()
+    assert (table["upper"] > table["lower"]).all()
+
+
+def test_limits_at_zero_and_infinity():
+    fit = gn.glmm(f"{CBPP} + (1 | period)", data("cbpp"), "binomial")
+    low, high = fit.confint("period", method="profile").iloc[0]
+    assert low == 0
+    assert fit.profile("period", [high]).table["z"][0] == pytest.approx(1.96, abs=0.02)
+    y = [1, 1, 0, 0, 1, 1, 0, 0]
+    with pytest.warns(gn.GlmmWarning, match="ridge"):
+        few = gn.glmm("y ~ 1 + (1 | g)", {"y": y, "g": np.arange(8) // 2}, "bernoulli")
+    with pytest.warns(gn.GlmmWarning, match="rises"):
+        assert few.confint("g", method="profile").iloc[0, 1] == np.inf
+
+
+def test_a_surface_matches_a_direct_optimisation():
+    fit = fitted("cbpp", method="laplace")
+    surface = fit.surface("Intercept", "herd", points=4)
+    best = minimize(lambda b: -fit.loglik_at([surface.x[1], *b, surface.y[2]]), fit.coef.iloc[1:])
+    assert surface.loglik[2, 1] == pytest.approx(-best.fun, abs=0.01)
+
+
+def test_bootstrap_intervals_are_near_wald_for_a_well_determined_effect():
+    fit = fitted("cbpp", method="laplace")
+    limits = fit.confint("Intercept", 0.8, "bootstrap", n_boot=200)
+    np.testing.assert_allclose(limits, fit.confint("Intercept", 0.8), atol=0.1)
+    assert limits.attrs["failed"] == 0
+
+
+def test_bootstraps_are_the_same_on_any_number_of_workers_and_on_dask():
+    from distributed import Client, LocalCluster
+
+    glm, fit = gn.glmm(CBPP.split("+")[0], data("cbpp"), "binomial"), fitted("cbpp")
+
+    def run(n_jobs):
+        options = {"method": "bootstrap", "n_boot": 24, "seed": 5, "n_jobs": n_jobs}
+        return pd.concat([fit.confint(**options), gn.anova(glm, fit, **options)])
+
+    alone = run(1)
+    assert alone["p_value"].iloc[-1] == 1 / 25
+    pd.testing.assert_frame_equal(run(2), alone, check_exact=True)
+    cluster = LocalCluster(
+        n_workers=2, threads_per_worker=2, host="127.0.0.1", dashboard_address=None
+    )
+    with cluster, Client(cluster), joblib.parallel_config(backend="dask"):
+        pd.testing.assert_frame_equal(run(-1), alone, check_exact=True)
+
+
+def test_failed_replicates_are_counted():
+    fit = gn.glmm(
+        "y ~ x", {"y": [0, 1, 0, 0, 1, 0, 1, 1], "x": [0, 0, 0, 0, 1, 1, 1, 1]}, "bernoulli"
+    )
+    with pytest.warns(gn.GlmmWarning, match=r"\d+ of 40 bootstrap replicates failed.*separation"):
+        limits = fit.confint(method="bootstrap", n_boot=40)
+    assert limits.attrs["failed"] + limits.attrs["replicates"] == 40
+    assert limits.attrs["failed"] > 5
