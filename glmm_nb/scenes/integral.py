@@ -86,7 +86,7 @@ class IntegralScene:
             nodes=(at_nodes, height(at_nodes)),
             draws=(at_draws, height(at_draws)),
             variance=variance,
-            rows=rows * times,
+            rows=float(rows * times),
             errors={k: float(e[0]) for k, e in errors.items()},
             variances=sweep,
             by_variance={k: e[1 : 1 + len(sweep)] for k, e in errors.items()},
