@@ -144,7 +144,8 @@ def run_notebook(page, address, name, figures):
 
 def wait_for_figures(page, count):
     page.wait_for_function(
-        "n => [...document.querySelectorAll('.js-plotly-plot')].filter(g => g._fullData?.length).length >= n",
+        "n => [...document.querySelectorAll('.js-plotly-plot')].filter(g => "
+        "g._fullData?.length).length >= n",
         arg=count,
     )
 

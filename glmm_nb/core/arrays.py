@@ -56,6 +56,11 @@ def jacobian(function: Callable[[Array], Array], x: Array, step: float = 1e-5) -
     return np.array([function(x + h) - function(x - h) for h in moves]).T / (2 * step)
 
 
+def triangular(matrix: Array) -> Array:
+    """The R of a QR decomposition: the same lengths and angles between columns, in few rows."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
 def positive_definite(matrix: Array, floor: float = 1e-12) -> Array:
     """A symmetric matrix with its eigenvalues made positive, on the scale of its diagonal."""
     scale = np.sqrt(np.maximum(np.abs(np.diag(matrix)), 1e-30))

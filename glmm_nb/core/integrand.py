@@ -153,7 +153,7 @@ class Integrand:
         return log_weight + (self.at_mode - self.sums.to_units @ cumulant), z, mean, {}
 
     def _integrate_leaves(self, z: Array, du: Array) -> tuple[Array, Array, dict[str, Array]]:
-        """Gauss-Hermite over each leaf given the top. Arrays here are (leaves or rows, nodes, m)."""
+        """Gauss-Hermite over each leaf given the top. Arrays are (leaves or rows, nodes, m)."""
         batch, sums, m = self.mode.batch, self.sums, z.shape[2]
         n, shape = len(self.eta), (-1, self.nodes, m)
         centre = -(self.N @ z).reshape(-1, 1, m)

@@ -36,7 +36,7 @@ class Penalised(Objective):
         for _ in range(200):
             sensitivity, step = self.sensitivity(x), np.zeros(len(x))
             step[:p] = np.linalg.solve(sensitivity[:p, :p], at.gradient[:p])
-            gain = step @ at.gradient
+            gain = float(step @ at.gradient)
             if gain < 1e-18 or last < 1e-10:
                 return x, at, sensitivity
             for _ in range(50):

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Array, jacobian
+from .arrays import Array, jacobian, triangular
 from .effects import Effects
 from .families import Family
 
@@ -75,7 +75,7 @@ class Problem:
     @cached_property
     def root(self) -> Array:
         """The triangular map from beta to gamma, which undoes the units and origins of X."""
-        return np.linalg.qr(self.X / np.sqrt(len(self.X)), mode="r")
+        return triangular(self.X / np.sqrt(len(self.X)))
 
     @cached_property
     def inverse_root(self) -> Array:

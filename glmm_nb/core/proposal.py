@@ -52,7 +52,7 @@ class Proposal:
         self.half_log_det = -self.over_effects @ np.log(normal.T.diagonal())[:, None]
 
     def transform(self, choice: Array, normal: Array, tail: Array) -> tuple[Array, Array]:
-        """Draws (q, m) and their components, from uniforms (count, m), normals and more uniforms."""
+        """Draws (q, m) and their components, from normals and two (count, m) uniforms."""
         zeta, centre = self.mixture.zeta, self.centre[:, None]
         component = np.searchsorted(np.cumsum(self.mixture.shares)[:2], choice, side="right")
         stretch = np.ones(choice.shape)

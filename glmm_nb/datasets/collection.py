@@ -124,7 +124,7 @@ ENTRIES = {
 
 
 def catalog() -> pd.DataFrame:
-    """Every data set: its `description` and `credit`, and whether it is `bundled` and `available`."""
+    """Every data set: `description`, `credit`, and whether it is `bundled` and `available`."""
     rows = [(k, e.description, e.credit, not e.path, is_available(k)) for k, e in ENTRIES.items()]
     table = pd.DataFrame(rows, columns=["name", "description", "credit", "bundled", "available"])
     return table.set_index("name", drop=False).rename_axis(None)
@@ -194,8 +194,9 @@ def _fetch(name: str) -> Path:
         except (OSError, ValueError) as error:
             cause = "it did not match its hash" if "hash" in str(error) else type(error).__name__
             raise GlmmError(
-                f"The data set {name!r} could not be downloaded ({cause}). Fetch {url} on a machine "
-                f"that is online and save it as {path}, or set GLMM_NB_DATA to the folder that has it."
+                f"The data set {name!r} could not be downloaded ({cause}). Fetch {url} on a "
+                f"machine that is online and save it as {path}, or set GLMM_NB_DATA to the folder "
+                "that has it."
             ) from None
     return path
 
@@ -212,11 +213,11 @@ def _tidy(name: str, path: Path) -> pd.DataFrame:
     if name == "rongelap":
         x, y = np.asarray(content["coords"]).T
         content = {"x": x, "y": y, "counts": content["data"], "seconds": content["units.m"]}
-    # Through text, so that columns have the types that reading a CSV file would give them.
     table = pd.DataFrame(content).reset_index(drop=True)
-    return pd.read_csv(
-        StringIO(table.to_csv(index=False, float_format="%.17g")), float_precision="round_trip"
-    )
+    if name == "radish_flowers":
+        table = table[["resp", "Site", "Region", "Block", "Pop"]]
+    # Through text, so that columns have the types that reading a CSV file would give them.
+    return pd.read_csv(StringIO(table.to_csv(index=False)))
 
 
 def _flu_by_year(patterns: pd.DataFrame) -> pd.DataFrame:

@@ -15,7 +15,7 @@ from typing import Any
 import pandas as pd
 
 from ..errors import GlmmError, listing, unknown
-from .cells import to_table
+from .layout import to_table
 from .r_files import read_r_objects
 from .text_files import Rows, decode, split_cells
 
@@ -96,8 +96,9 @@ def _content(source: Any) -> bytes | str:
             raise
         except (OSError, ValueError, RuntimeError) as error:
             raise GlmmError(
-                f"The file {str(source)[:200]!r} cannot be opened: {getattr(error, 'strerror', error)}. "
-                f"Check its name; relative paths start from {Path.cwd()}."
+                f"The file {str(source)[:200]!r} cannot be opened: "
+                f"{getattr(error, 'strerror', error)}. Check its name; relative paths start from "
+                f"{Path.cwd()}."
             ) from None
     try:
         content = source.read(MAX_BYTES + 1) if hasattr(source, "read") else source
@@ -149,7 +150,8 @@ def _from_r(content: bytes, sheet: str | int | None) -> pd.DataFrame:
         objects = read_r_objects(content)
     except Exception as error:
         raise GlmmError(
-            f"The R file could not be read ({type(error).__name__}). In R, save the table with write.csv."
+            f"The R file could not be read ({type(error).__name__}). In R, save the table with "
+            "write.csv."
         ) from None
     frames = {name: value for name, value in objects.items() if isinstance(value, pd.DataFrame)}
     table = _choose(frames, sheet, "data frame").reset_index(drop=True)

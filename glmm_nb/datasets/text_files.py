@@ -54,8 +54,8 @@ def _decode_legacy(content: bytes) -> str:
     ).count("\ufffd"):
         line = content.decode("utf-8", "replace").split("\ufffd")[0].count("\n") + 1
         raise GlmmError(
-            f"The file is UTF-8 except for some bytes, first on line {line}. Retype that cell, or name "
-            'another encoding, as in encoding="cp1252".'
+            f"The file is UTF-8 except for some bytes, first on line {line}. Retype that cell, or "
+            'name another encoding, as in encoding="cp1252".'
         )
     word = re.search(rb"[\w\x80-\xff]*[\x80-\xff][\w\x80-\xff]*", content)
     example = word[0].decode("cp1252", "replace") if word else ""
@@ -69,8 +69,9 @@ def _decode_legacy(content: bytes) -> str:
         content,
     ):
         warnings.warn(
-            f"The file is not UTF-8 and was read as Windows-1252, which gives labels such as "
-            f'{example!r}. If that is wrong, name its code page: encoding="cp1250", "mac_roman", ...',
+            "The file is not UTF-8 and was read as Windows-1252, which gives labels such as "
+            f'{example!r}. If that is wrong, name its code page: encoding="cp1250", "mac_roman", '
+            "...",
             GlmmWarning,
             stacklevel=5,
         )

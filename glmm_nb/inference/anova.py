@@ -43,7 +43,8 @@ def null_distribution(small: Fit, difference: Difference) -> ChiBar:
     """The large-sample law of the statistic."""
     if difference.irregular:
         raise GlmmError(
-            f"The statistic has no chi-square mixture here: {difference.irregular}. {_USE_BOOTSTRAP}"
+            f"The statistic has no chi-square mixture here: {difference.irregular}. "
+            f"{_USE_BOOTSTRAP}"
         )
     k = len(difference.tested)
     covariance = np.eye(k)
@@ -69,7 +70,7 @@ def likelihood_ratio(fits: list[Fit]) -> float:
 
 
 def _noise(fits: list[Fit]) -> float:
-    return 2 * float(np.hypot(*(fit.loglik_mcse for fit in fits)))
+    return 2 * float(np.hypot(fits[0].loglik_mcse, fits[1].loglik_mcse))
 
 
 def anova(

@@ -70,7 +70,8 @@ def glmm(
     --------
     >>> import glmm_nb as gn
     >>> cbpp = gn.datasets.load("cbpp")
-    >>> fit = gn.glmm("cbind(incidence, size - incidence) ~ C(period) + (1 | herd)", cbpp, "binomial")
+    >>> formula = "cbind(incidence, size - incidence) ~ C(period) + (1 | herd)"
+    >>> fit = gn.glmm(formula, cbpp, "binomial")
     >>> fit.varcomps.round(2).to_dict()
     {'herd': 0.42}
     """
@@ -112,7 +113,8 @@ def aster(
     data : a row for each individual and node, in any order. See `AsterGraph.to_long`.
     graph : an `AsterGraph`
     node, id : the columns that name each row's node and individual
-    random : formulas such as `{"block": "0 + fit:Block"}`; or write `(0 + fit | Block)` in `formula`
+    random : formulas such as `{"block": "0 + fit:Block"}`
+        Or write `(0 + fit | Block)` in the formula.
     offset : added to the default origin, which is R's
     method : Geyer's `"pql-fixed-w"`, as in R; or `"laplace"`, `"pql"`, `"quadrature"`, `"mcla"`
 

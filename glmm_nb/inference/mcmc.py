@@ -93,8 +93,8 @@ def mcmc_check(
     if excess[worst] > TOLERANCE:
         verdict = "fail"
         message = (
-            f"This is not the exact maximum: {str(names[worst])!r} is about {abs(distance[worst]):.2f} "
-            'standard errors from it. Fit with method="mcla".'
+            f"This is not the exact maximum: {str(names[worst])!r} is about "
+            f'{abs(distance[worst]):.2f} standard errors from it. Fit with method="mcla".'
         )
     elif rising:
         verdict = "fail"

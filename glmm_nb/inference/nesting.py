@@ -54,12 +54,13 @@ def check_comparable(a: Fit, b: Fit) -> None:
 
 
 def check_same_likelihood(fits: list[Fit]) -> None:
-    """Refuse a mix of approximations. A model without random effects is exact under every method."""
+    """Refuse a mix of approximations. A model without random effects is always exact."""
     methods = [fit.method for fit in fits if fit._problem.effects.q]
     if len({"exact" if method in _EXACT else method for method in methods}) > 1:
         raise GlmmError(
-            f"The fits use different kinds of likelihood ({listing(dict.fromkeys(methods))}), so their "
-            "difference would mix the approximation's error with the evidence. Use one method for all."
+            f"The fits use different kinds of likelihood ({listing(dict.fromkeys(methods))}), so "
+            "their difference would mix the approximation's error with the evidence. Use one "
+            "method for all."
         )
 
 
@@ -76,8 +77,9 @@ def alignment(a: Fit, b: Fit) -> Array:
         ):
             return np.arange(len(first))
     raise GlmmError(
-        f"The fits use different rows ({len(first):,} and {len(second):,} of them), often because a "
-        "column in one model has missing values. Drop those rows from the table, and fit both again."
+        f"The fits use different rows ({len(first):,} and {len(second):,} of them), often because "
+        "a column in one model has missing values. Drop those rows from the table, and fit both "
+        "again."
     )
 
 
@@ -113,7 +115,7 @@ def compare(small: Fit, large: Fit) -> Difference:
         lacking = small.varcomps.index[outside[null.effects.order]]
         raise not_nested(f"the second cannot express the random term {listing(lacking)}")
     generic = null.effects.kinds[np.argsort(null.effects.order)] == "variance"
-    entries, touched = solved @ generic, solved.any(1)
+    entries, touched = solved @ generic, np.abs(solved).sum(1) > 0
 
     tested, nuisance, irregular = [], [], ""
     for j, (structure, at) in enumerate(zip(effects.structures, effects.slices, strict=True)):
@@ -146,6 +148,7 @@ def compare(small: Fit, large: Fit) -> Difference:
     added = len(large._names) - len(small._names)
     if added == 0:
         raise GlmmError(
-            f"{small.formula!r} and {large.formula!r} are the same model, so there is nothing to test."
+            f"{small.formula!r} and {large.formula!r} are the same model, so there is nothing to "
+            "test."
         )
     return Difference(added - len(tested), tested, nuisance, full.Q[order], irregular)

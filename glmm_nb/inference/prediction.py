@@ -171,7 +171,7 @@ def _table(fit: Fit, newdata: Any, kind: str, offset: Any) -> tuple[pd.DataFrame
     frame, columns = as_frame(newdata), model.formula.predictors
     if offset is not None:
         frame, name = as_column(frame, offset, OFFSET)
-        frame[description.offset] = frame[name] if name in frame else np.nan
+        frame[description.offset] = frame[choice(name, "column", frame.columns)]
     if description.offset == OFFSET and OFFSET not in frame:
         raise GlmmError(
             "This fit's offset was an array, so new data need theirs: pass offset=... ."

@@ -108,11 +108,11 @@ class Walk:
 
     def to_line(self, value: float) -> float:
         """From the parameter to the walk's scale."""
-        return float({"variance": np.sqrt, "range": np.log}.get(self.kind, float)(value))  # type: ignore[operator]
+        return float({"variance": np.sqrt, "range": np.log}.get(self.kind, float)(value))
 
     def from_line(self, t: float) -> float:
         """And back."""
-        return float({"variance": np.square, "range": np.exp}.get(self.kind, float)(t))  # type: ignore[operator]
+        return float({"variance": np.square, "range": np.exp}.get(self.kind, float)(t))
 
     def visit(self, t: float) -> float:
         """|r| at t."""
@@ -132,7 +132,7 @@ class Walk:
         return float(np.sqrt(2 * max(self.fit.loglik - self.points[t].loglik, 0)))
 
     def limit(self, side: int, z: float) -> float:
-        """Where |r| first reaches z on one side (-1 or 1); the edge of the space if it never does."""
+        """Where |r| first reaches z on one side (-1 or 1); the space's edge if it never does."""
         end, edge = self.ends[side > 0], BOUNDS[self.kind][side > 0]
         room = abs(end - self.centre)
         inner, outer, last = (0.0, 0.0), None, (0.0, 0.0)  # (distance, |r|)
@@ -161,7 +161,7 @@ class Walk:
         return self.limit(-1, z), self.limit(1, z)
 
     def span(self, level: float) -> tuple[float, float]:
-        """A range worth drawing, on the walk's scale. It reaches a variance of zero if that is near."""
+        """A range worth drawing, on the walk's scale."""
         z = special.ndtri((1 + level) / 2)
         reach = 3 * z * self.spread
         low, high = (
@@ -185,8 +185,8 @@ class Walk:
         message = ""
         if gain > 0.02 + 3 * self.fit.loglik_mcse:
             message = (
-                f"The profile of {name!r} rises {gain:.2g} above the fit, which is therefore not the "
-                "maximum. Fit again, starting from the best row of fit.profile(...).table."
+                f"The profile of {name!r} rises {gain:.2g} above the fit, which is therefore not "
+                "the maximum. Fit again, starting from the best row of fit.profile(...).table."
             )
         elif any(not p.converged and not p.loglik < self.fit.loglik - 10 for p in points):
             message = (

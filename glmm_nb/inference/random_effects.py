@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def delta_variance(fit: Fit, function: Callable[[Array], Array]) -> Array:
-    """The variance that the estimates' uncertainty gives to a function of the working parameters."""
+    """The variance that the estimates' uncertainty gives to a function of x."""
     total = np.zeros_like(function(fit._x))
     if fit._estimate.singular:
         return total + np.nan

@@ -49,7 +49,8 @@ class Summary:
         self._notes = _boundary_notes(fit)
         if model.aliased:
             self._notes.append(
-                f"Dropped as redundant, given the columns before them: {listing(model.aliased, 30)}."
+                "Dropped as redundant, given the columns before them: "
+                f"{listing(model.aliased, 30)}."
             )
         if not fixed.all():
             self._notes.append(
@@ -75,7 +76,8 @@ class Summary:
         flag = "border-left:4px solid #D55E00;padding:.2em .7em;margin:.4em 0"
         parts = [
             f"<div><b>{escape(self._title)}</b></div>",
-            f"<div style='margin:.3em 0'><code style='white-space:pre-wrap'>{escape(self._call)}</code></div>",
+            "<div style='margin:.3em 0'><code "
+            f"style='white-space:pre-wrap'>{escape(self._call)}</code></div>",
             *(
                 f"<div style='{flag}'><b>Warning.</b> {escape(text)}</div>"
                 for text in self._warnings
@@ -87,7 +89,8 @@ class Summary:
             parts.append(f"<div style='margin-top:.8em'><b>{title}</b></div>{html}")
         parts += [f"<div style='margin-top:.4em'>{escape(text)}</div>" for text in self._notes]
         # The classes keep MathJax from reading a $ in a label as mathematics.
-        return f"<div class='tex2jax_ignore mathjax_ignore' style='max-width:60em'>{''.join(parts)}</div>"
+        box = "<div class='tex2jax_ignore mathjax_ignore' style='max-width:60em'>"
+        return f"{box}{''.join(parts)}</div>"
 
 
 def _title(fit: Fit) -> str:
@@ -179,7 +182,8 @@ def _boundary_notes(fit: Fit) -> list[str]:
         elif kind == "correlation" and abs(value) > 1 - 1e-7:
             notes.append(
                 f"The fit is singular: the correlation {name!r} is {value:+.0f}, on the boundary, "
-                "and has no standard error. The data support fewer random effects than the model has."
+                "and has no standard error. The data support fewer random effects than the model "
+                "has."
             )
         elif kind in ("correlation", "range") and np.isnan(se) and not fit._estimate.singular:
             cause = "its variance is zero"

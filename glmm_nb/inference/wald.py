@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class WaldTest:
-    """The chi-square `statistic` on `df` degrees of freedom, and a `table` with a row a contrast."""
+    """The chi-square `statistic` on `df` degrees of freedom, and a `table` of the contrasts."""
 
     statistic: float
     df: int
@@ -53,7 +53,7 @@ def wald_test(fit: Fit, contrast: Any, value: Any) -> WaldTest:
         C, target = rows[:, :-1], np.broadcast_to(np.asarray(value, float), len(rows)) - rows[:, -1]
     except (TypeError, ValueError):
         raise GlmmError("`value` must be a number, or one number for each contrast.") from None
-    used = C.any(0)
+    used = np.abs(C).sum(0) > 0
     if lacking := [
         name
         for name, u, v in zip(names, used, np.diag(estimate.vcov), strict=True)
@@ -110,7 +110,7 @@ def _row(contrast: Any, names: list[str], p: int) -> Array:
 
 
 def _parse(text: str, names: list[str]) -> Array:
-    """Read `2 * a - b = 1`. Names are matched whole and longest first, as they may hold any sign."""
+    """Read `2 * a - b = 1`. Names are matched whole and longest first, as they may hold signs."""
     name = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
     number = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
     term = re.compile(

@@ -42,7 +42,8 @@ class AsterGraph:
 
     Examples
     --------
-    >>> AsterGraph({"alive": (None, "bernoulli"), "seeds": ("alive", "negative_binomial", {"size": 2})})
+    >>> seeds = ("alive", "negative_binomial", {"size": 2})
+    >>> AsterGraph({"alive": (None, "bernoulli"), "seeds": seeds})
     AsterGraph(root -> alive (bernoulli), alive -> seeds (negative_binomial, size 2))
     """
 
@@ -142,9 +143,9 @@ def _entry(name: str, entry: Any) -> tuple[str | None, str, dict[str, float]]:
         for key, v in settings.items()
     ):
         raise GlmmError(
-            f"The node {name!r} must be written (predecessor, {family!r}"
-            f"{f', {dict.fromkeys(needed, 2)}' if needed else ''}), with a positive size or sd and a "
-            "whole truncation below 1,000 where those apply."
+            f"The node {name!r} must be written (predecessor, "
+            f"{family!r}{f', {dict.fromkeys(needed, 2)}' if needed else ''}), with a positive "
+            "size or sd and a whole truncation below 1,000 where those apply."
         )
     before = None if entry[0] is None else str(entry[0])
     return before, family, {key: float(settings[key]) for key in needed}

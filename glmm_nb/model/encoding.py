@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from formulaic.errors import DataMismatchWarning
 
-from ..core.arrays import Array
+from ..core.arrays import Array, triangular
 from ..errors import GlmmError, listing
 from .expressions import CONTEXT, aliased, not_computable, require_finite, require_numbers, vet
 from .formula import FACTOR_CALLS
@@ -41,8 +41,9 @@ class Encoding:
             factors = [factor for term in formula for factor in term.factors]
         except Exception:
             raise GlmmError(
-                f"The terms {names.show(tokens[2:] if tokens[:2] == ('1', '+') else tokens)[:200]!r} "
-                "are not a valid formula. Join columns with +, : or *, and put arithmetic in I(...)."
+                "The terms "
+                f"{names.show(tokens[2:] if tokens[:2] == ('1', '+') else tokens)[:200]!r} are "
+                "not a valid formula. Join columns with +, : or *, and put arithmetic in I(...)."
             ) from None
         for factor in factors:
             if factor.eval_method.value != "literal":
@@ -147,7 +148,7 @@ def independent_columns(X: Array, tolerance: float = 1e-7) -> Array:
     """Scanning left to right, which columns do not depend on those already kept."""
     n, p = X.shape
     norms = np.linalg.norm(X, axis=0)
-    small = np.linalg.qr(X / np.where(norms > 0, norms, 1), mode="r")  # the same angles, p rows
+    small = triangular(X / np.where(norms > 0, norms, 1))
     keep, basis = np.zeros(p, dtype=bool), np.zeros((min(n, p), 0))
     for j, column in enumerate(small.T):
         for _ in range(2):  # twice, or rounding leaves some of the basis in

@@ -126,8 +126,8 @@ def not_computable(shown: str, error: Exception, names: Names) -> GlmmError:
     """The error for an expression that failed."""
     reason = names.show(str(error)).split("\n")[0][:300]
     return GlmmError(
-        f"{shown[:200]!r} could not be computed: {reason.rstrip('.')}. Check its spelling, and that "
-        "arithmetic is only done on numeric columns."
+        f"{shown[:200]!r} could not be computed: {reason.rstrip('.')}. Check its spelling, and "
+        "that arithmetic is only done on numeric columns."
     )
 
 
@@ -147,6 +147,6 @@ def require_finite(values: Array, shown: str) -> None:
     """Refuse a computed column with infinite, undefined or absurdly large values."""
     if bad := int((~(np.abs(values) < 1e100)).sum()):
         raise GlmmError(
-            f"{shown!r} is infinite or undefined in {bad} of {len(values)} rows, as the log of zero "
-            "or of a negative number would be. Drop those rows, or change the expression."
+            f"{shown!r} is infinite or undefined in {bad} of {len(values)} rows, as the log of "
+            "zero or of a negative number would be. Drop those rows, or change the expression."
         )

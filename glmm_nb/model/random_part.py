@@ -154,13 +154,14 @@ def _located(bar: Bar, rows: pd.DataFrame, names: Names) -> Component:
         structure = Spatial(float(distance.min(1).mean()))
     elif not is_whole(where):
         raise GlmmError(
-            f"{name} needs whole-numbered times. Number the time steps, or use spatial(time), which "
-            "is the same model in continuous time."
+            f"{name} needs whole-numbered times. Number the time steps, or use spatial(time), "
+            "which is the same model in continuous time."
         )
     elif (step := np.gcd.reduce(np.diff(where[:, 0])[np.diff(group) == 0].astype(int))) > 1:
         raise GlmmError(
-            f"In {name} the times are all {step} apart or a multiple of it, so the correlation one "
-            f"unit apart is never seen. Count in steps of {step} instead: ar1(I((time - first) / {step}))."
+            f"In {name} the times are all {step} apart or a multiple of it, so the correlation "
+            f"one unit apart is never seen. Count in steps of {step} instead: ar1(I((time - "
+            f"first) / {step}))."
         )
     Z = sparse.csr_array((np.ones(n), site.ravel(), np.arange(n + 1)), shape=(n, len(sites)))
     shape = f"{'cor' if bar.kind == 'ar1' else 'range'}({name})"
@@ -220,8 +221,9 @@ def _sort_factors(
     elif whole:
         name = names.show(whole[0])
         notes.append(
-            f"In the random term {shown!r}, the whole numbers in {name!r} were taken as a covariate "
-            f"with a random slope. Write C({name}) if they label groups, or I({name}) to confirm."
+            f"In the random term {shown!r}, the whole numbers in {name!r} were taken as a "
+            f"covariate with a random slope. Write C({name}) if they label groups, or I({name}) "
+            "to confirm."
         )
     return tuple(str(columns[f]) for f in factors if f in groups), [
         f for f in factors if f not in groups

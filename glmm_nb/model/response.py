@@ -94,7 +94,8 @@ def read_response(
         refuse(
             _fractional(y),
             y,
-            "counts must be whole numbers. For a rate, model the count and add offset(log(exposure)).",
+            "counts must be whole numbers. For a rate, model the count and add "
+            "offset(log(exposure)).",
         )
         refuse(y > 1e15, y, "that is beyond the counts that can be stored exactly.")
         y = np.rint(y)

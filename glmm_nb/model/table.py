@@ -80,8 +80,8 @@ def take(table: pd.DataFrame, rows: Array) -> pd.DataFrame:
             if not np.isfinite(columns[name]).all():
                 raise GlmmError(
                     f"The column {name!r} holds infinite values, first in row "
-                    f"{table.index[rows[np.isinf(columns[name]).argmax()]]!s}. Correct them, or set "
-                    "them to missing so that their rows are dropped."
+                    f"{table.index[rows[np.isinf(columns[name]).argmax()]]!s}. Correct them, or "
+                    "set them to missing so that their rows are dropped."
                 )
     return pd.DataFrame(columns, index=pd.RangeIndex(len(rows)))
 
@@ -121,9 +121,9 @@ def label_notes(rows: pd.DataFrame) -> list[str]:
         for level in levels:
             if (twin := seen.setdefault("".join(level.split()).casefold(), level)) != level:
                 notes.append(
-                    f"In the column {name!r}, the labels {twin!r} and {level!r} differ only in case "
-                    "or spaces, and were kept apart. If they mean the same, clean the column with "
-                    ".str.strip().str.lower()."
+                    f"In the column {name!r}, the labels {twin!r} and {level!r} differ only in "
+                    "case or spaces, and were kept apart. If they mean the same, clean the column "
+                    "with .str.strip().str.lower()."
                 )
                 break
     return notes

@@ -75,7 +75,7 @@ def likelihood(
 
 
 def boundary(test: Comparison, size: float, projection: Projection | None) -> Sheet:
-    """The statistic's distribution and the rejection rates; power; and for two variances, the cone."""
+    """The statistic's distribution, rejection rates, power, and for two variances the cone."""
     sheet = Sheet((3, 2), (1, 1) if projection else (1,), row_height=190)
     edges, shares = test.histogram(size)
     width, percent = edges[1], {"tickformat": ".0%", "rangemode": "tozero"}
@@ -127,9 +127,9 @@ def boundary(test: Comparison, size: float, projection: Projection | None) -> Sh
     )
     panel.rule("y", LEVEL)
     for law in ("naive", "mixture"):
-        rejected = [test.rejections(s)[law] for s in SIZES]
-        counts = np.array([len(r) for r in rejected])
-        rate = np.array([r.sum() for r in rejected])[counts > 0] / counts[counts > 0]
+        verdicts = [test.rejections(s)[law] for s in SIZES]
+        counts = np.array([len(r) for r in verdicts])
+        rate = np.array([r.sum() for r in verdicts])[counts > 0] / counts[counts > 0]
         bars = {
             "array": np.sqrt(rate * (1 - rate) / counts[counts > 0]).tolist(),
             "color": THINGS[law][1],
@@ -152,8 +152,8 @@ def _quadrant(panel: Panel, projection: Projection) -> None:
     positive = (projection.projected > 0).sum(0)
     for k, colour in enumerate((PURPLE, SKY, ORANGE)):
         free, projected = projection.free[:, positive == k], projection.projected[:, positive == k]
-        panel.segments(*free, *projected, faded(colour, 0.4), 1)
-        panel.points(*free, f"{k} positive: {projection.weights[k]:.2f}", colour, 6)
+        panel.segments(free[0], free[1], projected[0], projected[1], faded(colour, 0.4), 1)
+        panel.points(free[0], free[1], f"{k} positive: {projection.weights[k]:.2f}", colour, 6)
 
 
 def shrinkage(view: ShrinkageView) -> Sheet:

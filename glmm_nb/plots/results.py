@@ -74,9 +74,9 @@ def draw_surface(panel: Panel, result: Surface, level: float, steps: int | None 
         BLUE,
         3,
     )
-    path = result.path.to_numpy()[: None if steps is None else steps + 1]
-    panel.line(*path.T, "optimiser's steps", GREY, 2, mode="lines+markers")
-    panel.points(*path[-1:].T, "", BLUE, 12)
+    x, y = result.path.to_numpy()[: None if steps is None else steps + 1].T
+    panel.line(x, y, "optimiser's steps", GREY, 2, mode="lines+markers")
+    panel.points(x[-1:], y[-1:], "", BLUE, 12)
 
 
 def surface(

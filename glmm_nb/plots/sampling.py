@@ -82,7 +82,7 @@ def proposal(view: ProposalView) -> Sheet:
             across,
             fixed_axis(f"effect of {plain(view.names[1], 24)}", v[0], v[-1]),
         )
-        _by_component(panel, *draws, component, 5)
+        _by_component(panel, draws[0], draws[1], component, 5)
         for density, name, colour, dash in (
             (view.target, "conditional density", GREY, "solid"),
             (mixture, "whole mixture", BLUE, "dash"),

@@ -132,7 +132,8 @@ class Panel:
         first = bool(name) and all(trace["name"] != name for trace in self.sheet.data)
         self.sheet.data.append({
             "type": kind, "name": name, "legendgroup": name, "showlegend": first,
-            "x": numbers(x), "y": numbers(y), "xaxis": "x" + self.suffix, "yaxis": "y" + self.suffix,
+            "x": numbers(x), "y": numbers(y),
+            "xaxis": "x" + self.suffix, "yaxis": "y" + self.suffix,
             **settings,
         })  # fmt: skip
 

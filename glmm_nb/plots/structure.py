@@ -35,11 +35,29 @@ def aster_graph(graph: AsterGraph) -> Any:
             .replace(", ", "<br>")
         )
         sheet.layout["annotations"] += [
-            {"x": x1, "y": y1, "ax": x0, "ay": y0, "axref": "x", "ayref": "y", "text": "", "arrowhead": 2,
-             "arrowwidth": 2, "arrowcolor": GREY, "standoff": 18, "startstandoff": 18},
-            {"x": (x0 + x1) / 2, "y": (y0 + y1) / 2, "text": words, "showarrow": False, "yanchor": "bottom",
-             "font": {"size": 13}},
-        ]  # fmt: skip
+            {
+                "x": x1,
+                "y": y1,
+                "ax": x0,
+                "ay": y0,
+                "axref": "x",
+                "ayref": "y",
+                "text": "",
+                "arrowhead": 2,
+                "arrowwidth": 2,
+                "arrowcolor": GREY,
+                "standoff": 18,
+                "startstandoff": 18,
+            },
+            {
+                "x": (x0 + x1) / 2,
+                "y": (y0 + y1) / 2,
+                "text": words,
+                "showarrow": False,
+                "yanchor": "bottom",
+                "font": {"size": 13},
+            },
+        ]
     labels = [f"<b>{'1' if name is None else plain(name)}</b>" for name in places]
     marker = {"size": 28, "color": faded(BLUE, 0.3), "line": {"color": BLUE, "width": 2}}
     x, y = zip(*places.values(), strict=True)

@@ -128,7 +128,8 @@ class BoundaryScene:
         self.cases = ["the two fits"] if smaller else list(self._removals)
         if not self.cases:
             raise GlmmError(
-                "This model has no simple term to remove. Pass a smaller fit too: BoundaryExplorer(fit, smaller)."
+                "This model has no simple term to remove. Pass a smaller fit too: "
+                "BoundaryExplorer(fit, smaller)."
             )
         self._made: dict[tuple[str, str], Comparison] = {}
 

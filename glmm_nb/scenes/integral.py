@@ -16,7 +16,7 @@ TIMES = 2.0 ** np.arange(-2, 7)  # group sizes, as multiples of the real one
 
 @dataclass(frozen=True)
 class IntegralView:
-    """Curves are scaled so that the integrand's peak is 1. Errors are in the log of the integral."""
+    """The integrand's peak is scaled to 1. Errors are in the log of the integral."""
 
     u: Array
     integrand: Array
@@ -107,7 +107,7 @@ def _integrate(
             groups.loglik(u) - u**2 / (2 * variance[:, None]) + log_weight, axis=1
         )
 
-    # The truth: an even grid in asinh(z), which is fine near the mode and reaches far into the tails.
+    # The truth: an even grid in asinh(z), fine near the mode and long in the tails.
     t = np.linspace(-4.5, 4.5, 301)
     exact = log_integral(np.sinh(t), np.log(np.cosh(t) * (t[1] - t[0]) / np.sqrt(2 * np.pi)))
     return {k: log_integral(p.z[0, 0], p.log_weight[0]) - exact for k, p in rules.items()}, mode, sd

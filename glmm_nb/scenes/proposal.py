@@ -67,10 +67,14 @@ class ProposalScene:
             if centre == "none":
                 offset, sd = problem.offset, np.ones(len(sd))
             small = replace(
-                problem, y=problem.y[rows], trials=problem.trials[rows], weights=problem.weights[rows],
-                offset=offset[rows], X=np.zeros((rows.sum(), 0)),
+                problem,
+                y=problem.y[rows],
+                trials=problem.trials[rows],
+                weights=problem.weights[rows],
+                offset=offset[rows],
+                X=np.zeros((rows.sum(), 0)),
                 effects=Effects(rows.sum(), [Scalar()] * len(sd), terms),
-            )  # fmt: skip
+            )
             self._made[effects, centre] = (
                 small,
                 sd,

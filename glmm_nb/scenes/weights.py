@@ -23,7 +23,7 @@ from .examples import by_method, with_spread
 
 @dataclass(frozen=True)
 class Run:
-    """One sample at one theta: a block's weights, and the whole log likelihood as draws are added."""
+    """One sample at one theta: a block's weights, and the running log likelihood."""
 
     weights: Weights
     component: Array
@@ -42,7 +42,7 @@ class WeightsScene:
         self.layout = layout_for(self.problem, "mcla")
         self.laplace = Laplace(self.problem, self.layout)
         most = max(128, 4_000_000 // self.problem.effects.q)
-        self.sizes = [m for m in 2 ** np.arange(7, 13) if m <= most]
+        self.sizes = [m for m in (128, 256, 512, 1024, 2048, 4096) if m <= most]
         self.block = int(self.layout.blocks.sizes.argmax())
         self._samples: dict[tuple[Any, ...], Any] = {}
 

@@ -17,7 +17,7 @@ from .explorer import Explorer, Frame, button, labelled
 
 
 class BoundaryExplorer(Explorer):
-    """Likelihood ratio statistics from simulated data, against the naive chi-square and the mixture.
+    """Simulated likelihood ratio statistics, against the naive chi-square and the mixture.
 
     The cases remove the fit's last terms. With a `smaller` fit, the one case compares those two.
 
@@ -98,21 +98,26 @@ class BoundaryExplorer(Explorer):
         }
         tested = [name for name in test.large._names if name not in test.small._names]
         caption = (
-            f"Testing {' and '.join(tested) or 'the larger model'}: the observed statistic is {test.observed:.2f}, so p = "
-            f"{values['p_value']:.2g} by {test.law}, and {values['naive_p_value']:.2g} by the naive {test.naive}. "
+            f"Testing {' and '.join(tested) or 'the larger model'}: the observed statistic is "
+            f"{test.observed:.2f}, so p = {values['p_value']:.2g} by {test.law}, and "
+            f"{values['naive_p_value']:.2g} by the naive {test.naive}. "
         )
         if count:
             caption += (
-                f"Of {count} data sets simulated {f'with true size {now.truth:g}' if now.truth else 'under the null'}, "
-                f"{values['zeros']:.0%} gave exactly 0; the mixture rejects {values['rejected']['mixture']:.1%} and "
-                f"the naive test {values['rejected']['naive']:.1%}."
+                f"Of {count} data set{'s' * (count > 1)} simulated "
+                f"{f'with true size {now.truth:g}' if now.truth else 'under the null'}, "
+                f"{values['zeros']:.0%} gave exactly 0; the mixture rejects "
+                f"{values['rejected']['mixture']:.1%} and the naive test "
+                f"{values['rejected']['naive']:.1%}."
             )
         else:
             caption += "Nothing has been simulated at this size yet: press Simulate."
         if values["failed"]:
             caption += f" {values['failed']} more could not be fitted."
         if projection:
-            caption += " If the two estimates had correlation {:.1f}, the weights would be {:.2f}, {:.2f} and {:.2f}.".format(
-                now.correlation, *projection.weights
+            none, one, both = projection.weights
+            caption += (
+                f" If the two estimates had correlation {now.correlation:.1f}, the weights would "
+                f"be {none:.2f}, {one:.2f} and {both:.2f}."
             )
         return Frame(inferring.boundary(test, now.truth, projection), caption, values, done)

@@ -23,7 +23,7 @@ from .job import Job
 
 def labelled(kind: Callable[..., Any], description: str, **settings: Any) -> Any:
     """A control with room for its label, two to a row at 800 pixels."""
-    layout = {"width": "284px", "max_width": "100%"} | settings.pop("layout", {})
+    layout = {"width": "calc(50% - 12px)", "min_width": "270px"} | settings.pop("layout", {})
     return kind(
         description=description, style={"description_width": "100px"}, layout=layout, **settings
     )
@@ -128,7 +128,7 @@ class Frame:
 
 
 class Explorer(Panel):
-    """A subclass makes its controls in `_build`, and turns their values into frames in `_frames`."""
+    """A subclass makes its controls in `_build`, and draws their values in `_frames`."""
 
     _example = "cbpp"
 
@@ -195,7 +195,8 @@ class Explorer(Panel):
         settings = {k: c.value for k, c in self.controls.items() if not isinstance(c, w.Button)}
 
         def work() -> None:
-            for self._frame in self._frames(SimpleNamespace(**settings)):
+            for frame in self._frames(SimpleNamespace(**settings)):
+                self._frame = frame
                 with self._canvas.hold_sync():
                     self._canvas.spec = self._frame.sheet.spec()
                     self._canvas.description = self._frame.caption

@@ -49,7 +49,10 @@ class Export(w.VBox):
     def show(self, fit: Fit, code: str) -> None:
         """Offer this fit."""
         address = f"data:text/csv;base64,{b64encode(results_csv(fit)).decode()}"
-        self._link.value = f"<a download='results.csv' href='{address}' style='text-decoration:underline'>Download the results table</a>"
+        self._link.value = (
+            f"<a download='results.csv' href='{address}' style='text-decoration:underline'>"
+            "Download the results table</a>"
+        )
         self._code.value, self._copy.text = (
             f"<pre style='white-space:pre-wrap'>{escape(code)}</pre>",
             code,

@@ -43,9 +43,10 @@ class IntegralExplorer(Explorer):
         view = self._scene.view(now.group, now.variance, now.size, now.nodes, now.draws)
         errors = view.errors
         caption = (
-            f"With variance {now.variance:.3g} and {view.rows:g} row{'s' * (view.rows != 1)}, Laplace's curve has "
-            f"{'too little' if errors['laplace'] < 0 else 'too much'} area: the log of the integral is off "
-            f"by {errors['laplace']:+.2g}. Quadrature with {now.nodes} node{'s' * (now.nodes > 1)} is off "
-            f"by {errors['quadrature']:+.2g}, and {now.draws} Monte Carlo draws by {errors['mcla']:+.2g}."
+            f"With variance {now.variance:.3g} and {view.rows:g} row{'s' * (view.rows != 1)}, "
+            f"Laplace's curve has {'too little' if errors['laplace'] < 0 else 'too much'} area: "
+            f"the log of the integral is off by {errors['laplace']:+.2g}. Quadrature with "
+            f"{now.nodes} node{'s' * (now.nodes > 1)} is off by {errors['quadrature']:+.2g}, and "
+            f"{now.draws} Monte Carlo draws by {errors['mcla']:+.2g}."
         )
         yield Frame(sampling.integral(view), caption, {**errors, "rows": view.rows})

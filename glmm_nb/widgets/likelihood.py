@@ -85,12 +85,12 @@ class LikelihoodExplorer(Explorer):
             else "the Wald interval from {:.3g} to {:.3g}".format(*limits["wald"])
         )
         caption = (
-            f"{now.parameter} is estimated as {peaks}. At {now.level:.0%}, the profile interval runs from "
-            f"{limits['profile'][0]:.3g} to {limits['profile'][1]:.3g}, and {wald}."
+            f"{now.parameter} is estimated as {peaks}. At {now.level:.0%}, the profile interval "
+            f"runs from {limits['profile'][0]:.3g} to {limits['profile'][1]:.3g}, and {wald}."
         )
         if surface:
             stage, _, value = self.fit._estimate.path[now.step]
-            caption += f" After step {now.step} ({stage}), the optimiser saw a log likelihood of {value:.3f}."
+            caption += f" After step {now.step} ({stage}), the log likelihood was {value:.3f}."
         sheet = inferring.likelihood(
             now.parameter, curves, scene.own, limits, now.level, now.absolute, surface, now.step
         )

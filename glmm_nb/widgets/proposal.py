@@ -74,8 +74,9 @@ class ProposalExplorer(Explorer):
             f"{name} {share:.0%}" for (name, _), share in zip(COMPONENTS, shares, strict=True)
         )
         caption = (
-            f"These {now.m:,} draws are worth {ess:,.0f} from the target itself ({ess / now.m:.0%}), and the "
-            f"heaviest holds {largest:.1%} of the weight. The weight comes from: {carried}."
+            f"These {now.m:,} draws are worth {ess:,.0f} from the target itself "
+            f"({ess / now.m:.0%}), and the heaviest holds {largest:.1%} of the weight. The weight "
+            f"comes from: {carried}."
         )
         yield Frame(
             sampling.proposal(view), caption, {"ess": ess, "max_weight": largest, "shares": shares}

@@ -44,9 +44,10 @@ class ShrinkageExplorer(Explorer):
             self.fit.varcomps.get(now.term, view.fitted),
         )
         caption = (
-            f"At variance {now.variance:.3g} (the estimate is {estimate:.3g}), the prior supplies {view.shrinkage.mean():.0%} of "
-            f"what is known about a typical group's effect: from {view.shrinkage.min():.0%} where a group's own "
-            f"data say most, to {view.shrinkage.max():.0%} where they say least."
+            f"At variance {now.variance:.3g} (the estimate is {estimate:.3g}), the prior supplies "
+            f"{view.shrinkage.mean():.0%} of what is known about a typical group's effect: from "
+            f"{view.shrinkage.min():.0%} where a group's own data say most, to "
+            f"{view.shrinkage.max():.0%} where they say least."
         )
         if endless:
             caption += f" Without pooling, {endless} of the effects would be infinite."

@@ -32,7 +32,7 @@ class WeightsExplorer(Explorer):
         self._scene, self._seed = WeightsScene(self.fit), 0
         self._earlier: list[Run] = []
         self._run: Run | None = None
-        sizes = [int(m) for m in self._scene.sizes]
+        sizes = self._scene.sizes
         return {
             "distance": labelled(
                 w.FloatSlider,
@@ -81,9 +81,10 @@ class WeightsExplorer(Explorer):
             else ""
         )
         caption = (
-            f"{now.parameter} is {params[j]:.3g}. {where} {now.m:,} draws are worth {values['ess']:,.0f}; the "
-            f"heaviest holds {values['max_weight']:.1%} of the weight{tail}. The log likelihood comes out as "
-            f"{values['estimate']:.2f} with Monte Carlo error {values['mcse']:.2g}, against a near-exact "
+            f"{now.parameter} is {params[j]:.3g}. {where} {now.m:,} draws are worth "
+            f"{values['ess']:,.0f}; the heaviest holds {values['max_weight']:.1%} of the "
+            f"weight{tail}. The log likelihood comes out as {values['estimate']:.2f} with Monte "
+            f"Carlo error {values['mcse']:.2g}, against a near-exact "
             f"{values['near_exact']:.2f}.{verdict}"
         )
         yield Frame(

@@ -63,7 +63,7 @@ class Workbench(Panel):
         self._source, self._export = Source(self._loaded), Export()
         self._summary, self._health, self._comparison = text("Press Fit."), text(), text()
         self._residuals, self._stage = Canvas(), w.VBox()
-        wide = {"layout": {"width": "586px"}}
+        wide = {"layout": {"width": "calc(100% - 6px)"}}
         c = self.controls = self._source.controls | {
             "response": labelled(w.Dropdown, "response"),
             "family": labelled(w.Dropdown, "family", options=list(FAMILIES)),
@@ -211,7 +211,8 @@ class Workbench(Panel):
             try:
                 if len(fits) < 2:
                     raise GlmmError(
-                        "Pick two or more fits to compare: hold Ctrl or Cmd, or use Shift and the arrows."
+                        "Pick two or more fits to compare: hold Ctrl or Cmd, or use Shift and the "
+                        "arrows."
                     )
                 table, doubts = compare_fits(fits)
                 self._comparison.value = "".join(map(notice, doubts)) + table_html(

@@ -22,8 +22,19 @@ def test_the_summary_has_everything():
     table = data("bacteria").assign(week=lambda t: t.week.where(t.index > 1))
     fit = gn.glmm("y ~ week + (1 | ID)", table, "bernoulli")
     for text in (str(fit.summary()), fit._repr_html_().replace("&#x27;", "'")):
-        for part in ("y ~ week + (1 | ID)", "logit", "'y' is the success", "218 rows", "2 rows dropped", "ID 50",
-                     "Monte Carlo error", "one-sided", "gn.anova", "effective sample size", f"{fit.se['ID']:.4g}"):  # fmt: skip
+        for part in (
+            "y ~ week + (1 | ID)",
+            "logit",
+            "'y' is the success",
+            "218 rows",
+            "2 rows dropped",
+            "ID 50",
+            "Monte Carlo error",
+            "one-sided",
+            "gn.anova",
+            "effective sample size",
+            f"{fit.se['ID']:.4g}",
+        ):
             assert part in text
     np.testing.assert_allclose(
         fit.tidy()["p_value"], stats.norm.sf(abs(fit.params / fit.se)) * [2, 2, 1]
@@ -52,8 +63,15 @@ def test_a_fit_survives_pickling(method):
         .convert_dtypes()
         .assign(x=lambda t: t.x.where(t.time > 0), y=lambda t: t.y > 0)
     )
-    fit = gn.glmm("y ~ scale(x) + (1 | g)", table.set_index(["h", "time"]), "bernoulli", method=method, m=500,
-                  weights=1 + table["h"].to_numpy() % 2, proposal=gn.Mixture(0.2, 0.3, 0.5))  # fmt: skip
+    fit = gn.glmm(
+        "y ~ scale(x) + (1 | g)",
+        table.set_index(["h", "time"]),
+        "bernoulli",
+        method=method,
+        m=500,
+        weights=1 + table["h"].to_numpy() % 2,
+        proposal=gn.Mixture(0.2, 0.3, 0.5),
+    )
     again = pickle.loads(pickle.dumps(fit))
     assert str(again) == str(fit)
     assert again.loglik_at([0, 1, 1]) == pytest.approx(fit.loglik_at([0, 1, 1]), abs=1e-7)

@@ -231,9 +231,10 @@ def test_small_random_designs_agree_with_quadrature_or_say_why_not(seed):
         try:
             fit = gn.glmm(formula, table, family)
         except gn.GlmmError as error:
-            assert any(
-                cause in str(error) for cause in ("separation", "constant", "identify", "one level")
-            )  # noqa: PT017
+            if not any(
+                c in str(error) for c in ("separation", "constant", "identify", "one level")
+            ):
+                raise
             return
         exact = gn.glmm(formula, table, family, method="quadrature")
     assert str(fit.summary())

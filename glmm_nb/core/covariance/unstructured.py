@@ -1,8 +1,10 @@
 """Any covariance matrix among a group's k effects, as in `(1 + x | g)`."""
 
+from itertools import combinations
+
 import numpy as np
 
-from ..arrays import Array, outer
+from ..arrays import Array, outer, triangular
 from .base import Structure
 
 
@@ -15,7 +17,7 @@ class Unstructured(Structure):
 
     def __init__(self, covariates: Array) -> None:
         k = self.size = covariates.shape[1]
-        root = np.linalg.qr(covariates / np.sqrt(len(covariates)), mode="r")
+        root = triangular(covariates / np.sqrt(len(covariates)))
         self.root = root * np.sign(np.diag(root))[:, None]
         self.inverse_root = np.linalg.inv(self.root)
         self.columns, self.rows = np.triu_indices(k)
@@ -55,7 +57,7 @@ class Unstructured(Structure):
 
     def basis(self, where: Array) -> list[Array]:
         unit = self.inverse_root.T  # orthonormal covariates keep the basis well conditioned
-        pairs = [*((j, j) for j in range(self.size)), *zip(*self.pairs, strict=True)]
+        pairs = [(j, j) for j in range(self.size)] + list(combinations(range(self.size), 2))
         halves = [outer(unit[i], unit[j]) for i, j in pairs]
         return [(half + half.T)[None] for half in halves]
 

@@ -1,0 +1,107 @@
+"""The benchmark's models and data. Simulated tables are seeded."""
+
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+import glmm_nb as gn
+
+REFERENCE = json.loads((Path(__file__).parent.parent / "tests/reference/glmm.json").read_text())
+
+
+@dataclass(frozen=True)
+class Case:
+    """`peers[0]` is the yardstick, and our time may be at most `target` times its time."""
+
+    data: str
+    formula: str
+    family: str
+    target: float
+    peers: tuple = ("glmer", "glmmTMB", "GPBoost", "statsmodels")
+    method: str = "mcla"
+    exact: list = field(default_factory=list)
+
+
+def published(name, target, *peers, method="mcla"):
+    case = REFERENCE[name]
+    return Case(name, case["formula"], case["family"], target, peers, method, case["params"])
+
+
+ONE_GROUPING = ("glmer nAGQ=25", "glmer", "glmmTMB", "GPBoost", "statsmodels")
+ALL = ("glmer", "glmmTMB", "GPBoost", "statsmodels")
+CASES = {
+    "salamander": published("salamander", 1, *ALL, "mcla-fixed"),
+    "salamander, Laplace": published("salamander", 0.25, "glmer", "GPBoost", method="laplace"),
+    "cbpp": published("cbpp", 1, *ONE_GROUPING[:3], "mcla-fixed"),
+    "bacteria": published("bacteria", 1, *ONE_GROUPING, "mcla-fixed"),
+    "toenail": published("toenail", 1, *ONE_GROUPING),
+    "murder": published("murder", 1, *ONE_GROUPING),
+    "grouseticks": published("grouseticks", 3, *ALL),
+    "verbagg": published("verbagg", 3, *ALL),
+    "contraception": Case(
+        "contraception",
+        "use ~ age + I(age^2 / 100) + urban + livch + (1 + urban | district)",
+        "bernoulli",
+        3,
+        ALL[:2],
+    ),
+    "three levels": Case(
+        "three levels", "y ~ x + (1 | cluster) + (1 | family)", "bernoulli", 10, ALL[:3]
+    ),
+    "10,000 rows": Case("1000 groups", "y ~ x + (1 | g)", "bernoulli", 1, ALL[:3]),
+    "100,000 rows": Case("10000 groups", "y ~ x + (1 | g)", "bernoulli", 1, ALL[:3]),
+    "crossed, Laplace": Case(
+        "crossed", "y ~ x + (1 | a) + (1 | b)", "bernoulli", 1, ALL[:3], "laplace"
+    ),
+}
+
+
+def table(name):
+    rng = np.random.default_rng(1)
+    if name == "three levels":  # 150 clusters of about 10 families of 1 to 3 children
+        cluster = np.repeat(np.arange(150), rng.integers(8, 13, 150))
+        family = np.repeat(np.arange(len(cluster)), rng.integers(1, 4, len(cluster)))
+        return _binary(rng, cluster=(cluster[family], 1), family=(family, 5))
+    if name.endswith(" groups"):
+        return _binary(rng, g=(np.repeat(np.arange(int(name.split()[0])), 10), 1))
+    if name == "crossed":
+        return _binary(
+            rng, a=(rng.integers(2000, size=50_000), 1), b=(rng.integers(200, size=50_000), 0.5)
+        )
+    if name == "murder":
+        return external_csv(name)
+    return gn.datasets.load(name)
+
+
+def external_csv(name):
+    """A table that is used for checks only, and so has no loader."""
+    path = Path(__file__).parent.parent.parent / "shared/data/external" / f"{name}.csv"
+    if not path.exists():
+        raise gn.GlmmError(f"../shared/data/external/{name}.csv is absent")
+    return pd.read_csv(path)
+
+
+def _binary(rng, **groups):
+    x = rng.normal(size=len(next(iter(groups.values()))[0]))
+    eta = -0.5 + x + sum(rng.normal(0, v**0.5, g.max() + 1)[g] for g, v in groups.values())
+    y = (rng.random(len(x)) < special.expit(eta)).astype(int)
+    return pd.DataFrame({"y": y, "x": x, **{name: g for name, (g, _) in groups.items()}})
+
+
+def nested_quadrature(data, params):
+    """The three-level log likelihood on an even grid, written apart from the package."""
+    grid = np.linspace(-6, 6, 49)
+    weight = special.softmax(-(grid**2) / 2)
+    effects = np.sqrt(params[2]) * grid[:, None] + np.sqrt(params[3]) * grid
+    eta = (params[0] + params[1] * data["x"].to_numpy())[:, None, None] + effects
+    rows = special.log_expit(eta * (2 * data["y"].to_numpy() - 1)[:, None, None])
+    starts = np.flatnonzero(np.diff(data["family"], prepend=-1))
+    families = np.log(np.exp(np.add.reduceat(rows, starts)) @ weight)
+    clusters = np.add.reduceat(
+        families, np.flatnonzero(np.diff(data["cluster"].to_numpy()[starts], prepend=-1))
+    )
+    return special.logsumexp(clusters, b=weight, axis=1).sum()
