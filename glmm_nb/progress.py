@@ -54,9 +54,11 @@ def progress_bar(
         if bar is None and time.monotonic() >= due:
             from tqdm.auto import tqdm
 
-            bar = tqdm(desc=label, total=total, initial=done, leave=False, unit=" steps")
-        if bar is not None:
-            if stage and not total:
+            bar = tqdm(
+                desc=label, total=total, initial=done, leave=False, miniters=0, unit=" steps"
+            )
+        if bar is not None and (items or not total):
+            if stage:
                 bar.set_postfix_str(stage, refresh=False)
             bar.update(done - bar.n)
 

@@ -36,12 +36,14 @@ class AsterFamily(Family):
     def _by_row(self, nodes: Array) -> Array:
         return nodes.swapaxes(0, 1).reshape(-1, *nodes.shape[2:])
 
-    def _conditional(self, eta: Array) -> tuple[Array, Array, Array]:
-        """theta (nodes, ...), its cumulants (4, nodes, ...), and each predecessor's mean."""
+    def _conditional(self, eta: Array, count: int = 2) -> tuple[Array, Array, Array]:
+        """theta (nodes, ...), its cumulants (2 or 4, nodes, ...), and each predecessor's mean."""
         theta = self._by_node(eta)
-        cumulants, before = np.empty((4, *theta.shape)), np.ones(theta.shape)
+        cumulants, before = np.empty((count, *theta.shape)), np.ones(theta.shape)
         for j, i in reversed(list(enumerate(self.predecessors))):
-            cumulants[:, j] = self.nodes[j].cumulants(theta[j])
+            cumulants[:, j] = (self.nodes[j].first_two if count == 2 else self.nodes[j].cumulants)(
+                theta[j]
+            )
             if i >= 0:
                 theta[i] += cumulants[0, j]
         for j, i in enumerate(self.predecessors):
@@ -69,13 +71,13 @@ class AsterFamily(Family):
         return self._curvature(eta).reshape(-1, self._width, self._width).diagonal(0, 1, 2).ravel()
 
     def _cumulant_and_mean(self, eta: Array) -> tuple[Array, Array]:
-        _, (c, xi, _, _), before = self._conditional(eta)
+        _, (c, xi), before = self._conditional(eta)
         c[np.array(self.predecessors) >= 0] = 0
         return finite(self._by_row(c), self._by_row(before * xi))
 
     def _innovations(self, eta: Array) -> tuple[Array, Array, Array, Array]:
         """Cumulants (4, N, nodes), predecessors' means, b (N, nodes, nodes) by rows, and W."""
-        _, cumulants, before = self._conditional(eta)
+        _, cumulants, before = self._conditional(eta, 4)
         cumulants, before = flip(cumulants), before.T
         b = np.tile(np.eye(self._width), (len(before), 1, 1))
         for j, i in reversed(list(enumerate(self.predecessors))):
@@ -97,6 +99,14 @@ class AsterFamily(Family):
 
     def _tree(self) -> list[tuple[int, float, float]]:
         return [(i, *node.support) for i, node in zip(self.predecessors, self.nodes, strict=True)]
+
+    def bounds(self) -> Array:
+        """(2, nodes): the least and the most that each node's unconditional mean can be."""
+        bounds = np.array([node.support for node in self.nodes]).T
+        for j, i in enumerate(self.predecessors):
+            if i >= 0:
+                bounds[:, j] *= bounds[:, i] if self.nodes[j].discrete else 1
+        return bounds
 
     def sample_sizes(self, y: Array) -> Array:
         """For each row, the value of its predecessor."""

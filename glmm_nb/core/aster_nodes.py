@@ -25,6 +25,10 @@ class Node(ABC):
     def cumulants(self, theta: Array) -> Array:
         """(4, ...): c and its first three derivatives."""
 
+    def first_two(self, theta: Array) -> Array:
+        """(2, ...): c and the mean, which are all that a Monte Carlo pass needs."""
+        return self.cumulants(theta)[:2]
+
     @abstractmethod
     def log_base(self, y: Array, n: Array) -> Array:
         """The part of the log density of a sum of n > 0 draws that is free of theta."""
@@ -47,6 +51,9 @@ class Standard(Node):
     def cumulants(self, theta: Array) -> Array:
         f = self.family
         return np.array([f.cumulant(theta), f.mean(theta), f.variance(theta), f._third(theta)])
+
+    def first_two(self, theta: Array) -> Array:
+        return np.array([self.family.cumulant(theta), self.family.mean(theta)])
 
     def log_base(self, y: Array, n: Array) -> Array:
         return self.family.log_base(y, n)
@@ -133,6 +140,13 @@ class Truncated(Node):
         if rare.any():
             result[:, rare] = self._series(flat[rare])
         return result.reshape(4, *theta.shape)
+
+    def first_two(self, theta: Array) -> Array:
+        if self.k or not isinstance(self.whole, Standard):
+            return super().first_two(theta)
+        m = np.exp(np.maximum(theta, -700))  # the zero-truncated Poisson has a closed form
+        mean = m / -np.expm1(-m)
+        return np.array([theta + m - np.log(mean), mean])
 
     def _series(self, theta: Array) -> Array:
         first = self._log_base(np.array([self.k + 1.0]))[0]

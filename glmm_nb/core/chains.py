@@ -38,12 +38,15 @@ def chain_scores(
     y, size = response.y[:, None], response.size[:, None]
     dA = [effects.matrix(column) for column in effects.derivatives(x[p:]).T]
 
-    # The gradient in s has mean zero, so any multiple of it may be added to the score. This one
-    # cancels most of the noise when the data pin the effects down.
-    laplace = Laplace(problem, lay_out(problem))
+    # By parts, v(z)'F'(s) + div v has mean zero for any field v, and may be added to the score.
+    # Taking v to be how s moves with each parameter, at a fixed z, cancels most of the noise.
+    laplace, moves = Laplace(problem, lay_out(problem)), 1e-6 * np.eye(len(x))[p:]
     drift = jacobian(
         lambda x: laplace.layout.by_effect([mode.s for mode in laplace.modes(x)]), x, 1e-6
     )
+    pairs = [(conditional(problem, x + h), conditional(problem, x - h)) for h in moves]
+    dT = [(above.T - below.T) / 2e-6 for above, below in pairs]
+    divergence = np.array([(d.diagonal() / T.diagonal()).sum() for d in dT])[:, None]
 
     def at(z: Array) -> tuple[Array, Array, Array, Array, Array]:
         s = normal.mode[:, None] + T @ z
@@ -78,4 +81,5 @@ def chain_scores(
             continue
         accepted += accept[1:].mean() / steps
         total += np.vstack([problem.Q.T @ r, *((g * (d @ s)).sum(0) for d in dA)]) + drift.T @ slope
+        total[p:] += np.array([(slope * (d @ z)).sum(0) for d in dT]) + divergence
     return total.T / steps, accepted

@@ -1,80 +1,109 @@
-"""The likelihood with some natural parameters held fixed, for profiles.
+"""Maximising with some natural parameters held fixed, for profiles.
 
-A natural parameter is usually not one of the working ones: a correlation depends on several. So
-for each that is held, one working parameter (the *pivot*) is solved for from the others, and the
-optimiser moves only the rest.
+Each covariance structure offers working parameters in which a held parameter is one coordinate.
+A held coefficient is a linear constraint on gamma. So the search runs over a flat subspace.
 """
 
+from dataclasses import dataclass, replace
+
 import numpy as np
-from scipy.linalg import qr
+from scipy.linalg import null_space
 
 from .arrays import Array
+from .effects import Effects
 from .mode import ModeNotFound
 from .objective import Evaluation, Objective
+from .optimise import RUNAWAY, Journey, begin, climb
 
 
-class Constrained(Objective):
-    """`inner`, where the natural parameters `held` equal `values`; near the point `x`."""
+@dataclass(frozen=True)
+class Point:
+    """The best that the other parameters can do."""
 
-    def __init__(self, inner: Objective, held: list[int], values: Array, x: Array) -> None:
+    params: Array  # natural
+    loglik: float
+    converged: bool
+
+
+class Rotated(Objective):
+    """`inner` at `rotation @ x`, where the first entries alone set the held coefficients."""
+
+    def __init__(self, inner: Objective, rotation: Array) -> None:
         super().__init__(inner.problem, inner.layout)
-        self.inner, self.held, self.noise = inner, held, inner.noise
-        self._rooted = self.problem.kinds[held] == "variance"  # nearly linear as a square root
-        self._target = self._scaled(values)
-        self._x = self._project(x)
-        normals = self._normals(self._x)
-        self.pivots = qr(normals / np.linalg.norm(normals, axis=1)[:, None], pivoting=True)[2]
-        self.pivots = self.pivots[: len(held)]
-        self.free = ~np.isin(np.arange(len(x)), self.pivots)
-
-    def _scaled(self, values: Array) -> Array:
-        return np.where(self._rooted, np.sqrt(np.abs(values)), values)
-
-    def _normals(self, x: Array) -> Array:
-        roots = self._scaled(self.problem.natural(x)[self.held])
-        return self.problem.jacobian(x)[self.held] / np.where(self._rooted, 2 * roots, 1)[:, None]
-
-    def _project(self, x: Array, moving: Array | slice = slice(None)) -> Array:
-        """Newton's method for the constraints, changing only the entries `moving`."""
-        x, p = x.copy(), self.problem.p
-        for _ in range(60):
-            miss = self._target - self._scaled(self.problem.natural(x)[self.held])
-            normals = self._normals(x)[:, moving]
-            norms = np.linalg.norm(normals, axis=1)
-            step = np.zeros(len(x))
-            step[moving] = np.linalg.lstsq(normals / norms[:, None], miss / norms)[0]
-            if not self._rooted.all():  # a correlation levels off: long steps would overshoot
-                step[p:] /= max(1, 2 * np.linalg.norm(step[p:]) / (np.linalg.norm(x[p:]) + 1e-12))
-            x += step
-            if np.abs(step).max() < 1e-9 * (1 + np.abs(x).max()):
-                return x
-        raise ModeNotFound
-
-    def complete(self, x: Array) -> Array:
-        """x with its pivots solved for."""
-        self._x = self._project(np.where(self.free, x, self._x), self.pivots)
-        return self._x
-
-    def _tangents(self, x: Array) -> Array:
-        """The derivative of `complete`."""
-        normals, tangents = self._normals(x), np.diag(self.free.astype(float))
-        tangents[self.pivots] = -np.linalg.solve(normals[:, self.pivots], normals * self.free)
-        return tangents
+        self.inner, self.rotation, self.noise = inner, rotation, inner.noise
 
     def evaluate(self, x: Array, errors: bool) -> Evaluation:
-        x = self.complete(x)
-        at = self.inner.evaluate(x, errors)
-        return Evaluation(at.value, at.gradient @ self._tangents(x))
+        at = self.inner.evaluate(self.rotation @ x, errors)
+        return Evaluation(at.value, at.gradient @ self.rotation)
 
     def information(self, x: Array) -> Array:
-        x = self.complete(x)
-        tangents = self._tangents(x)
-        return tangents.T @ self.inner.information(x) @ tangents + np.diag(1.0 * ~self.free)
+        return self.rotation.T @ self.inner.information(self.rotation @ x) @ self.rotation
 
     def unit(self, x: Array) -> Array:
-        return self.inner.unit(self.complete(x))
+        return self.inner.unit(self.rotation @ x)
 
-    @property
-    def start(self) -> Array:
-        """A point that meets the constraints."""
-        return self._x
+
+class Holding:
+    """A likelihood with the natural parameters `held` at values of our choice."""
+
+    def __init__(self, objective: Objective, held: list[int], x: Array) -> None:
+        problem, effects, p = objective.problem, objective.problem.effects, objective.problem.p
+        self.held = np.array(held)
+        self.fixed = self.held < p
+        self.coordinates = effects.order[self.held[~self.fixed] - p]  # in phi
+        structures = [
+            structure.holding([j - at.start for j in self.coordinates if at.start <= j < at.stop])
+            for structure, at in zip(effects.structures, effects.slices, strict=True)
+        ]
+        self.unit = objective.unit(x)
+        if structures != list(effects.structures):
+            effects = Effects(len(problem.y), structures, effects.terms)
+            objective = objective.on(replace(problem, effects=effects))
+        self.objective, self.problem = objective, objective.problem
+
+        self.normals, self.rotation = problem.inverse_root[self.held[self.fixed]], np.eye(len(x))
+        if self.fixed.any():
+            along = null_space(self.normals / np.linalg.norm(self.normals, axis=1)[:, None])
+            self.rotation[:p, :p] = np.hstack(
+                [null_space(along.T) if along.size else np.eye(p), along]
+            )
+        self.free = np.arange(len(x)) >= self.fixed.sum()
+        self.free[p + self.coordinates] = False
+
+    def best(
+        self, values: Array, near: Array, tolerance: float = 0.03, zero: int | None = None
+    ) -> Point:
+        """Maximise over the rest, from the natural parameters `near`, or with x[zero] at zero."""
+        problem, effects, p = self.problem, self.problem.effects, self.problem.p
+        x = problem.working(near)
+        pairs = zip(effects.structures, effects.slices, strict=True)
+        x[p:] = np.concatenate([[], *(s.loosened(x[p:][at], self.unit[at]) for s, at in pairs)])
+        x[p:] = np.clip(x[p:], -RUNAWAY / 2, RUNAWAY / 2)
+        x[[] if zero is None else zero] = 0
+        for j, value in zip(self.held[~self.fixed], values[~self.fixed], strict=True):
+            alone = np.where(problem.kinds == "correlation", 0.0, 1.0)
+            alone[j] = value
+            x[p + effects.order[j - p]] = problem.working(alone)[p + effects.order[j - p]]
+        x[:p] += np.linalg.pinv(self.normals, 1e-300) @ (values[self.fixed] - self.normals @ x[:p])
+        try:
+            rotated = Rotated(self.objective.recentred(x), self.rotation)
+            state = climb(
+                rotated, begin(rotated, x @ self.rotation), self.free, tolerance, Journey(60)
+            )
+        except (ModeNotFound, np.linalg.LinAlgError):
+            return Point(near, -np.inf, False)
+        params = problem.natural(self.rotation @ state.x)
+        params[self.held] = values
+        return Point(params, state.at.value, state.converged)
+
+    def best_anywhere(self, values: Array, near: Array, tolerance: float = 0.03) -> Point:
+        """The same, allowing that any correlation is free once one of its variances is zero."""
+        points, problem = [self.best(values, near, tolerance)], self.problem
+        for j in self.held[problem.kinds[self.held] == "correlation"]:
+            coordinate = problem.effects.order[j - problem.p]
+            own = next(at for at in problem.effects.slices if at.start <= coordinate < at.stop)
+            if not problem.effects.structures[problem.effects.slices.index(own)].shapes:
+                lengths = [members[0] for members, _ in problem.vanishing if self.free[members[0]]]
+                starts = [k for k in lengths if own.start <= k - problem.p < own.stop]
+                points += [self.best(values, near, tolerance, zero=k) for k in starts]
+        return max(points, key=lambda point: point.loglik)

@@ -79,8 +79,8 @@ class Effects:
 
     def derivatives(self, phi: Array) -> Array:
         """(values, parameters): the derivative of `values`."""
-        nonlinear = any(structure.has_shape for structure in self.structures)
-        return jacobian(self.values, phi) if nonlinear else self._constant_derivatives
+        linear = all(structure.linear for structure in self.structures)
+        return self._constant_derivatives if linear else jacobian(self.values, phi)
 
     @cached_property
     def _constant_derivatives(self) -> Array:

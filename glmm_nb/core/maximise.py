@@ -57,13 +57,15 @@ def settle(objective: Objective, state: State, tolerance: float, journey: Journe
 
 def _leave_zero(objective: Objective, state: State, members: Array) -> Array:
     """The best of a few points along the direction of ascent, if there is one."""
-    values, vectors = np.linalg.eigh(objective.curvature_at_zero(state.x, members))
+    starts = objective.problem.reshaped(state.x, members)
+    spectra = [(np.linalg.eigh(objective.curvature_at_zero(x, members)), x) for x in starts]
+    (values, vectors), start = max(spectra, key=lambda pair: pair[0][0][-1])
     best, height = state.x.copy(), -np.inf
     if values[-1] > 0:
         direction = vectors[:, -1] * (1 if vectors[0, -1] >= 0 else -1)
         unit = objective.unit(state.x)[members - objective.problem.p].min()
         for size in unit * np.array([0.05, 0.15, 0.4, 1.0]):
-            x = state.x.copy()
+            x = start.copy()
             x[members] = size * direction
             if (value := objective(x).value) <= height:
                 break

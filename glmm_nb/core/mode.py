@@ -1,13 +1,16 @@
 """The conditional mode: the s that maximises log f(y | A s) - s's / 2.
 
-The function is strictly concave, so Newton's method with step halving always finds it. The blocks
-of a batch take their steps together and halve them separately.
+The function is strictly concave, so Newton's method with a line search always finds it. The blocks
+of a batch take their steps together and scale them separately.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from ..progress import tick
 from .arrays import Array
 from .batch import Batch
 from .precision import Factor, Precision
@@ -51,7 +54,7 @@ def find_mode(batch: Batch, base: Array, A: Factor, near: Mode | None = None) ->
                 # start when the data pin eta down and the parameters move.
                 target = start.g + batch.Zt @ weighted(start.W, start.eta - base)
                 s = Precision(batch, A, start.H.K).solve(A.T.times(target))
-            return _newton(batch, base, A, s, steps=30 if start else 300)
+            return _newton(batch, base, A, s, steps=30 if start else 200)
         except (ModeNotFound, np.linalg.LinAlgError):
             continue
     raise ModeNotFound
@@ -63,9 +66,13 @@ def _newton(batch: Batch, base: Array, A: Factor, s: Array, steps: int) -> Mode:
         terms, r = batch.response.at(eta)
         return eta, r, np.bincount(batch.block_of_row, terms) - batch.over_effects(s * s) / 2
 
+    def height_along(s: Array, step: Array, length: Array) -> Array:
+        return at(s + step * length[owner])[2]
+
     eta, r, height = at(s)
-    last = np.inf
+    last, owner = np.inf, batch.block_of_effect
     for _ in range(steps):
+        tick()
         W, g = batch.response.curvature(eta), batch.Zt @ r
         H = Precision(batch, A, batch.to_K @ W.ravel())
         score = A.T.times(g) - s
@@ -78,11 +85,25 @@ def _newton(batch: Batch, base: Array, A: Factor, s: Array, steps: int) -> Mode:
         if worst < 1e-23 or last < 1e-11:
             return Mode(s, eta, r, g, W, H, height)
         last = worst
-        for _ in range(60):
-            eta, r, trial = at(s + step)
-            worse = ~(trial >= height - 1e-9 - 1e-12 * np.abs(height)) & (gain > 1e-7)
-            if not worse.any():
-                break
-            step = np.where(worse[batch.block_of_effect], step / 2, step)
-        s, height = s + step, trial
+        if worst > 1e-3:
+            step = step * _step_lengths(partial(height_along, s, step), height, gain)[owner]
+        s = s + step
+        eta, r, height = at(s)
     raise ModeNotFound
+
+
+def _step_lengths(height_at: Callable[[Array], Array], height: Array, gain: Array) -> Array:
+    """For each block, a multiple of the Newton step that goes uphill."""
+    length = np.ones(len(height))
+    best = height_at(length)
+    # Coming down an exponential, Newton's steps are short: they win 0.63 of `gain`, and not half.
+    growing = (gain > 100) & (best - height > 0.6 * gain)
+    for _ in range(40):
+        shrinking = ~(best >= height) & (gain > 1e-4)
+        if not (growing | shrinking).any():
+            break
+        tried = length * np.where(shrinking, 0.25, 1 + growing)
+        trial = height_at(tried)
+        growing &= trial > best
+        length, best = np.where(growing | shrinking, [tried, trial], [length, best])
+    return length

@@ -1,6 +1,7 @@
 """What every method gives the optimiser: a value, its gradient, and a rough curvature."""
 
 from abc import ABC, abstractmethod
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -120,6 +121,12 @@ class Objective(ABC):
         moves = size * np.eye(len(x))[members]
         rows = np.array([(self(x + h).gradient - self(x - h).gradient)[members] for h in moves])
         return (rows + rows.T) / (4 * size)
+
+    def on(self, problem: Problem) -> "Objective":
+        """The same method and draws, for the same model in other working parameters."""
+        other = copy(self)
+        other.problem, other._last = problem, None
+        return other
 
     def recentred(self, x: Array) -> "Objective":
         """The same method, tuned for use near x."""

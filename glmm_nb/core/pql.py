@@ -39,10 +39,12 @@ class Penalised(Objective):
             gain = float(step @ at.gradient)
             if gain < 1e-18 or last < 1e-10:
                 return x, at, sensitivity
-            for _ in range(50):
+            # Where every fitted value is extreme the curvature vanishes, and the step has no bound.
+            step *= min(1, (10 + np.linalg.norm(x[:p]) / 2) / np.linalg.norm(step))
+            for _ in range(25):
                 if (trial := self(x + step)).value > at.value or gain < 1e-5:
                     break
-                step /= 2
+                step /= 4
             x, at, last = x + step, trial, gain
         raise ModeNotFound
 
@@ -57,11 +59,14 @@ class Pql(Penalised):
         super().__init__(problem, layout)
         self._inner, self._laplace = Penalised(problem, layout), Laplace(problem, layout)
 
+    def on(self, problem: Problem) -> "Pql":
+        return Pql(problem, self.layout)
+
     def evaluate(self, x: Array, errors: bool) -> Evaluation:
         p = self.problem.p
         here = super().evaluate(x, errors)
-        self._inner._last = self._last
-        joint, height, sensitivity = self._inner.joint_mode(x)
+        last = self._inner._last[0] if self._inner._last else x  # a better start than x's gamma
+        joint, height, sensitivity = self._inner.joint_mode(np.concatenate([last[:p], x[p:]]))
         self._laplace._last = self._inner._last
         laplace = self._laplace.evaluate(joint, errors)
         determinant = laplace.gradient - height.gradient  # the gradient of -log det(H) / 2

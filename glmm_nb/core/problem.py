@@ -99,9 +99,18 @@ class Problem:
         for structure, at in zip(self.effects.structures, self.effects.slices, strict=True):
             own = self.p + np.arange(at.start, at.stop)
             for members in structure.vanishing:
-                silences = structure.has_shape and members == (0,)
+                silences = structure.shapes and members == (0,)
                 sets.append((own[list(members)], own[1:] if silences else own[:0]))
         return sets
+
+    def reshaped(self, x: Array, members: Array) -> list[Array]:
+        """x, with each trial value for the parameter that a zero in `members` silences."""
+        for structure, at in zip(self.effects.structures, self.effects.slices, strict=True):
+            if structure.shapes and members[0] == self.p + at.start:
+                return [
+                    np.where(np.arange(len(x)) == members[0] + 1, v, x) for v in structure.shapes
+                ]
+        return [x]
 
     def free(self, x: Array) -> Array:
         """Which entries of x are neither on the boundary nor silenced by one that is."""

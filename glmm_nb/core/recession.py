@@ -11,12 +11,13 @@ predecessor can gain from it. Those gains are the programme's extra variables.
 import numpy as np
 from scipy import sparse
 
+from ..progress import tick
 from .arrays import Array
 from .problem import Problem
 
 
-def find_recession(problem: Problem) -> Array | None:
-    """A direction of recession in beta that involves few columns, or None if there is none."""
+def find_recession(problem: Problem) -> Array:
+    """(p,) which coefficients take part in a direction of recession. It names as few as it can."""
     from scipy.optimize import linprog
 
     tree, p = problem.family._tree(), problem.p
@@ -41,9 +42,6 @@ def find_recession(problem: Problem) -> Array | None:
     def beyond(end: Array, rows: Array) -> sparse.csr_array:
         return sparse.diags_array(end[rows]) @ push[rows] - gain[rows]
 
-    total = push[at_high].sum(0) - push[at_low].sum(0)
-    if not p or not np.any(total):
-        return None
     at_most_zero = sparse.vstack([
         push[at_low], -push[at_high],
         push[~seen & np.isinf(high)], -push[~seen & np.isinf(low)],
@@ -52,15 +50,25 @@ def find_recession(problem: Problem) -> Array | None:
     zero = sparse.vstack(
         [push[seen & ~at_low & ~at_high], beyond(y / np.where(seen, trials, 1), seen & linked)]
     )
-    result = linprog(
-        np.concatenate([np.ones(2 * p), np.zeros(len(child))]),
-        A_ub=sparse.vstack([at_most_zero, sparse.csr_array(-total[None])]),
-        b_ub=np.append(np.zeros(at_most_zero.shape[0]), -n),
-        A_eq=zero,
-        b_eq=np.zeros(zero.shape[0]),
-        bounds=[(0, 1e7 * n)] * (2 * p) + [(None, None)] * len(child),
+    # One direction may move only a few of the rows that can be moved, so look again for the rest.
+    gap, guilty = (
+        sparse.vstack([push[at_high], -push[at_low]], format="csr"),
+        np.zeros(p, dtype=bool),
     )
-    if result.status != 0:
-        return None
-    direction = result.x[:p] - result.x[p : 2 * p]
-    return np.where(np.abs(direction) > 1e-7 * np.abs(direction).max(), direction, 0) / scale
+    rounds = min(50, 1 + 200_000 // n)
+    for _ in range(rounds if p else 0):
+        tick()
+        result = linprog(
+            np.concatenate([np.ones(2 * p), np.zeros(len(child))]),
+            A_ub=sparse.vstack([at_most_zero, sparse.csr_array(-gap.sum(0)[None])]),
+            b_ub=np.append(np.zeros(at_most_zero.shape[0]), -n),
+            A_eq=zero,
+            b_eq=np.zeros(zero.shape[0]),
+            bounds=[(0, 1e7 * n)] * (2 * p) + [(None, None)] * len(child),
+        )
+        if result.status != 0:
+            break
+        size = np.abs(result.x[:p] - result.x[p : 2 * p])
+        guilty |= size > 1e-7 * size.max()
+        gap = gap[gap @ result.x < 1e-6]
+    return guilty

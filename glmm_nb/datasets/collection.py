@@ -217,7 +217,7 @@ def _tidy(name: str, path: Path) -> pd.DataFrame:
     if name == "radish_flowers":
         table = table[["resp", "Site", "Region", "Block", "Pop"]]
     # Through text, so that columns have the types that reading a CSV file would give them.
-    return pd.read_csv(StringIO(table.to_csv(index=False)))
+    return pd.read_csv(StringIO(table.to_csv(index=False, float_format="%.15g")))
 
 
 def _flu_by_year(patterns: pd.DataFrame) -> pd.DataFrame:

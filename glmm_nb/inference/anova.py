@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..core.arrays import Array, numerics
 from ..core.chibar import chibar_tail, chibar_weights, expected_information
-from ..errors import GlmmError, GlmmWarning
+from ..errors import GlmmError, GlmmWarning, listing
 from ..progress import progress_bar
 from .arguments import DEFAULT_SEED, Seed, choice
 from .bootstrap import bootstrap
@@ -179,8 +179,9 @@ def _doubts(small: Fit, large: Fit, asymptotic: bool) -> list[str]:
         doubts.append(f"The larger model fits worse than the smaller, by {fall / 2:.3g}. {cause}")
     if asymptotic and not small._problem.free(small._x).all():
         doubts.append(
-            f"In {small.formula!r} a variance that is not under test is zero (or a correlation is "
-            f"1), which the chi-square mixture does not allow for. Remove that term from both "
-            f'models, or use gn.anova(..., method="bootstrap").'
+            f"In {small.formula!r}, {listing(small.se.index[small.se.isna()]) or 'a covariance'} "
+            "is on the boundary though not under test, which the large-sample theory does not "
+            "allow for. Remove that term from both models, or use gn.anova(..., "
+            'method="bootstrap").'
         )
     return doubts

@@ -39,8 +39,8 @@ def to_natural(solution: Solution) -> Estimate:
     problem, size = objective.problem, len(x)
     p, free = problem.p, problem.free(x)
     # A range that has run off to nothing or to infinity is on the boundary too, in effect.
-    ranges = problem.jacobian(x)[problem.kinds == "range"].any(0)
-    free &= ~(ranges & (np.abs(np.diag(solution.information)) < 1e-3))
+    ranges = p + problem.effects.order[problem.effects.kinds == "range"]
+    free[ranges] &= np.abs(np.diag(solution.information))[ranges] > 1e-3
     inside = interior(problem, x, free)
     block, J = np.ix_(free, free), problem.jacobian(x)[:, free]
     information = solution.information[block]

@@ -322,9 +322,9 @@ class Fit:
     def ranef(self) -> pd.DataFrame:
         """A row a random effect: `group`, `level`, `effect`, `mode`, `mean`, `sd` and `mode_se`.
 
-        `mean` and `sd` describe the effect given the data; for `laplace` and the PQL methods they
-        are those of the normal approximation. `mode_se` is how much the mode moves with the
-        uncertainty of the parameters. It is not a prediction error.
+        Levels are text. `mean` and `sd` describe the effect given the data; for `laplace` and the
+        PQL methods they are those of the normal approximation. `mode_se` is how much the mode
+        moves with the uncertainty of the parameters. It is not a prediction error.
         """
         return random_effects.ranef(self)
 
@@ -352,13 +352,18 @@ class Fit:
         return prediction.predict(self, newdata, kind, scale, interval, level, offset)
 
     def simulate(
-        self, n: int = 1, seed: Seed = DEFAULT_SEED, *, params: Any = None
+        self,
+        n: int = 1,
+        seed: Seed = DEFAULT_SEED,
+        *,
+        params: Any = None,
+        progress: bool | None = None,
     ) -> pd.DataFrame:
         """`n` simulated responses, a column each, with new random effects every time.
 
         Binomial responses are counts of successes. `params` replaces some or all of the estimates.
         """
-        return simulation.simulate(self, n, seed, params)
+        return simulation.simulate(self, n, seed, params, progress)
 
     def residuals(
         self, kind: str = "pearson", *, n: int = 250, seed: Seed = DEFAULT_SEED

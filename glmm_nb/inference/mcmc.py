@@ -48,7 +48,8 @@ class McmcCheck:
         return f"MCMC check: {self.verdict}. {self.message}\n{self.table}"
 
     def _repr_html_(self) -> str:
-        return f"<b>MCMC check: {self.verdict}.</b> {escape(self.message)}{self.table.to_html()}"
+        table = self.table.to_html(float_format="{:.3g}".format)
+        return f"<b>MCMC check: {self.verdict}.</b> {escape(self.message)}{table}"
 
 
 def mcmc_check(
@@ -89,16 +90,23 @@ def mcmc_check(
 
     excess = np.abs(distance) - special.stdtrit(CHAINS - 1, 1 - 0.001 / len(names)) * error
     worst = int(excess.argmax())
-    verdict, message = "pass", "The exact score is zero within the chains' error."
+    verdict, message = (
+        "pass",
+        (
+            f"Within the chains' error, this is no more than {TOLERANCE} standard errors from the "
+            "exact maximum."
+        ),
+    )
+    cure = ' Fit with method="mcla".' * (params is None and fit.method != "mcla")
     if excess[worst] > TOLERANCE:
         verdict = "fail"
         message = (
             f"This is not the exact maximum: {str(names[worst])!r} is about "
-            f'{abs(distance[worst]):.2f} standard errors from it. Fit with method="mcla".'
+            f"{abs(distance[worst]):.2f} standard errors from it.{cure}"
         )
     elif rising:
         verdict = "fail"
-        message = 'The exact likelihood rises away from the boundary. Fit with method="mcla".'
+        message = f"The exact likelihood rises away from the boundary.{cure}"
     elif error.max() > 2 * TOLERANCE or acceptance < 0.3:
         verdict, message = "inconclusive", "The chains are too noisy to tell. Raise `steps`."
     return McmcCheck(verdict, message, table, float(acceptance))

@@ -138,7 +138,7 @@ def compare(small: Fit, large: Fit) -> Difference:
         nuisance += [d for d, value in zip(designs, values, strict=True) if value > 0]
         if (values == 0).sum() > 1:
             irregular = f"several correlated effects are added at once in the term of {name!r}"
-        elif structure.has_shape and values[0] == 0:
+        elif structure.shapes and values[0] == 0:
             irregular = f"the {structure.kinds[1]} of {name!r} has no meaning under the null"
         elif isinstance(structure, Spatial) and not touched[at][1]:
             irregular = (

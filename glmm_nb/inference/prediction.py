@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import sparse, special
 
 from ..core.arrays import Array, Sparse, numerics
+from ..core.aster import AsterFamily
 from ..core.conditional import conditional, mode_of_u
 from ..core.families import Binomial, Family, Poisson
 from ..errors import GlmmError, listing
@@ -149,8 +150,8 @@ def _predict(new: NewRows, kind: str, scale: str, interval: bool, level: float) 
             se * family.variance(estimate),
             map(family.mean, (estimate, lower, upper)),
         )
-    elif not on_link:
-        lower = np.maximum(lower, np.resize([min(low, 0) for _, low, _ in family._tree()], n))
+    elif not on_link and isinstance(family, AsterFamily):
+        lower, upper = np.clip([lower, upper], *np.tile(family.bounds(), n // width))
     return np.column_stack([estimate, se, lower, upper])
 
 

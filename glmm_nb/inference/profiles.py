@@ -15,12 +15,10 @@ import pandas as pd
 from scipy import special
 
 from ..core.arrays import Array, numerics
-from ..core.constrained import Constrained
+from ..core.constrained import Holding, Point
 from ..core.fixed_sample import FixedSample
 from ..core.likelihood import Integrated
-from ..core.methods import off_the_boundary
-from ..core.mode import ModeNotFound
-from ..core.optimise import RUNAWAY, Journey, begin, climb
+from ..core.optimise import RUNAWAY
 from ..errors import GlmmError, GlmmWarning
 from ..progress import progress_bar, tick
 from .arguments import check_level, positions, whole
@@ -35,45 +33,6 @@ BOUNDS = {
     "correlation": (-1.0, 1.0),
     "range": (0.0, np.inf),
 }
-
-
-@dataclass(frozen=True)
-class Point:
-    """The best that the other parameters can do."""
-
-    x: Array
-    loglik: float
-    converged: bool
-
-
-def best_given(
-    fit: Fit, held: list[int], values: Array, near: Array, tolerance: float = 0.03
-) -> Point:
-    """Maximise with the parameters `held` at `values`, starting from the working point `near`."""
-    problem, objective = fit._problem, fit._objective
-    kinds, unit = problem.kinds[held], _units(fit)[held]
-    # The edges themselves are singular points of the constraint; these are as near as matters.
-    values = np.where(kinds == "variance", np.maximum(values, 1e-12 * unit), values)
-    values = np.where(kinds == "correlation", np.clip(values, -0.99999, 0.99999), values)
-    tick("profile")
-    try:
-        start = off_the_boundary(objective, _rounded_to_zero(fit, near))
-        start = Constrained(objective, held, values, start).start
-        constrained = Constrained(objective.recentred(start), held, values, start)
-        state = begin(constrained, constrained.start)
-        state = climb(constrained, state, constrained.free, tolerance, Journey(max_iter=60))
-        return Point(constrained.complete(state.x), state.at.value, state.converged)
-    except (ModeNotFound, np.linalg.LinAlgError, ValueError):
-        return Point(near, -np.inf, False)
-
-
-def _rounded_to_zero(fit: Fit, x: Array) -> Array:
-    """Zero for parameters next to it, where the optimiser would find no slope to leave by."""
-    x, unit = x.copy(), fit._objective.unit(fit._x)
-    for members, _ in fit._problem.vanishing:
-        if np.abs(x[members]).max() < 0.1 * unit[members[0] - fit._problem.p]:
-            x[members] = 0
-    return x
 
 
 def _units(fit: Fit) -> Array:
@@ -104,7 +63,8 @@ class Walk:
             self.ends = (min(np.log(unit), self.centre) - 8, max(np.log(unit), self.centre) + 12)
         else:
             self.spread, self.ends = min(se, 0.3) if np.isfinite(se) else 0.3, (-1.0, 1.0)
-        self.points = {self.centre: Point(fit._x, fit.loglik, True)}
+        self.points = {self.centre: Point(fit._estimate.params, fit.loglik, True)}
+        self.holding = Holding(fit._objective, [j], fit._x)
 
     def to_line(self, value: float) -> float:
         """From the parameter to the walk's scale."""
@@ -119,16 +79,21 @@ class Walk:
         if t not in self.points:
             usable = [s for s, point in self.points.items() if np.isfinite(point.loglik)]
             nearest = sorted(usable, key=lambda s: abs(s - t))[:2]
-            near = self.points[nearest[0]].x.copy()
+            near = self.points[nearest[0]].params.copy()
             # Fixed effects follow the held parameter closely, so start them on the line so far.
             p = self.fit._problem.p
             if len(nearest) == 2 and abs(t - nearest[0]) <= 3 * abs(nearest[1] - nearest[0]):
-                slope = (self.points[nearest[1]].x - near) / (nearest[1] - nearest[0])
+                slope = (self.points[nearest[1]].params - near) / (nearest[1] - nearest[0])
                 near[:p] += slope[:p] * (t - nearest[0])
             elif self.kind == "fixed" and not self.fit._estimate.singular:
-                pull = self.fit._working_vcov[:p, :p] @ self.fit._problem.inverse_root[self.j]
+                pull = self.fit._estimate.vcov[:p, self.j]
                 near[:p] += pull / self.spread**2 * (t - nearest[0])
-            self.points[t] = best_given(self.fit, [self.j], np.array([self.from_line(t)]), near)
+            # A fixed sample has no likelihood at a variance of exactly zero.
+            floor = 1e-6 * self.spread * isinstance(self.fit._objective, FixedSample)
+            self.points[t] = self.holding.best_anywhere(
+                np.array([self.from_line(t or floor)]), near
+            )
+            tick("profile")
         return float(np.sqrt(2 * max(self.fit.loglik - self.points[t].loglik, 0)))
 
     def limit(self, side: int, z: float) -> float:
@@ -255,8 +220,7 @@ def profile(fit: Fit, name: str, values: Any, level: float, progress: bool | Non
     table = pd.DataFrame(
         {**columns, "lower": loglik - 2 * mcse, "upper": loglik + 2 * mcse, "z": z}
     )
-    params = pd.DataFrame([fit._problem.natural(point.x) for point in points], columns=fit._names)
-    params[fit._names[j]] = value
+    params = pd.DataFrame([point.params for point in points], columns=fit._names)
     return Profile(fit._names[j], float(fit._estimate.params[j]), fit.loglik, table, params)
 
 
@@ -279,10 +243,11 @@ def error_at(fit: Fit, point: Point) -> float:
     """The Monte Carlo error of the log likelihood at a point."""
     if not fit.m or not np.isfinite(point.loglik):
         return 0.0
-    objective = fit._objective.recentred(point.x)
+    x = fit._problem.working(point.params)
+    objective = fit._objective.recentred(x)
     if isinstance(objective, Integrated):
-        return float(np.sqrt(objective.measure(point.x, errors=True, exact=False).value_variance))
-    return float(np.sqrt(objective(point.x, errors=True).value_variance))
+        return float(np.sqrt(objective.measure(x, errors=True, exact=False).value_variance))
+    return float(np.sqrt(objective(x, errors=True).value_variance))
 
 
 @dataclass(frozen=True)
@@ -308,12 +273,14 @@ def surface(fit: Fit, first: str, second: str, points: int, progress: bool | Non
             np.array([walk.from_line(t) for t in np.linspace(*walk.span(0.99), points)])
             for walk in walks
         )
-        loglik, row_start = np.empty((points, points)), fit._x
+        loglik, row_start = np.empty((points, points)), fit._estimate.params
+        holding = Holding(fit._objective, held, fit._x)
         for i in range(points):
             near = row_start
             for j in range(points):
-                point = best_given(fit, held, np.array([x[j], y[i]]), near, tolerance=0.1)
-                loglik[i, j], near = point.loglik, point.x
+                point = holding.best(np.array([x[j], y[i]]), near, tolerance=0.1)
+                tick("surface")
+                loglik[i, j], near = point.loglik, point.params
                 row_start = near if j == 0 else row_start
     names = (fit._names[held[0]], fit._names[held[1]])
     return Surface(names, x, y, loglik, fit.loglik, fit.path.iloc[:, held])

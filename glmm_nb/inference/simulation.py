@@ -22,19 +22,23 @@ if TYPE_CHECKING:
 _MAX_CELLS = 200_000_000
 
 
-def _responses(fit: Fit, x: Array, n: int, rng: np.random.Generator) -> Iterator[Array]:
-    with numerics(), progress_bar("Simulating", total=n) as advance:
+def _responses(
+    fit: Fit, x: Array, n: int, rng: np.random.Generator, progress: bool | None = None
+) -> Iterator[Array]:
+    with numerics(), progress_bar("Simulating", progress, n) as advance:
         for _ in range(n):
             yield fit._problem.simulate(x, rng)
             advance()
 
 
-def simulate(fit: Fit, n: int, seed: Seed, params: Any) -> pd.DataFrame:
+def simulate(fit: Fit, n: int, seed: Seed, params: Any, progress: bool | None) -> pd.DataFrame:
     """See `Fit.simulate`."""
     n, x = whole(n, "n", 1, max(1, _MAX_CELLS // len(fit._problem.y))), fit._x
     if params is not None:
         x = fit._problem.working(read_params(params, fit._model, "`params`", fit._estimate.params))
-    draws = np.column_stack(list(_responses(fit, x, n, np.random.default_rng(as_seed(seed)))))
+    draws = np.column_stack(
+        list(_responses(fit, x, n, np.random.default_rng(as_seed(seed)), progress))
+    )
     values, index = fit._model.in_table_order(draws)
     return pd.DataFrame(values, index=index, columns=[f"sim_{k + 1}" for k in range(n)])
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.covariance import Unstructured
+from ..core.families import Binomial, Poisson
 from ..errors import listing
 from ..model.build import OFFSET, WEIGHTS
 from ..model.random_terms import Grouped
@@ -45,8 +46,13 @@ class Summary:
             "Fixed effects": table[fixed],
             "Variance components (p is one-sided for a variance)": table[~fixed],
         }
-        self._tables = {title: _formatted(rows) for title, rows in sections.items() if len(rows)}
+        self._tables = {
+            title: _formatted(rows).drop(columns=[] if fit.m else "Monte Carlo error")
+            for title, rows in sections.items()
+            if len(rows)
+        }
         self._notes = _boundary_notes(fit)
+        self._notes += _dispersion_notes(fit)
         if model.aliased:
             self._notes.append(
                 "Dropped as redundant, given the columns before them: "
@@ -108,6 +114,7 @@ def _call(fit: Fit) -> str:
         "family": None if d.graph else fit._problem.family.name,
         "random": list(d.random),
         "varcomps_equal": list(d.varcomps_equal or ()),
+        "varcomps_names": list(d.varcomps_names or ()),
         "weights": ... if d.weights == WEIGHTS else d.weights,
         "offset": ... if d.offset == OFFSET else d.offset,
         "method": options.method if fit._problem.effects.q else None,
@@ -168,6 +175,23 @@ def _formatted(rows: pd.DataFrame) -> pd.DataFrame:
         for row in rows.itertuples()
     ]
     return pd.DataFrame(cells, index=list(rows.index), columns=_HEADINGS)
+
+
+def _dispersion_notes(fit: Fit) -> list[str]:
+    """Counts that vary far more than the family allows make every standard error too small."""
+    family = fit._problem.family
+    if not (
+        isinstance(family, Poisson)
+        or (isinstance(family, Binomial) and fit._problem.trials.max() > 1)
+    ):
+        return []
+    squares = fit.residuals("pearson") ** 2
+    if not squares.mean() > max(2, 1 + 3 * squares.sem()):
+        return []
+    return [
+        f"The counts are overdispersed: they vary {squares.mean():.3g} times as much as the model "
+        "allows, so the standard errors are too small. Add a random effect for each row."
+    ]
 
 
 def _boundary_notes(fit: Fit) -> list[str]:

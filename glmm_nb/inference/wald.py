@@ -35,7 +35,7 @@ class WaldTest:
         return f"{self._headline()}\n{self.table}"
 
     def _repr_html_(self) -> str:
-        return f"<b>{self._headline()}</b>{self.table.to_html()}"
+        return f"<b>{self._headline()}</b>{self.table.to_html(float_format='{:.4g}'.format)}"
 
 
 def wald_test(fit: Fit, contrast: Any, value: Any) -> WaldTest:

@@ -47,13 +47,11 @@ def check_variances(problem: Problem, random: RandomPart) -> list[str]:
 
 def check_recession(problem: Problem, columns: list[str], notes: list[str]) -> None:
     """Refuse a model whose fixed effects have no finite estimate. `notes` may hold the cause."""
-    direction = find_recession(problem)
-    if direction is not None:
-        guilty = [name for name, move in zip(columns, direction, strict=True) if move]
+    if guilty := np.array(columns)[find_recession(problem)].tolist():
         raise GlmmError(
             f"The data show separation (a direction of recession) in {listing(guilty)}: some rows "
             "are predicted perfectly, so the likelihood keeps rising as these coefficients go to "
             "infinity and they have no estimate. Remove the term, merge the level whose responses "
-            "are all the same with another, or drop its rows."
-            + "".join(f" Note too: {note}" for note in notes)
+            "are all the same with another, or drop its rows. If the levels are groups, write (1 "
+            "| group) instead." + "".join(f" Note too: {note}" for note in notes)
         )

@@ -60,7 +60,8 @@ def likelihood(
         panel.line(curve.values, y, label, colour, 4 if kind == own else 3, dash)
     height = zero - cutoff(level)
     panel.rule("y", height)
-    for kind, shift, colour in (("profile", 0, THINGS[own][1]), ("wald", -0.2, PURPLE)):
+    bars = [("profile", 0.0, THINGS[own][1]), ("wald", -0.2, PURPLE)]
+    for kind, shift, colour in bars[: 1 + ("wald" in curves)]:
         label = f"{'Wald' if kind == 'wald' else kind} interval"
         panel.line(
             np.clip(intervals[kind], low, high), [height + shift] * 2, label, faded(colour, 0.7), 7
@@ -118,8 +119,8 @@ def boundary(test: Comparison, size: float, projection: Projection | None) -> Sh
         count = np.arange(1, len(rejected) + 1)
         panel.line(count, rejected.cumsum() / count, *THINGS[law])
 
-    label = "true variance" if test.difference.tested else "true effect (sd on the link scale)"
-    truths = np.array(SIZES) ** 2 if test.difference.tested else np.array(SIZES) / 2
+    label = "true size: standard deviation on the link scale" if not projection else "true size"
+    truths = np.array(SIZES)
     panel = sheet.panel(
         "Power",
         fixed_axis(label, -0.05 * truths[-1], 1.05 * truths[-1]),

@@ -15,6 +15,7 @@ from ..scenes import zero_test as zero_scene
 from ..scenes.likelihood import cutoff
 from .sheet import (
     BLUE,
+    COMPONENTS,
     CYCLE,
     GREY,
     RED,
@@ -103,23 +104,24 @@ def coefficients(
     fits = {"": fits} if isinstance(fits, Fit) else dict(fits)
     tables = [fit.confint(parm, level, method).assign(estimate=fit.params) for fit in fits.values()]
     names = list(dict.fromkeys(name for table in tables for name in table.index))[::-1]
+    numbers = np.concatenate([[0], *(table.to_numpy().ravel() for table in tables)])
+    low, high = numbers[np.isfinite(numbers)].min(), numbers[np.isfinite(numbers)].max()
+    pad = 0.06 * (high - low)
     sheet = Sheet((1,), row_height=max(160, len(names) * (18 + 12 * len(fits))))
     panel = sheet.panel(
         f"Estimates and {100 * level:g}% {'Wald' if method == 'wald' else method} intervals",
-        "estimate",
+        fixed_axis("estimate", low - pad, high + pad),
         label_axis(names),
     )
     panel.rule("x", 0)
-    by_method = len({THINGS[fit.method][1] for fit in fits.values()}) == len(fits)
+    mixed = [fit for fit in fits.values() if len(fit.varcomps)]
+    by_method = len({THINGS[fit.method][1] for fit in mixed}) == len(fits)
     for k, ((label, fit), table) in enumerate(zip(fits.items(), tables, strict=True)):
         colour = THINGS[fit.method][1] if by_method else CYCLE[k % len(CYCLE)]
         y = np.array([names.index(name) for name in table.index]) - 0.6 * (
             k - (len(fits) - 1) / 2
         ) / len(fits)
-        finite = table.to_numpy()[np.isfinite(table.to_numpy())]
-        reach = table[["lower", "upper"]].clip(
-            finite.min() - np.ptp(finite), finite.max() + np.ptp(finite)
-        )
+        reach = table[["lower", "upper"]].clip(low - pad, high + pad)  # infinity runs off the edge
         panel.segments(reach["lower"], y, reach["upper"], y, colour, 3)
         panel.points(table["estimate"], y, plain(label), colour, 10)
     return sheet.figure()
@@ -143,7 +145,9 @@ def caterpillar(fit: Fit, group: str | None = None, *, level: float = 0.95) -> A
             rows["level"].tolist() if len(rows) <= 30 else [], f"{len(rows)} levels, in order"
         )
         panel = sheet.panel(
-            f"{plain(name)}: conditional means and {100 * level:g}% intervals", axis, plain(effect)
+            f"{plain(name)}: conditional means and {100 * level:g}% intervals",
+            axis,
+            "random intercept" if effect == "Intercept" else f"slope of {plain(effect)}",
         )
         x = np.arange(len(rows))
         panel.rule("y", 0)
@@ -214,6 +218,13 @@ def zero_test(fit: Fit, name: str) -> Any:
     return sheet.figure()
 
 
+def _log_ticks(values: Any) -> dict[str, Any]:
+    """Powers of ten over a wide range; over a narrow one, each tick written in full."""
+    logs = np.log10([value for value in np.ravel(values) if 0 < value < np.inf] or [1])
+    ticks = {"dtick": max(1, round(np.ptp(logs) / 6))} if np.ptp(logs) > 2 else {"tickformat": "~g"}
+    return {"type": "log", **ticks}
+
+
 def curves(
     table: pd.DataFrame | pd.Series,
     *,
@@ -235,7 +246,7 @@ def curves(
         else label_axis(list(table.index), plain(table.index.name or ""))
     )
     axes = [
-        axis | ({"type": "log"} if k in log else {})
+        axis | (_log_ticks(table.index if k == "x" else table) if k in log else {})
         for k, axis in (("x", across), ("y", {"title": plain(y, 80)}))
     ]
     panel, x = (
@@ -245,6 +256,7 @@ def curves(
     known = {
         word.casefold(): colour for key, (label, colour) in THINGS.items() for word in (key, label)
     }
+    known |= dict(COMPONENTS)
     spare = [c for c in CYCLE if c not in {known.get(str(name).casefold()) for name in table}] or [
         RED
     ]

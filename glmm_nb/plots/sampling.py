@@ -55,7 +55,7 @@ def proposal(view: ProposalView) -> Sheet:
     """The densities and the draws; then each draw's weight."""
     sheet, u = Sheet((3, 2), row_height=330), view.axes[0]
     across, mixture = (
-        fixed_axis(f"effect of {plain(view.names[0], 24)}", u[0], u[-1]),
+        fixed_axis(plain(view.names[0], 40), u[0], u[-1]),
         view.parts.sum(0),
     )
     shown = slice(600)
@@ -80,7 +80,7 @@ def proposal(view: ProposalView) -> Sheet:
         panel = sheet.panel(
             "Target and proposal",
             across,
-            fixed_axis(f"effect of {plain(view.names[1], 24)}", v[0], v[-1]),
+            fixed_axis(plain(view.names[1], 40), v[0], v[-1]),
         )
         _by_component(panel, draws[0], draws[1], component, 5)
         for density, name, colour, dash in (
@@ -106,10 +106,10 @@ def _cumulative(run: Run) -> tuple[Array, Array]:
     return ranks, share[ranks - 1]
 
 
-def weights(run: Run, earlier: list[Run], yardsticks: dict[str, float], default: bool) -> Sheet:
+def weights(run: Run, earlier: list[Run], yardsticks: dict[str, float]) -> Sheet:
     """Sorted weights and their cumulative share above; the running estimate below."""
     sheet, m = Sheet((1, 1), (1,), row_height=185), len(run.component)
-    colour = THINGS["mcla" if default else "mcla-fixed"][1]
+    colour = BLUE
     ranks, share = _cumulative(run)
     order = np.argsort(-run.weights.log)[ranks - 1]
     across = log_axis("draws, heaviest first", 0.8, 1.2 * m)

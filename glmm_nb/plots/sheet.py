@@ -254,5 +254,6 @@ def label_axis(labels: list[str], title: str = "") -> dict[str, Any]:
         "title": title,
         "tickvals": list(range(len(shown))),
         "ticktext": shown,
+        **({"range": [-0.6, len(shown) - 0.4]} if shown else {}),
         "showticklabels": bool(shown),
     }

@@ -57,7 +57,7 @@ class Comparison:
         Q, X = self.small._problem.Q, self.difference.X
         added = X - Q @ (Q.T @ X) / len(Q)
         column = added[:, (added**2).sum(0).argmax()]
-        return column / column.std() / 2 if column.std() > 1e-6 else 0 * column
+        return column / column.std() if column.std() > 1e-6 else 0 * column
 
     def simulate(self, size: float) -> None:
         """One more data set and both refits. NaN records a replicate that failed."""

@@ -86,7 +86,7 @@ class EffectPicker:
         table["variance"] = self.normal.A.power(2).sum(1)
         self.table = table[np.diff(self.Z.indptr) > 0]
 
-    def choices(self, most: int = 200) -> list[tuple[str, int]]:
+    def choices(self, most: int = 600) -> list[tuple[str, int]]:
         """Names and numbers for a menu: the first few effects of each term."""
         shown = self.table.groupby("term", sort=False).head(
             max(most // self.table["term"].nunique(), 1)

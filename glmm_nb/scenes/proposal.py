@@ -105,7 +105,13 @@ class ProposalScene:
         cells = np.prod(np.meshgrid(*map(np.gradient, axes)), axis=0).ravel()
         log_target = matched.log_joint(problem, sd, flat)[0]
         target = np.exp(log_target - special.logsumexp(log_target, b=cells))
+        own = "" if self.picker.problem.effects.independent else "own part of "
         return ProposalView(
-            self.picker.table.loc[list(effects), "name"].tolist(), axes, target.reshape(shape),
-            np.exp(proposal.log_parts(flat)).reshape(3, *shape), u, component[0], weights,
-        )  # fmt: skip
+            [own + name for name in self.picker.table.loc[list(effects), "name"]],
+            axes,
+            target.reshape(shape),
+            np.exp(proposal.log_parts(flat)).reshape(3, *shape),
+            u,
+            component[0],
+            weights,
+        )

@@ -39,8 +39,7 @@ def zero_test(fit: Fit, name: str) -> ZeroTest:
         )
         for t in sorted(lines, key=lambda t: abs(t - walk.centre)):
             walk.visit(t)
-        x = walk.points[0.0].x.copy()
-        x[j] = 0
+        x = problem.working(walk.points[0.0].params)
         slope = fit._objective.curvature_at_zero(x, np.array([j]))[0, 0] / 2
     loglik = np.array([walk.points[t].loglik for t in lines])
     scale = problem.natural(np.eye(len(x))[j])[j]

@@ -112,6 +112,8 @@ class BoundaryExplorer(Explorer):
             )
         else:
             caption += "Nothing has been simulated at this size yet: press Simulate."
+        if 0 < count < 100:
+            caption += " That is too few to judge a rate: simulate more."
         if values["failed"]:
             caption += f" {values['failed']} more could not be fitted."
         if projection:

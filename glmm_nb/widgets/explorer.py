@@ -56,11 +56,19 @@ class Panel(w.VBox):
         self._job, self._muted = Job(), False
 
     def set(self, **values: Any) -> Any:
-        """Set controls by name, as if by hand, and wait for the result. An error is raised too."""
+        """Set controls by name (a menu by value or by label), and wait. An error is raised too."""
         for name, value in values.items():
             control = self.controls[choice(name, "control", self.controls)]
+            labels = getattr(control, "_options_labels", ())
             try:
-                control.value = value
+                if (
+                    isinstance(value, str)
+                    and value in labels
+                    and value not in control._options_values
+                ):
+                    control.label = value
+                else:
+                    control.value = value
             except traitlets.TraitError:
                 raise GlmmError(
                     f"The control {name!r} cannot be {value!r}. {_allowed(control)}"
@@ -113,7 +121,7 @@ class Panel(w.VBox):
 
 
 def _allowed(control: Any) -> str:
-    options = getattr(control, "_options_values", None)
+    options = getattr(control, "_options_labels", None)
     return f"Choose from {list(options)[:12]}." if options else ""
 
 

@@ -57,6 +57,10 @@ class LikelihoodExplorer(Explorer):
             },
         }
 
+    def _adjust(self, changed: str) -> None:
+        second = self.controls["second"].value
+        self.controls["step"].disabled = second in ("", self.controls["parameter"].value)
+
     def _frames(self, now: Any) -> Iterator[Frame]:
         scene, j = self._scene, self.fit._names.index(now.parameter)
         k = self.fit._names.index(now.second) if now.second not in ("", now.parameter) else None
@@ -92,7 +96,14 @@ class LikelihoodExplorer(Explorer):
             stage, _, value = self.fit._estimate.path[now.step]
             caption += f" After step {now.step} ({stage}), the log likelihood was {value:.3f}."
         sheet = inferring.likelihood(
-            now.parameter, curves, scene.own, limits, now.level, now.absolute, surface, now.step
+            "variance of " * bool(self.fit._problem.kinds[j] == "variance") + now.parameter,
+            curves,
+            scene.own,
+            limits,
+            now.level,
+            now.absolute,
+            surface,
+            now.step,
         )
         return Frame(
             sheet,

@@ -49,6 +49,8 @@ class ShrinkageExplorer(Explorer):
             f"{view.shrinkage.min():.0%} where a group's own data say most, to "
             f"{view.shrinkage.max():.0%} where they say least."
         )
+        if len(self.controls["term"].options) > 1:
+            caption += " That treats the other random effects as known."
         if endless:
             caption += f" Without pooling, {endless} of the effects would be infinite."
         if view.total > len(view.levels):

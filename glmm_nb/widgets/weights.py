@@ -11,14 +11,17 @@ from ..scenes.weights import Run, WeightsScene
 from .explorer import Explorer, Frame, button, labelled
 
 _SAMPLERS = [
-    ("one sample for everything", "published"),
-    ("one sample a block", "by block"),
+    ("one for everything, at PQL", "published"),
+    ("one a block, at PQL", "by block"),
     ("one a block, following θ", "default"),
 ]
 
 
 class WeightsExplorer(Explorer):
     """The importance weights of three samplers, and what happens to them as theta moves.
+
+    The two fixed samples are drawn at the PQL estimate, as in the thesis. The slider starts from
+    the fit's own estimate.
 
     Controls: `distance` (in standard errors), `parameter`, `sampler` ("published", "by block" or
     "default"), `m`, and the button `redraw`.
@@ -88,7 +91,7 @@ class WeightsExplorer(Explorer):
             f"{values['near_exact']:.2f}.{verdict}"
         )
         yield Frame(
-            sampling.weights(run, self._earlier, yardsticks, now.sampler == "default"),
+            sampling.weights(run, self._earlier, yardsticks),
             caption,
             values,
         )

@@ -182,7 +182,7 @@ def test_arbitrary_bytes_raise_only_our_error():
         b"Total",
     ]
     for _ in range(2000):
-        content = bytearray(seeds[rng.integers(len(seeds))] if rng.random() < 0.7 else b"")
+        content = bytearray(seeds[rng.integers(len(seeds))] if rng.random() < 0.9 else b"")
         for _ in range(rng.integers(1, 8)):
             at = rng.integers(len(content) + 1)
             content[at : at + rng.integers(6)] = pieces[rng.integers(len(pieces))]

@@ -108,6 +108,19 @@ def test_radish_by_laplace_and_monte_carlo():
     assert exact.mcmc_check(steps=60).verdict != "fail"
 
 
+def test_an_effect_for_each_radish_is_fitted_though_the_start_is_far_off():
+    terms = ["0 + fit:Block", "0 + fit:Pop", "0 + fit:C(id)"]
+    graph = fitted("radish")._model.description.graph
+    fit = gn.aster(fitted("radish").formula, data("radish"), graph, random=terms)
+    assert fit.converged
+    assert fit.loglik > fitted("radish").loglik
+
+
+def test_intervals_stay_within_each_node_s_range():
+    limits = fitted("oats").predict(kind="zero", interval=True)[data("oats")["varb"] == "Surv"]
+    assert 0 <= limits["lower"].min() < limits["upper"].max() <= 1
+
+
 def plants(**options):
     return GRAPH.to_long(gn.datasets.simulate_life_histories(**options)).eval(
         "fit = 1 * (varb == 'fruits')"

@@ -176,6 +176,26 @@ def test_profile_of_a_correlation_matches_a_direct_optimisation():
         )
 
 
+@pytest.mark.parametrize("method", ["laplace", "mcla"])
+def test_a_correlation_is_unbounded_when_a_variance_may_be_zero(method):
+    table = data("contraception").query("district <= 20")
+    slopes, intercepts = (
+        gn.glmm(f"use ~ age + urban + ({e} | district)", table, "bernoulli", method=method)
+        for e in ("urban", "1")
+    )
+    profile = slopes.profile(slopes.params.index[-1], [-1, -0.5, 0, 1]).table
+    assert (profile["loglik"] > intercepts.loglik - 0.01).all()
+    assert slopes.confint(5, method="profile").iloc[0].tolist() == [-1, 1]
+
+
+def test_a_variance_is_zero_only_if_it_is_zero_at_every_correlation():
+    g, t = np.indices((10, 6)).reshape(2, -1)
+    table = {"y": 25 + 3 * (-1) ** (g + t), "g": g, "t": t}
+    fit = gn.glmm("y ~ ar1(t | g)", table, "poisson", method="laplace")
+    assert fit.varcomps.iloc[1] == pytest.approx(-1)
+    assert fit.loglik > gn.glmm("y ~ 1", table, "poisson").loglik + 1
+
+
 def test_forecasts_decay_and_simulations_have_the_fitted_correlation():
     rng, u = np.random.default_rng(0), [0.0]
     for _ in range(79):

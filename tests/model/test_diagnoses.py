@@ -131,6 +131,17 @@ def test_near_duplicate_labels_and_stray_words_are_warned_of():
         )
 
 
+def test_separation_names_every_guilty_level():
+    with pytest.raises(gn.GlmmError, match="and 18 more"):  # 26 children always test positive
+        gn.glmm("y ~ 0 + ID", gn.datasets.load("bacteria"), "bernoulli")
+
+
+def test_overdispersion_is_noted():
+    ticks = gn.datasets.load("grouseticks")
+    fits = [gn.glmm(f"TICKS ~ HEIGHT{more}", ticks, "poisson") for more in ("", " + (1 | INDEX)")]
+    assert ["overdispersed" in fit.summary() for fit in fits] == [True, False]
+
+
 def test_extreme_fitted_values_are_not_mistaken_for_separation():
     x = np.array([-300, -200, -1, -0.5, 0.5, 1, 200, 300])
     assert gn.glmm("y ~ x", {"y": [0, 0, 0, 1, 0, 1, 1, 1], "x": x}, "bernoulli").converged

@@ -14,7 +14,7 @@ class Autoregressive(Structure):
 
     kinds = ("variance", "correlation")
     vanishing = ((0,), (1,))
-    has_shape = True
+    shapes = (0.15, 0.5, 1.0, 1.6, 2.2, 2.7, 3.0)
 
     def start(self) -> Array:
         return np.array([0.8, 1.2])
@@ -27,6 +27,9 @@ class Autoregressive(Structure):
         ratio = -np.expm1(gaps * np.log1p(-min(sine**2, 1 - 1e-16))) / sine**2 if sine else gaps
         innovations = np.column_stack([np.ones(len(where)), sine * np.sqrt(ratio)])
         return sd * np.tril(rho ** np.abs(where - flip(where))) * innovations[:, None, :]
+
+    def loosened(self, phi: Array, unit: Array) -> Array:
+        return np.array([super().loosened(phi, unit)[0], np.clip(phi[1], 0.15, np.pi - 0.15)])
 
     def natural(self, phi: Array) -> Array:
         return np.array([phi[0] ** 2, np.cos(phi[1])])

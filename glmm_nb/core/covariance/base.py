@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ..arrays import Array, flip
+from ..arrays import Array, flip, outer
 
 
 class Structure(ABC):
@@ -19,8 +19,11 @@ class Structure(ABC):
     #: Sets of working parameters in which the likelihood is even. The covariance is singular
     #: where a set is zero, so these are where an estimate can lie on the boundary.
     vanishing: tuple[tuple[int, ...], ...] = ((0,),)
-    #: Whether the other parameters lose their meaning when the first variance is zero.
-    has_shape = False
+    #: If the second parameter loses its meaning when the variance is zero, working values that
+    #: span its range. A variance is only called zero if it is zero at all of them.
+    shapes: tuple[float, ...] = ()
+    #: Whether the factor is linear in phi, so that its derivatives need be taken only once.
+    linear = False
 
     @abstractmethod
     def start(self) -> Array:
@@ -43,6 +46,18 @@ class Structure(ABC):
         factor = self.factor(phi, where)
         return factor @ flip(factor)
 
+    def holding(self, held: list[int]) -> "Structure":
+        """The same covariances, with each natural parameter in `held` set by one entry of phi."""
+        return self
+
+    def loosened(self, phi: Array, unit: Array) -> Array:
+        """phi moved off its stationary points, from which an optimiser would find no way out."""
+        phi = phi.copy()
+        for members in map(list, self.vanishing):
+            if np.abs(phi[members]).max() < 0.1 * unit[members[0]]:
+                phi[members[0]] = 0.1 * unit[members[0]]
+        return phi
+
     def basis(self, where: Array) -> list[Array]:
         """One (G, k, k) matrix a natural parameter, for deciding whether models are nested.
 
@@ -51,3 +66,29 @@ class Structure(ABC):
         covariance = self.covariance(self.start(), where)
         diagonal = covariance * np.eye(where.shape[1])
         return [diagonal, covariance - diagonal][: len(self.kinds)]
+
+
+def correlation_matrix(correlations: Array, size: int) -> Array:
+    """The full matrix, from the entries above its diagonal."""
+    matrix, pairs = np.eye(size), np.triu_indices(size, 1)
+    matrix[pairs] = matrix.T[pairs] = correlations
+    return matrix
+
+
+def semidefinite_cholesky(matrix: Array, noise: float) -> Array:
+    """Cholesky's method, allowing a singular matrix. NaN if it has a negative eigenvalue."""
+    lower = np.zeros_like(matrix)
+    for j in range(len(matrix)):
+        if matrix[j, j] > noise:
+            lower[j:, j] = matrix[j:, j] / np.sqrt(matrix[j, j])
+            matrix = matrix - outer(lower[:, j], lower[:, j])
+    return lower + (0 if np.abs(matrix).max() <= 1e7 * noise else np.nan)
+
+
+def variances_and_correlations(covariance: Array) -> Array:
+    """A correlation is 0 beside a variance of zero, and exactly 1 or -1 if that is all but so."""
+    variances, pairs = np.diag(covariance), np.triu_indices(len(covariance), 1)
+    scale = np.sqrt(outer(variances, variances))[pairs]
+    correlations = covariance[pairs] / np.where(scale > 0, scale, 1)
+    extreme = np.abs(correlations) > 1 - 1e-14
+    return np.concatenate([variances, np.where(extreme, np.sign(correlations), correlations)])

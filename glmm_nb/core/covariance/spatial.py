@@ -14,7 +14,7 @@ class Spatial(Structure):
 
     spacing: float  # a typical distance between near neighbours
     kinds = ("variance", "range")
-    has_shape = True
+    shapes = (-2.0, -0.5, 1.0, 2.5, 4.0, 7.0)
 
     def start(self) -> Array:
         return np.array([0.8, 0.7])
@@ -24,6 +24,9 @@ class Spatial(Structure):
         correlation = np.exp(-distance / self.natural(phi)[1])
         # The jitter keeps the factorisation going when the range dwarfs the region.
         return phi[0] * np.linalg.cholesky(correlation + 1e-11 * np.eye(where.shape[1]))
+
+    def loosened(self, phi: Array, unit: Array) -> Array:
+        return np.array([super().loosened(phi, unit)[0], np.clip(phi[1], -1.5, 7)])
 
     def natural(self, phi: Array) -> Array:
         return np.array([phi[0] ** 2, self.spacing * np.exp(np.clip(phi[1], -30, 30))])

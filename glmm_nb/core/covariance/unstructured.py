@@ -4,8 +4,10 @@ from itertools import combinations
 
 import numpy as np
 
+from ...errors import GlmmError
 from ..arrays import Array, outer, triangular
-from .base import Structure
+from .base import Structure, correlation_matrix, semidefinite_cholesky, variances_and_correlations
+from .held import Held
 
 
 class Unstructured(Structure):
@@ -14,6 +16,8 @@ class Unstructured(Structure):
     Orthonormal covariates make the fit the same in any units and from any origin. A column of
     the factor that vanishes lowers the rank: that is how a correlation of 1 is reached exactly.
     """
+
+    linear = True
 
     def __init__(self, covariates: Array) -> None:
         k = self.size = covariates.shape[1]
@@ -34,26 +38,24 @@ class Unstructured(Structure):
         return (self.inverse_root @ lower)[None]
 
     def natural(self, phi: Array) -> Array:
-        covariance = self.covariance(phi, np.empty(0))[0]
-        variances = np.diag(covariance)
-        scale = np.sqrt(outer(variances, variances))[self.pairs]
-        correlations = covariance[self.pairs] / np.where(scale > 0, scale, 1)
-        extreme = np.abs(correlations) > 1 - 1e-14
-        return np.concatenate([variances, np.where(extreme, np.sign(correlations), correlations)])
+        return variances_and_correlations(self.covariance(phi, np.empty(0))[0])
 
     def working(self, natural: Array) -> Array:
-        correlation = np.eye(self.size)
-        correlation[self.pairs] = correlation.T[self.pairs] = natural[self.size :]
+        correlation = correlation_matrix(natural[self.size :], self.size)
         root = self.root * np.sqrt(natural[: self.size])
-        rest = root @ correlation @ root.T
         noise = 1e-13 * (np.abs(root) @ np.abs(correlation) @ np.abs(root).T).max()
-        lower = np.zeros_like(rest)
-        for j in range(self.size):  # Cholesky's method, allowing a singular matrix
-            if rest[j, j] > noise:
-                lower[j:, j] = rest[j:, j] / np.sqrt(rest[j, j])
-                rest = rest - outer(lower[:, j], lower[:, j])
-        valid = np.abs(rest).max() <= 1e6 * noise
-        return lower[self.rows, self.columns] + (0 if valid else np.nan)
+        return semidefinite_cholesky(root @ correlation @ root.T, noise)[self.rows, self.columns]
+
+    def holding(self, held: list[int]) -> Structure:
+        if not held:
+            return self
+        pairs = [{*np.transpose(self.pairs)[j - self.size]} for j in held if j >= self.size]
+        shared = set(range(self.size)).intersection(*pairs)
+        if not shared:
+            raise GlmmError("Two correlations can be held together only if they share an effect.")
+        polar = {j for j in held if j < self.size}.union(*pairs)
+        scales = np.linalg.norm(self.root, axis=0)
+        return Held(scales, int(min(shared & polar)), polar, positive=bool(pairs))
 
     def basis(self, where: Array) -> list[Array]:
         unit = self.inverse_root.T  # orthonormal covariates keep the basis well conditioned

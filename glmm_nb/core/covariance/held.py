@@ -1,0 +1,57 @@
+"""An unstructured covariance, written so that chosen parameters can be held fixed."""
+
+from itertools import combinations
+
+import numpy as np
+
+from ..arrays import Array
+from .base import Structure, correlation_matrix, semidefinite_cholesky, variances_and_correlations
+
+
+class Held(Structure):
+    """A Cholesky factor with the effect `first` on top, and the rows `polar` as lengths and angles.
+
+    A row's length is its effect's standard deviation, and the cosine of its first angle is its
+    correlation with `first`. With `positive`, a length is the square of its parameter: if it could
+    change sign, a correlation that was being held would change sign with it.
+    """
+
+    def __init__(self, scales: Array, first: int, polar: set[int], positive: bool) -> None:
+        k = self.size = len(scales)
+        self.scales, self.power = scales, 1 + positive
+        self.order = [first, *(j for j in range(k) if j != first)]
+        self.polar = [row for row, j in enumerate(self.order) if j in polar]
+        pairs = [(j, j) for j in range(k)] + list(combinations(range(k), 2))
+        self.kinds = ("variance",) * k + ("correlation",) * (len(pairs) - k)
+        self.vanishing = tuple((j,) for j in range(k))
+        #: For each parameter, its row and column in the factor of the reordered effects.
+        self.cells = tuple(np.array([sorted(map(self.order.index, p))[::-1] for p in pairs]).T)
+
+    def start(self) -> Array:
+        return self.working(1.0 * (np.array(self.kinds) == "variance"))
+
+    def factor(self, phi: Array, where: Array) -> Array:
+        lower = np.zeros((self.size, self.size))
+        lower[self.cells] = phi
+        for row in self.polar:
+            angles = lower[row, :row]
+            direction = np.append(np.cos(angles), 1) * np.append(1, np.sin(angles)).cumprod()
+            lower[row, : row + 1] = lower[row, row] ** self.power * direction
+        return (lower[np.argsort(self.order)] / self.scales[:, None])[None]
+
+    def natural(self, phi: Array) -> Array:
+        return variances_and_correlations(self.covariance(phi, np.empty(0))[0])
+
+    def working(self, natural: Array) -> Array:
+        correlation = correlation_matrix(natural[self.size :], self.size)
+        unit = semidefinite_cholesky(correlation[np.ix_(self.order, self.order)], 1e-13)
+        sd = (np.sqrt(natural[: self.size]) * self.scales)[self.order]
+        lower = unit * sd[:, None]
+        for row in self.polar:
+            rest = np.sqrt(np.maximum(1 - (unit[row] ** 2).cumsum(), 0))
+            lower[row], lower[row, row] = np.arctan2(rest, unit[row]), sd[row] ** (1 / self.power)
+        return lower[self.cells]
+
+    def loosened(self, phi: Array, unit: Array) -> Array:
+        angles = np.isin(self.cells[0], self.polar) & (self.cells[0] != self.cells[1])
+        return np.where(angles, np.clip(phi, 0.15, np.pi - 0.15), super().loosened(phi, unit))
