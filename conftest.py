@@ -13,6 +13,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.path.parent.name != "widgets")  # the slowest first
     for item in items:
         if item.path.name.startswith("case_study") and not EXTERNAL.is_dir():
             item.add_marker(

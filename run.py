@@ -45,7 +45,8 @@ def main(command: str = "", *arguments: str) -> int:
         call = ["glmm_nb.cli", "lab", *([] if own_folder else [str(ROOT / "notebooks")])]
     elif command == "test":
         install("[test]")
-        call = ["pytest", "-n", "2", "--dist", "loadscope"]  # a notebook's cells share a kernel
+        # A file stays with one worker, because a notebook's cells share a kernel.
+        call = ["pytest", "-n", "2", "--dist", "loadscope", "--no-loadscope-reorder"]
     else:
         sys.exit(__doc__)
     path = f"{PYTHON.parent}{os.pathsep}{os.environ.get('PATH', '')}"

@@ -40,8 +40,11 @@ def _at_mode(mode: Mode) -> tuple[Array, Factor, Array]:
     return mode.r, Factor.product(mode.batch, mode.g, mode.s), mode.A.T.times(mode.g) - mode.s
 
 
-def of_average(mode: Mode, moments: Moments) -> tuple[Array, Factor]:
-    """For the Laplace approximation corrected by a weighted average over points."""
+def of_average(mode: Mode, moments: Moments, shift_slope: Array | None) -> tuple[Array, Factor]:
+    """For the Laplace approximation corrected by a weighted average over points.
+
+    `shift_slope` (B, t) is how the points move with each effect's variance, if they are shifted.
+    """
     batch, A, R, of = mode.batch, mode.A, mode.H.R, moments.of
     r = batch.response.y - batch.response.size * moments.mean
     g, top_s = batch.Zt @ r, batch.split(mode.s)[0]
@@ -50,9 +53,11 @@ def of_average(mode: Mode, moments: Moments) -> tuple[Array, Factor]:
     s = np.concatenate([(top_s + apply(R, of["z"])).ravel(), of.get("s", empty).ravel()])
     top_z = flip(A.top) @ of["gz"] - outer(top_s, of["z"]) - R @ of["zz"]
     curvature_, K_ = mode.H.pull_back((top_z, of.get("fz", mode.H.G), of.get("fx", empty)))
-    return _through_mode(
-        mode, r, A_.plus(curvature_), A.T.times(g) - s, _through_curvature(mode, K_)
-    )
+    s_ = A.T.times(g) - s
+    if shift_slope is not None:
+        variance_ = mode.H.standardise(s_) * shift_slope
+        A_ = Factor(A_.top + 2 * A.top * variance_[..., None], A_.leaf)
+    return _through_mode(mode, r, A_.plus(curvature_), s_, _through_curvature(mode, K_))
 
 
 def skew(mode: Mode) -> Array:

@@ -21,6 +21,7 @@ from .integrand import Integrand, Moments, Sums
 from .mode import Mode
 from .objective import Evaluation, Objective
 from .problem import Problem
+from .shift import Shift
 
 
 class Laplace(Objective):
@@ -49,7 +50,7 @@ class Integrated(Objective):
         self.points, self.nodes = points, nodes
         self.random = points[0].replicates > 1
         self.centre: Array | None = None
-        self._shifts: list[Array | None] = [None] * len(points)
+        self._shifts: list[Shift | None] = [None] * len(points)
         self._exact = self._quick = [Sums(batch, np.float64) for batch in layout.batches]
         if fast and problem.family._single_precision and all(map(_is_light, layout.batches)):
             self._quick = [Sums(batch, np.float32) for batch in layout.batches]
@@ -71,22 +72,18 @@ class Integrated(Objective):
         return self.using([Points(p.z[..., :kept], p.log_weight[:, :kept]) for p in self.points])
 
     def recentred(self, x: Array) -> "Integrated":
-        """Move the draws to the conditional mean at x, in blocks where it is far from the mode.
-
-        Slight skews add up over many effects, and would leave most draws with no weight.
-        """
+        """The same, with the draws moved to the conditional mean at x."""
         if not self.random:
             return self
-        shifts = [gradient.skew(mode) for mode in self.modes(x)]
-        shifts = [shift * ((shift**2).sum(1, keepdims=True) > 0.6) for shift in shifts]
         other = copy(self)
-        other.centre, other._shifts = x, [shift if shift.any() else None for shift in shifts]
+        other.centre, other._shifts = x, [Shift.at_centre(mode) for mode in self.modes(x)]
         return other
 
     def integrand(self, x: Array, k: int, exact: bool = True) -> Integrand:
         """The integrand of the k-th batch at x."""
         sums = (self._exact if exact else self._quick)[k]
-        return Integrand(self.modes(x)[k], sums, self.nodes, self._shifts[k])
+        mode, shift = self.modes(x)[k], self._shifts[k]
+        return Integrand(mode, sums, self.nodes, shift.value(mode) if shift else None)
 
     def evaluate(self, x: Array, errors: bool) -> Evaluation:
         return self.measure(x, errors, exact=errors)
@@ -96,17 +93,18 @@ class Integrated(Objective):
         value, total, derivatives = self.problem.constant, np.zeros(len(x)), self.derivatives(x)
         value_variance, variance, effective = 0.0, np.zeros((len(x), len(x))), []
 
-        def scores(mode: Mode, moments: Moments) -> Array:
-            return gradient.in_parameters(mode, *gradient.of_average(mode, moments), derivatives)
+        def scores(mode: Mode, moments: Moments, shift: Shift | None) -> Array:
+            adjoints = gradient.of_average(mode, moments, shift.slope(mode) if shift else None)
+            return gradient.in_parameters(mode, *adjoints, derivatives)
 
-        for number, points in enumerate(self.points):
+        for number, (points, shift) in enumerate(zip(self.points, self._shifts, strict=True)):
             integrand = self.integrand(x, number, exact)
             mode, batch = integrand.mode, integrand.mode.batch
             count = points.replicates if errors else 1
             size = points.m // count
             runs = [integrand.moments(points, k * size, (k + 1) * size) for k in range(count)]
             whole = reduce(partial(Moments.merged, batch=batch), runs)
-            score = scores(mode, whole)
+            score = scores(mode, whole, shift)
             value += batch.copies @ (mode.height - mode.H.half_log_det + whole.log_total)
             total += batch.copies @ score
             effective.append(1 / whole.squares)
@@ -114,7 +112,7 @@ class Integrated(Objective):
                 # Runs are independent, and so are blocks: their linearised errors add in squares.
                 for run, expected in zip(runs, points.share.T, strict=True):
                     share = np.exp(run.log_total - whole.log_total)
-                    error = (batch.copies * share)[:, None] * (scores(mode, run) - score)
+                    error = (batch.copies * share)[:, None] * (scores(mode, run, shift) - score)
                     value_error = batch.copies * (share - expected)
                     value_variance += value_error @ value_error * count / (count - 1)
                     variance += error.T @ error * count / (count - 1)

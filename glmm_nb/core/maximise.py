@@ -58,6 +58,11 @@ def settle(objective: Objective, state: State, tolerance: float, journey: Journe
 def _leave_zero(objective: Objective, state: State, members: Array) -> Array:
     """The best of a few points along the direction of ascent, if there is one."""
     starts = objective.problem.reshaped(state.x, members)
+    if starts[0][members].any():  # a correlation of 1, which may have a rival peak far from it
+        rival = max(starts, key=lambda x: objective(x).value)
+        if objective(rival).value > state.at.value:
+            return rival
+        starts = [state.x]
     spectra = [(np.linalg.eigh(objective.curvature_at_zero(x, members)), x) for x in starts]
     (values, vectors), start = max(spectra, key=lambda pair: pair[0][0][-1])
     best, height = state.x.copy(), -np.inf

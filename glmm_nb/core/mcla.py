@@ -154,10 +154,11 @@ def _draws_needed(
 
     # Aim a little inside the targets, since the errors are themselves estimates.
     ratio = error_ratio(objective.problem, x, at, information)
+    aim = 0.25 if low else 0.8  # in few dimensions, one doubling buys a whole digit
     ratio *= not on_a_ridge(objective.problem, x, information).any()
     return max(
         grown(ratio / (0.8 * TARGET), _MAX_WORK),
-        grown(np.sqrt(at.value_variance) / (0.75 * LOGLIK_TARGET), _CHEAP_WORK),
+        grown(np.sqrt(at.value_variance) / (aim * LOGLIK_TARGET), _CHEAP_WORK),
     )
 
 

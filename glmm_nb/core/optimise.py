@@ -104,7 +104,10 @@ def climb(
         step = newton_step(information, at.gradient, free)
         if near_enough(objective.problem, State(x, at, information), step, tolerance):
             return State(x, at, information, converged=True)
-        if journey.taken >= journey.max_iter or np.abs(x[p:]).max(initial=0) > journey.largest:
+        if (
+            journey.taken >= journey.max_iter
+            or np.abs(x * free)[p:].max(initial=0) > journey.largest
+        ):
             return State(x, at, information)
         journey.taken += 1
         step = _limited(step, 0.6 * np.abs(x[p:]) + unit / 2, information, at.gradient, free)

@@ -104,11 +104,12 @@ class Problem:
         return sets
 
     def reshaped(self, x: Array, members: Array) -> list[Array]:
-        """x, with each trial value for the parameter that a zero in `members` silences."""
+        """x, with each trial value for the correlation or range of the term that has `members`."""
         for structure, at in zip(self.effects.structures, self.effects.slices, strict=True):
-            if structure.shapes and members[0] == self.p + at.start:
+            if structure.shapes and at.start <= members[0] - self.p < at.stop:
                 return [
-                    np.where(np.arange(len(x)) == members[0] + 1, v, x) for v in structure.shapes
+                    np.where(np.arange(len(x)) == self.p + at.start + 1, v, x)
+                    for v in structure.shapes
                 ]
         return [x]
 

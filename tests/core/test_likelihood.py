@@ -17,6 +17,7 @@ from glmm_nb.core.likelihood import Integrated, Laplace
 from glmm_nb.core.mcla import Sampler
 from glmm_nb.core.pql import Pql
 from glmm_nb.core.quadrature import quadrature
+from glmm_nb.core.shift import Shift
 from glmm_nb.model.build import Description, build
 
 TERMS = [
@@ -54,7 +55,7 @@ def test_every_gradient_matches_finite_differences(terms, family):
     problem, x = problem_at(terms, family)
     layout = lay_out(problem)
     shifted = monte_carlo(problem)
-    shifted._shifts = [np.full((batch.B, batch.t), 0.1) for batch in layout.batches]
+    shifted._shifts = [Shift(*np.full((2, batch.B, batch.t), 0.3)) for batch in layout.batches]
     objectives = [Laplace(problem, layout), Pql(problem, layout), FixedW(problem, layout, 0.9 * x)]
     for objective in [*objectives, shifted, monte_carlo(problem, leaves=False)]:
         expected = differences(lambda x, f=objective: f(x).value, x)
@@ -139,9 +140,10 @@ def test_the_salamander_design_has_six_blocks_of_twenty():
 
 def test_zero_variance_gives_the_glm_exactly():
     problem, x = problem_at("(1 | g) + (1 | h)")
+    objective = monte_carlo(problem).recentred(x.copy())
     x[2:] = 0
     glm = stats.bernoulli.logpmf(problem.y, problem.family.mean(problem.base(x))).sum()
-    assert monte_carlo(problem)(x).value == pytest.approx(glm, abs=1e-6)
+    assert objective(x).value == pytest.approx(glm, abs=1e-6)
 
 
 @pytest.mark.parametrize("t", [1, 2, 7, 40])

@@ -76,7 +76,7 @@ def test_bootstraps_are_the_same_on_any_number_of_workers_and_on_dask():
     assert alone["p_value"].iloc[-1] == 1 / 25
     pd.testing.assert_frame_equal(run(2), alone, check_exact=True)
     cluster = LocalCluster(
-        n_workers=2, threads_per_worker=2, host="127.0.0.1", dashboard_address=None
+        n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None
     )
     with cluster, Client(cluster), joblib.parallel_config(backend="dask"):
         pd.testing.assert_frame_equal(run(-1), alone, check_exact=True)

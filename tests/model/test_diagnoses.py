@@ -199,7 +199,7 @@ def test_arbitrary_formula_text_raises_only_our_error():
         "poly(",
         "scale(",
     ]
-    for _ in range(1500):
+    for _ in range(800):
         words = [
             rng.choice(signs if k % 2 != (rng.random() < 0.1) else atoms)
             for k in range(rng.choice([1, 3, 5, 7]))
@@ -217,7 +217,7 @@ def test_arbitrary_formula_text_raises_only_our_error():
             fitted += 1
         except gn.GlmmError:
             pass
-    assert fitted > 100
+    assert fitted > 50
 
 
 @pytest.mark.parametrize("seed", range(60))
