@@ -32,13 +32,15 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(
         prog="glmm-nb", description="Mixed models by Monte Carlo likelihood."
     )
-    lab = parser.add_subparsers(dest="command", required=True).add_parser(
-        "lab",
-        help="open the course in JupyterLab",
-        description="Copy the course into FOLDER, never over a file that is there, and open it. "
-        "Other options, such as --no-browser or --port=8890, go to JupyterLab.",
-    )
-    lab.add_argument("folder", nargs="?", default="glmm-nb-course", type=Path, metavar="FOLDER")
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, text in (
+        ("copy", "Copy the course into FOLDER, never over a file that is there."),
+        ("lab", "Copy it, and open JupyterLab. Other options, such as --port=8890, go to that."),
+    ):
+        command = commands.add_parser(name, help=text, description=text)
+        command.add_argument(
+            "folder", nargs="?", default="glmm-nb-course", type=Path, metavar="FOLDER"
+        )
     options, passed_on = parser.parse_known_args(
         _joined(sys.argv[1:] if arguments is None else arguments)
     )
@@ -50,7 +52,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
             1, f"The course cannot be copied to {folder}: {error.strerror}. Name another folder.\n"
         )
     print(f"The course is in {folder} ({len(copied)} notebooks added).", flush=True)
+    if options.command == "lab":
+        _open_lab(folder, passed_on)
 
+
+def _open_lab(folder: Path, passed_on: list[str]) -> None:
     from jupyterlab.labapp import main as launch
 
     defaults = {

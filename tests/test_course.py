@@ -69,7 +69,8 @@ def test_imports_go_one_way(layer):
 
 def test_the_course_is_copied_but_never_over_a_student_s_work(tmp_path):
     (tmp_path / cli.FIRST_LESSON).write_text("mine")
-    assert len(cli.copy_course(tmp_path)) == len(NOTEBOOKS) - 1
+    cli.main(["copy", str(tmp_path)])
+    assert len(list(tmp_path.iterdir())) == len(NOTEBOOKS)
     assert cli.copy_course(tmp_path) == []
     assert (tmp_path / cli.FIRST_LESSON).read_text() == "mine"
 

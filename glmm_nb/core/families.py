@@ -23,8 +23,12 @@ _STENCILS = {  # seven-point central differences, by order of derivative
 
 def derivative(function: Callable[[Array], Array], eta: Array, order: int = 1) -> Array:
     """A numerical derivative of an elementwise function, good to about nine digits."""
-    terms = (w * function(eta + k * _STEP) for k, w in enumerate(_STENCILS[order], -3) if w)
-    return np.asarray(sum(terms)) / _STEP**order
+    step = _STEP * np.maximum(1, np.abs(eta) / 10)
+    with np.errstate(all="ignore"):
+        if not np.isfinite(function(np.zeros(1))).all():  # the domain ends at zero: stay clear
+            step = _STEP * np.abs(eta) / 2
+        terms = (w * function(eta + k * step) for k, w in enumerate(_STENCILS[order], -3) if w)
+        return np.asarray(sum(terms)) / step**order
 
 
 class Family:
@@ -111,7 +115,7 @@ class Family:
 
     def _curvature(self, eta: Array) -> Array:
         """(n, width): the covariance of each row with the rows of its own individual."""
-        return self.variance(eta)[:, None]
+        return np.broadcast_to(self.variance(eta), eta.shape)[:, None]
 
     def _curvature_gradient(self, eta: Array, adjoint: Array) -> Array:
         """The gradient in eta of sum(adjoint * curvature)."""
@@ -120,6 +124,30 @@ class Family:
     def _tree(self) -> list[tuple[int, float, float]]:
         """For each row of an individual: its predecessor (-1 for none) and its support."""
         return [(-1, *self.support)]
+
+
+def probe(family: Family) -> Array:
+    """The cumulant at a few points, after checking that a user's functions work and agree."""
+    eta = np.array([-1.3, -0.6, 0.7, 1.4])
+    try:
+        with np.errstate(all="ignore"):
+            cumulant = np.asarray(family.cumulant(eta), dtype=float).reshape(eta.shape)
+            given = [np.broadcast_to(f(eta), eta.shape) for f in (family.mean, family.variance)]
+            implied = [derivative(family.cumulant, eta, order) for order in (1, 2)]
+    except GlmmError:
+        raise
+    except Exception as error:
+        raise GlmmError(
+            f"The functions of the family {family.name!r} must work on whole arrays, as np.exp "
+            f"does and math.exp does not ({error})."
+        ) from None
+    inside = np.isfinite(implied[1])
+    if not np.allclose(np.array(given)[:, inside], np.array(implied)[:, inside], 1e-3, 1e-5):
+        raise GlmmError(
+            f"In the family {family.name!r}, the mean and variance must be the first two "
+            "derivatives of a convex cumulant. Correct them, or leave them out."
+        )
+    return cumulant
 
 
 def finite(cumulant: Array, mean: Array) -> tuple[Array, Array]:

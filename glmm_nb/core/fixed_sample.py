@@ -72,8 +72,8 @@ class FixedSample(Objective):
 
     def passed(self, x: Array) -> Pass:
         """One pass at x."""
-        if self._passed is not None and self._passed[0] == x.tobytes():
-            return self._passed[1]
+        if (last := self._passed) and last[0] == x.tobytes():
+            return last[1]
         problem, p, Q = self.problem, self.problem.p, self.problem.Q
         y, size, family = problem.response.y, problem.response.size, problem.family
         nu, counts = x[p:, None] ** 2, self.counts[:, None]

@@ -51,6 +51,11 @@ def fit_glm(problem: Problem) -> GlmFit:
                 break
             step = step / 2
         gamma, (value, eta, r) = gamma + step, trial
+        if np.abs(eta).max() > 1e12:
+            raise GlmmError(
+                "The likelihood has no maximum: the response lies outside what the family can "
+                "produce. Check it against the family's range."
+            )
     # At a true maximum the last step is tiny. Along a direction of recession it stays near one.
     extreme = (response.curvature(eta).max(1) < 1e-9 * response.size).any()
     return GlmFit(gamma, suspect=bool(extreme or np.abs(Q @ step).max() > 1e-3))

@@ -91,13 +91,19 @@ def guess_decimal(columns: list[Column], sep: str) -> str | None:
 
 
 def typed(
-    name: str, values: list[str], decimal: str | None, missing: Collection[str] | None
+    name: str,
+    values: list[str],
+    decimal: str | None,
+    missing: Collection[str] | None,
+    as_text: bool,
 ) -> pd.Series:
     """One column's distinct cells as numbers, booleans or text."""
     absent = MISSING if missing is None else {"", *missing}
     text = pd.Series(
         [None if v in absent else unicodedata.normalize("NFC", v) for v in values], dtype=object
     )
+    if as_text:
+        return pd.Series(text.tolist())
     present = text.dropna()
     if len(present) and present.str.casefold().isin(["true", "false"]).all():
         flags = text.str.casefold().map({"true": True, "false": False})
@@ -127,6 +133,14 @@ def typed(
                 "na_values=[...] if they mean missing."
             )
         return pd.Series(text.tolist())
+    spellings: dict[float, str] = {}
+    for cell, number in zip(present, numbers, strict=True):
+        if not cell.isdigit() and (twin := spellings.setdefault(number, cell)) != cell:
+            warn(
+                f"In the column {name!r}, {twin!r} and {cell!r} were read as one number. If they "
+                f"are different labels, pass text=[{name!r}]."
+            )
+            break
     integers = len(present) == len(text) and all(abs(n) <= 2**53 and n % 1 == 0 for n in numbers)
     return pd.Series(numbers, index=present.index, dtype=np.int64 if integers else float).reindex(
         text.index

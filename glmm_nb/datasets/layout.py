@@ -7,7 +7,7 @@ from collections.abc import Collection
 
 import pandas as pd
 
-from ..errors import GlmmError, listing
+from ..errors import GlmmError, listing, unknown
 from .cells import MISSING, MISSING_AMONG_NUMBERS, Column, guess_decimal, is_number, typed, warn
 from .text_files import Rows
 
@@ -22,6 +22,7 @@ def to_table(
     header: bool | None,
     skipped: bool,
     missing: Collection[str] | None,
+    text: Collection[str],
 ) -> pd.DataFrame:
     """Find the header, drop what is not data, and give each column its type."""
     lines = [(number, [cell.strip() for cell in row]) for number, row in enumerate(rows, 1)]
@@ -78,7 +79,11 @@ def to_table(
                 f"Two columns are named {name!r}. Rename one, or pass skip= if that line is no "
                 "header."
             )
-        table[name] = typed(name, column.values, decimal, missing).take(column.codes).array
+        table[name] = (
+            typed(name, column.values, decimal, missing, name in text).take(column.codes).array
+        )
+    if absent := [name for name in text if name not in table]:
+        raise unknown("column", absent[0], table)
     return pd.DataFrame(table)
 
 
@@ -151,7 +156,6 @@ def _without_footer(lines: list[tuple[int, list[str]]], width: int) -> list[tupl
 
 
 def _looks_like_data(columns: list[Column]) -> bool:
-    """Whether each name is one of its own column's values, or a number above numbers."""
-    return any(is_number(c.name) for c in columns) and all(
-        c.name in c.values or (is_number(c.name) and any(map(is_number, c.values))) for c in columns
-    )
+    """Whether every column of numbers has a number for its name."""
+    numeric = [c for c in columns if sum(map(is_number, c.values)) > len(c.values) / 2]
+    return bool(numeric) and all(is_number(c.name) for c in numeric)

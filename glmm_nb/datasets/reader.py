@@ -5,8 +5,6 @@ import gzip
 import io
 import lzma
 import os
-import warnings
-import zipfile
 import zlib
 from collections.abc import Collection
 from pathlib import Path
@@ -18,9 +16,9 @@ from ..errors import GlmmError, listing, unknown
 from .layout import to_table
 from .r_files import read_r_objects
 from .text_files import Rows, decode, split_cells
+from .workbooks import read_sheets
 
 MAX_BYTES = 200_000_000  # of a file, and of what it unpacks to
-MAX_SHEET_CELLS = 20_000_000
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh91AY": bz2, b"\xfd7zXZ\x00": lzma}
 _R_MARKS = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"X\n\x00\x00", b"A\n2\n1", b"A\n3\n2")
 
@@ -34,6 +32,7 @@ def read_table(
     skip: int | None = None,
     header: bool | None = None,
     na_values: Collection[str] | None = None,
+    text: Collection[str] = (),
     sheet: str | int | None = None,
 ) -> pd.DataFrame:
     """Read a CSV, TSV or whitespace table, an xlsx workbook, or R's `.rda` or `.rds`.
@@ -50,6 +49,7 @@ def read_table(
     skip : the number of lines above the header
     header : False if the first line is data
     na_values : the spellings of a missing value, in place of the usual ones
+    text : columns to keep as labels, though they look like numbers
     sheet : the sheet of a workbook, or the object in an `.rda` file, by name or position
 
     Examples
@@ -74,7 +74,15 @@ def read_table(
     else:
         rows, sep = split_cells(decode(content, encoding), sep, skip)
     missing = None if na_values is None else [str(v) for v in pd.Series(na_values).tolist()]
-    return to_table(rows, sep, decimal, header, skip is not None, missing)
+    return to_table(
+        rows,
+        sep,
+        decimal,
+        header,
+        skip is not None,
+        missing,
+        [text] if isinstance(text, str) else text,
+    )
 
 
 def _too_large() -> GlmmError:
@@ -163,49 +171,12 @@ def _from_r(content: bytes, sheet: str | int | None) -> pd.DataFrame:
 
 
 def _from_workbook(content: bytes, sheet: str | int | None) -> Rows:
-    import openpyxl
-
     try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
-                raise _too_large()
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which we do not read
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            sheets = {
-                page.title: rows
-                for page in book.worksheets
-                if any(map(any, rows := _sheet_rows(page)))
-            }
-    except GlmmError:
-        raise
+        sheets = read_sheets(content, MAX_BYTES)
+    except MemoryError:
+        raise _too_large() from None
     except Exception:
         raise GlmmError(
             "The file is a zip archive but not a readable xlsx workbook. Save it as CSV."
         ) from None
-    rows = _choose(sheets, sheet, "sheet")
-    width = max(map(len, rows))
-    if width * len(rows) > MAX_SHEET_CELLS:
-        raise _too_large()
-    return [row + [""] * (width - len(row)) for row in rows]
-
-
-def _sheet_rows(page: Any) -> Rows:
-    page.reset_dimensions()  # some programs record them wrongly
-    rows, cells = [], 0
-    for row in page.iter_rows():
-        if (cells := cells + len(row) + 1) > MAX_SHEET_CELLS:
-            raise _too_large()
-        rows.append([_cell_text(cell) for cell in row])
-    return rows
-
-
-def _cell_text(cell: Any) -> str:
-    """Numbers are written so that no guess about decimal marks can change them."""
-    value = cell.value
-    if isinstance(value, float) and value % 1:
-        return f"{value:.17e}"
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        zeros = cell.number_format if set(cell.number_format or "x") == {"0"} else ""
-        return str(int(value)).zfill(len(zeros))  # a format of 000 shows 7 as 007
-    return "" if value is None else str(value).removesuffix(" 00:00:00")
+    return _choose(sheets, sheet, "sheet")

@@ -65,7 +65,7 @@ def _decode_legacy(content: bytes) -> str:
             'code page, as in encoding="cp1251" or "shift_jis", or save it as UTF-8.'
         )
     if re.search(
-        rb"[\x82-\x8c\x8e\x98-\x9c\x9e\x9f\xa5\xb3\xb9\xbe\xbf]\w|\w[\x82-\x84\x86-\x8c\x8e\x9f]",
+        rb"[\x82-\x8c\x8e\x98-\x9c\x9e\x9f\xa5\xb3\xb9\xbe\xbf]\w|\w[\x82-\x84\x86-\x8c\x8e\x9f]|[\xc8\xec\xf2]\w",
         content,
     ):
         warnings.warn(

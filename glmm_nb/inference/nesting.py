@@ -14,7 +14,7 @@ from scipy import sparse
 
 from ..core.arrays import Array, Sparse
 from ..core.covariance import Spatial, Unstructured
-from ..core.families import Binomial
+from ..core.families import Binomial, probe
 from ..errors import GlmmError, listing
 
 if TYPE_CHECKING:
@@ -39,6 +39,8 @@ def check_comparable(a: Fit, b: Fit) -> None:
     pa, pb, graphs = a._problem, b._problem, [fit._model.description.graph for fit in (a, b)]
     binomial = isinstance(pa.family, Binomial) and isinstance(pb.family, Binomial)
     same = type(pa.family) is type(pb.family) and pa.family.name == pb.family.name
+    if same and not graphs[0]:
+        same = np.allclose(probe(pa.family), probe(pb.family), equal_nan=True)
     if repr(graphs[0]) != repr(graphs[1]) or not (binomial or same):
         raise GlmmError(
             f"The fits have different families, {graphs[0] or pa.family.name} and "

@@ -103,6 +103,11 @@ def predict(
     """See `Fit.predict`."""
     kind = choice(kind, "kind of prediction", ("conditional", "zero", "marginal"))
     scale, level = choice(scale, "scale", ("response", "link")), check_level(level)
+    if interval not in (True, False, "confidence"):
+        raise GlmmError(
+            "`interval` must be True or False, and gives limits for the mean. For the spread of "
+            "new responses, use fit.simulate."
+        )
     table, positions = _table(fit, newdata, kind, offset)
     values = np.full((len(table), 4), np.nan)
     if len(positions):

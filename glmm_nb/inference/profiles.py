@@ -57,7 +57,7 @@ class Walk:
         elif self.kind == "variance":
             floor = np.sqrt(unit) * fit._objective.unit(fit._x).min() / 2
             self.spread = np.sqrt(estimate + se) - self.centre if np.isfinite(se) else floor
-            self.ends = (0.0, max(np.sqrt(unit) * RUNAWAY, 2 * self.centre))
+            self.ends = (0.0, max(np.sqrt(unit) * RUNAWAY, self.centre))
         elif self.kind == "range":
             self.spread = min(se / estimate, 1) if np.isfinite(se) else 1
             self.ends = (min(np.log(unit), self.centre) - 8, max(np.log(unit), self.centre) + 12)
@@ -138,6 +138,11 @@ class Walk:
         pad = 0.05 * (high - low)
         return max(low - pad, self.ends[0]), min(high + pad, self.ends[1])
 
+    def _error_at_the_ends(self) -> float:
+        """At the outermost points that are high enough to matter."""
+        high = [t for t, point in self.points.items() if point.loglik > self.fit.loglik - 3]
+        return max(error_at(self.fit, self.points[t]) for t in {min(high), max(high)})
+
     def warn(self) -> None:
         """Raise `doubt` as a warning."""
         if message := self.doubt():
@@ -157,6 +162,11 @@ class Walk:
             message = (
                 f"Some points of the profile of {name!r} did not converge, so its interval may be "
                 "too short. Simplify the model, or compare with the bootstrap."
+            )
+        elif (error := self._error_at_the_ends()) > LOGLIK_LIMIT:
+            message = (
+                f"The profile of {name!r} has a Monte Carlo error of {error:.2g} near its limits, "
+                "so they are unreliable. Fit again with a larger m."
             )
         elif isinstance(self.fit._objective, FixedSample):
             message = (
@@ -210,12 +220,6 @@ def profile(fit: Fit, name: str, values: Any, level: float, progress: bool | Non
         np.array([p.loglik for p in points]),
     )
     z = np.sign(lines - walk.centre) * np.sqrt(2 * np.maximum(fit.loglik - loglik, 0))
-    if (mcse[np.abs(z) < 3] > 2 * LOGLIK_LIMIT).any():
-        warnings.warn(
-            f"The profile of {name!r} has a large Monte Carlo error. Fit again with a larger m.",
-            GlmmWarning,
-            stacklevel=3,
-        )
     columns = {"value": value, "loglik": loglik, "mcse": mcse}
     table = pd.DataFrame(
         {**columns, "lower": loglik - 2 * mcse, "upper": loglik + 2 * mcse, "z": z}

@@ -15,9 +15,12 @@ from .encoding import Encoding, independent_columns
 from .expressions import evaluate, require_numbers
 from .formula import Formula, parse
 from .identifiability import check_variances
+from .notes import flag_notes, label_notes, mistaken_labels
 from .random_part import RandomPart, build_random
+from .random_terms import Grouped
 from .response import Outcome, find_family, read_response
-from .table import as_frame, label_notes, select, take
+from .syntax import parts
+from .table import as_frame, select, take
 
 #: The names under which weights and offsets that were given as arrays join the table.
 WEIGHTS, OFFSET = "(weights)", "(offset)"
@@ -131,6 +134,12 @@ def build(description: Description, data: Any) -> Model:
     table, positions = complete_rows(description, frame, names.used + weighted)
     _check_enough_rows(table, positions)
     rows = take(table, positions)
+    names.flags = {name for name in rows if rows[name].dtype == bool}
+    if len(formula.response) == 1 and formula.response in parts(formula.fixed, "+"):
+        raise GlmmError(
+            f"The response {names.show(formula.response)!r} is also a predictor. Remove it from "
+            "the right of the ~."
+        )
     weights = _weights(rows, description.weights)
 
     if graph:
@@ -150,7 +159,12 @@ def build(description: Description, data: Any) -> Model:
     )
     if not len(problem.kinds):
         raise GlmmError('The model has no parameters. Give it at least an intercept: "y ~ 1".')
-    notes = label_notes(rows) + _mistyped_numbers(encoding) + random.notes
+    notes = label_notes(rows) + mistaken_labels(encoding, rows) + random.notes
+    if not graph:  # where a boolean is the usual way to pick out a node
+        bars = random.labelled[: len(random.labelled) if formula.bars else 0]
+        notes += flag_notes(
+            [encoding, *(t.encoding for t in bars if isinstance(t, Grouped) and t.encoding)]
+        )
     notes += check_variances(problem, random)
     model = Model(
         description,
@@ -191,17 +205,3 @@ def _weights(rows: pd.DataFrame, name: str | None) -> Array:
     if weights.min() < 0:
         raise GlmmError(f"The weights {name!r} go down to {weights.min():g}. None may be negative.")
     return weights
-
-
-def _mistyped_numbers(encoding: Encoding) -> list[str]:
-    """Warn of a factor that looks like a numeric column spoilt by a stray word."""
-    notes = []
-    for name, levels in encoding.labels.items():
-        if len(levels) >= 8:
-            words = levels[pd.to_numeric(levels.astype(str), errors="coerce").isna()]
-            if 0 < len(words) <= len(levels) / 5:
-                notes.append(
-                    f"The column {name!r} was taken as {len(levels)} labels because it holds "
-                    f"{listing(words, 3)} among its numbers. If it is numeric, correct those cells."
-                )
-    return notes

@@ -1,5 +1,6 @@
 """Terms to columns, by formulaic. An encoding is learnt once and reused for new data."""
 
+import ast
 import re
 import warnings
 from dataclasses import dataclass
@@ -12,7 +13,15 @@ from formulaic.errors import DataMismatchWarning
 
 from ..core.arrays import Array, triangular
 from ..errors import GlmmError, listing
-from .expressions import CONTEXT, aliased, not_computable, require_finite, require_numbers, vet
+from .expressions import (
+    CONTEXT,
+    aliased,
+    is_flag,
+    not_computable,
+    require_finite,
+    require_numbers,
+    vet,
+)
 from .formula import FACTOR_CALLS
 from .syntax import ALIAS, Names, Tokens, count_columns
 from .table import as_labels, code, is_labels
@@ -29,6 +38,7 @@ class Encoding:
     spec: Any  # a formulaic ModelSpec
     columns: list[str]
     labels: dict[str, pd.Index]  # the levels of each column of labels that is used
+    lone_flags: tuple[str, ...] = ()  # booleans whose False rows the terms give no coefficient
 
     @classmethod
     def learn(cls, tokens: Tokens, rows: pd.DataFrame, names: Names) -> tuple["Encoding", Array]:
@@ -54,7 +64,9 @@ class Encoding:
         matrix = _materialise(formula, rows[list(dict.fromkeys(used))], names, names.show(tokens))
         columns = [names.show(name) for name in matrix.model_spec.column_names]
         labels = {name: rows[name].cat.categories for name in used if is_labels(rows[name])}
-        return cls(names, matrix.model_spec, columns, labels), _checked(matrix, columns, len(rows))
+        return cls(
+            names, matrix.model_spec, columns, labels, _lone_flags(formula, names, bool(labels))
+        ), _checked(matrix, columns, len(rows))
 
     def apply(self, rows: pd.DataFrame) -> Array:
         """The matrix for new rows."""
@@ -78,6 +90,20 @@ class Encoding:
                 frame[name] = rows[name]
         matrix = _materialise(self.spec, frame, self.names, ", ".join(self.columns))
         return _checked(matrix, self.columns, len(rows))
+
+
+def _lone_flags(formula: Any, names: Names, has_factor: bool) -> tuple[str, ...]:
+    """A boolean is one 0/1 column. R would make two where the term without it is absent."""
+    terms = [frozenset(f.expr for f in term.factors) - {"1"} for term in formula]
+    terms += [frozenset()] * has_factor
+    lone = [
+        names.show(factor)
+        for term in terms
+        for factor in sorted(term)
+        if term - {factor} not in terms
+        and is_flag(ast.parse(factor.strip(), mode="eval").body, names)
+    ]
+    return tuple(dict.fromkeys(lone))
 
 
 def _positions(column: pd.Series, levels: pd.Index, name: str) -> Array:

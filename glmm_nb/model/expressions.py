@@ -32,8 +32,20 @@ def _factor(data: Any, *args: Any, **kwargs: Any) -> Any:
     return transforms.C(as_labels(data), *args, **kwargs)
 
 
+def _log(x: Any, base: Any = np.e) -> Any:
+    return np.log(x) / np.log(base)
+
+
+_FOR_R = {
+    "relevel": 'C(f, contr.treatment("b"))',
+    "c": 'a list such as C(f, levels=["b", "a"])',
+    "mean": "center(x) or scale(x)",
+    "sd": "scale(x)",
+    "ns": "cr(x, df=4)",
+    "as.numeric": "I(1 * x)",
+}
 CONTEXT: dict[str, Any] = {name: getattr(np, name) for name in _NUMPY}
-CONTEXT |= {"np": np, "pi": np.pi, "C": _factor, "factor": _factor, "ifelse": np.where}
+CONTEXT |= {"log": _log, "np": np, "pi": np.pi, "C": _factor, "factor": _factor, "ifelse": np.where}
 _FUNCTIONS = {*_NUMPY, *_FORMULAIC, "C", "factor", "ifelse"}
 _ALLOWED = _FUNCTIONS | {f"np.{name}" for name in _NUMPY} | {"pi", "np.pi"}
 
@@ -54,15 +66,20 @@ def vet(expression: str, names: Names) -> int:
         raise refusal
     modules = {id(node.value) for node in nodes if isinstance(node, ast.Attribute)}
     for node in nodes:
+        _check_logic(node, names, shown[:200])
         if isinstance(node, ast.Name | ast.Attribute):
             name = ast.unparse(node)
             if not (name in _ALLOWED or ALIAS.fullmatch(name) or id(node) in modules):
+                if name in _FOR_R:
+                    raise GlmmError(f"There is no function {name!r} here. Use {_FOR_R[name]}.")
                 raise unknown("function", names.show(name), sorted(_FUNCTIONS, key=len))
         elif isinstance(node, ast.Call):
             if not isinstance(node.func, ast.Name | ast.Attribute) or any(
                 k.arg == "out" for k in node.keywords
             ):
                 raise refusal
+            if len(node.args) > _arguments(ast.unparse(node.func)):
+                raise GlmmError(f"{shown[:200]!r} gives a function too many arguments. Remove one.")
             if ast.unparse(node.func) in _SIZED:
                 settings = [*node.args[1:], *(k.value for k in node.keywords)]
                 if not all(isinstance(s, ast.Constant | ast.List | ast.Tuple) for s in settings):
@@ -81,6 +98,35 @@ def vet(expression: str, names: Names) -> int:
         elif not isinstance(node, (*_SYNTAX, ast.Constant, ast.List, ast.Tuple)):
             raise refusal
     return width
+
+
+def _arguments(function: str) -> int:
+    """The most that a function may be given. NumPy would write its result into one more."""
+    name = function.removeprefix("np.")
+    others = {"log": 2} if function == "log" else {"round": 2, "clip": 3, "where": 3}
+    return int(others.get(name, getattr(getattr(np, name, None), "nin", 9)))
+
+
+def is_flag(node: ast.AST, names: Names) -> bool:
+    """Whether an expression is true or false in each row."""
+    if isinstance(node, ast.Call) and ast.unparse(node.func) == "I" and node.args:
+        return is_flag(node.args[0], names)
+    if isinstance(node, ast.Name):
+        return names.column(node.id) in names.flags
+    return isinstance(node, ast.Compare) or _is_and_or(node)
+
+
+def _is_and_or(node: ast.AST) -> bool:
+    return isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitAnd | ast.BitOr)
+
+
+def _check_logic(node: ast.AST, names: Names, shown: str) -> None:
+    """Refuse the two things that R and Python would compute differently without a word."""
+    if isinstance(node, ast.Compare) and any(map(_is_and_or, [node.left, *node.comparators])):
+        raise GlmmError(f"In {shown!r}, put each comparison in brackets: I((a > 0) & (b > 0)).")
+    adds = isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub)
+    if adds and all(is_flag(side, names) for side in list(ast.iter_child_nodes(node))[::2]):
+        raise GlmmError(f"In {shown!r}, make the first true-or-false value a number: I(1 * a + b).")
 
 
 def _is_arithmetic(tree: ast.AST) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array
-from ..core.families import FAMILIES, Bernoulli, Binomial, Family, Poisson
+from ..core.families import FAMILIES, Bernoulli, Binomial, Family, Poisson, probe
 from ..errors import GlmmError, listing, unknown
 from .expressions import evaluate
 from .formula import grouping_column
@@ -27,8 +27,9 @@ class Outcome:
 def find_family(family: object) -> Family:
     """A family from its name, in our spelling or R's."""
     if isinstance(family, type) and issubclass(family, Family):
-        return family()
+        family = family()
     if isinstance(family, Family):
+        probe(family)
         return family
     name = str(family).strip().casefold().removesuffix("()").removesuffix(".glmm")
     if name not in FAMILIES:

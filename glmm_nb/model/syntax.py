@@ -20,6 +20,10 @@ _NUMBER = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 _CLOSER = {"(": ")", "[": "]", "{": "}"}
 _CONSTANTS = {"True": "True", "TRUE": "True", "False": "False", "FALSE": "False", "None": "None"}
 _CONSTANTS |= {"pi": "pi", "np.pi": "np.pi"}
+_R_WORDS = {
+    ".": "R's dot is not supported. Name the columns, as in y ~ a + b.",
+    "in": "R's %in% is not supported. Write a/b for nesting, or I((f == 'a') | (f == 'b')).",
+}
 ALIAS = re.compile(r"zq_column_(\d+)_")
 
 Tokens = tuple[str, ...]
@@ -106,6 +110,7 @@ class Names:
         self.available = set(available)
         self._choices = list(available)
         self.used: list[str] = []
+        self.flags: set[str] = set()  # the columns that hold booleans, once the table is read
 
     def alias(self, name: str) -> str:
         """The alias of a column, which from now on counts as used."""
@@ -116,6 +121,8 @@ class Names:
         return f"zq_column_{self.used.index(name)}_"
 
     def _unknown(self, name: str) -> GlmmError:
+        if name in _R_WORDS:
+            return GlmmError(_R_WORDS[name])
         error = unknown("column", name, self._choices)
         if odd := [c for c in self._choices if name in re.split(r"\W+", c) and quote(c) != c]:
             return GlmmError(

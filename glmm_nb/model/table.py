@@ -108,22 +108,3 @@ def code(column: pd.Series) -> tuple[Array, list[str]]:
     codes, levels = pd.factorize(column, sort=True)
     text = [str(int(v)) if isinstance(v, float) and v % 1 == 0 else str(v) for v in levels.tolist()]
     return codes, text
-
-
-def label_notes(rows: pd.DataFrame) -> list[str]:
-    """Warnings about labels that are probably typing errors."""
-    notes = []
-    for name in rows:
-        if not is_labels(rows[name]):
-            continue
-        levels = [level for level in rows[name].cat.categories if isinstance(level, str)]
-        seen: dict[str, str] = {}
-        for level in levels:
-            if (twin := seen.setdefault("".join(level.split()).casefold(), level)) != level:
-                notes.append(
-                    f"In the column {name!r}, the labels {twin!r} and {level!r} differ only in "
-                    "case or spaces, and were kept apart. If they mean the same, clean the column "
-                    "with .str.strip().str.lower()."
-                )
-                break
-    return notes

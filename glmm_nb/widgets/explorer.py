@@ -59,6 +59,9 @@ class Panel(w.VBox):
         """Set controls by name (a menu by value or by label), and wait. An error is raised too."""
         for name, value in values.items():
             control = self.controls[choice(name, "control", self.controls)]
+            if isinstance(control, w.SelectMultiple) and isinstance(value, str | int):
+                value = (value,)
+            value = str(value) if isinstance(control, w.Text) else value
             labels = getattr(control, "_options_labels", ())
             try:
                 if (

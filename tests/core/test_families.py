@@ -105,8 +105,21 @@ def test_a_normal_family_gives_the_linear_mixed_model():
     assert fit.loglik == pytest.approx(exact.logpdf(table.y), abs=1e-5)
 
 
-def test_a_family_with_a_restricted_domain():
-    y = np.random.default_rng(0).exponential(0.5, 300)
+def test_numerical_derivatives_hold_far_from_zero():
+    table = grouped().assign(y=lambda t: 5000 + t.time + t.g % 4)
+    exact = gn.Family(lambda eta: eta**2 / 2, mean=lambda eta: eta, variance=lambda eta: 1)
+    fits = [
+        gn.glmm("y ~ x + (1 | g)", table, f, method="laplace")
+        for f in (exact, gn.Family(exact.cumulant))
+    ]
+    np.testing.assert_allclose(fits[0].se, fits[1].se, rtol=0.005)
+    with pytest.raises(gn.GlmmError, match="different families"):
+        gn.anova(fits[0], gn.glmm("y ~ 1", table, gn.Family(np.exp)))
+
+
+@pytest.mark.parametrize("mean", [0.5, 300])
+def test_a_family_with_a_restricted_domain(mean):
+    y = np.random.default_rng(0).exponential(mean, 300)
     fit = gn.glmm("y ~ 1", {"y": y}, gn.Family(lambda eta: -np.log(-eta), support=(0, np.inf)))
     assert fit.coef.iloc[0] == pytest.approx(-1 / y.mean(), rel=1e-6)
 

@@ -114,7 +114,7 @@ def test_row_names_flags_and_long_ids():
         (b"a;b\n1.234;x\n2.500;y\n", "decimal=", {"decimal": ","}, 1234),
         ("a,b\nпривет,1\n".encode("cp1251"), "encoding=", {"encoding": "cp1251"}, "привет"),
         (b"1,2\n3,4\n", "header=False", {"header": False}, 1),
-        (b"x,1\ny,2\nx,3\n", "header=False", {"header": False}, "x"),
+        (b"x,1\ny,2\nz,3\n", "header=False", {"header": False}, "x"),
         (b"Trial,May\na,b\n1,2\n3,4\n", "Lines 1 and 2.*skip=1", {"skip": 1}, 1),
         (workbook(p=[["a"], [1]], q=[["a"], [2]]), "sheet=", {"sheet": "q"}, 2),
     ],
@@ -156,6 +156,27 @@ def test_broken_files(content, text):
 def test_lines_that_are_not_data_are_dropped_aloud(content, text):
     with pytest.warns(gn.GlmmWarning, match=text):
         pd.testing.assert_frame_equal(gn.read_table(content.encode()), TABLE)
+
+
+def test_labels_that_are_one_number_are_warned_of():
+    content = b"plot,y\n1.1,3\n1.10,4\n1.2,5\n"
+    with pytest.warns(gn.GlmmWarning, match="'1.1' and '1.10'.*text="):
+        gn.read_table(content)
+    assert gn.read_table(content, text=["plot"])["plot"].tolist() == ["1.1", "1.10", "1.2"]
+
+
+def test_an_unlikely_western_reading_is_warned_of():
+    with pytest.warns(gn.GlmmWarning, match="encoding="):
+        gn.read_table("město,y\nPlzeň,1\n".encode("cp1250"))
+
+
+def test_merged_cells_are_filled_down():
+    book = openpyxl.load_workbook(
+        io.BytesIO(workbook(p=[["g", "y"], ["a", 1], [None, 2], ["b", 3]]))
+    )
+    book["p"].merge_cells("A2:A3")
+    book.save(buffer := io.BytesIO())
+    assert gn.read_table(buffer.getvalue())["g"].tolist() == ["a", "a", "b"]
 
 
 def test_a_stray_word_among_numbers_is_named():

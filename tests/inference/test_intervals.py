@@ -45,8 +45,15 @@ def test_limits_at_zero_and_infinity():
     y = [1, 1, 0, 0, 1, 1, 0, 0]
     with pytest.warns(gn.GlmmWarning, match="ridge"):
         few = gn.glmm("y ~ 1 + (1 | g)", {"y": y, "g": np.arange(8) // 2}, "bernoulli")
-    with pytest.warns(gn.GlmmWarning, match="rises"):
-        assert few.confint("g", method="profile").iloc[0, 1] == np.inf
+    assert few.confint("g", method="profile").iloc[0, 1] == np.inf
+
+
+def test_a_profile_with_a_large_monte_carlo_error_says_so():
+    fit = gn.glmm(
+        "y ~ (1 | g)", {"y": [1, 1, 0, 0, 1, 1, 0, 1], "g": np.arange(8) // 2}, "bernoulli"
+    )
+    with pytest.warns(gn.GlmmWarning, match="Monte Carlo error.*larger m"):
+        fit.profile("g", [1000])
 
 
 def test_a_surface_matches_a_direct_optimisation():

@@ -1,5 +1,6 @@
 """Input that must get a message naming the cause, and seeded searches for anything else."""
 
+import math
 import warnings
 
 import numpy as np
@@ -53,6 +54,12 @@ TABLE = grouped().assign(
         ),
         ("I(x > 0) ~ x + h", "bernoulli", "separation.*'x'"),
         ("I(time * (f != 'b')) ~ f + x", "poisson", r"separation.* in 'f\[T.b\]':"),
+        ("y ~ I(time > 2 & tell)", "bernoulli", "each comparison in brackets"),
+        ("y ~ I(tell + (x > 0))", "bernoulli", r"I\(1 \* a \+ b\)"),
+        ("y ~ sqrt(time, h)", "bernoulli", "too many arguments"),
+        ("y ~ relevel(f, 'b')", "bernoulli", "contr.treatment"),
+        ("y ~ .", "bernoulli", "Name the columns"),
+        ("y ~ x + y", "poisson", "also a predictor"),
         ("y ~ x^2", "bernoulli", r"I\(x\^2\)"),
         ("y ~ x | g", "bernoulli", "misplaced bar"),
         ("y ~ (1 | g + h)", "bernoulli", "cannot follow a bar"),
@@ -129,6 +136,40 @@ def test_near_duplicate_labels_and_stray_words_are_warned_of():
             TABLE.assign(time=TABLE.time.astype(str).mask(TABLE.time == 3, "n.d.")),
             "poisson",
         )
+
+
+@pytest.mark.parametrize(
+    ("terms", "text"),
+    [
+        ("0 + flag", r"C\(flag\)"),
+        ("flag:time", r"C\(flag\)"),
+        ("(0 + I(x > 0) | g)", "true or false"),
+        ("date", "dates in 'date'"),
+        ("dose", "holds '<1'"),
+    ],
+)
+def test_columns_that_are_probably_misread_are_warned_of(terms, text):
+    table = TABLE.assign(
+        flag=TABLE.x > 0,
+        date=pd.to_datetime(TABLE.g, unit="D"),
+        dose=TABLE.h.astype(str).mask(TABLE.index == 4, "<1"),
+    )
+    with pytest.warns(gn.GlmmWarning, match=text):
+        gn.glmm(f"I(time + 1) ~ {terms}", table, "poisson")
+    assert not gn.glmm("y ~ flag * time", table, "bernoulli").warnings
+
+
+@pytest.mark.parametrize(
+    ("family", "text"),
+    [
+        (gn.Family(math.exp), "whole arrays"),
+        (gn.Family(np.exp, mean=np.square), "derivatives"),
+        (gn.Family(lambda eta: np.logaddexp(0, eta)), "outside what the family can produce"),
+    ],
+)
+def test_mistakes_in_a_family(family, text):
+    with pytest.raises(gn.GlmmError, match=text):
+        gn.glmm("time ~ x + (1 | g)", TABLE, family)
 
 
 def test_separation_names_every_guilty_level():

@@ -163,6 +163,7 @@ def test_r_habits():
     assert_same_fit(
         fit("y ~ (x + h + time)^2 - 1"), fit("y ~ 0 + x + h + time + x:h + x:time + h:time")
     )
+    assert_same_fit(fit("y ~ log(time + 1, 2)"), fit("y ~ log2(time + 1)"))
     assert_same_fit(fit("y ~ as.factor(h)"), fit("y ~ C(h)"))
     assert fit("y ~ C(f, contr.treatment('b'))").coef.iloc[0] == pytest.approx(
         fit("y ~ 0 + f").coef.iloc[1]
