@@ -28,7 +28,7 @@ def notebooks():
 
 
 def sliders():
-    print("\n| explorer | median milliseconds a step, by slider |\n| --- | --- |")
+    print("\n| explorer | milliseconds a step, by slider: median (slowest) |\n| --- | --- |")
     for name in (name for name in gn.widgets.__all__ if name.endswith("Explorer")):
         widget, medians = getattr(gn.widgets, name)().wait(), []
         for key, control in widget.controls.items():
@@ -38,7 +38,7 @@ def sliders():
                     began = time.perf_counter()
                     widget.set(**{key: value})
                     times.append(time.perf_counter() - began)
-                medians.append(f"{key} {1000 * np.median(times):.0f}")
+                medians.append(f"{key} {1000 * np.median(times):.0f} ({1000 * max(times):.0f})")
                 widget.set(**{key: start})
         print(f"| {name} | {', '.join(medians)} |", flush=True)
 

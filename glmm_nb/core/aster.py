@@ -113,6 +113,16 @@ class AsterFamily(Family):
         by_node = np.vstack([self._by_node(y), np.ones(len(y) // self._width)])
         return self._by_row(by_node[list(self.predecessors)])
 
+    def count_residuals(self, y: Array, eta: Array) -> list[Array]:
+        """For each unbounded count node, Pearson residuals given its predecessor; else empty."""
+        (_, mean, variance, _), residuals = self._conditional(eta, 4)[1], []
+        for j, (node, value, n) in enumerate(
+            zip(self.nodes, self._by_node(y), self._by_node(self.sample_sizes(y)), strict=True)
+        ):
+            rows = (n > 0) & (node.discrete and np.isinf(node.support[1]))
+            residuals.append((value - n * mean[j])[rows] / np.sqrt(n * variance[j])[rows])
+        return residuals
+
     def log_base(self, y: Array, trials: Array) -> Array:
         values, sizes = self._by_node(y), self._by_node(self.sample_sizes(y))
         result = np.zeros(values.shape)

@@ -88,6 +88,12 @@ class Proposal:
 
     def _distances(self, A: Sparse, *points: Array) -> tuple[list[Array], Array]:
         """|A^-1 u|^2 and log |det A|, by block."""
-        solver = splu(A.tocsc(), permc_spec="NATURAL")
-        log_det = self.over_effects @ np.log(np.abs(solver.U.diagonal()))[:, None]
-        return [self.over_effects @ solver.solve(u) ** 2 for u in points], log_det
+        if A.nnz == self.q:  # diagonal
+            pivots = A.diagonal()[:, None]
+            solved = [u / pivots for u in points]
+        else:
+            solver = splu(A.tocsc(), permc_spec="NATURAL")
+            pivots, solved = solver.U.diagonal()[:, None], [solver.solve(u) for u in points]
+        return [self.over_effects @ s**2 for s in solved], self.over_effects @ np.log(
+            np.abs(pivots)
+        )

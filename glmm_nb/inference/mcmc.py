@@ -94,7 +94,7 @@ def mcmc_check(
         "pass",
         (
             f"Within the chains' error, this is no more than {TOLERANCE} standard errors from the "
-            "exact maximum."
+            "exact maximum. (A large z beside so small a distance is harmless.)"
         ),
     )
     cure = ' Fit with method="mcla".' * (params is None and fit.method != "mcla")

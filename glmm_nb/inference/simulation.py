@@ -49,7 +49,7 @@ def residuals(fit: Fit, kind: str, n: int, seed: Seed) -> pd.Series:
     problem, family = fit._problem, fit._problem.family
     y, trials = problem.y, problem.trials
     with numerics():
-        eta = problem.base(fit._x) + problem.effects.Z @ mode_of_u(fit._objective, fit._x)
+        eta = _fitted_eta(fit)
         mean = trials * family.mean(eta)
         if kind == "response":
             values = (y - mean) / trials
@@ -69,6 +69,24 @@ def residuals(fit: Fit, kind: str, n: int, seed: Seed) -> pd.Series:
                 'Deviance residuals need a built-in family. Use "pearson" or "quantile".'
             )
     return pd.Series(*fit._model.in_table_order(values), name=kind)
+
+
+def _fitted_eta(fit: Fit) -> Array:
+    return fit._problem.base(fit._x) + fit._problem.effects.Z @ mode_of_u(fit._objective, fit._x)
+
+
+def overdispersion(fit: Fit) -> dict[str, float]:
+    """The mean squared Pearson residual of counts, by aster node, where it is clearly above 2."""
+    problem, family, graph = fit._problem, fit._problem.family, fit._model.description.graph
+    counts = {}
+    if graph:
+        with numerics():
+            by_node = graph._family.count_residuals(problem.y, _fitted_eta(fit))
+        counts = dict(zip(graph.nodes, map(pd.Series, by_node), strict=True))
+    elif isinstance(family, Poisson) or (isinstance(family, Binomial) and problem.trials.max() > 1):
+        counts = {"": fit.residuals("pearson")}
+    squares = {name: values**2 for name, values in counts.items()}
+    return {name: s.mean() for name, s in squares.items() if s.mean() > max(2, 1 + 3 * s.sem())}
 
 
 def _quantile(fit: Fit, n: int, rng: np.random.Generator) -> Array:

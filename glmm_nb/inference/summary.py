@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from ..core.covariance import Unstructured
-from ..core.families import Binomial, Poisson
 from ..errors import listing
 from ..model.build import OFFSET, WEIGHTS
 from ..model.random_terms import Grouped
+from .simulation import overdispersion
 
 if TYPE_CHECKING:
     from .fit import Fit
@@ -57,6 +57,11 @@ class Summary:
             self._notes.append(
                 "Dropped as redundant, given the columns before them: "
                 f"{listing(model.aliased, 30)}."
+            )
+        if not fixed.all() and fit.method in ("laplace", "pql", "pql-fixed-w"):
+            self._notes.append(
+                "This method approximates the likelihood, which biases variances when each group "
+                'holds little information. method="mcla" shows by how much.'
             )
         if not fixed.all():
             self._notes.append(
@@ -179,18 +184,11 @@ def _formatted(rows: pd.DataFrame) -> pd.DataFrame:
 
 def _dispersion_notes(fit: Fit) -> list[str]:
     """Counts that vary far more than the family allows make every standard error too small."""
-    family = fit._problem.family
-    if not (
-        isinstance(family, Poisson)
-        or (isinstance(family, Binomial) and fit._problem.trials.max() > 1)
-    ):
-        return []
-    squares = fit.residuals("pearson") ** 2
-    if not squares.mean() > max(2, 1 + 3 * squares.sem()):
-        return []
     return [
-        f"The counts are overdispersed: they vary {squares.mean():.3g} times as much as the model "
-        "allows, so the standard errors are too small. Add a random effect for each row."
+        f"The counts{f' at {node!r}' if node else ''} are overdispersed: they vary {ratio:.3g} "
+        "times as much as the model allows, so the standard errors are too small. Add a random "
+        f"effect for each {'individual' if node else 'row'}."
+        for node, ratio in overdispersion(fit).items()
     ]
 
 

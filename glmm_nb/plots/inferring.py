@@ -112,7 +112,7 @@ def boundary(test: Comparison, size: float, projection: Projection | None) -> Sh
     panel = sheet.panel(
         "Rejected at 5%",
         {"title": "data sets so far", "rangemode": "tozero"},
-        {"title": "", **percent},
+        {"title": "", **percent, "autorangeoptions": {"include": [0, 2 * LEVEL]}},
     )
     panel.line([0, max(len(test.statistics[size]), 10)], [LEVEL] * 2, "5%", GREY, 2, "dot")
     for law, rejected in test.rejections(size).items():

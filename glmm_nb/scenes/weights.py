@@ -13,6 +13,7 @@ from ..core.likelihood import Integrated, Laplace
 from ..core.mcla import Sampler
 from ..core.methods import layout_for
 from ..core.mixture import Mixture
+from ..core.problem import Problem
 from ..core.proposal import Proposal
 from ..core.weights import Weights
 from ..errors import GlmmError
@@ -44,6 +45,7 @@ class WeightsScene:
         most = max(128, 4_000_000 // self.problem.effects.q)
         self.sizes = [m for m in (128, 256, 512, 1024, 2048, 4096) if m <= most]
         self.block = int(self.layout.blocks.sizes.argmax())
+        self._yardsticks: tuple[bytes, dict[str, float]] = (b"", {})
         self._samples: dict[tuple[Any, ...], Any] = {}
 
     def walked(self, j: int, distance: float) -> Array:
@@ -65,21 +67,16 @@ class WeightsScene:
         x = self.problem.working(params)
         if sampler == "default":
             return self._moving(m, seed, x)
-        proposal, chunks = self._kept(
-            (sampler, m, seed), lambda: self._draw(sampler == "by block", m, seed)
-        )
-        logs = []
-        for u, density, _ in chunks:
-            tick()
-            logs.append(proposal.log_joint(self.problem, x, u) - density)
-        weights, block = Weights(np.hstack(logs)), self.block if proposal.count > 1 else 0
+        sample = self._kept((sampler, seed), lambda: self._sample(sampler == "by block", seed))
+        logs, components = sample.at(x, m)
+        weights, block = Weights(logs), self.block if len(logs) > 1 else 0
         ends = np.unique(np.linspace(0, m, 65).astype(int))[1:]
         totals = np.logaddexp.accumulate(weights.log, axis=1)[:, ends - 1]
         squares = np.exp(np.logaddexp.accumulate(2 * weights.log, axis=1)[:, ends - 1] - 2 * totals)
         return Run(
             Weights(weights.log[block]),
-            np.concatenate([component[block] for _, _, component in chunks]),
-            proposal.count,
+            components[block],
+            len(logs),
             float(weights.effective_size.min()),
             ends,
             self.problem.constant + (totals - np.log(ends)).sum(0),
@@ -95,20 +92,10 @@ class WeightsScene:
     def _pql(self) -> Array:
         return with_spread(by_method(self.fit, "pql"))
 
-    def _draw(
-        self, by_block: bool, m: int, seed: int
-    ) -> tuple[Proposal, list[tuple[Array, Array, Array]]]:
-        proposal = self._kept(
-            (by_block,), lambda: Proposal(self.problem, self._pql, Mixture(), by_block=by_block)
+    def _sample(self, by_block: bool, seed: int) -> "_FixedSample":
+        return _FixedSample(
+            self.problem, Proposal(self.problem, self._pql, Mixture(), by_block=by_block), seed
         )
-        rng, chunks = np.random.default_rng(seed), []
-        size = 128 if len(self.problem.y) < 10_000 else 16  # a larger m extends the same sample
-        for _ in range(m // size):
-            tick()
-            choice, tail = rng.random((2, proposal.count, size))
-            u, component = proposal.transform(choice, rng.normal(size=(proposal.q, size)), tail)
-            chunks.append((u, proposal.log_density(u), component))
-        return proposal, chunks
 
     def _moving(self, m: int, seed: int, x: Array) -> Run:
         def make() -> Integrated:
@@ -156,6 +143,37 @@ class WeightsScene:
 
     def yardsticks(self, params: Array) -> dict[str, float]:
         """The log likelihood by Laplace, and by a separate sample from the default sampler."""
-        x = self.problem.working(params)
-        best = self._moving(min(1024, self.sizes[-1]), 2**32, x)
-        return {"laplace": self.laplace(x).value, "mcla": float(best.estimate[-1])}
+        if self._yardsticks[0] != params.tobytes():
+            x = self.problem.working(params)
+            best = self._moving(min(1024, self.sizes[-1]), 2**32, x)
+            values = {"laplace": self.laplace(x).value, "mcla": float(best.estimate[-1])}
+            self._yardsticks = (params.tobytes(), values)
+        return self._yardsticks[1]
+
+
+class _FixedSample:
+    """Draws in chunks, so that a larger m extends the same sample and reuses its weights."""
+
+    def __init__(self, problem: Problem, proposal: Proposal, seed: int) -> None:
+        self.problem, self.proposal, self.rng = problem, proposal, np.random.default_rng(seed)
+        self.size = 128 if len(problem.y) < 10_000 else 16
+        self.chunks: list[tuple[Array, Array, Array]] = []
+        self.x = np.empty(0)
+        self.logs: list[Array] = []
+
+    def at(self, x: Array, m: int) -> tuple[Array, Array]:
+        """The log weights and the components of the first m draws, a row a block."""
+        proposal, count = self.proposal, m // self.size
+        if not np.array_equal(x, self.x):
+            self.x, self.logs = x, []
+        for k in range(len(self.logs), count):
+            tick()
+            if k == len(self.chunks):
+                choice, tail = self.rng.random((2, proposal.count, self.size))
+                u, component = proposal.transform(
+                    choice, self.rng.normal(size=(proposal.q, self.size)), tail
+                )
+                self.chunks.append((u, proposal.log_density(u), component))
+            u, density, _ = self.chunks[k]
+            self.logs.append(proposal.log_joint(self.problem, x, u) - density)
+        return np.hstack(self.logs[:count]), np.hstack([c for _, _, c in self.chunks[:count]])

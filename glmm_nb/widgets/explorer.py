@@ -193,6 +193,11 @@ class Explorer(Panel):
     def _build(self) -> dict[str, Any]:
         raise NotImplementedError
 
+    def _described(self, name: str) -> str:
+        """A parameter's name, for the start of a sentence."""
+        is_variance = self.fit._problem.kinds[self.fit._names.index(name)] == "variance"
+        return f"Variance of {name}" if is_variance else name
+
     def _adjust(self, changed: str) -> None:
         """Bring other controls into line with the one that changed."""
 

@@ -89,14 +89,15 @@ class LikelihoodExplorer(Explorer):
             else "the Wald interval from {:.3g} to {:.3g}".format(*limits["wald"])
         )
         caption = (
-            f"{now.parameter} is estimated as {peaks}. At {now.level:.0%}, the profile interval "
-            f"runs from {limits['profile'][0]:.3g} to {limits['profile'][1]:.3g}, and {wald}."
+            f"{self._described(now.parameter)} is estimated as {peaks}. At {now.level:.0%}, the "
+            f"profile interval runs from {limits['profile'][0]:.3g} to "
+            f"{limits['profile'][1]:.3g}, and {wald}."
         )
         if surface:
             stage, _, value = self.fit._estimate.path[now.step]
             caption += f" After step {now.step} ({stage}), the log likelihood was {value:.3f}."
         sheet = inferring.likelihood(
-            "variance of " * bool(self.fit._problem.kinds[j] == "variance") + now.parameter,
+            self._described(now.parameter),
             curves,
             scene.own,
             limits,

@@ -84,8 +84,8 @@ class WeightsExplorer(Explorer):
             else ""
         )
         caption = (
-            f"{now.parameter} is {params[j]:.3g}. {where} {now.m:,} draws are worth "
-            f"{values['ess']:,.0f}; the heaviest holds {values['max_weight']:.1%} of the "
+            f"{self._described(now.parameter)} is {params[j]:.3g}. {where} {now.m:,} draws are "
+            f"worth {values['ess']:,.0f}; the heaviest holds {values['max_weight']:.1%} of the "
             f"weight{tail}. The log likelihood comes out as {values['estimate']:.2f} with Monte "
             f"Carlo error {values['mcse']:.2g}, against a near-exact "
             f"{values['near_exact']:.2f}.{verdict}"

@@ -116,6 +116,11 @@ def test_an_effect_for_each_radish_is_fitted_though_the_start_is_far_off():
     assert fit.loglik > fitted("radish").loglik
 
 
+def test_overdispersed_nodes_are_noted():
+    assert "at 'Flowers' are overdispersed" in fitted("radish").summary()
+    assert "overdispersed" not in fit_plants(plants()).summary()
+
+
 def test_intervals_stay_within_each_node_s_range():
     limits = fitted("oats").predict(kind="zero", interval=True)[data("oats")["varb"] == "Surv"]
     assert 0 <= limits["lower"].min() < limits["upper"].max() <= 1
