@@ -8,7 +8,6 @@ import hashlib
 import os
 import subprocess
 import sys
-import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
@@ -23,8 +22,8 @@ def install(extra: str) -> None:
         return
     print("Installing into .venv. This happens once, and takes a minute or two.", flush=True)
     try:
-        if not list((ROOT / ".venv").glob("installed*")):
-            venv.create(ROOT / ".venv", with_pip=True)
+        if not list(PYTHON.parent.glob("pip*")):
+            subprocess.run([sys.executable, "-m", "venv", ROOT / ".venv"], check=True)
         subprocess.run(
             [PYTHON, "-m", "pip", "install", "-q", "-e", f".{extra}"], cwd=ROOT, check=True
         )
