@@ -68,7 +68,8 @@ def test_expected_information_matches_simulated_scores(family):
     )
     covariance = null_distribution(null, compare(null, full)).covariance
     mean = null.predict().to_numpy()[:, None]
-    r = null.simulate(20_000).to_numpy() - mean
+    rng, shape = np.random.default_rng(0), (len(table), 20_000)
+    r = (rng.poisson(mean, shape) if family == "poisson" else rng.random(shape) < mean) - mean
     scores = [
         (pd.DataFrame(r).groupby([table[c] for c in by]).sum() ** 2).sum() / 2 for by in ("g", "gh")
     ]

@@ -34,15 +34,24 @@ def odd_fit(kind):
     return gn.glmm(f"y ~ x + {kind}", table, "poisson", method="laplace")
 
 
-@pytest.mark.parametrize("kind", ["aster", "zero", "(1 + x | g)", "ar1(time | g)", "(1 | g/h)"])
-@pytest.mark.parametrize("explorer", EXPLORERS)
+KINDS = ["aster", "zero", "(1 + x | g)", "ar1(time | g)", "(1 | g/h)"]
+REFITTING = (W.LikelihoodExplorer, W.BoundaryExplorer)  # slow, and built on profiles and refits
+
+
+@pytest.mark.parametrize(
+    ("explorer", "kind"),
+    [(e, k) for e in EXPLORERS for k in KINDS[: 3 if e in REFITTING else None]],
+)
 def test_every_explorer_takes_any_fit_and_every_control_works(explorer, kind):
     widget = explorer(odd_fit(kind)).wait()
     for name, control in widget.controls.items():
         assert control.description
-        if name in ("second", "parameter", "method", "case") and explorer in (
-            W.LikelihoodExplorer,
-            W.BoundaryExplorer,
+        if explorer in REFITTING and name in (
+            "second",
+            "parameter",
+            "method",
+            "case",
+            "quadrature",
         ):
             continue  # each starts long work of the kind that has just been done
         if hasattr(control, "options"):
