@@ -19,6 +19,7 @@ from ..errors import GlmmError, GlmmWarning
 from ..model.build import Model
 from ..progress import progress_bar
 from .arguments import Seed, as_seed, check_jobs, whole
+from .nesting import alignment
 
 if TYPE_CHECKING:
     from .fit import Fit
@@ -32,7 +33,7 @@ class Experiment:
 
     source: Model
     x: Array  # the working parameters to simulate from
-    targets: Sequence[tuple[Model, Options]]
+    targets: Sequence[tuple[Model, Options, Array]]  # each with the source's row for its rows
     statistic: Callable[[list[Fit]], Any]
 
     def run(self, seed: int, numbers: range) -> list[Any]:
@@ -45,12 +46,10 @@ class Experiment:
             try:
                 with numerics():
                     y = self.source.problem.simulate(self.x, rng)
-                    y, draws = y[np.argsort(self.source.rows)], int(rng.integers(2**63))
+                    draws = int(rng.integers(2**63))
                     fits = [
-                        refit(
-                            model, replace(options, seed=draws), y[model.rows.argsort().argsort()]
-                        )
-                        for model, options in self.targets
+                        refit(model, replace(options, seed=draws), y[order])
+                        for model, options, order in self.targets
                     ]
                 if not all(fit.converged for fit in fits):
                     raise GlmmError("The optimiser did not converge.")
@@ -75,7 +74,12 @@ def bootstrap(
 
     check_jobs(n_jobs)
     n_boot, number = whole(n_boot, "n_boot", 2, 1_000_000), as_seed(seed)
-    models = [(fit._model, fit._options) for fit in targets]
+    if not np.isin(source._problem.weights, (0, 1)).all():
+        raise GlmmError(
+            "The bootstrap cannot simulate rows that have weights: each would be drawn once and "
+            "counted several times. Repeat the rows instead of weighting them."
+        )
+    models = [(fit._model, fit._options, alignment(fit, source)) for fit in targets]
     experiment = Experiment(source._model, source._x, models, statistic)
     tasks = [range(at, min(at + _BATCH, n_boot)) for at in range(0, n_boot, _BATCH)]
     streams = get_active_backend()[0].supports_return_generator

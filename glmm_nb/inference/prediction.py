@@ -188,6 +188,7 @@ def _table(fit: Fit, newdata: Any, kind: str, offset: Any) -> tuple[pd.DataFrame
         for t in ts
     }
     groups = {name for term in model.random.labelled for name in term.groups} - fixed
+    groups -= {description.id, description.node}
     if kind != "conditional":  # groups are not needed, nor for "zero" is the rest of a random term
         columns = [name for name in columns if name in fixed or kind == "marginal"]
         frame = frame.assign(**dict.fromkeys(groups, "any"))

@@ -89,6 +89,21 @@ def test_bootstraps_are_the_same_on_any_number_of_workers_and_on_dask():
         pd.testing.assert_frame_equal(run(-1), alone, check_exact=True)
 
 
+def test_the_bootstrap_follows_rows_in_any_order_and_refuses_weights():
+    table = data("cbpp")
+    small = gn.glmm(CBPP.replace("C(period)", "size"), table, "binomial", method="laplace")
+    formula = CBPP.replace("C(period)", "size + I(size^2)")
+    results = [
+        gn.anova(
+            small, gn.glmm(formula, t, "binomial", method="laplace"), method="bootstrap", n_boot=19
+        )["p_value"][1]
+        for t in (table, table.sample(frac=1, random_state=0))
+    ]
+    assert results[0] == results[1]
+    with pytest.raises(gn.GlmmError, match="Repeat the rows"):
+        gn.glmm(CBPP, table, "binomial", weights="period").confint(method="bootstrap")
+
+
 def test_failed_replicates_are_counted():
     fit = gn.glmm(
         "y ~ x", {"y": [0, 1, 0, 0, 1, 0, 1, 1], "x": [0, 0, 0, 0, 1, 1, 1, 1]}, "bernoulli"
