@@ -152,10 +152,12 @@ def _draws_needed(
         wanted = size * 2 ** int(np.ceil(np.log2(factor)))
         return min(wanted, _most_draws(layout, objective.nodes, budget))
 
-    # Aim a little inside the targets, since the errors are themselves estimates.
     ratio = error_ratio(objective.problem, x, at, information)
-    aim = 0.25 if low else 0.8  # in few dimensions, one doubling buys a whole digit
-    ratio *= not on_a_ridge(objective.problem, x, information).any()
+    if on_a_ridge(objective.problem, x, information).any():
+        ratio = 0  # no number of draws would pin the estimates down
+    # Aim inside the targets, since the errors are themselves estimates; and well inside in few
+    # dimensions, where one doubling buys a whole digit.
+    aim = 0.25 if low else 0.8
     return max(
         grown(ratio / (0.8 * TARGET), _MAX_WORK),
         grown(np.sqrt(at.value_variance) / (aim * LOGLIK_TARGET), _CHEAP_WORK),

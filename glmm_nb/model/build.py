@@ -160,11 +160,9 @@ def build(description: Description, data: Any) -> Model:
     if not len(problem.kinds):
         raise GlmmError('The model has no parameters. Give it at least an intercept: "y ~ 1".')
     notes = label_notes(rows) + mistaken_labels(encoding, rows) + random.notes
-    if not graph:  # where a boolean is the usual way to pick out a node
-        bars = random.labelled[: len(random.labelled) if formula.bars else 0]
-        notes += flag_notes(
-            [encoding, *(t.encoding for t in bars if isinstance(t, Grouped) and t.encoding)]
-        )
+    if not graph:  # in an aster model, a boolean is the usual way to pick out a node
+        slopes = [t.encoding for t in random.labelled if isinstance(t, Grouped) and t.encoding]
+        notes += flag_notes([encoding, *slopes])
     notes += check_variances(problem, random)
     model = Model(
         description,
