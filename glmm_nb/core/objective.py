@@ -122,6 +122,11 @@ class Objective(ABC):
         rows = np.array([(self(x + h).gradient - self(x - h).gradient)[members] for h in moves])
         return (rows + rows.T) / (4 * size)
 
+    def slope_at_zero(self, x: Array, j: int) -> float:
+        """For independent effects and x[j] = 0: the one-sided slope in that variance."""
+        curvature = self.curvature_at_zero(x, np.array([j]))[0, 0]
+        return float(curvature / 2 / self.problem.natural(np.eye(len(x))[j])[j])
+
     def on(self, problem: Problem) -> "Objective":
         """The same method and draws, for the same model in other working parameters."""
         other = copy(self)

@@ -27,6 +27,11 @@ class Response:
         cumulant, mean = self.family._cumulant_and_mean(eta.copy())
         return self.y * eta - self.size * cumulant, self.y - self.size * mean
 
+    def terms(self, eta: Array) -> Array:
+        """The log likelihoods alone, for each column of eta (n, k). May overwrite `eta`."""
+        linear = self.y[:, None] * eta
+        return linear - self.size[:, None] * self.family._cumulant_and_mean(eta)[0]
+
     def curvature(self, eta: Array) -> Array:
         """W, as (n, width): each row against the rows of its individual."""
         return self.size[:, None] * self.family._curvature(eta)

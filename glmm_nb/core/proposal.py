@@ -80,9 +80,7 @@ class Proposal:
 
     def log_joint(self, problem: Problem, x: Array, u: Array) -> Array:
         """(count, m): log f(y, u) at other parameters, less the constant."""
-        eta = problem.base(x)[:, None] + self.Z @ u
-        terms = problem.response.y[:, None] * eta
-        terms -= problem.response.size[:, None] * problem.family._cumulant_and_mean(eta)[0]
+        terms = problem.response.terms(problem.base(x)[:, None] + self.Z @ u)
         (squared,), log_det = self._distances(problem.effects.factor(x[problem.p :]), u)
         return self.over_rows @ terms + log_normal(squared, self.sizes) - log_det
 

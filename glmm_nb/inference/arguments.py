@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ..core.arrays import Array
 from ..core.methods import METHODS, Options
@@ -40,6 +41,11 @@ def check_level(level: Any) -> float:
     if not (isinstance(level, Real) and 0 < float(level) < 1):
         raise GlmmError(f"`level` must be between 0 and 1, such as 0.95, not {level!r}.")
     return float(level)
+
+
+def normal_limit(level: Any) -> float:
+    """How many standard errors reach each way for a confidence level: 1.96 for 0.95."""
+    return float(special.ndtri((1 + check_level(level)) / 2))
 
 
 def check_jobs(n_jobs: Any) -> None:

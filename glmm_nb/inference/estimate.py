@@ -68,9 +68,7 @@ def to_natural(solution: Solution) -> Estimate:
         )
         hessian[np.ix_(inside, inside)] = -back.T @ (information + bend[block]) @ back
     if problem.effects.independent and np.isfinite(at.value):
-        for j in np.flatnonzero(~free):  # the one-sided slope in a variance at zero
-            curvature = objective.curvature_at_zero(x, np.array([j]))[0, 0]
-            gradient[j] = curvature / 2 / problem.natural(np.eye(size)[j])[j]
+        gradient[~free] = [objective.slope_at_zero(x, int(j)) for j in np.flatnonzero(~free)]
 
     return Estimate(
         params=problem.natural(x),

@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from ..core.arrays import Array, numerics
 from ..progress import progress_bar
-from .arguments import Seed, check_level, choice, positions
+from .arguments import Seed, check_level, choice, normal_limit, positions
 from .bootstrap import bootstrap
 from .profiles import BOUNDS, Walk
 
@@ -34,7 +33,7 @@ def confint(
     method = choice(method, "interval method", ("wald", "profile", "bootstrap"))
     attrs: dict[str, Any] = {"method": method, "level": level}
     if method == "wald":
-        reach = special.ndtri((1 + level) / 2) * fit.se.to_numpy()[:, None] * [-1, 1]
+        reach = normal_limit(level) * fit.se.to_numpy()[:, None] * [-1, 1]
         low, high = np.array([BOUNDS[kind] for kind in fit._problem.kinds]).T[..., None]
         limits = np.clip(fit._estimate.params[:, None] + reach, low, high)
         limits[(fit._problem.kinds == "variance") & (fit._estimate.params == 0), 0] = 0

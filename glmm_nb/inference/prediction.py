@@ -17,7 +17,7 @@ from ..core.families import Binomial, Family, Poisson
 from ..errors import GlmmError, listing
 from ..model.build import OFFSET, as_column, complete_rows, total_offset
 from ..model.table import as_frame, take
-from .arguments import check_level, choice
+from .arguments import check_level, choice, normal_limit
 from .random_effects import delta_variance
 
 if TYPE_CHECKING:
@@ -148,7 +148,7 @@ def _predict(new: NewRows, kind: str, scale: str, interval: bool, level: float) 
         if kind == "conditional" and new.problem.effects.q:
             variance += new.effect_variance(mixing)
     se = np.sqrt(variance)
-    reach = special.ndtri((1 + level) / 2) * se
+    reach = normal_limit(level) * se
     lower, upper = estimate - reach, estimate + reach
     if on_link and scale == "response":
         se, (estimate, lower, upper) = (

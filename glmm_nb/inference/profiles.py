@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from ..core.arrays import Array, numerics
 from ..core.constrained import Holding, Point
@@ -21,7 +20,7 @@ from ..core.likelihood import Integrated
 from ..core.optimise import RUNAWAY
 from ..errors import GlmmError, GlmmWarning
 from ..progress import progress_bar, tick
-from .arguments import check_level, positions, whole
+from .arguments import check_level, normal_limit, positions, whole
 from .health import LOGLIK_LIMIT
 
 if TYPE_CHECKING:
@@ -96,6 +95,12 @@ class Walk:
             tick("profile")
         return float(np.sqrt(2 * max(self.fit.loglik - self.points[t].loglik, 0)))
 
+    def along(self, lines: Array) -> list[Point]:
+        """The points at each of `lines`, found from the estimate outward."""
+        for t in sorted(lines, key=lambda t: abs(t - self.centre)):
+            self.visit(t)
+        return [self.points[t] for t in lines]
+
     def limit(self, side: int, z: float) -> float:
         """Where |r| first reaches z on one side (-1 or 1); the space's edge if it never does."""
         end, edge = self.ends[side > 0], BOUNDS[self.kind][side > 0]
@@ -122,12 +127,12 @@ class Walk:
 
     def interval(self, level: float) -> tuple[float, float]:
         """The confidence limits."""
-        z = special.ndtri((1 + level) / 2)
+        z = normal_limit(level)
         return self.limit(-1, z), self.limit(1, z)
 
     def span(self, level: float) -> tuple[float, float]:
         """A range worth drawing, on the walk's scale."""
-        z = special.ndtri((1 + level) / 2)
+        z = normal_limit(level)
         reach = 3 * z * self.spread
         low, high = (
             self.to_line(limit)
@@ -210,11 +215,9 @@ def profile(fit: Fit, name: str, values: Any, level: float, progress: bool | Non
             lines = np.unique([*grid, walk.centre, *([0.0] if walk.kind == "variance" else [])])
         else:
             lines = np.array([walk.to_line(value) for value in _checked(values, walk.kind, name)])
-        for t in sorted(lines, key=lambda t: abs(t - walk.centre)):
-            walk.visit(t)
-        points = [walk.points[t] for t in lines]
+        points = walk.along(lines)
         mcse = np.array([error_at(fit, point) for point in points])
-    walk.warn()
+        walk.warn()
     value, loglik = (
         np.array([walk.from_line(t) for t in lines]),
         np.array([p.loglik for p in points]),

@@ -30,7 +30,6 @@ def delta_variance(fit: Fit, function: Callable[[Array], Array]) -> Array:
 def ranef(fit: Fit) -> pd.DataFrame:
     """See `Fit.ranef`."""
     objective, x = fit._objective, fit._x
-    labels = [label for term in fit._model.random.labelled for label in term.labels()]
     with numerics():
         if isinstance(objective, FixedSample):
             mean, sd = objective.mean_and_sd(x)
@@ -38,5 +37,4 @@ def ranef(fit: Fit) -> pd.DataFrame:
             mean, sd = mean_and_sd(objective, x)
         mode = mode_of_u(objective, x)
         se = np.sqrt(delta_variance(fit, lambda x: mode_of_u(objective, x)))
-    table = pd.DataFrame(labels, columns=["group", "level", "effect"])
-    return table.assign(mode=mode, mean=mean, sd=sd, mode_se=se)
+    return fit._model.random.labels().assign(mode=mode, mean=mean, sd=sd, mode_se=se)

@@ -41,6 +41,11 @@ class RandomPart:
     labelled: list[Grouped | Located]  # one for each of `effects.terms`
     notes: list[str] = field(default_factory=list)
 
+    def labels(self) -> pd.DataFrame:
+        """The `group`, `level` and `effect` of each column of Z."""
+        rows = [label for term in self.labelled for label in term.labels()]
+        return pd.DataFrame(rows, columns=["group", "level", "effect"])
+
 
 def build_random(
     formula: Formula,

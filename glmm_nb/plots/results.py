@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from ..errors import GlmmError
-from ..inference.arguments import check_level, choice
+from ..inference.arguments import check_level, choice, normal_limit
 from ..inference.fit import Fit
 from ..inference.profiles import Profile, Surface
 from ..scenes import zero_test as zero_scene
@@ -137,7 +137,7 @@ def caterpillar(fit: Fit, group: str | None = None, *, level: float = 0.95) -> A
     terms = list(table.groupby(["group", "effect"], sort=False))
     sheet, z = (
         Sheet(*[(1,)] * len(terms), row_height=240),
-        special.ndtri((1 + check_level(level)) / 2),
+        normal_limit(level),
     )
     for (name, effect), rows in terms:
         rows = rows.sort_values("mean")

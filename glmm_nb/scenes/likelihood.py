@@ -7,6 +7,7 @@ from scipy import special
 
 from ..core.arrays import Array
 from ..core.quadrature import feasible
+from ..inference.arguments import normal_limit
 from ..inference.fit import Fit
 from ..inference.profiles import BOUNDS, Surface, Walk, error_at, surface
 from .examples import by_method
@@ -64,10 +65,9 @@ class LikelihoodScene:
             points[:, j] = values
             loglik = np.array([fit._objective(fit._problem.working(at)).value for at in points])
         else:
-            for t in sorted(lines, key=lambda t: abs(t - walk.centre)):
-                walk.visit(t)
-            loglik = np.array([walk.points[t].loglik for t in lines])
-            error = np.array([error_at(fit, walk.points[t]) for t in lines])
+            best = walk.along(lines)
+            loglik = np.array([point.loglik for point in best])
+            error = np.array([error_at(fit, point) for point in best])
         doubt = walk.doubt() if kind == self.own else ""
         self.curves[j, kind] = Curve(
             values, loglik, error, walk.from_line(walk.centre), fit.loglik, doubt
@@ -84,7 +84,7 @@ class LikelihoodScene:
         curve, walk, z = (
             self.curves[j, self.own],
             self._walk(self.own, j),
-            special.ndtri((1 + level) / 2),
+            normal_limit(level),
         )
         lines = np.array([walk.to_line(value) for value in curve.values])
         root = np.sign(lines - walk.centre) * np.sqrt(

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from ..core.arrays import Array, summing
 from ..core.conditional import conditional
@@ -25,9 +24,7 @@ class Groups:
     def loglik(self, u: Array) -> Array:
         """log f(y | u), less its constant, for u of shape (groups, k)."""
         eta = self.base[:, None] + self.z[:, None] * u[self.label]
-        terms = self.response.y[:, None] * eta
-        terms -= self.response.size[:, None] * self.response.family._cumulant_and_mean(eta)[0]
-        return summing(self.label, len(u)) @ terms
+        return summing(self.label, len(u)) @ self.response.terms(eta)
 
     def slopes(self, u: Array) -> tuple[Array, Array]:
         """Each group's score in u, and minus its second derivative."""
@@ -77,8 +74,7 @@ class EffectPicker:
         self.fit, self.problem, self.x = fit, fit._problem, with_spread(fit)
         self.normal = conditional(self.problem, self.x)
         self.u, self.Z = self.normal.A @ self.normal.mode, self.problem.effects.Z.tocsc()
-        labels = [label for term in fit._model.random.labelled for label in term.labels()]
-        table = pd.DataFrame(labels, columns=["group", "level", "effect"])
+        table = fit._model.random.labels()
         table["term"] = table["group"].where(
             table["effect"] == "Intercept", table["effect"] + " | " + table["group"]
         )

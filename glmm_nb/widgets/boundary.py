@@ -27,13 +27,14 @@ class BoundaryExplorer(Explorer):
     `p_value`, `naive_p_value`, `weights`, `picture_weights`, `power` (by truth).
     """
 
+    _example = "simulated salamanders"
+
     def __init__(self, fit: Fit | None = None, smaller: Fit | None = None) -> None:
         self._smaller = smaller
-        super().__init__(boundary.example() if fit is None else fit)
-        if fit is None:
-            self.children[
-                0
-            ].value = f"Built-in example, simulated salamanders: {self.children[0].value}"
+        super().__init__(fit)
+
+    def _example_fit(self) -> Fit:
+        return boundary.example()
 
     def _build(self) -> dict[str, Any]:
         self._scene = BoundaryScene(self.fit, self._smaller)

@@ -149,7 +149,7 @@ class Explorer(Panel):
                 f"{type(self).__name__} takes a fit from gn.glmm, or nothing for an example."
             )
         super().__init__()
-        self.fit = fit or example(self._example)
+        self.fit = fit or self._example_fit()
         self._canvas, self._caption = Canvas(), text().add_class("glmm-nb-caption")
         self._frame = Frame(Sheet(), "")
         source = f"Built-in example, {self._example}: " if fit is None else ""
@@ -189,6 +189,9 @@ class Explorer(Panel):
         """The numbers in that sentence, by name."""
         self._job.wait()
         return dict(self._frame.values)
+
+    def _example_fit(self) -> Fit:
+        return example(self._example)
 
     def _build(self) -> dict[str, Any]:
         raise NotImplementedError
