@@ -161,7 +161,7 @@ class Walk:
         if gain > 0.02 + 3 * self.fit.loglik_mcse:
             message = (
                 f"The profile of {name!r} rises {gain:.2g} above the fit, which is therefore not "
-                "the maximum. Fit again, starting from the best row of fit.profile(...).table."
+                "the maximum. Fit again, starting from the best row of fit.profile(...).params."
             )
         elif any(not p.converged and not p.loglik < self.fit.loglik - 10 for p in points):
             message = (
