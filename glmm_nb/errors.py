@@ -1,6 +1,9 @@
 """The one family of errors and warnings that every layer raises."""
 
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
 
 
@@ -10,6 +13,34 @@ class GlmmError(ValueError):
 
 class GlmmWarning(UserWarning):
     """A result that should not be trusted as it stands. The message says what to do."""
+
+
+_doubts: ContextVar[list[str] | None] = ContextVar("doubts", default=None)
+
+
+def doubt(message: str) -> None:
+    """Say that something was guessed, or is probably not what was meant."""
+    found = _doubts.get()
+    if found is None:
+        warnings.warn(message, GlmmWarning, stacklevel=2)
+    elif message not in found:
+        found.append(message)
+
+
+@contextmanager
+def collecting() -> Iterator[list[str]]:
+    """Keep the doubts raised inside, once each, for the caller to report."""
+    token = _doubts.set(found := list[str]())
+    try:
+        yield found
+    finally:
+        _doubts.reset(token)
+
+
+def warn(messages: Iterable[str], depth: int = 1) -> None:
+    """Raise doubts as warnings, at the user's line: `depth` calls above the caller."""
+    for message in messages:
+        warnings.warn(message, GlmmWarning, stacklevel=2 + depth)
 
 
 def listing(names: Iterable[object], most: int = 8) -> str:

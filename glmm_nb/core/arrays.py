@@ -68,6 +68,17 @@ def positive_definite(matrix: Array, floor: float = 1e-12) -> Array:
     return (vectors * np.maximum(np.abs(values), floor)) @ vectors.T * outer(scale, scale)
 
 
+def square_root(covariance: Array) -> Array:
+    """A matrix R with R R' equal to the covariance. Rows whose variance is NaN stay NaN."""
+    known = np.isfinite(np.diag(covariance))
+    block, root = covariance[np.ix_(known, known)], np.full((len(known), len(known)), np.nan)
+    scale = np.sqrt(np.diag(block)) + 1e-150
+    values, vectors = np.linalg.eigh(block / outer(scale, scale))
+    root[known] = 0
+    root[np.ix_(known, known)] = scale[:, None] * vectors * np.sqrt(np.maximum(values, 0))
+    return root
+
+
 @cache
 def _thread_pools() -> Any:
     import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that it is found too)

@@ -86,20 +86,26 @@ def _newton(batch: Batch, base: Array, A: Factor, s: Array, steps: int) -> Mode:
             return Mode(s, eta, r, g, W, H, height)
         last = worst
         if worst > 1e-3:
-            step = step * _step_lengths(partial(height_along, s, step), height, gain)[owner]
+            blur = 1e-15 * np.bincount(batch.block_of_row, np.abs(batch.response.y * eta))
+            step = step * _step_lengths(partial(height_along, s, step), height, gain, blur)[owner]
         s = s + step
         eta, r, height = at(s)
     raise ModeNotFound
 
 
-def _step_lengths(height_at: Callable[[Array], Array], height: Array, gain: Array) -> Array:
-    """For each block, a multiple of the Newton step that goes uphill."""
+def _step_lengths(
+    height_at: Callable[[Array], Array], height: Array, gain: Array, blur: Array
+) -> Array:
+    """For each block, a multiple of the Newton step that goes uphill.
+
+    `blur` is the rounding error in the height, which with huge counts can exceed a real gain.
+    """
     length = np.ones(len(height))
     best = height_at(length)
     # Coming down an exponential, Newton's steps are short: they win 0.63 of `gain`, and not half.
-    growing = (gain > 100) & (best - height > 0.6 * gain)
+    growing = (gain > 100 + 100 * blur) & (best - height > 0.6 * gain)
     for _ in range(40):
-        shrinking = ~(best >= height) & (gain > 1e-4)
+        shrinking = ~(best >= height - blur) & (gain > 1e-4)
         if not (growing | shrinking).any():
             break
         tried = length * np.where(shrinking, 0.25, 1 + growing)

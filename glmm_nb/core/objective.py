@@ -36,6 +36,7 @@ class Objective(ABC):
         self.problem, self.layout = problem, layout
         #: Rounding error in the value, which is a sum of terms as large as y log y.
         self.noise = 1e-9 + 1e-13 * float(np.abs(problem.response.y).sum() + len(problem.y))
+        self.difference = max(self.difference, min(self.noise, 1) ** 0.5 / 100)  # for huge counts
         self._last: tuple[Array, list[Mode]] | None = None
 
     def __call__(self, x: Array, errors: bool = False) -> Evaluation:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Array, jacobian, outer
+from ..core.arrays import Array, jacobian, outer, square_root
 from ..core.maximise import Solution
 from ..core.problem import Problem
 
@@ -15,6 +15,7 @@ class Estimate:
 
     params: Array
     vcov: Array
+    vcov_root: Array  # its product with its transpose is vcov, and it keeps twice the digits
     mcvcov: Array
     gradient: Array
     hessian: Array
@@ -55,7 +56,8 @@ def to_natural(solution: Solution) -> Estimate:
     if at.gradient_variance is not None and at.gradient_variance.any():
         mcvcov = response @ at.gradient_variance[block] @ response.T
         mcvcov[~inside], mcvcov[:, ~inside] = 0, 0
-    vcov[~inside], vcov[:, ~inside] = np.nan, np.nan
+    root = J @ square_root(inverse)
+    vcov[~inside], vcov[:, ~inside], root[~inside] = np.nan, np.nan, np.nan
 
     gradient, hessian = np.full(size, np.nan), np.full((size, size), np.nan)
     if inside.sum() == free.sum():
@@ -73,6 +75,7 @@ def to_natural(solution: Solution) -> Estimate:
     return Estimate(
         params=problem.natural(x),
         vcov=(vcov + vcov.T) / 2,
+        vcov_root=root,
         mcvcov=(mcvcov + mcvcov.T) / 2,
         gradient=gradient,
         hessian=(hessian + hessian.T) / 2,

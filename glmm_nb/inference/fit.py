@@ -66,7 +66,8 @@ class Fit:
         J = J[known] * free
         norms = np.linalg.norm(J, axis=1)
         back = np.linalg.pinv(J / norms[:, None], 1e-14) / norms
-        return back @ self._estimate.vcov[np.ix_(known, known)] @ back.T
+        root = back @ self._estimate.vcov_root[known]
+        return root @ root.T
 
     def _series(self, values: Array, name: str) -> pd.Series:
         return pd.Series(values, index=self._names, name=name, copy=True)

@@ -16,6 +16,7 @@ from ..errors import listing
 from .estimate import Estimate
 
 LOGLIK_LIMIT = 0.25  # a Monte Carlo error beyond this would change the verdict of a test
+ROUNDING_LIMIT = 0.05
 
 
 def find_problems(
@@ -48,6 +49,14 @@ def find_problems(
         problems.append(
             "The Hessian is singular or not negative definite, so there are no standard errors. "
             + (f"{more}." if fixed_sample else "Simplify the model, or use profile intervals.")
+        )
+    problem = solution.objective.problem
+    terms = problem.response.y * np.log1p(np.abs(problem.y))  # as large as any in the sum
+    if (rounding := 2e-16 * float(np.abs(terms).sum())) > ROUNDING_LIMIT:
+        problems.append(
+            f"The counts are so large that rounding error in the log likelihood may reach "
+            f"{rounding:.1g}, so tests, standard errors and AIC are rough. Counts of "
+            "this size are measurements: model their logs."
         )
     if tuning.gap > 0.01:
         problems.append(

@@ -15,6 +15,7 @@ from scipy import sparse
 from ..core.arrays import Array, Sparse
 from ..core.covariance import Spatial, Unstructured
 from ..core.families import Binomial, probe
+from ..core.problem import Problem
 from ..errors import GlmmError, listing
 
 if TYPE_CHECKING:
@@ -85,11 +86,16 @@ def alignment(a: Fit, b: Fit) -> Array:
     )
 
 
-def _coordinates(basis: Array, columns: Array) -> tuple[Array, Array]:
+def _blur(problem: Problem) -> float:
+    """The rounding error in Q."""
+    return 1e-15 * float((np.abs(problem.X).max(0) @ np.abs(problem.inverse_root)).max(initial=0))
+
+
+def _coordinates(basis: Array, columns: Array, blur: float = 0) -> tuple[Array, Array]:
     """The columns in terms of the basis, and which of them it does not span."""
     scale, size = np.linalg.norm(basis, axis=0), np.linalg.norm(columns, axis=0) + 1e-300
     solved = np.linalg.lstsq(basis / scale, columns / size)[0]
-    outside = np.linalg.norm(basis / scale @ solved - columns / size, axis=0) > 1e-6
+    outside = np.linalg.norm(basis / scale @ solved - columns / size, axis=0) > 1e-6 + blur
     return np.where(np.abs(solved) > 1e-7, solved, 0) * size / scale[:, None], outside
 
 
@@ -104,7 +110,8 @@ def compare(small: Fit, large: Fit) -> Difference:
             "test does not apply; compare their `aic` instead."
         )
 
-    if (outside := _coordinates(full.Q[order], null.X)[1]).any():
+    # By Q and not X: a column that is far from zero lies close to the intercept, yet is not it.
+    if (outside := _coordinates(full.Q[order], null.Q, _blur(null) + _blur(full))[1]).any():
         raise not_nested(f"the second cannot express {listing(small.coef.index[outside])}")
     shift = null.offset - full.offset[order]
     if np.abs(shift).max() > 1e-9 and _coordinates(full.Q[order], shift[:, None])[1].any():

@@ -14,8 +14,12 @@ from ..core.arrays import Array, Sparse, numerics
 from ..core.aster import AsterFamily
 from ..core.conditional import conditional, mode_of_u
 from ..core.families import Binomial, Family, Poisson
-from ..errors import GlmmError, listing
+from ..errors import GlmmError, collecting, doubt, listing, warn
 from ..model.build import OFFSET, as_column, complete_rows, total_offset
+from ..model.matching import conform
+from ..model.notes import group_notes
+from ..model.redundancy import estimable
+from ..model.syntax import columns_in
 from ..model.table import as_frame, take
 from .arguments import check_level, choice, normal_limit
 from .random_effects import delta_variance
@@ -30,8 +34,17 @@ class NewRows:
     def __init__(self, fit: Fit, rows: pd.DataFrame) -> None:
         model = fit._model
         self.fit, self.rows, self.problem = fit, rows, fit._problem
-        self.Q = model.encoding.apply(rows)[:, model.kept] @ self.problem.inverse_root
+        self.X = model.encoding.apply(rows)
+        self.Q = self.X[:, model.kept] @ self.problem.inverse_root
         self.offset = total_offset(model.description, model.formula, rows)
+
+    def unknowable(self) -> Array:
+        """The rows whose prediction would depend on which redundant columns were dropped."""
+        model = self.fit._model
+        if model.kept.all():
+            return np.zeros(len(self.rows), dtype=bool)
+        fitted = model.encoding.apply(take(model.table, model.rows))
+        return ~estimable(fitted[self.problem.response.size > 0], model.kept, self.X)
 
     def random(self, x: Array) -> tuple[Sparse, Sparse]:
         """Z over the fitted effects, and a root of the rows' marginal covariance."""
@@ -111,13 +124,31 @@ def predict(
     table, positions = _table(fit, newdata, kind, offset)
     values = np.full((len(table), 4), np.nan)
     if len(positions):
-        with numerics():
-            values[positions] = _predict(
-                NewRows(fit, take(table, positions)), kind, scale, interval, level
-            )
+        with numerics(), collecting() as doubts:
+            new = NewRows(fit, conform(take(table, positions), fit._model.table))
+            values[positions] = _predict(new, kind, scale, interval, level)
+            values[positions[_unknowable(new, scale, table.index[positions])]] = np.nan
+        if kind == "conditional" and newdata is not None:
+            doubts += group_notes(fit._model.random.labelled, new.rows)
+        warn([text for text in doubts if text not in fit.warnings], depth=2)
     result = pd.DataFrame(values, index=table.index, columns=["estimate", "se", "lower", "upper"])
     result = result.iloc[np.sort(positions)] if newdata is None else result
     return result if interval else result["estimate"]
+
+
+def _unknowable(new: NewRows, scale: str, index: pd.Index) -> Array:
+    """The rows to give no number for, said aloud. An aster mean depends on every node."""
+    bad, width = new.unknowable(), new.problem.family._width
+    if scale == "response":
+        bad = np.repeat(bad.reshape(-1, width).any(1), width)
+    if bad.any():
+        doubt(
+            f"The prediction is NaN for {bad.sum()} of {len(bad)} rows (the first is row "
+            f"{index[bad][0]!s}), because it is not estimable: it needs the coefficient of "
+            f"{listing(new.fit.dropped_columns, 4)}, which the fitted rows could not give. "
+            "Usually no row had that combination of levels. Leave out those rows, or the term."
+        )
+    return bad
 
 
 def _predict(new: NewRows, kind: str, scale: str, interval: bool, level: float) -> Array:
@@ -182,13 +213,10 @@ def _table(fit: Fit, newdata: Any, kind: str, offset: Any) -> tuple[pd.DataFrame
         raise GlmmError(
             "This fit's offset was an array, so new data need theirs: pass offset=... ."
         )
-    fixed = {
-        model.formula.names.column(t)
-        for ts in (model.formula.fixed, *model.formula.offsets)
-        for t in ts
-    }
+    fixed = set(columns_in(sum(model.formula.offsets, model.formula.fixed)))
     groups = {name for term in model.random.labelled for name in term.groups} - fixed
     groups -= {description.id, description.node}
+    groups -= {name for bar in model.formula.bars for name in columns_in(bar.effects)}
     if kind != "conditional":  # groups are not needed, nor for "zero" is the rest of a random term
         columns = [name for name in columns if name in fixed or kind == "marginal"]
         frame = frame.assign(**dict.fromkeys(groups, "any"))

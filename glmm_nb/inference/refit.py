@@ -11,6 +11,7 @@ from ..core.mode import ModeNotFound
 from ..errors import GlmmError
 from ..model.build import Model
 from ..model.identifiability import check_recession
+from ..model.table import take
 from .estimate import to_natural
 from .fit import Fit
 from .health import find_problems
@@ -21,7 +22,8 @@ def fit_model(model: Model, options: Options, n_jobs: int | None = None) -> Fit:
     with numerics():
         glm = fit_glm(model.problem)
         if glm.suspect:
-            check_recession(model.problem, model.fixed_names, model.notes)
+            rows = take(model.table, model.rows)
+            check_recession(model.problem, model.fixed_names, model.encoding, rows, model.notes)
         try:
             solution, tuning = solve(model.problem, options, glm.gamma)
             if not np.isfinite(solution.at.value):

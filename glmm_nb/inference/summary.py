@@ -13,6 +13,7 @@ from ..core.covariance import Unstructured
 from ..errors import listing
 from ..model.build import OFFSET, WEIGHTS
 from ..model.random_terms import Grouped
+from ..model.table import is_time
 from .simulation import overdispersion
 
 if TYPE_CHECKING:
@@ -52,7 +53,7 @@ class Summary:
             if len(rows)
         }
         self._notes = _boundary_notes(fit)
-        self._notes += _dispersion_notes(fit)
+        self._notes += _dispersion_notes(fit) + _time_notes(fit)
         if model.aliased:
             self._notes.append(
                 "Dropped as redundant, given the columns before them: "
@@ -189,6 +190,18 @@ def _dispersion_notes(fit: Fit) -> list[str]:
         "times as much as the model allows, so the standard errors are too small. Add a random "
         f"effect for each {'individual' if node else 'row'}."
         for node, ratio in overdispersion(fit).items()
+    ]
+
+
+def _time_notes(fit: Fit) -> list[str]:
+    """The units of dates and durations, wherever they have a slope."""
+    model, units = fit._model, {"M": "days since 1970-01-01", "m": "days"}
+    slopes = [getattr(term, "encoding", None) for term in model.random.labelled]
+    variables = [v for e in (model.encoding, *slopes) if e for v in e.variables.values()]
+    return [
+        f"{name!r} is counted in {units.get(model.table[name].dtype.kind, 'periods since 1970')}."
+        for name in dict.fromkeys(variable.name for variable in variables)
+        if name in model.table and is_time(model.table[name])
     ]
 
 

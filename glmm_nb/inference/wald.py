@@ -64,12 +64,13 @@ def wald_test(fit: Fit, contrast: Any, value: Any) -> WaldTest:
             "smaller model and compare the two with gn.anova."
         )
     block, weights = np.ix_(used, used), C[:, used]
-    V, values = weights @ estimate.vcov[block] @ weights.T, C @ estimate.params
-    se = np.sqrt(np.diag(V))
-    if not se.all() or np.linalg.matrix_rank(V / np.outer(se, se), 1e-10) < len(C):
+    root, values = weights @ estimate.vcov_root[used], C @ estimate.params
+    se = np.linalg.norm(root, axis=1)
+    lengths = np.linalg.norm(weights, axis=1, keepdims=True)
+    if not se.all() or np.linalg.matrix_rank(weights / lengths, 1e-10) < len(C):
         raise GlmmError("A contrast is zero, or follows from the others. Remove it.")
     z = (values - target) / se
-    statistic = float(z @ np.linalg.solve(V / np.outer(se, se), z))
+    statistic = float((np.linalg.lstsq(root / se[:, None], z, rcond=1e-15)[0] ** 2).sum())
     table = pd.DataFrame(
         {
             "estimate": values,

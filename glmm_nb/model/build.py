@@ -1,6 +1,7 @@
 """A model's description and its table, turned into a `Problem` with labels."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,18 +10,19 @@ import pandas as pd
 from ..core.arrays import Array
 from ..core.families import Family
 from ..core.problem import Problem
-from ..errors import GlmmError, listing, unknown
+from ..errors import GlmmError, collecting, listing, unknown
 from .aster_graph import AsterGraph, arrange, check_life_histories
-from .encoding import Encoding, independent_columns
-from .expressions import evaluate, require_numbers
-from .formula import Formula, parse
+from .encoding import Encoding
+from .evaluation import evaluate
+from .formula import Formula, grouping_column, parse
 from .identifiability import check_variances
-from .notes import flag_notes, label_notes, mistaken_labels
+from .notes import factor_notes, flag_notes, label_notes, row_notes
 from .random_part import RandomPart, build_random
 from .random_terms import Grouped
-from .response import Outcome, find_family, read_response
-from .syntax import parts
-from .table import as_frame, select, take
+from .redundancy import independent_columns
+from .response import Outcome, find_family, in_dictionary_order, read_response
+from .syntax import parts, show
+from .table import as_frame, as_numbers, is_labels, select, take
 
 #: The names under which weights and offsets that were given as arrays join the table.
 WEIGHTS, OFFSET = "(weights)", "(offset)"
@@ -90,12 +92,13 @@ def as_column(frame: pd.DataFrame, value: Any, name: str) -> tuple[pd.DataFrame,
         shuffled = len(value) == len(frame) and value.index.isin(frame.index).all()
         value = value.reindex(frame.index) if shuffled else value
     try:
-        values = pd.Series(np.broadcast_to(value, len(frame))).astype("Float64")
+        values = pd.Series(np.broadcast_to(value, len(frame))).infer_objects()
+        values = values if values.dtype.kind in "mM" else values.astype("Float64")
     except (TypeError, ValueError):
         raise GlmmError(
             f"`{name.strip('()')}` must be a column's name, or {len(frame)} numbers, one a row."
         ) from None
-    return frame.assign(**{name: values.to_numpy(float, na_value=np.nan)}), name
+    return frame.assign(**{name: as_numbers(values)}), name
 
 
 def complete_rows(
@@ -118,26 +121,43 @@ def total_offset(description: Description, formula: Formula, rows: pd.DataFrame)
     for tokens in formula.offsets:
         total += evaluate(tokens, rows, formula.names)
     if description.offset:
-        require_numbers(rows[description.offset], description.offset)
-        total += rows[description.offset].to_numpy(float)
+        total += as_numbers(rows[description.offset])
     if description.graph:
         total += np.resize(description.graph._family.origin(), len(rows))
     return total
 
 
-def build(description: Description, data: Any) -> Model:
-    """Check everything, drop incomplete rows once for the whole model, and make the matrices."""
+def build(
+    description: Description, data: Any, keep: Callable[[Array], Array] | None = None
+) -> Model:
+    """Check everything, drop incomplete rows once for the whole model, and make the matrices.
+
+    `keep` chooses among the columns of X, for a stored fit. By default, the independent ones.
+    """
+    with collecting() as doubts:
+        model = _build(description, data, keep)
+    if len(set(model.names)) < len(model.names):
+        raise GlmmError(
+            f"Two parameters would share a name among {listing(model.names, 20)}. Rename a column, "
+            "or name the variances with `varcomps_names`."
+        )
+    return replace(model, notes=doubts + model.notes)
+
+
+def _build(description: Description, data: Any, keep: Callable[[Array], Array] | None) -> Model:
     frame, graph = as_frame(data), description.graph
     family = graph._family if graph else find_family(description.family)
     formula = parse(description.formula, description.random, frame.columns)
     names, weighted = formula.names, [description.weights] if description.weights else []
     table, positions = complete_rows(description, frame, names.used + weighted)
     _check_enough_rows(table, positions)
+    response = grouping_column(formula.response)
+    if response is not None and is_labels(table[response]) and not is_labels(frame[response]):
+        table[response] = in_dictionary_order(table[response])
     rows = take(table, positions)
-    names.flags = {name for name in rows if rows[name].dtype == bool}
     if len(formula.response) == 1 and formula.response in parts(formula.fixed, "+"):
         raise GlmmError(
-            f"The response {names.show(formula.response)!r} is also a predictor. Remove it from "
+            f"The response {show(formula.response)!r} is also a predictor. Remove it from "
             "the right of the ~."
         )
     weights = _weights(rows, description.weights)
@@ -151,7 +171,7 @@ def build(description: Description, data: Any) -> Model:
         )
     encoding, X = Encoding.learn(formula.fixed, rows, names)
     informative = outcome.weights * outcome.trials > 0
-    kept = independent_columns(X[informative])
+    kept = keep(X[informative]) if keep else independent_columns(X[informative], encoding.is_far)
     random = build_random(formula, rows, description.varcomps_equal, description.varcomps_names)
     offset = total_offset(description, formula, rows)
     problem = Problem(
@@ -159,12 +179,13 @@ def build(description: Description, data: Any) -> Model:
     )
     if not len(problem.kinds):
         raise GlmmError('The model has no parameters. Give it at least an intercept: "y ~ 1".')
-    notes = label_notes(rows) + mistaken_labels(encoding, rows) + random.notes
+    slopes = [t.encoding for t in random.labelled if isinstance(t, Grouped) and t.encoding]
+    notes = row_notes(table, int(informative.sum()), len(rows)) + label_notes(rows)
+    notes += factor_notes([encoding, *slopes], rows, len(table) - len(rows))
     if not graph:  # in an aster model, a boolean is the usual way to pick out a node
-        slopes = [t.encoding for t in random.labelled if isinstance(t, Grouped) and t.encoding]
         notes += flag_notes([encoding, *slopes])
     notes += check_variances(problem, random)
-    model = Model(
+    return Model(
         description,
         formula,
         table,
@@ -176,12 +197,6 @@ def build(description: Description, data: Any) -> Model:
         outcome.success,
         notes,
     )
-    if len(set(model.names)) < len(model.names):
-        raise GlmmError(
-            f"Two parameters would share a name among {listing(model.names, 20)}. Rename a column, "
-            "or name the variances with `varcomps_names`."
-        )
-    return model
 
 
 def _check_enough_rows(table: pd.DataFrame, positions: Array) -> None:
@@ -198,8 +213,7 @@ def _check_enough_rows(table: pd.DataFrame, positions: Array) -> None:
 def _weights(rows: pd.DataFrame, name: str | None) -> Array:
     if name is None:
         return np.ones(len(rows))
-    require_numbers(rows[name], name)
-    weights = rows[name].to_numpy(float)
+    weights = as_numbers(rows[name])
     if weights.min() < 0:
         raise GlmmError(f"The weights {name!r} go down to {weights.min():g}. None may be negative.")
     return weights

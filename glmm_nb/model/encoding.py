@@ -1,33 +1,89 @@
-"""Terms to columns, by formulaic. An encoding is learnt once and reused for new data."""
+"""Terms to columns. An encoding is learnt once and reused for new data.
+
+formulaic expands the terms and codes the contrasts. It would also run a formula's text as Python,
+so it sees none of the user's: we compute each variable, and hand it over as `v0`, `v1`, ... with
+levels `L0`, `L1`, ... The user's words go back into the names of the columns afterwards.
+"""
 
 import ast
 import re
-import warnings
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import formulaic
 import numpy as np
 import pandas as pd
-from formulaic.errors import DataMismatchWarning
+from formulaic import transforms
+from formulaic.materializers.types import FactorValues
 
-from ..core.arrays import Array, triangular
+from ..core.arrays import Array
 from ..errors import GlmmError, listing
-from .expressions import (
-    CONTEXT,
-    aliased,
-    is_flag,
-    not_computable,
-    require_finite,
-    require_numbers,
-    vet,
-)
-from .formula import FACTOR_CALLS
-from .syntax import ALIAS, Names, Tokens, count_columns
-from .table import as_labels, code, is_labels
+from .evaluation import require_finite, value_of
+from .expressions import parse_expression
+from .matching import positions
+from .syntax import NUMBER, Names, Tokens, count_columns, label_of, operands, quote, show
+from .table import is_labels
+from .values import MAX_COLUMNS, Basis, Factor, check_size, numbers, plain
 
-MAX_COLUMNS = 2_000
-MAX_CELLS = 200_000_000
+_SIGNS = {sign: sign for sign in ("+", "-", "*", "/", ":", "**", "(", ")")} | {"%in%": ":"}
+_STAND_IN = re.compile(r"(v\d+)(?:(\[(?:\w\.)?)L(\d+))?")
+_FAR = 30  # a variable this many standard deviations from zero makes nearly parallel columns
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A column or a computed one: what terms are products of."""
+
+    tree: ast.expr
+    levels: pd.Index | None = None  # of a factor
+    width: int = 1
+    is_flag: bool = False
+    is_constant: bool = False  # in the fitted rows
+    is_far: bool = False  # from zero, for its spread
+
+    @property
+    def name(self) -> str:
+        """As it stands in the names of coefficients."""
+        return ast.unparse(self.tree)
+
+    @classmethod
+    def of(cls, tree: ast.expr, value: Any) -> "Variable":
+        """From its value in the fitted rows."""
+        if isinstance(value, Basis):
+            far = any(map(_is_far, value.columns.values()))
+            return cls(tree, width=len(value.columns), is_far=far)
+        if not isinstance(column := plain(value), pd.Series):
+            raise GlmmError(
+                f"The term {ast.unparse(tree)[:200]!r} does not give one number a row. Use columns "
+                "of the table."
+            )
+        if is_labels(column):
+            seen = column.cat.remove_unused_categories().cat.categories
+            levels = column.cat.categories if isinstance(value, Factor) else seen
+            return cls(tree, levels, len(levels), is_constant=len(seen) == 1)
+        values = numbers(column)
+        constant = values.min() == values.max()
+        return cls(tree, None, 1, column.dtype == bool, constant, _is_far(values))
+
+    def stand_in(self, value: Any) -> Any:
+        """The value as formulaic takes it, without a word of the user's."""
+        if isinstance(value, Basis):
+            return FactorValues(
+                value.columns, kind="numerical", spans_intercept=value.spans_intercept, drop_field=0
+            )
+        if self.levels is None:
+            return numbers(value)
+        coded = value if isinstance(value, Factor) else Factor(value)
+        levels, contrasts = [f"L{k}" for k in range(len(self.levels))], coded.contrasts
+        if isinstance(base := getattr(contrasts, "base", None), int):
+            contrasts = replace(contrasts, base=levels[base])
+        labels = pd.Categorical.from_codes(positions(coded.labels, self.levels), levels)
+        return transforms.C(labels, contrasts, levels=levels, spans_intercept=coded.spans_intercept)
+
+
+def _is_far(values: Array) -> bool:
+    return bool(0 < _FAR * np.ptp(values) / 4 < abs(values.mean()))
 
 
 @dataclass(frozen=True)
@@ -35,150 +91,148 @@ class Encoding:
     """How some terms become columns."""
 
     names: Names
-    spec: Any  # a formulaic ModelSpec
-    columns: list[str]
-    labels: dict[str, pd.Index]  # the levels of each column of labels that is used
-    lone_flags: tuple[str, ...] = ()  # booleans whose False rows the terms give no coefficient
+    spec: Any = None  # a formulaic ModelSpec
+    columns: list[str] = field(default_factory=list)
+    variables: dict[str, Variable] = field(default_factory=dict)  # by their stand-ins
 
     @classmethod
-    def learn(cls, tokens: Tokens, rows: pd.DataFrame, names: Names) -> tuple["Encoding", Array]:
-        """The encoding, and the matrix for these rows."""
-        _check_size(tokens, rows, names)
-        text = " ".join("factor" if token == "as.factor" else token for token in tokens)
-        text = re.sub(r"(?<=\w) \(", "(", text)
-        try:
-            formula: Any = formulaic.Formula(text)
-            factors = [factor for term in formula for factor in term.factors]
-        except Exception:
-            raise GlmmError(
-                "The terms "
-                f"{names.show(tokens[2:] if tokens[:2] == ('1', '+') else tokens)[:200]!r} are "
-                "not a valid formula. Join columns with +, : or *, and put arithmetic in I(...)."
-            ) from None
-        for factor in factors:
-            if factor.eval_method.value != "literal":
-                vet(factor.expr, names)
-        used = [name for name in map(names.column, tokens) if name is not None]
-        if not factors:
-            return cls(names, None, [], {}), np.zeros((len(rows), 0))
-        matrix = _materialise(formula, rows[list(dict.fromkeys(used))], names, names.show(tokens))
-        columns = [names.show(name) for name in matrix.model_spec.column_names]
-        labels = {name: rows[name].cat.categories for name in used if is_labels(rows[name])}
-        return cls(
-            names, matrix.model_spec, columns, labels, _lone_flags(formula, names, bool(labels))
-        ), _checked(matrix, columns, len(rows))
+    def learn(
+        cls,
+        tokens: Tokens,
+        rows: pd.DataFrame,
+        names: Names,
+        check_width: Callable[[int], None] | None = None,
+    ) -> tuple["Encoding", Array]:
+        """The encoding, and the matrix for these rows.
+
+        `check_width` is told the number of columns before they are made.
+        """
+        skeleton, trees = _skeleton(tokens)
+        variables, values = dict[str, Variable](), {}
+        for key, tree in trees.items():
+            values[key] = value_of(tree, rows, names)
+            variables[key] = Variable.of(tree, values[key])
+            if isinstance(values[key], Basis):  # the only values that are large already
+                made = sum(v.width for v in variables.values() if v.levels is None)
+                check_size(made, len(rows), "Use smaller splines and polynomials.")
+        bound = count_columns(skeleton, lambda t: getattr(variables.get("".join(t)), "width", 1))
+        if check_width and bound > MAX_COLUMNS:
+            check_width(max((v.width for v in variables.values()), default=1))
+        check_size(bound, 1 if check_width else len(rows), _size_hint(variables))
+        formula = _expanded(skeleton, tokens)
+        used = {factor.expr for term in formula for factor in term.factors}
+        if not used:
+            return cls(names), np.zeros((len(rows), 0))
+        encoding = cls(names, formula, [], {k: v for k, v in variables.items() if k in used})
+        if check_width:
+            check_width(width := encoding._materialise(encoding._values(rows[:1]), 1).shape[1])
+            check_size(width, len(rows), _size_hint(variables))
+        matrix = encoding._materialise(values, len(rows))
+        columns = encoding._named(matrix.model_spec.column_names)
+        encoding = replace(encoding, spec=matrix.model_spec, columns=columns)
+        return encoding, encoding._checked(matrix)
 
     def apply(self, rows: pd.DataFrame) -> Array:
         """The matrix for new rows."""
         if self.spec is None:
             return np.zeros((len(rows), 0))
-        used = {self.names.used[int(k)] for k in ALIAS.findall(str(self.spec.formula))}
-        levels = dict(self.labels)
-        for expression, (_, state) in self.spec.encoder_state.items():
-            wrapped = re.match(rf"(?:C|factor)\({ALIAS.pattern}[,)]", expression)
-            if wrapped and "categories" in state:
-                levels.setdefault(self.names.used[int(wrapped[1])], pd.Index(state["categories"]))
-        frame = pd.DataFrame(index=rows.index)
-        for name in used:
-            if name in levels:
-                values = levels[name][_positions(rows[name], levels[name], name)]
-                frame[name] = (
-                    pd.Categorical(values, levels[name]) if name in self.labels else values
-                )
-            else:
-                require_numbers(rows[name], name)
-                frame[name] = rows[name]
-        matrix = _materialise(self.spec, frame, self.names, ", ".join(self.columns))
-        return _checked(matrix, self.columns, len(rows))
+        return self._checked(self._materialise(self._values(rows), len(rows)))
 
+    @property
+    def terms(self) -> list[list[Variable]]:
+        """The variables of each term. The intercept has none."""
+        return [
+            [self.variables[f.expr] for f in term.factors if f.expr in self.variables]
+            for term in (self.spec.formula if self.spec else ())
+        ]
 
-def _lone_flags(formula: Any, names: Names, has_factor: bool) -> tuple[str, ...]:
-    """A boolean is one 0/1 column. R would make two where the term without it is absent."""
-    terms = [frozenset(f.expr for f in term.factors) - {"1"} for term in formula]
-    terms += [frozenset()] * has_factor
-    lone = [
-        names.show(factor)
-        for term in terms
-        for factor in sorted(term)
-        if term - {factor} not in terms
-        and is_flag(ast.parse(factor.strip(), mode="eval").body, names)
-    ]
-    return tuple(dict.fromkeys(lone))
+    @property
+    def is_far(self) -> bool:
+        """Whether columns may be nearly parallel only because a variable is far from zero."""
+        return any(variable.is_far for variable in self.variables.values())
 
+    def _values(self, rows: pd.DataFrame) -> dict[str, Any]:
+        return {key: value_of(v.tree, rows, self.names) for key, v in self.variables.items()}
 
-def _positions(column: pd.Series, levels: pd.Index, name: str) -> Array:
-    """Where each value stands among the fitted levels, comparing them as text."""
-    codes, seen = code(column)
-    order, known = code(pd.Series(levels))
-    position = {known[k]: i for i, k in enumerate(order)}
-    if unseen := [level for level in seen if level not in position]:
-        raise GlmmError(
-            f"The column {name!r} has the level {listing(unseen)}, which the fit never saw and has "
-            f"no coefficient for. Its levels are {listing(known)}. Drop or recode those rows."
-        )
-    return np.array([position[level] for level in seen], dtype=int)[codes]
-
-
-def _materialise(spec: Any, rows: pd.DataFrame, names: Names, shown: str) -> Any:
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("error", DataMismatchWarning)
+    def _materialise(self, values: dict[str, Any], n: int) -> Any:
+        context = {key: variable.stand_in(values[key]) for key, variable in self.variables.items()}
         try:
-            return spec.get_model_matrix(
-                aliased(rows, names), context=CONTEXT, output="numpy", na_action="ignore"
-            )
+            with np.errstate(all="ignore"):
+                return self.spec.get_model_matrix(
+                    pd.DataFrame(index=range(n)), context, output="numpy", na_action="ignore"
+                )
         except Exception as error:
-            raise not_computable(shown, error, names) from None
+            raise GlmmError(
+                f"The terms in {listing(v.name for v in self.variables.values())} could not be "
+                f"coded ({type(error).__name__}). Check that any contrasts suit the levels."
+            ) from None
+
+    def _named(self, stand_ins: list[str]) -> list[str]:
+        names = {key: variable.name for key, variable in self.variables.items()}
+        levels = {k: _texts(v.levels) for k, v in self.variables.items() if v.levels is not None}
+
+        def put_back(match: re.Match[str]) -> str:
+            level = match[2] + levels[match[1]][int(match[3])] if match[3] else ""
+            return f"{names[match[1]]}{level}"
+
+        return [_STAND_IN.sub(put_back, name) for name in stand_ins]
+
+    def _checked(self, matrix: Any) -> Array:
+        values = np.asarray(matrix, dtype=float)
+        for name, column in zip(self.columns, values.T, strict=True):
+            require_finite(column, name)
+        return values
 
 
-def _checked(matrix: Any, columns: list[str], n: int) -> Array:
-    try:
-        values = np.asarray(matrix, dtype=float).reshape(n, len(columns))
-    except (TypeError, ValueError):
-        raise GlmmError(
-            f"The terms {listing(columns)} do not give one number a row. Use columns of the table."
-        ) from None
-    for name, column in zip(columns, values.T, strict=True):
-        require_finite(column, name)
-    return values
+def _texts(levels: pd.Index) -> list[str]:
+    return list(levels.astype(str) if levels.dtype.kind in "mM" else map(str, levels))
 
 
-def _check_size(tokens: Tokens, rows: pd.DataFrame, names: Names) -> None:
-    widest = (0, "")
-
-    def width(factor: Tokens) -> int:
-        nonlocal widest
-        count, call = 1, factor[1:2] == ("(",)
-        if call and factor[0] not in FACTOR_CALLS:
-            count = vet(" ".join(factor), names)
-        for name in {name for name in map(names.column, factor) if name is not None}:
-            if is_labels(rows[name]) or set(factor) & set(FACTOR_CALLS):
-                count = max(count, len(pd.unique(as_labels(rows[name]))))
-        widest = max(widest, (count, names.show(factor)))
-        return count
-
-    count = count_columns(tokens, width)
-    if not (count <= MAX_COLUMNS and count * len(rows) <= MAX_CELLS):
-        hint = "Use fewer interactions."
-        if widest[0] > 20:
-            hint = (
-                f"{widest[1]!r} alone makes {widest[0]:,}: if it labels groups, write (1 | ...) "
-                "instead; if it should be numeric, convert it."
+def _skeleton(tokens: Tokens) -> tuple[Tokens, dict[str, ast.expr]]:
+    """The terms with a stand-in for each variable, and each stand-in's expression."""
+    skeleton, keys, trees = [], dict[str, str](), {}
+    for piece in operands(tokens):
+        if piece[0] in _SIGNS:
+            skeleton.append(_SIGNS[piece[0]])
+        elif NUMBER.fullmatch(piece[0]):
+            skeleton.append(f"{float(piece[0]):.15g}")
+        elif piece[0][0] in "'\"":
+            raise GlmmError(
+                f"The term {piece[0][:100]} is in quotes. A column's name is written bare, or in "
+                f"backticks: {quote(label_of(piece[0])[:100])}."
             )
-        raise GlmmError(
-            f"The formula would make up to {count:,.0f} columns of {len(rows):,} rows, beyond the "
-            f"limits of {MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells. {hint}"
-        )
+        elif len(piece) == 1 and piece[0][0] != "`":
+            raise _invalid(tokens)
+        else:
+            tree = parse_expression(piece)
+            skeleton.append(keys.setdefault(ast.dump(tree), f"v{len(keys)}"))
+            trees[skeleton[-1]] = tree
+    return tuple(skeleton), trees
 
 
-def independent_columns(X: Array, tolerance: float = 1e-7) -> Array:
-    """Scanning left to right, which columns do not depend on those already kept."""
-    n, p = X.shape
-    norms = np.linalg.norm(X, axis=0)
-    small = triangular(X / np.where(norms > 0, norms, 1))
-    keep, basis = np.zeros(p, dtype=bool), np.zeros((min(n, p), 0))
-    for j, column in enumerate(small.T):
-        for _ in range(2):  # twice, or rounding leaves some of the basis in
-            column = column - basis @ (basis.T @ column)
-        if (size := np.linalg.norm(column)) > tolerance:
-            keep[j], basis = True, np.column_stack([basis, column / size])
-    return keep
+def _expanded(skeleton: Tokens, tokens: Tokens) -> Any:
+    try:
+        formula: Any = formulaic.Formula(" ".join(skeleton))
+        if all(f.eval_method.value != "python" for term in formula for f in term.factors):
+            return formula
+    except Exception:
+        pass
+    raise _invalid(tokens)
+
+
+def _invalid(tokens: Tokens) -> GlmmError:
+    shown = show(tokens[2:] if tokens[:2] == ("1", "+") else tokens)
+    return GlmmError(
+        f"The terms {shown[:200]!r} are not a valid formula. Join columns with +, : or *, and put "
+        "arithmetic in I(...)."
+    )
+
+
+def _size_hint(variables: dict[str, Variable]) -> str:
+    widest = max(variables.values(), key=lambda variable: variable.width, default=None)
+    if widest is None or widest.width <= 20:
+        return "Use fewer interactions."
+    return (
+        f"{widest.name!r} alone makes {widest.width:,}: if it labels groups, write (1 | ...) "
+        "instead; if it should be numeric, convert it."
+    )

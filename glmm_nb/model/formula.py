@@ -4,10 +4,23 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from ..errors import GlmmError
-from .syntax import Names, Tokens, inside, parts, split, tokenise
+from .cures import STRUCTURES, check_response, structure_cure
+from .syntax import (
+    Names,
+    Tokens,
+    column_of,
+    inside,
+    operands,
+    parts,
+    show,
+    split,
+    tokenise,
+    unwrapped,
+)
 
 FACTOR_CALLS = ("C", "factor", "as.factor")
 MAX_RANDOM_TERMS = 100
+_KINDS = {"ar1": "ar1", "spatial": "spatial", "us": "|", "diag": "||"}
 
 
 @dataclass(frozen=True)
@@ -21,7 +34,7 @@ class Bar:
 
 @dataclass(frozen=True)
 class Formula:
-    """The parts, with aliases in place of column names."""
+    """The parts, with every column's name in backticks."""
 
     names: Names
     response: Tokens
@@ -40,15 +53,14 @@ def parse(text: str, random: Collection[str], columns: Collection[str]) -> Formu
             'A formula needs a response, one ~ and some terms, as in "y ~ x + (1 | g)". For an '
             'intercept alone write "y ~ 1".'
         )
+    check_response(sides[0])
     names, fixed, offsets, bars = Names(columns), list[str](), [], []
-    for i, (sign, term) in enumerate(split(names.hide(sides[1]), "+", "-")):
-        offset, found = inside(term, "offset"), _bars(term, names)
+    for i, (sign, term) in enumerate(split(names.resolve(sides[1]), "+", "-")):
+        offset, found = inside(term, "offset"), _bars(term)
         if not term and (i or sides[1][0] not in "+-"):
             raise GlmmError("The formula has a + or - with no term beside it. Remove it.")
         if sign == "-" and (found or offset):
-            raise GlmmError(
-                f"{names.show(term)} cannot be subtracted. Add it with +, or remove it."
-            )
+            raise GlmmError(f"{show(term)} cannot be subtracted. Add it with +, or remove it.")
         if offset:
             offsets.append(offset)
         elif found:
@@ -59,52 +71,66 @@ def parse(text: str, random: Collection[str], columns: Collection[str]) -> Formu
     if len(bars) + sum(map(len, listed)) > MAX_RANDOM_TERMS:
         raise GlmmError(f"The model has more than the limit of {MAX_RANDOM_TERMS} random terms.")
     predictors = list(names.used)
-    return Formula(names, names.hide(sides[0]), ("1", *fixed), offsets, bars, listed, predictors)
+    return Formula(names, names.resolve(sides[0]), ("1", *fixed), offsets, bars, listed, predictors)
 
 
-def _bars(term: Tokens, names: Names) -> list[Bar]:
-    for head in ((), ("ar1",), ("spatial",)):
-        inner = inside(term, *head)
-        sides = split(inner or (), "|", "||")
-        if inner and (head or len(sides) > 1):
-            if len(sides) > 2 or not all(side for _, side in sides):
-                break
-            groupings = _groupings(sides[1][1], names) if len(sides) > 1 else [()]
-            return [Bar(head[0] if head else sides[1][0], sides[0][1], g) for g in groupings]
-    if ("|" in term or "||" in term) and inside(term, "I") is None:
+def _bars(term: Tokens) -> list[Bar]:
+    bare = unwrapped(term)
+    head = bare[0] if bare and bare[0] in {*_KINDS, *STRUCTURES} else ""
+    if (inner := inside(bare, head)) is None:
+        head, inner = "", bare if bare != term else ()
+    sides = split(inner, "|", "||")
+    located = head in ("ar1", "spatial")
+    if len(sides) <= 2 and all(side for _, side in sides) and (len(sides) == 2 or located):
+        if head in STRUCTURES:
+            raise structure_cure(head, sides[0][1], sides[1][1])
+        groupings = _groupings(sides[1][1]) if len(sides) > 1 else [()]
+        return [Bar(_KINDS.get(head) or sides[1][0], sides[0][1], g) for g in groupings]
+    if _has_bar(term) or (head and len(sides) > 1):
         raise GlmmError(
-            f"The term {names.show(term)!r} has a misplaced bar. Give each random term its own "
+            f"The term {show(term)!r} has a misplaced bar. Give each random term its own "
             "brackets and add it with +, as in y ~ x + (1 | g)."
         )
     return []
 
 
-def _groupings(tokens: Tokens, names: Names) -> list[tuple[str, ...]]:
+def _has_bar(tokens: Tokens) -> bool:
+    """Inside a function, | means "or"."""
+    return any(piece in (("|",), ("||",)) for piece in operands(tokens))
+
+
+def _groupings(tokens: Tokens) -> list[tuple[str, ...]]:
     """`a/b` is `a` and `a:b`."""
     groupings: list[tuple[str, ...]] = [()]
-    for level in parts(tokens, "/"):
-        columns = [grouping_column(factor, names) for factor in parts(level, ":")]
+    for level in parts(unwrapped(tokens), "/"):
+        level = unwrapped(level)
+        if len(parts(level, "/")) > 1:
+            groupings += [groupings[-1] + inner for inner in _groupings(level)]
+            continue
+        factors = parts(inside(level, "interaction") or level, ":", ",", "%in%")
+        columns = [grouping_column(unwrapped(factor)) for factor in factors]
         if None in columns:
             raise GlmmError(
-                f"{names.show(tokens)!r} cannot follow a bar. Write a column, a:b for their "
-                "combinations, or a/b for b within a; for crossed groups, (1 | a) + (1 | b)."
+                f"{show(tokens)!r} cannot follow a bar. Write a column, a:b for their "
+                "combinations, or a/b for b within a. For crossed groups write (1 | a) + (1 | b), "
+                "and for a * b add (1 | a:b). Compute any other grouping as a new column."
             )
         groupings.append(groupings[-1] + tuple(map(str, columns)))
     return groupings[1:]
 
 
-def grouping_column(factor: Tokens, names: Names) -> str | None:
+def grouping_column(factor: Tokens) -> str | None:
     """The column in `g`, `C(g)` or `factor(g)`."""
     bare = next((inner for call in FACTOR_CALLS if (inner := inside(factor, call))), factor)
-    return names.column(bare[0]) if len(bare) == 1 else None
+    return column_of(bare[0]) if len(bare) == 1 else None
 
 
 def _listed_terms(text: str, names: Names) -> list[Tokens]:
     tokens = tokenise(text)
-    tokens = names.hide(tokens[1:] if tokens[:1] == ("~",) else tokens)
+    tokens = names.resolve(tokens[1:] if tokens[:1] == ("~",) else tokens)
     terms = [(s, term) for s, term in split(tokens, "+", "-") if term not in ((), ("0",), ("1",))]
     odd = any(s == "-" or len(parts(term, "*", "/", "~")) > 1 for s, term in terms)
-    if not terms or odd or "|" in tokens or "||" in tokens:
+    if not terms or odd or _has_bar(tokens):
         raise GlmmError(
             f'Each entry of `random` must look like "0 + g" or "0 + x:g", not {text!r}. Terms with '
             "a bar, such as (1 | g), belong in the main formula."

@@ -1,14 +1,19 @@
 """Parameters that no amount of computing could estimate from these data."""
 
 import numpy as np
+import pandas as pd
 
 from ..core.families import Binomial
 from ..core.problem import Problem
 from ..core.recession import find_recession
 from ..errors import GlmmError, listing
-from .encoding import independent_columns
+from .encoding import Encoding
+from .evaluation import value_of
 from .random_part import RandomPart
 from .random_terms import Grouped
+from .redundancy import independent_columns
+from .table import code
+from .values import plain
 
 
 def check_variances(problem: Problem, random: RandomPart) -> list[str]:
@@ -45,13 +50,39 @@ def check_variances(problem: Problem, random: RandomPart) -> list[str]:
     ]
 
 
-def check_recession(problem: Problem, columns: list[str], notes: list[str]) -> None:
+def check_recession(
+    problem: Problem, columns: list[str], encoding: Encoding, rows: pd.DataFrame, notes: list[str]
+) -> None:
     """Refuse a model whose fixed effects have no finite estimate. `notes` may hold the cause."""
     if guilty := np.array(columns)[find_recession(problem)].tolist():
+        cells = "; ".join((found := _uniform_cells(problem, encoding, rows))[:5])
+        more = f"; and {len(found) - 5} more" * (len(found) > 5)
         raise GlmmError(
             f"The data show separation (a direction of recession) in {listing(guilty)}: some rows "
             "are predicted perfectly, so the likelihood keeps rising as these coefficients go to "
-            "infinity and they have no estimate. Remove the term, merge the level whose responses "
-            "are all the same with another, or drop its rows. If the levels are groups, write (1 "
-            "| group) instead." + "".join(f" Note too: {note}" for note in notes)
+            "infinity and they have no estimate. "
+            + (f"The responses are all the same where {cells}{more}. " if found else "")
+            + "Remove the term, merge the level whose responses are all the same with another, or "
+            "drop its rows. If the levels are groups, write (1 | group) instead."
+            + "".join(f" Note too: {note}" for note in notes)
         )
+
+
+def _uniform_cells(problem: Problem, encoding: Encoding, rows: pd.DataFrame) -> list[str]:
+    """Levels whose responses are all at one end. A baseline has no coefficient to be named by."""
+    if problem.family._width > 1:
+        return []
+    found, left = [], problem.response.size > 0
+    ends = [problem.y == np.maximum(problem.trials, 1) * end for end in problem.family.support]
+    for term in encoding.terms:
+        if not term or not all(v.levels is not None or v.is_flag for v in term):
+            continue
+        coded = [code(plain(value_of(v.tree, rows, encoding.names))) for v in term]
+        cells, cell = np.unique([codes for codes, _ in coded], axis=1, return_inverse=True)
+        cell, informative = cell.ravel(), problem.response.size > 0
+        mixed = [np.bincount(cell, informative & ~end) > 0 for end in ends]
+        for k in np.flatnonzero(~(mixed[0] & mixed[1]) & (np.bincount(cell, left) > 0)):
+            pairs = zip(term, coded, cells[:, k], strict=True)
+            found.append(" and ".join(f"{v.name} is {text[i][:60]!r}" for v, (_, text), i in pairs))
+            left[cell == k] = False  # an interaction need not repeat what a main effect showed
+    return found

@@ -1,7 +1,7 @@
 """All the random terms of a model: from either syntax to named variance components."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -12,14 +12,16 @@ from ..core.arrays import Array
 from ..core.batch import MAX_TOP
 from ..core.covariance import Autoregressive, Scalar, Spatial, Structure, Unstructured
 from ..core.effects import Effects, Term
-from ..errors import GlmmError, listing
-from .encoding import Encoding, independent_columns
+from ..errors import GlmmError, doubt, listing
+from .encoding import Encoding
 from .formula import Bar, Formula, grouping_column
 from .random_terms import Grouped, Located, coordinates, group_rows
-from .syntax import Names, Tokens, parts
-from .table import is_labels, is_whole
+from .redundancy import independent_columns
+from .syntax import Names, Tokens, parts, quote, show
+from .table import as_numbers, is_labels, is_time, is_whole
 
 MAX_CORRELATED = 12  # effects in one unstructured term
+MAX_INDEPENDENT = 100  # effects in one term with ||
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,6 @@ class RandomPart:
     effects: Effects
     names: list[str]  # of the natural parameters
     labelled: list[Grouped | Located]  # one for each of `effects.terms`
-    notes: list[str] = field(default_factory=list)
 
     def labels(self) -> pd.DataFrame:
         """The `group`, `level` and `effect` of each column of Z."""
@@ -54,9 +55,8 @@ def build_random(
     names: Sequence[str] | None,
 ) -> RandomPart:
     """Bar terms in order, then the formulas of `random=`."""
-    notes: list[str] = []
     components = [c for bar in formula.bars for c in _from_bar(bar, rows, formula.names)]
-    components += [_from_list(terms, rows, formula.names, notes) for terms in formula.listed]
+    components += [_from_list(terms, rows, formula.names) for terms in formula.listed]
     if equal is not None:
         components = _tied(components, equal)
     effects = Effects(
@@ -73,7 +73,7 @@ def build_random(
                 f"[{listing(chosen)}], but has [{listing(names)}]."
             )
         chosen = list(names)
-    return RandomPart(effects, chosen, [t for c in components for t in c.labelled], notes)
+    return RandomPart(effects, chosen, [t for c in components for t in c.labelled])
 
 
 def _groups(rows: pd.DataFrame, columns: tuple[str, ...]) -> tuple[Array, list[tuple[str, ...]]]:
@@ -101,17 +101,21 @@ def _from_bar(bar: Bar, rows: pd.DataFrame, names: Names) -> list[Component]:
     if bar.kind in ("ar1", "spatial"):
         return [_located(bar, rows, names)]
     group, levels = _groups(rows, bar.groups)
+    label = ":".join(bar.groups)
+    shown = f"({show(bar.effects)} {bar.kind} {label})"
+
+    def check_width(count: int) -> None:
+        most = MAX_CORRELATED if bar.kind == "|" else MAX_INDEPENDENT
+        if not 0 < count <= most:
+            raise GlmmError(
+                f"The term {shown} has {count} effects a group; it needs from 1 to {most}. For a "
+                f"factor with many levels write (1 | {label}:factor)."
+            )
+
     encoding, values, columns = None, np.ones((len(rows), 1)), ["Intercept"]
     if bar.effects != ("1",):
-        encoding, values = Encoding.learn(bar.effects, rows, names)
-        columns = encoding.columns
-    label = ":".join(bar.groups)
-    shown = f"({names.show(bar.effects)} {bar.kind} {label})"
-    if not 0 < len(columns) <= (MAX_CORRELATED if bar.kind == "|" else 100):
-        raise GlmmError(
-            f"The term {shown} has {len(columns)} effects a group; it needs from 1 to "
-            f"{MAX_CORRELATED}. For a factor with many levels write (1 | {label}:factor)."
-        )
+        encoding, values = Encoding.learn(bar.effects, rows, names, check_width)
+        check_width(len(columns := encoding.columns))
     variances = [label if column == "Intercept" else f"{column} | {label}" for column in columns]
     if bar.kind == "||" or len(columns) == 1:
         return [
@@ -121,7 +125,7 @@ def _from_bar(bar: Bar, rows: pd.DataFrame, names: Names) -> list[Component]:
             )
             for k, (name, column) in enumerate(zip(variances, columns, strict=True))
         ]
-    if not (keep := independent_columns(values)).all():
+    if not (keep := independent_columns(values, bool(encoding and encoding.is_far))).all():
         raise GlmmError(
             f"In {shown}, {listing(np.array(columns)[~keep])} is constant or repeats the other "
             "effects. Remove it."
@@ -134,9 +138,9 @@ def _from_bar(bar: Bar, rows: pd.DataFrame, names: Names) -> list[Component]:
 
 def _located(bar: Bar, rows: pd.DataFrame, names: Names) -> Component:
     within = f" | {':'.join(bar.groups)}" if bar.groups else ""
-    name = f"{bar.kind}({names.show(bar.effects)}{within})"
+    name = f"{bar.kind}({show(bar.effects)}{within})"
     axes = parts(bar.effects, ",")
-    if not all(axes) or (bar.kind == "ar1" and (len(axes) > 1 or axes[0][0] in ("0", "1"))):
+    if not all(axes) or (bar.kind == "ar1" and (len(axes) > 1 or axes[0][0] == "1")):
         raise GlmmError(
             f"{name} is not understood. Write ar1(time), ar1(time | group) or spatial(x, y), with "
             "numeric columns."
@@ -157,16 +161,18 @@ def _located(bar: Bar, rows: pd.DataFrame, names: Names) -> Component:
         first = where[group == sizes.argmax()]
         distance = np.linalg.norm(first[:, None] - first, axis=-1) + np.diag([np.inf] * len(first))
         structure = Spatial(float(distance.min(1).mean()))
-    elif not is_whole(where):
+    elif not is_whole(where - where.min()):
         raise GlmmError(
-            f"{name} needs whole-numbered times. Number the time steps, or use spatial(time), "
-            "which is the same model in continuous time."
+            f"{name} needs whole-numbered times, or dates that are whole days apart. Number the "
+            "time steps, or use spatial(time), which is the same model in continuous time."
         )
     elif (step := np.gcd.reduce(np.diff(where[:, 0])[np.diff(group) == 0].astype(int))) > 1:
+        time = show(axes[0], quote) if len(axes[0]) == 1 else f"({show(axes[0], quote)})"
+        groups = f" | {':'.join(map(quote, bar.groups))}" if bar.groups else ""
         raise GlmmError(
             f"In {name} the times are all {step} apart or a multiple of it, so the correlation "
-            f"one unit apart is never seen. Count in steps of {step} instead: ar1(I((time - "
-            f"first) / {step}))."
+            f"one unit apart is never seen. Count in steps of {step} instead: "
+            f"ar1(floor({time} / {step}){groups})."
         )
     Z = sparse.csr_array((np.ones(n), site.ravel(), np.arange(n + 1)), shape=(n, len(sites)))
     shape = f"{'cor' if bar.kind == 'ar1' else 'range'}({name})"
@@ -174,13 +180,11 @@ def _located(bar: Bar, rows: pd.DataFrame, names: Names) -> Component:
     return Component(structure, [name, shape], [labelled], [Term(0, Z, sizes, where)])
 
 
-def _from_list(
-    terms: list[Tokens], rows: pd.DataFrame, names: Names, notes: list[str]
-) -> Component:
+def _from_list(terms: list[Tokens], rows: pd.DataFrame, names: Names) -> Component:
     """One formula of `random=`: all of its columns share a variance."""
     pieces = []
     for term in terms:
-        groups, slopes = _sort_factors(term, rows, names, notes, alone=len(terms) == 1)
+        groups, slopes = _sort_factors(term, rows, alone=len(terms) == 1)
         group, levels = _groups(rows, groups)
         if not slopes:
             pieces.append((Grouped(groups, levels, ["Intercept"]), group, np.ones((len(rows), 1))))
@@ -192,28 +196,37 @@ def _from_list(
             for k, column in enumerate(encoding.columns)
         ]
     shown = [
-        ":".join(
-            grouping_column(factor, names) or names.show(factor) for factor in parts(term, ":")
-        )
+        ":".join(grouping_column(factor) or show(factor) for factor in parts(term, ":"))
         for term in terms
     ]
     return _scalar(" + ".join(shown), pieces)
 
 
 def _sort_factors(
-    term: Tokens, rows: pd.DataFrame, names: Names, notes: list[str], alone: bool
+    term: Tokens, rows: pd.DataFrame, alone: bool
 ) -> tuple[tuple[str, ...], list[Tokens]]:
     """Which factors of `a:b:c` label groups and which are covariates.
 
-    Without a bar only the columns can tell. Labels and C() are groups. So is a column on its own,
-    or whole numbers where nothing else could be the group. A 0/1 column switches the effect on.
+    Without a bar only the columns can tell. Labels, dates and C() are groups. So is a column on its
+    own, or whole numbers where nothing else could be the group. A 0/1 column switches the effect
+    on.
     """
     factors = parts(term, ":")
-    columns = {factor: grouping_column(factor, names) for factor in factors}
-    groups = [f for f, c in columns.items() if c and (len(f) > 1 or is_labels(rows[c]))]
-    numbers = {f: rows[c] for f, c in columns.items() if c and f not in groups}
-    whole = [f for f, v in numbers.items() if is_whole(v) and not v.isin([0, 1]).all()]
-    shown = names.show(term)
+    columns = {factor: grouping_column(factor) for factor in factors}
+    bare: dict[Tokens, pd.Series] = {
+        f: rows[c] for f, c in columns.items() if c is not None and len(f) == 1
+    }
+    dates = [f for f, column in bare.items() if is_time(column) and column.dtype.kind != "m"]
+    numbers = {f: as_numbers(c) for f, c in bare.items() if not is_labels(c) and f not in dates}
+    groups = [f for f, c in columns.items() if c is not None and f not in numbers]
+    whole = [f for f, v in numbers.items() if is_whole(v) and not np.isin(v, [0, 1]).all()]
+    shown = show(term)
+    if dates and len(groups) > 1:
+        name = show(dates[0], quote)
+        doubt(
+            f"In the random term {shown!r}, the dates in {name!r} were taken as labels of groups. "
+            f"Write I({name}) for a random slope, or C({name}) to confirm."
+        )
     if len(factors) == 1 and (alone or whole):
         groups += list(numbers)
     elif not groups and len(whole) == 1:
@@ -224,8 +237,8 @@ def _sort_factors(
             "with C(), as in 0 + x:C(g)."
         )
     elif whole:
-        name = names.show(whole[0])
-        notes.append(
+        name = show(whole[0])
+        doubt(
             f"In the random term {shown!r}, the whole numbers in {name!r} were taken as a "
             f"covariate with a random slope. Write C({name}) if they label groups, or I({name}) "
             "to confirm."

@@ -10,9 +10,12 @@ from ..core.arrays import Array, Sparse
 from ..core.covariance import Structure
 from ..core.effects import Term
 from .encoding import Encoding
-from .expressions import evaluate
-from .syntax import Names, Tokens
-from .table import code
+from .evaluation import finite, value_of
+from .expressions import parse_expression
+from .factors import steps
+from .syntax import Names, Tokens, parts, show
+from .table import code, is_labels
+from .values import Factor, Site, plain
 
 Level = tuple[str, ...]
 
@@ -135,4 +138,17 @@ def _kriging(structure: Structure, phi: Array, old: Array, new: Array) -> Array:
 
 def coordinates(axes: list[Tokens], rows: pd.DataFrame, names: Names) -> Array:
     """(n, c) times or places."""
-    return np.column_stack([evaluate(axis, rows, names) for axis in axes])
+    return np.column_stack([_coordinate(axis, rows, names) for axis in axes])
+
+
+def _coordinate(axis: Tokens, rows: pd.DataFrame, names: Names) -> Array:
+    """Ordered levels, and those of a factor(), are a step apart. glmmTMB's `+ 0` means nothing."""
+    if len(terms := parts(axis, "+")) == 2 and ("0",) in terms:
+        axis = terms[terms[0] == ("0",)]
+    value = value_of(parse_expression(axis), rows, names)
+    column = plain(value)
+    if isinstance(value, Factor) or (
+        isinstance(column, pd.Series) and is_labels(column) and column.cat.ordered
+    ):
+        return steps(Site(show(axis), names.memory.setdefault(repr(axis), {})), column)
+    return finite(value, len(rows), show(axis))

@@ -1,5 +1,6 @@
 """The response: reading it as the family needs, and refusing what the family cannot produce."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,11 +8,17 @@ import pandas as pd
 
 from ..core.arrays import Array
 from ..core.families import FAMILIES, Bernoulli, Binomial, Family, Poisson, probe
-from ..errors import GlmmError, listing, unknown
-from .expressions import evaluate
-from .formula import grouping_column
-from .syntax import Names, Tokens, inside, parts
+from ..errors import GlmmError, listing
+from .cures import family_cure
+from .evaluation import evaluate, finite, value_of
+from .expressions import parse_expression
+from .syntax import Names, Tokens, inside, parts, quote, show
 from .table import code, is_labels
+from .values import plain
+
+_R_FAMILY = re.compile(
+    r"""(?:\w+::)?([^(]*?)(?:\.glmm)?\s*(?:\(\s*(?:link\s*=)?\s*["']?(.*?)["']?\s*\))?""", re.DOTALL
+)
 
 
 @dataclass(frozen=True)
@@ -31,11 +38,22 @@ def find_family(family: object) -> Family:
     if isinstance(family, Family):
         probe(family)
         return family
-    name = str(family).strip().casefold().removesuffix("()").removesuffix(".glmm")
+    text = str(family).strip().casefold()[:200]
+    name, link = match.groups() if (match := _R_FAMILY.fullmatch(text)) else (text, None)
     if name not in FAMILIES:
-        error = unknown("family", family, FAMILIES)
-        raise GlmmError(f"{error} For another exponential family, pass a gn.Family.")
+        raise family_cure(name, FAMILIES)
+    if link and link != FAMILIES[name].link:
+        raise GlmmError(
+            f"The link {link!r} is not available. The family {name!r} takes only its canonical "
+            f'link, {FAMILIES[name].link!r}: write family="{name}".'
+        )
     return FAMILIES[name]
+
+
+def in_dictionary_order(column: pd.Series) -> pd.Series:
+    """Labels with "no" before "Yes", for a response whose order the user did not choose."""
+    levels = sorted(column.cat.categories, key=lambda level: level.strip().casefold())
+    return column.cat.reorder_categories(levels)
 
 
 def read_response(
@@ -47,7 +65,7 @@ def read_response(
     index: pd.Index,
 ) -> Outcome:
     """Successes and trials, or counts. `index` labels the rows, for messages."""
-    shown, ones, success = names.show(tokens), np.ones(len(rows)), None
+    shown, ones, success = show(tokens), np.ones(len(rows)), None
 
     def refuse(bad: Array, values: Array, problem: str) -> None:
         if bad.any():
@@ -58,7 +76,8 @@ def read_response(
             )
 
     pair, trials = parts(inside(tokens, "cbind") or (), ","), ones
-    column = grouping_column(tokens, names)
+    value = None if pair != [()] else plain(value_of(parse_expression(tokens), rows, names))
+    column = value if isinstance(value, pd.Series) else None
     if pair != [()]:
         if len(pair) != 2 or not all(pair) or not _has_trials(family):
             raise GlmmError(
@@ -68,11 +87,18 @@ def read_response(
         refuse(failures < 0, y, "that is more successes than trials. Check both columns.")
         refuse(_fractional(failures), failures, "failures must be whole numbers.")
         trials = np.rint(y + failures)
-    elif column and isinstance(family, Binomial) and (is_labels(rows[column]) or len(tokens) > 1):
-        y, success = _two_labels(rows[column], column)
+    elif column is not None and column.dtype.kind == "M":
+        raise GlmmError(
+            f"The response {shown!r} holds dates. Subtract a starting date to count days, or "
+            f'compare with one, as in I({show(tokens, quote)} > "2024-03-01").'
+        )
+    elif column is not None and isinstance(family, Binomial) and is_labels(column):
+        y, success = _two_labels(column, shown)
     else:
-        y = evaluate(tokens, rows, names)
-        success = "True" if column and rows[column].dtype == bool else None
+        y = finite(value, len(rows), shown)
+        success = (
+            "True" if column is not None and column.dtype == bool and len(tokens) == 1 else None
+        )
         if isinstance(family, Binomial):
             refuse(
                 (y < 0) | (y > 1),
@@ -86,7 +112,8 @@ def read_response(
                 _fractional(y, 1e-3),
                 y / np.maximum(trials, 1),
                 'a proportion needs family="binomial" and its number of trials in `weights`, so '
-                "that their product is a whole number of successes.",
+                "that their product is a whole number of successes. If it was rounded, write "
+                "cbind(round(p * n), n - round(p * n)), without `weights`.",
             )
             y = np.rint(y)
 
@@ -130,7 +157,4 @@ def _two_labels(column: pd.Series, name: str) -> tuple[Array, str]:
             f"The response {name!r} has {len(levels)} labels ({listing(levels)}), but a binary "
             f'response needs two. Correct them, or choose the success with I({name} == "...").'
         )
-    success = len(levels) - 1
-    if levels == sorted(levels):  # not an order that the user chose: "no" is before "Yes"
-        success = max(range(len(levels)), key=lambda k: levels[k].strip().casefold())
-    return (codes == success).astype(float), levels[success]
+    return (codes == len(levels) - 1).astype(float), levels[-1]

@@ -1,6 +1,8 @@
 """Users' tables, brought to a few plain column types."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
@@ -41,7 +43,7 @@ def _from_polars(column: Any) -> Any:
 
 
 def select(frame: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
-    """A copy of the named columns, each as booleans, numbers or a categorical."""
+    """A copy of the named columns, each as booleans, numbers, times or a categorical."""
     names = list(dict.fromkeys(names))
     if twice := [name for name in names if (frame.columns == name).sum() > 1]:
         raise GlmmError(f"The table has more than one column named {listing(twice)}. Rename one.")
@@ -49,9 +51,12 @@ def select(frame: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
 
 
 def _plain(column: pd.Series) -> Any:
-    if isinstance(column.dtype, pd.CategoricalDtype):
+    if is_labels(column) or (is_time(column) and not isinstance(column.dtype, pd.ArrowDtype)):
         return column.array.copy()
     kind, whole = types.infer_dtype(column, skipna=True), not column.isna().any()
+    if kind.startswith(("date", "timedelta", "period")):
+        with suppress(ValueError, TypeError, OverflowError):
+            return _times(column.astype(object), kind)
     if kind == "boolean":
         return column.to_numpy(bool) if whole else column.astype("boolean").array
     if kind == "integer" and column.abs().max() < 2**63:
@@ -61,17 +66,29 @@ def _plain(column: pd.Series) -> Any:
             float, True, np.nan
         )
     if kind != "string":
-        column = column.astype(str).where(column.notna())
+        column = column.astype(object).map(as_text).where(column.notna())
     codes, levels = pd.factorize(column.where(column != ""), sort=True)
     return pd.Categorical.from_codes(codes, pd.Index(levels, dtype=object))
 
 
+def _times(column: pd.Series, kind: str) -> Any:
+    """Python's dates and durations as pandas's. Times in several zones are brought to UTC."""
+    if kind == "period":
+        return pd.PeriodIndex(column).array
+    if kind.startswith("timedelta"):
+        return pd.to_timedelta(column).array
+    zones = {getattr(time, "tzinfo", None) for time in column.dropna()}
+    return pd.to_datetime(column, utc=len(zones) > 1).array
+
+
 def take(table: pd.DataFrame, rows: Array) -> pd.DataFrame:
-    """Complete rows, freshly numbered, without unused levels or nullable types."""
+    """Complete rows, freshly numbered, without nullable types or unused, unordered levels."""
     columns: dict[str, Any] = {}
     for name in table:
         column = table[name].array[rows]
-        if isinstance(column, pd.Categorical):
+        if is_time(column) or (is_labels(column) and column.ordered):
+            columns[name] = column
+        elif is_labels(column):
             used = np.bincount(column.codes, minlength=len(column.categories)) > 0
             codes = (np.cumsum(used) - 1)[column.codes]
             columns[name] = pd.Categorical.from_codes(codes, column.categories[used])
@@ -91,20 +108,71 @@ def is_labels(column: Any) -> bool:
     return isinstance(column.dtype, pd.CategoricalDtype)
 
 
+def is_time(column: Any) -> bool:
+    """Whether it holds dates, durations or periods."""
+    return column.dtype.kind in "mM" or isinstance(column.dtype, pd.PeriodDtype)
+
+
+def as_numbers(column: pd.Series) -> Array:
+    """A column as floats: durations in days, dates in days since 1970, periods counted from it."""
+    if is_labels(column):
+        raise _not_numbers(column)
+    if isinstance(column.dtype, pd.PeriodDtype):
+        return np.asarray(column.array.asi8, dtype=float)
+    if column.dtype.kind == "M":
+        naive = column.dt.tz_convert(None) if column.dt.tz else column
+        return np.asarray((naive.to_numpy() - np.datetime64(0, "s")) / np.timedelta64(1, "D"))
+    if column.dtype.kind == "m":
+        return np.asarray(column.to_numpy() / np.timedelta64(1, "D"))
+    return np.asarray(column.to_numpy(float, na_value=np.nan))
+
+
+def _not_numbers(column: pd.Series) -> GlmmError:
+    levels, name = column.cat.categories, column.name
+    text = levels.astype(str)
+    odd = levels[pd.to_numeric(text, errors="coerce").isna()]
+    cure = "Correct those cells, or convert it with pd.to_numeric."
+    if text.str.match(r"\d{4}-\d\d-\d\d").all():
+        cure = "Convert dates with pd.to_datetime."
+    elif column.cat.ordered or len(odd) == len(levels):
+        cure = "To number its levels from 1, in their order, write as.numeric(...) around it."
+    return GlmmError(
+        f"{'A factor' if name is None else f'The column {name!r}'} must hold numbers, but holds "
+        f"text such as {listing(odd if len(odd) else levels, 3)}, which is not numeric. {cure}"
+    )
+
+
 def is_whole(values: Any) -> bool:
     """Whether numbers are all whole."""
     return bool((np.asarray(values, dtype=float) % 1 == 0).all())
 
 
-def as_labels(values: Any) -> Any:
-    """Whole numbers as integers, so that 7.0 and 7 are one label."""
-    if getattr(values, "dtype", None) == np.float64 and is_whole(values):
-        return values.astype(np.int64) if np.abs(values).max(axis=0) < 2**63 else values
-    return values
+def as_labels(column: pd.Series) -> pd.Series:
+    """Any complete column as a categorical. Whole numbers become integers, so 7.0 is shown as 7."""
+    if is_labels(column):
+        return column
+    if column.dtype == np.float64 and is_whole(column) and column.abs().max() < 2**63:
+        column = column.astype(np.int64)
+    return pd.Series(pd.Categorical.from_codes(*pd.factorize(column, sort=True)), name=column.name)
+
+
+def as_text(value: Any) -> str:
+    """A value's label. Equal values have equal labels, whatever else their columns hold."""
+    if isinstance(value, float) and value % 1 == 0:
+        return str(int(value))
+    if isinstance(value, date | timedelta):
+        return str(value).removesuffix(" 00:00:00").removesuffix(" +00:00:00")
+    return str(value)
 
 
 def code(column: pd.Series) -> tuple[Array, list[str]]:
     """Any column as a categorical: each row's level number, and the levels as text."""
     codes, levels = pd.factorize(column, sort=True)
-    text = [str(int(v)) if isinstance(v, float) and v % 1 == 0 else str(v) for v in levels.tolist()]
+    text = [as_text(level) for level in levels.tolist()]
+    if len(set(text)) < len(text):
+        twin = next(label for label in text if text.count(label) > 1)
+        raise GlmmError(
+            f"The column {column.name!r} has two levels that are both written {twin!r}, such as a "
+            "number and a text. Convert it with .astype(str)."
+        )
     return codes, text
