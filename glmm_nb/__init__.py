@@ -15,12 +15,12 @@ from typing import TYPE_CHECKING, Any
 from . import datasets
 from .core.families import Family
 from .core.mixture import Mixture
-from .datasets.reader import read_table
 from .errors import GlmmError, GlmmWarning
 from .inference.anova import anova
 from .inference.fit import Fit
 from .inference.fitting import aster, glmm
 from .model.aster_graph import AsterGraph
+from .tables.reader import read_table
 
 if TYPE_CHECKING:
     from . import plots, widgets

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from .datasets.reader import MAX_BYTES
+from .tables.sources import MAX_BYTES
 
 FIRST_LESSON = "00_start_here.ipynb"
 

@@ -75,8 +75,9 @@ def server(home, arguments, python=sys.executable):
         process.kill()
 
 
-def lab(home, folder, python=sys.executable):
-    """JupyterLab, started as users start it."""
+def lab(home, folder):
+    """JupyterLab, started as users start it; from another environment, if one is named."""
+    python = os.environ.get("GLMM_NB_LAB_PYTHON", sys.executable)
     return server(home, ["glmm_nb.cli", "lab", folder, "--ip=127.0.0.1", *LAB], python)
 
 

@@ -84,7 +84,7 @@ def draw(B: int, t: int, m: int, mixture: Mixture, rng: np.random.Generator) -> 
 
     pairs = -(-m // (2 * REPLICATES))
     # One dimension is left as an even grid: shifted at random, nothing integrates better.
-    sobol = qmc.Sobol(t, scramble=t > 1, bits=_BITS, seed=rng)
+    sobol = qmc.Sobol(t, scramble=t > 1, bits=_BITS, rng=rng)
     net = (sobol.random_base2((pairs - 1).bit_length())[:pairs].T * 2**_BITS).astype(np.int32)
     z = np.empty((B, t, REPLICATES, 2, pairs), dtype=np.float32)
     squared = np.empty((B, REPLICATES, 1, pairs))

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import GlmmError, unknown
-from .r_files import read_r_objects
+from ..tables.r_files import read_r_objects
 
 BASE_URL = "https://raw.githubusercontent.com/"
 _COMMITS = {

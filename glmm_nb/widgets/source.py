@@ -8,9 +8,9 @@ from typing import Any
 import ipywidgets as w
 import pandas as pd
 
-from ..datasets.reader import read_table
 from ..errors import GlmmError
 from ..scenes import examples
+from ..tables.reader import read_table
 from .explorer import labelled, row, text
 from .job import notice
 

@@ -10,7 +10,7 @@ import rdata
 from cases import EXTERNAL, need_external
 
 import glmm_nb as gn
-from glmm_nb.datasets import reader
+from glmm_nb.tables import sources
 
 TABLE = pd.DataFrame({
     "id": ["007", "7", "12", "7", "007"],
@@ -185,7 +185,7 @@ def test_a_stray_word_among_numbers_is_named():
 
 
 def test_size_limits_hold_for_packed_files_too(monkeypatch):
-    monkeypatch.setattr(reader, "MAX_BYTES", 10_000)
+    monkeypatch.setattr(sources, "MAX_BYTES", 10_000)
     for content in (b"a\n" * 6000, gzip.compress(b"a\n" * 6000), workbook(p=[["a"]] * 900)):
         with pytest.raises(gn.GlmmError, match="limit"):
             gn.read_table(content)
