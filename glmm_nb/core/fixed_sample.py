@@ -5,13 +5,14 @@ while theta moves. It is simple and often poor: the weights collapse as effects 
 the sample covers only the parameters near its centre.
 """
 
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..errors import GlmmError
+from ..errors import GlmmError, doubt
 from ..progress import tick
 from .arrays import Array, outer, summing
 from .batch import Layout
@@ -24,6 +25,9 @@ from .weights import Weights
 
 _CHUNK = 200_000  # rows times draws at once
 _KEPT = 10_000_000  # effects times draws worth keeping; larger samples are made again each pass
+_MOST_SCORES = 50_000_000  # numbers that a pass holds, a few for each draw: 400 MB
+_LONG = 200_000_000  # rows times draws, beyond which a fit says how long it will take
+_PASSES = 8  # in a usual fit
 
 
 @dataclass(frozen=True)
@@ -135,6 +139,25 @@ class FixedSample(Objective):
         hessian = result.hessian * outer(chain, chain)
         hessian[p:, p:] += np.diag(2 * result.gradient[p:])
         return -hessian
+
+
+def check_cost(objective: FixedSample, x: Array) -> None:
+    """Refuse a sample too large for memory. If it will be slow, time a little of it and say so."""
+    problem, m = objective.problem, objective.m
+    if m > (most := _MOST_SCORES // (len(x) + 1)):
+        raise GlmmError(
+            f"m = {m:,} draws of this model would not fit in memory. Use at most m = {most:,}; or "
+            'the default, method="mcla", which needs far fewer.'
+        )
+    if m * (load := max(len(problem.y), problem.effects.q, 50)) > _LONG:
+        few = FixedSample(problem, objective.layout, objective.proposal, 1 + 5 * _CHUNK // load, 0)
+        began = time.perf_counter()
+        few(x)
+        minutes = (time.perf_counter() - began) * m / few.m * _PASSES / 60
+        doubt(
+            f'With m = {m:,}, method="mcla-fixed" will take about {max(minutes, 1):,.0f} min here. '
+            'Interrupting is safe. The default, method="mcla", needs far fewer draws.'
+        )
 
 
 def fit_fixed_sample(objective: FixedSample, x: Array, journey: Journey) -> Solution:

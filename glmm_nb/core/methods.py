@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import GlmmError
 from .arrays import Array
 from .batch import Layout, lay_out
-from .fixed_sample import FixedSample, fit_fixed_sample
+from .fixed_sample import FixedSample, check_cost, fit_fixed_sample
 from .fixed_w import FixedW, fit_fixed_w
 from .likelihood import Integrated, Laplace
 from .maximise import Solution, maximise
@@ -143,6 +143,7 @@ def _solve_as_published(
     tuning = Tuning(m=options.m or THESIS_M, centre=problem.natural(x))
     objective = objective_for(problem, options, tuning, x)
     assert isinstance(objective, FixedSample)
+    check_cost(objective, x)
     return fit_fixed_sample(objective, x, journey), tuning
 
 

@@ -1,6 +1,7 @@
 """The example data sets. Six ship with the package; the others are fetched on first use."""
 
 import os
+from contextlib import suppress
 from dataclasses import dataclass
 from hashlib import sha256
 from importlib.resources import files
@@ -134,9 +135,9 @@ def is_available(name: str) -> bool:
     """Whether `load` would work without the network."""
     entry = _entry(name)
     path = _cached(entry)
-    return not entry.path or (
-        path.is_file() and sha256(path.read_bytes()).hexdigest() == entry.sha256
-    )
+    with suppress(OSError):
+        return not entry.path or sha256(path.read_bytes()).hexdigest() == entry.sha256
+    return False
 
 
 def load(name: str) -> pd.DataFrame:
@@ -184,6 +185,12 @@ def _cached(entry: Entry) -> Path:
 
 def _fetch(name: str) -> Path:
     entry, path = ENTRIES[name], _cached(ENTRIES[name])
+    if os.path.exists(path) and not os.access(path, os.R_OK):
+        raise GlmmError(
+            f"The data set {name!r} is in {path}, but you may not read it. Ask its owner to run "
+            "gn.datasets.prefetch() again, which opens it to all; or set GLMM_NB_DATA to a folder "
+            "of your own."
+        )
     if not is_available(name):
         import pooch
 
@@ -198,6 +205,9 @@ def _fetch(name: str) -> Path:
                 f"machine that is online and save it as {path}, or set GLMM_NB_DATA to the folder "
                 "that has it."
             ) from None
+    if (mode := path.stat().st_mode) & 0o044 == 0:  # pooch leaves it for its owner alone
+        with suppress(OSError):
+            path.chmod(mode | 0o044)
     return path
 
 

@@ -1,6 +1,5 @@
 """Likelihood ratio tests between nested fits, with the right null distribution on the boundary."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -11,10 +10,11 @@ import pandas as pd
 
 from ..core.arrays import Array, numerics
 from ..core.chibar import chibar_tail, chibar_weights, expected_information
-from ..errors import GlmmError, GlmmWarning, listing
+from ..errors import GlmmError, listing, warn
 from ..progress import progress_bar
 from .arguments import DEFAULT_SEED, Seed, choice
 from .bootstrap import bootstrap
+from .display import as_written
 from .fit import Fit
 from .nesting import Difference, check_same_likelihood, compare
 
@@ -109,9 +109,8 @@ def anova(
     table, doubts = compare_fits(
         fits, (n_boot, seed, n_jobs, progress) if method == "bootstrap" else None
     )
-    for doubt in doubts:
-        warnings.warn(doubt, GlmmWarning, stacklevel=2)
-    return table
+    warn(doubts)
+    return as_written(table)
 
 
 def compare_fits(

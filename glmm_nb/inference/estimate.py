@@ -30,7 +30,13 @@ def interior(problem: Problem, x: Array, free: Array) -> Array:
     """Which natural parameters can move both ways from x, and mean something there."""
     params, J = problem.natural(x), problem.jacobian(x)
     moves = (J[:, free] != 0).any(1)
+    # A slope on a covariate far from zero has a correlation next to 1 without any boundary.
     extreme = (problem.kinds == "correlation") & (np.abs(params) > 1 - 1e-7)
+    for structure, at in zip(problem.effects.structures, problem.effects.slices, strict=True):
+        if structure.linear and free[problem.p :][at].all():
+            extreme[problem.p :] &= (problem.effects.order < at.start) | (
+                problem.effects.order >= at.stop
+            )
     return moves & ~extreme & ~((problem.kinds == "variance") & (params == 0))
 
 

@@ -18,6 +18,7 @@ from ..errors import GlmmWarning
 from ..model.build import Model
 from . import intervals, mcmc, prediction, profiles, random_effects, simulation, storage, wald
 from .arguments import DEFAULT_SEED, Seed, read_params
+from .display import as_written
 from .estimate import Estimate
 from .health import LOGLIK_LIMIT, diagnose
 from .summary import Summary
@@ -73,7 +74,7 @@ class Fit:
         return pd.Series(values, index=self._names, name=name, copy=True)
 
     def _matrix(self, values: Array) -> pd.DataFrame:
-        return pd.DataFrame(values, index=self._names, columns=self._names, copy=True)
+        return as_written(pd.DataFrame(values, index=self._names, columns=self._names, copy=True))
 
     # What was fitted
 
@@ -226,7 +227,9 @@ class Fit:
         """The optimiser's steps: the parameters, then `loglik` and the `stage` that computed it."""
         stages, points, values = zip(*self._estimate.path, strict=True)
         steps = pd.DataFrame(np.array(points), columns=self._names)
-        return pd.concat([steps, pd.DataFrame({"loglik": values, "stage": stages})], axis=1)
+        return as_written(
+            pd.concat([steps, pd.DataFrame({"loglik": values, "stage": stages})], axis=1)
+        )
 
     # Reports
 
@@ -241,7 +244,7 @@ class Fit:
         )
         p = np.where(kinds == "variance", 1, 2) * special.ndtr(-z.abs())
         columns = {"kind": kinds, "estimate": self.params, "se": self.se, "mcse": self.mcse}
-        return pd.DataFrame({**columns, "z": z, "p_value": p}).rename_axis("parameter")
+        return as_written(pd.DataFrame({**columns, "z": z, "p_value": p}).rename_axis("parameter"))
 
     def summary(self) -> Summary:
         """The report: text when printed, a table in a notebook."""
@@ -327,7 +330,7 @@ class Fit:
         PQL methods they are those of the normal approximation. `mode_se` is how much the mode
         moves with the uncertainty of the parameters. It is not a prediction error.
         """
-        return random_effects.ranef(self)
+        return as_written(random_effects.ranef(self))
 
     def predict(
         self,
@@ -343,7 +346,8 @@ class Fit:
 
         Parameters
         ----------
-        newdata : a table, by default the rows that were fitted. A row with a gap gives NaN.
+        newdata : a table, by default the rows that were fitted. A row with a gap gives NaN; so,
+            with a warning, does one whose combination of levels the fit cannot estimate.
         kind : `"conditional"` uses each group's conditional mode, and 0 for a new group; `"zero"`
             sets every random effect to 0; `"marginal"` averages the mean over the random effects.
         scale : `"response"` or `"link"`

@@ -1,6 +1,5 @@
 """`glmm` and `aster`: check the arguments, build the model, fit it, and say what is wrong."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,7 +8,7 @@ from ..core.arrays import numerics
 from ..core.families import Family
 from ..core.methods import Options
 from ..core.mixture import Mixture
-from ..errors import GlmmError, GlmmWarning
+from ..errors import GlmmError, warn
 from ..model.aster_graph import AsterGraph
 from ..model.build import OFFSET, WEIGHTS, Description, as_column, build
 from ..model.table import as_frame
@@ -142,6 +141,5 @@ def _fit(
         if start is not None:
             options = replace(options, start=read_params(start, model, "`start`"))
         fit = fit_model(model, options, n_jobs)
-    for message in fit.warnings:
-        warnings.warn(message, GlmmWarning, stacklevel=3)
+    warn(fit.warnings, depth=2)
     return fit

@@ -12,6 +12,7 @@ from ..core.arrays import Array, numerics
 from ..progress import progress_bar
 from .arguments import Seed, check_level, choice, normal_limit, positions
 from .bootstrap import bootstrap
+from .display import as_written
 from .profiles import BOUNDS, Walk
 
 if TYPE_CHECKING:
@@ -50,7 +51,7 @@ def confint(
         draws = bootstrap(fit, [fit], partial(_estimates, chosen), n_boot, seed, n_jobs, progress)
         limits = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0).T
         attrs |= {"replicates": len(draws), "failed": int(n_boot) - len(draws)}
-    table = pd.DataFrame(limits, index=[fit._names[j] for j in chosen], columns=["lower", "upper"])
+    table = as_written(pd.DataFrame(limits, [fit._names[j] for j in chosen], ["lower", "upper"]))
     table.attrs = attrs
     return table
 

@@ -18,6 +18,7 @@ from ..core.optimise import begin
 from ..errors import GlmmError
 from ..progress import progress_bar
 from .arguments import Seed, as_seed, read_params, whole
+from .display import as_written, verbatim
 from .estimate import interior
 
 if TYPE_CHECKING:
@@ -49,7 +50,7 @@ class McmcCheck:
 
     def _repr_html_(self) -> str:
         table = self.table.to_html(float_format="{:.3g}".format)
-        return f"<b>MCMC check: {self.verdict}.</b> {escape(self.message)}{table}"
+        return verbatim(f"<b>MCMC check: {self.verdict}.</b> {escape(self.message)}{table}")
 
 
 def mcmc_check(
@@ -109,7 +110,7 @@ def mcmc_check(
         message = f"The exact likelihood rises away from the boundary.{cure}"
     elif error.max() > 2 * TOLERANCE or acceptance < 0.3:
         verdict, message = "inconclusive", "The chains are too noisy to tell. Raise `steps`."
-    return McmcCheck(verdict, message, table, float(acceptance))
+    return McmcCheck(verdict, message, as_written(table), float(acceptance))
 
 
 def _rises_from_zero(

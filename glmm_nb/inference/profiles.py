@@ -21,6 +21,7 @@ from ..core.optimise import RUNAWAY
 from ..errors import GlmmError, GlmmWarning
 from ..progress import progress_bar, tick
 from .arguments import check_level, normal_limit, positions, whole
+from .display import as_written, verbatim
 from .health import LOGLIK_LIMIT
 
 if TYPE_CHECKING:
@@ -200,7 +201,7 @@ class Profile:
         return f"Profile likelihood of {self.name}\n{self.table}"
 
     def _repr_html_(self) -> str:
-        return str(self.table.rename_axis(columns=self.name).to_html())
+        return verbatim(self.table.rename_axis(columns=self.name).to_html())
 
 
 def profile(fit: Fit, name: str, values: Any, level: float, progress: bool | None) -> Profile:
@@ -228,7 +229,9 @@ def profile(fit: Fit, name: str, values: Any, level: float, progress: bool | Non
         {**columns, "lower": loglik - 2 * mcse, "upper": loglik + 2 * mcse, "z": z}
     )
     params = pd.DataFrame([point.params for point in points], columns=fit._names)
-    return Profile(fit._names[j], float(fit._estimate.params[j]), fit.loglik, table, params)
+    return Profile(
+        fit._names[j], float(fit._estimate.params[j]), fit.loglik, table, as_written(params)
+    )
 
 
 def _one(fit: Fit, name: Any) -> int:

@@ -34,7 +34,7 @@ def fit_model(model: Model, options: Options, n_jobs: int | None = None) -> Fit:
             raise GlmmError(
                 "The likelihood could not be computed near the starting values: the linear "
                 "predictor is too extreme. Check the offset and the weights, try another `start`, "
-                "or simplify the model."
+                "or simplify the model." + "".join(f" Note too: {note}" for note in model.notes)
             ) from None
     return Fit(model, options, tuning, estimate, model.notes + problems, n_jobs, solution.objective)
 

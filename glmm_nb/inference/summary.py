@@ -14,6 +14,7 @@ from ..errors import listing
 from ..model.build import OFFSET, WEIGHTS
 from ..model.random_terms import Grouped
 from ..model.table import is_time
+from .display import verbatim
 from .simulation import overdispersion
 
 if TYPE_CHECKING:
@@ -100,9 +101,7 @@ class Summary:
             html = table.to_html(border=0).replace("<table", "<table style='margin:.2em 0'", 1)
             parts.append(f"<div style='margin-top:.8em'><b>{title}</b></div>{html}")
         parts += [f"<div style='margin-top:.4em'>{escape(text)}</div>" for text in self._notes]
-        # The classes keep MathJax from reading a $ in a label as mathematics.
-        box = "<div class='tex2jax_ignore mathjax_ignore' style='max-width:60em'>"
-        return f"{box}{''.join(parts)}</div>"
+        return verbatim("".join(parts), "max-width:60em")
 
 
 def _title(fit: Fit) -> str:
@@ -214,7 +213,7 @@ def _boundary_notes(fit: Fit) -> list[str]:
                 "differ no more than chance would make them. It has no standard error; a profile "
                 "interval gives its upper limit."
             )
-        elif kind == "correlation" and abs(value) > 1 - 1e-7:
+        elif kind == "correlation" and abs(value) > 1 - 1e-7 and np.isnan(se):
             notes.append(
                 f"The fit is singular: the correlation {name!r} is {value:+.0f}, on the boundary, "
                 "and has no standard error. The data support fewer random effects than the model "

@@ -14,6 +14,7 @@ from scipy import special
 from ..core.arrays import Array
 from ..errors import GlmmError, listing, unknown
 from .arguments import choice
+from .display import as_written, verbatim
 
 if TYPE_CHECKING:
     from .fit import Fit
@@ -35,7 +36,8 @@ class WaldTest:
         return f"{self._headline()}\n{self.table}"
 
     def _repr_html_(self) -> str:
-        return f"<b>{self._headline()}</b>{self.table.to_html(float_format='{:.4g}'.format)}"
+        table = self.table.to_html(float_format="{:.4g}".format)
+        return verbatim(f"<b>{self._headline()}</b>{table}")
 
 
 def wald_test(fit: Fit, contrast: Any, value: Any) -> WaldTest:
@@ -82,7 +84,7 @@ def wald_test(fit: Fit, contrast: Any, value: Any) -> WaldTest:
         },
         index=[_label(row, names) for row in C],
     )
-    return WaldTest(statistic, len(C), float(special.chdtrc(len(C), statistic)), table)
+    return WaldTest(statistic, len(C), float(special.chdtrc(len(C), statistic)), as_written(table))
 
 
 def _row(contrast: Any, names: list[str], p: int) -> Array:

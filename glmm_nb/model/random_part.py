@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..core.arrays import Array
+from ..core.arrays import Array, triangular
 from ..core.batch import MAX_TOP
 from ..core.covariance import Autoregressive, Scalar, Spatial, Structure, Unstructured
 from ..core.effects import Effects, Term
@@ -22,6 +22,7 @@ from .table import as_numbers, is_labels, is_time, is_whole
 
 MAX_CORRELATED = 12  # effects in one unstructured term
 MAX_INDEPENDENT = 100  # effects in one term with ||
+_NEARLY_PARALLEL = 1e-4  # the angle between covariates below which their effects lose accuracy
 
 
 @dataclass(frozen=True)
@@ -129,6 +130,13 @@ def _from_bar(bar: Bar, rows: pd.DataFrame, names: Names) -> list[Component]:
         raise GlmmError(
             f"In {shown}, {listing(np.array(columns)[~keep])} is constant or repeats the other "
             "effects. Remove it."
+        )
+    added = np.abs(np.diag(triangular(values / np.linalg.norm(values, axis=0))))
+    if added.min() < _NEARLY_PARALLEL:
+        name = columns[added.argmin()]
+        doubt(
+            f"In {shown}, {name!r} is so far from zero, for its spread, that rounding error spoils "
+            f"the standard errors. Write scale({name}) there: it is the same model."
         )
     labelled = Grouped(bar.groups, levels, columns, encoding, tuple(range(len(columns))))
     pairs = [f"cor({a}, {b} | {label})" for a, b in combinations(columns, 2)]

@@ -248,7 +248,7 @@ def _parse(
 
 def _compact(values: Array) -> Array:
     """Small whole numbers wait in two bytes each, so that no column is held twice at full size."""
-    small = values.dtype.kind == "i" and -(2**15) <= values.min() and values.max() < 2**15
+    small = values.dtype.kind == "i" and values.min() >= -(2**15) and values.max() < 2**15
     return values.astype(np.int16) if small else values
 
 

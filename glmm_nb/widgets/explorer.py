@@ -1,6 +1,6 @@
 """What the widgets share: controls above a figure, a sentence below it, and one state."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from html import escape
@@ -62,13 +62,9 @@ class Panel(w.VBox):
             if isinstance(control, w.SelectMultiple) and isinstance(value, str | int):
                 value = (value,)
             value = str(value) if isinstance(control, w.Text) else value
-            labels = getattr(control, "_options_labels", ())
+            menu = _menu(control)
             try:
-                if (
-                    isinstance(value, str)
-                    and value in labels
-                    and value not in control._options_values
-                ):
+                if isinstance(value, str) and value in menu and value not in menu.values():
                     control.label = value
                 else:
                     control.value = value
@@ -93,8 +89,10 @@ class Panel(w.VBox):
 
     def close(self) -> None:
         """Stop any work, and remove the widget."""
-        if hasattr(self, "_job"):
-            self._job._stop.set()
+        if hasattr(self, "_job") and self.comm is not None:
+            self._job.stop()
+            for part in _parts([self.children, self.layout, self._job, self.controls]):
+                part.close()
         super().close()
 
     @contextmanager
@@ -123,9 +121,29 @@ class Panel(w.VBox):
         }
 
 
+def _parts(value: Any) -> Iterator[w.Widget]:
+    """Every widget inside, with its layout and its style: each is a model in the page."""
+    if isinstance(value, list | tuple | dict):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _parts(item)
+    elif isinstance(value, Panel):
+        yield value  # it closes its own
+    elif isinstance(value, w.Widget):
+        yield from _parts([getattr(value, key, None) for key in ("children", "layout", "style")])
+        yield value
+
+
+def _menu(control: Any) -> dict[str, Any]:
+    """A control's choices by their labels."""
+    options = getattr(control, "options", ())
+    pairs = options.items() if isinstance(options, Mapping) else options
+    pairs = (pair if isinstance(pair, tuple) else (pair, pair) for pair in pairs)
+    return {str(label): value for label, value in pairs}
+
+
 def _allowed(control: Any) -> str:
-    options = getattr(control, "_options_labels", None)
-    return f"Choose from {list(options)[:12]}." if options else ""
+    labels = list(_menu(control))
+    return f"Choose from {labels[:12]}." if labels else ""
 
 
 @dataclass(frozen=True)

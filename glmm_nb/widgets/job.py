@@ -1,5 +1,7 @@
 """Work in the background, with a progress line, a Stop button, and errors shown in place."""
 
+import contextvars
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -24,6 +26,11 @@ def notice(text: str, colour: str = "#D55E00", role: str = "alert") -> str:
     return f"<div role='{role}' style='{style}'>{escape(text)}</div>"
 
 
+def threads_reach_the_page() -> bool:
+    """Pyodide has no threads, and Colab does not deliver what they send."""
+    return sys.platform not in ("emscripten", "wasi") and "google.colab" not in sys.modules
+
+
 class Job(w.VBox):
     """Runs one piece of work at a time. Starting another stops the first."""
 
@@ -40,13 +47,31 @@ class Job(w.VBox):
         self.stop_button.on_click(lambda _: self.stop())
 
     def start(self, work: Callable[[], None]) -> None:
-        """Start, and return once there is something to see or the work proves long."""
+        """Start, and return once there is something to see or the work proves long.
+
+        Without a thread it returns at the end, and interrupting the kernel is what stops it.
+        """
         self.stop()
         self._stop, self._shown, self._fraction = threading.Event(), threading.Event(), None
         self.show(None)
-        self._thread = threading.Thread(target=self._run, args=(work,), daemon=True)
-        self._thread.start()
-        self._shown.wait(_PATIENCE + 0.2)
+        if self._in_background(work):
+            self._shown.wait(_PATIENCE + 0.2)
+        else:
+            self.stop_button.layout.display = "none"  # a busy kernel would never hear it
+            self._run(work)
+
+    def _in_background(self, work: Callable[[], None]) -> bool:
+        if not threads_reach_the_page():
+            return False
+        # ipykernel 7.0 keeps the address of its output in the context, which a thread would lack.
+        self._thread = threading.Thread(
+            target=contextvars.copy_context().run, args=(self._run, work), daemon=True
+        )
+        try:
+            self._thread.start()
+        except RuntimeError:
+            return False
+        return True
 
     def reached(self, fraction: float | None = None) -> None:
         """For the work to call when it has shown something; with the share done, if known."""

@@ -49,6 +49,19 @@ def test_a_download_gives_the_expected_table_and_is_kept(name, site):
     assert collection.ENTRIES[name].study in gn.datasets.load(name).attrs["credit"]
 
 
+def test_a_shared_cache_can_be_read_by_everyone(site, monkeypatch):
+    need_external()
+    address(site, "polio").write_bytes((EXTERNAL / "original" / "polio.rda").read_bytes())
+    cached = site.parent / "cache" / "polio.rda"
+    for _ in range(2):  # a new download, and one that was left private
+        gn.datasets.prefetch()
+        assert cached.stat().st_mode & 0o777 == 0o644
+        cached.chmod(0o600)
+    monkeypatch.setattr("os.access", lambda *_: False)  # as another user finds it
+    with pytest.raises(gn.GlmmError, match="you may not read it.*prefetch"):
+        gn.datasets.load("polio")
+
+
 def test_a_failed_download_says_which_file_to_put_where(site):
     with pytest.raises(gn.GlmmError) as error:
         gn.datasets.load("salamander")

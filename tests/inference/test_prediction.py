@@ -119,3 +119,45 @@ def test_quantile_residuals_are_normal_only_under_the_right_model():
     )
     assert stats.kstest(right, "norm").pvalue > 0.01
     assert stats.kstest(wrong, "norm").pvalue < 1e-6
+
+
+CELLS = grouped(family="poisson").assign(
+    f=lambda t: np.array(["a", "b", "c"])[t.h % 3], k=lambda t: np.where(t.time % 2, "lo", "up")
+)
+
+
+@pytest.mark.parametrize("order", ["abc", "cab"])
+def test_a_cell_that_no_row_had_is_not_guessed(order):
+    table = CELLS.assign(f=pd.Categorical(CELLS.f, list(order))).query("f != 'c' or k != 'up'")
+    fit = gn.glmm("y ~ f * k + (1 | g)", table, "poisson", method="laplace")
+    new = pd.DataFrame({"f": list("abcc"), "k": ["up", "lo", "lo", "up"]})
+    with pytest.warns(gn.GlmmWarning, match=r"NaN for 1 of 4 rows \(the first is row 3\)"):
+        predicted = fit.predict(new, kind="zero", interval=True)
+    assert predicted.isna().sum(axis=1).tolist() == [0, 0, 0, 4]
+    assert fit.predict().notna().all()
+
+
+def test_nor_is_a_row_that_breaks_a_relation_among_the_columns():
+    fit = gn.glmm("y ~ x + inches + one", CELLS.assign(inches=CELLS.x / 2.54, one=1), "poisson")
+    new = {"x": [254, 2.54, 2.54], "inches": [100, 1.001, 1], "one": [1, 1, 2]}
+    with pytest.warns(gn.GlmmWarning, match="not estimable"):
+        assert fit.predict(new).isna().tolist() == [False, True, True]
+
+
+def test_groups_that_fail_to_match_are_warned_of():
+    table = CELLS.assign(g="plot " + CELLS.g.astype(str))
+    fit = gn.glmm("y ~ x + (1 | g)", table, "poisson", method="laplace")
+    with pytest.warns(gn.GlmmWarning, match="No group of 'g' in the new data"):
+        np.testing.assert_allclose(fit.predict(CELLS), fit.predict(kind="zero"))
+    with pytest.warns(gn.GlmmWarning, match="'Plot 2' of 'g' was taken as new.*'plot 2'"):
+        fit.predict({"x": [0, 0], "g": ["plot 1", "Plot 2"]})
+    assert fit.predict({"x": [0, 0], "g": ["plot 1", "plot 99"]}).notna().all()
+
+
+def test_a_spline_goes_on_beyond_its_range_with_a_warning():
+    fit = gn.glmm("y ~ bs(time, df=3)", CELLS, "poisson")  # which is a cubic
+    with pytest.warns(gn.GlmmWarning, match="from 0 to 17"):
+        beyond = fit.predict({"time": [18]})
+    assert beyond[0] == pytest.approx(
+        gn.glmm("y ~ poly(time, 3)", CELLS, "poisson").predict({"time": [18]})[0]
+    )

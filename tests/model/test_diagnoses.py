@@ -9,6 +9,7 @@ import pytest
 from cases import grouped
 
 import glmm_nb as gn
+from glmm_nb.model.encoding import Encoding
 
 TABLE = grouped().assign(
     f=lambda t: np.array(["a", "b", "c"])[t.h % 3],
@@ -54,10 +55,11 @@ TABLE = grouped().assign(
         ),
         ("I(x > 0) ~ x + h", "bernoulli", "separation.*'x'"),
         ("I(time * (f != 'b')) ~ f + x", "poisson", r"separation.* in 'f\[T.b\]':"),
-        ("y ~ I(time > 2 & tell)", "bernoulli", "each comparison in brackets"),
-        ("y ~ I(tell + (x > 0))", "bernoulli", r"I\(1 \* a \+ b\)"),
+        ("I(time * (f != 'a')) ~ f + x", "poisson", "all the same where f is 'a'\\."),
+        ("I(time * (f != 'a' | between)) ~ f * C(between)", "poisson", r"f is 'a' and C.* is '0'"),
+        ("y ~ I(0 < x < 1)", "bernoulli", "comparisons with &"),
         ("y ~ sqrt(time, h)", "bernoulli", "too many arguments"),
-        ("y ~ relevel(f, 'b')", "bernoulli", "contr.treatment"),
+        ("y ~ relevel(f, 'd')", "bernoulli", "no level 'd'. Choose from 'a'"),
         ("y ~ .", "bernoulli", "Name the columns"),
         ("y ~ x + y", "poisson", "also a predictor"),
         ("y ~ x^2", "bernoulli", r"I\(x\^2\)"),
@@ -75,7 +77,7 @@ TABLE = grouped().assign(
         ("y ~ " + "*".join(["x", "h"] * 15), "bernoulli", "limits of 2,000"),
         ("y ~ C(row):C(g)", "bernoulli", "limits of 2,000"),
         ("y ~ poly(x, 100000000)", "bernoulli", "limits of 2,000"),
-        ("y ~ I(x + 9**9**9**9)", "bernoulli", "cannot be used"),
+        ("y ~ I(x + 9**9**9**9)", "bernoulli", "infinite"),
     ],
     ids=lambda value: value[:30],
 )
@@ -90,6 +92,7 @@ def test_diagnosis(formula, family, text):
         ({"method": "lapalce"}, "Did you mean 'laplace'"),
         ({"m": 10**12}, "10,000,000"),
         ({"m": 10**7}, "would not fit in memory"),
+        ({"m": 10**7, "method": "mcla-fixed", "formula": "y ~ x + f + (1 | g)"}, "in memory"),
         ({"m": 0}, "`m`"),
         ({"seed": -1}, "`seed`"),
         ({"weights": "x"}, "negative"),
@@ -151,7 +154,7 @@ def test_near_duplicate_labels_and_stray_words_are_warned_of():
 def test_columns_that_are_probably_misread_are_warned_of(terms, text):
     table = TABLE.assign(
         flag=TABLE.x > 0,
-        date=pd.to_datetime(TABLE.g, unit="D"),
+        date=pd.to_datetime(TABLE.h, unit="D").astype(str),
         dose=TABLE.h.astype(str).mask(TABLE.index == 4, "<1"),
     )
     with pytest.warns(gn.GlmmWarning, match=text):
@@ -175,6 +178,49 @@ def test_mistakes_in_a_family(family, text):
 def test_separation_names_every_guilty_level():
     with pytest.raises(gn.GlmmError, match="and 18 more"):  # 26 children always test positive
         gn.glmm("y ~ 0 + ID", gn.datasets.load("bacteria"), "bernoulli")
+
+
+def test_a_long_published_fit_says_how_long_before_it_starts():
+    with pytest.raises(gn.GlmmWarning, match=r"will take about \d+ min"):  # warnings are errors
+        gn.glmm("y ~ x + (1 | g)", TABLE, "bernoulli", method="mcla-fixed", m=10**7)
+
+
+def test_too_many_correlated_effects_are_refused_before_their_columns_are_made(monkeypatch):
+    sizes, materialise = [], Encoding._materialise
+    monkeypatch.setattr(
+        Encoding, "_materialise", lambda e, values, n: sizes.append(n) or materialise(e, values, n)
+    )
+    with pytest.raises(gn.GlmmError, match="206 effects a group; it needs from 1 to 12"):
+        gn.glmm("y ~ (C(row) | g)", TABLE, "bernoulli")
+    assert sizes == [len(TABLE), 1]  # the intercept, and one row of the term
+
+
+@pytest.mark.parametrize("twin", ["a.", "'a", "ａ", "a\u200b", "(a)", "a?"])
+def test_labels_that_differ_by_stray_marks_are_warned_of(twin):
+    with pytest.warns(gn.GlmmWarning, match="differ only in punctuation or character width"):
+        gn.glmm("time ~ f", TABLE.assign(f=TABLE.f.mask(TABLE.h == 3, twin)), "poisson")
+
+
+@pytest.mark.parametrize(
+    "labels", ["A A+ A-", "1.1 11 1-1", "<5 >5 5", "+/+ +/- -/-", "-1 1 .1", "1-11 11-1 111"]
+)
+def test_marks_that_carry_meaning_are_not(labels):
+    table = TABLE.assign(f=np.array(labels.split())[TABLE.h % 3])
+    assert not gn.glmm("time ~ (1 | f)", table, "poisson").warnings
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "text"),
+    [
+        ({"x": TABLE.x.where(TABLE.h < 2)}, {}, "Only 75 of the table's 206 rows.*in 'x'"),
+        ({}, {"weights": 1 * (TABLE.index < 70)}, "Only 70 .* weight of zero"),
+        ({"x": TABLE.x.where(TABLE.h > 0), "f": TABLE.h > 0}, {}, "'f' has only one level"),
+        ({"f": "a"}, {}, "'f' has only one level"),
+    ],
+)
+def test_losing_most_rows_or_a_whole_factor_is_warned_of(change, options, text):
+    with pytest.warns(gn.GlmmWarning, match=text):
+        gn.glmm("time ~ x + f", TABLE.assign(**change), "poisson", **options)
 
 
 def test_overdispersion_is_noted():
