@@ -272,6 +272,20 @@ class Surface:
     path: pd.DataFrame  # the optimiser's steps in these two parameters
 
 
+def on_grid(fit: Fit, held: list[int], x: Array, y: Array) -> Array:
+    """The profile of two parameters, with a row for each of `y`."""
+    loglik, row_start = np.empty((len(y), len(x))), fit._estimate.params
+    holding = Holding(fit._objective, held, fit._x)
+    for i in range(len(y)):
+        near = row_start
+        for j in range(len(x)):
+            point = holding.best(np.array([x[j], y[i]]), near, tolerance=0.1)
+            tick("surface")
+            loglik[i, j], near = point.loglik, point.params
+            row_start = near if j == 0 else row_start
+    return loglik
+
+
 def surface(fit: Fit, first: str, second: str, points: int, progress: bool | None) -> Surface:
     """See `Fit.surface`."""
     held, points = [_one(fit, first), _one(fit, second)], whole(points, "points", 3, 200)
@@ -283,14 +297,6 @@ def surface(fit: Fit, first: str, second: str, points: int, progress: bool | Non
             np.array([walk.from_line(t) for t in np.linspace(*walk.span(0.99), points)])
             for walk in walks
         )
-        loglik, row_start = np.empty((points, points)), fit._estimate.params
-        holding = Holding(fit._objective, held, fit._x)
-        for i in range(points):
-            near = row_start
-            for j in range(points):
-                point = holding.best(np.array([x[j], y[i]]), near, tolerance=0.1)
-                tick("surface")
-                loglik[i, j], near = point.loglik, point.params
-                row_start = near if j == 0 else row_start
+        loglik = on_grid(fit, held, x, y)
     names = (fit._names[held[0]], fit._names[held[1]])
     return Surface(names, x, y, loglik, fit.loglik, fit.path.iloc[:, held])

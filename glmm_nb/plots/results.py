@@ -25,6 +25,7 @@ from .sheet import (
     faded,
     fixed_axis,
     label_axis,
+    numbers,
     plain,
 )
 
@@ -61,8 +62,8 @@ def profile(result: Fit | Profile, name: str | None = None, *, level: float = 0.
     return sheet.figure()
 
 
-def draw_surface(panel: Panel, result: Surface, level: float, steps: int | None = None) -> None:
-    """Contours, the confidence region at `level`, and the optimiser's first `steps` steps."""
+def _draw_surface(panel: Panel, result: Surface, level: float) -> None:
+    """Contours, the confidence region at `level`, and the optimiser's steps."""
     # Contours of the root are evenly spaced, and interpolate well on a coarse grid.
     root = np.sqrt(2 * np.maximum(result.maximum - result.loglik, 0))
     panel.contours(result.x, result.y, root, [1, 1.5, 2, 3], "", faded(GREY, 0.6), 1)
@@ -75,7 +76,7 @@ def draw_surface(panel: Panel, result: Surface, level: float, steps: int | None 
         BLUE,
         3,
     )
-    x, y = result.path.to_numpy()[: None if steps is None else steps + 1].T
+    x, y = result.path.to_numpy().T
     panel.line(x, y, "optimiser's steps", GREY, 2, mode="lines+markers")
     panel.points(x[-1:], y[-1:], "", BLUE, 12)
 
@@ -91,7 +92,7 @@ def surface(
     if isinstance(result, Fit):
         result = result.surface(str(first), str(second))
     sheet = Sheet((1,), row_height=380)
-    draw_surface(
+    _draw_surface(
         sheet.panel("Profile likelihood", *map(plain, result.names)), result, check_level(level)
     )
     return sheet.figure()
@@ -104,8 +105,8 @@ def coefficients(
     fits = {"": fits} if isinstance(fits, Fit) else dict(fits)
     tables = [fit.confint(parm, level, method).assign(estimate=fit.params) for fit in fits.values()]
     names = list(dict.fromkeys(name for table in tables for name in table.index))[::-1]
-    numbers = np.concatenate([[0], *(table.to_numpy().ravel() for table in tables)])
-    low, high = numbers[np.isfinite(numbers)].min(), numbers[np.isfinite(numbers)].max()
+    drawn = np.concatenate([[0], *(table.to_numpy().ravel() for table in tables)])
+    low, high = drawn[np.isfinite(drawn)].min(), drawn[np.isfinite(drawn)].max()
     pad = 0.06 * (high - low)
     sheet = Sheet((1,), row_height=max(160, len(names) * (18 + 12 * len(fits))))
     panel = sheet.panel(
@@ -225,6 +226,16 @@ def _log_ticks(values: Any) -> dict[str, Any]:
     return {"type": "log", **ticks}
 
 
+def _error_table(errors: Any, table: pd.DataFrame) -> pd.DataFrame:
+    if errors is None:
+        return pd.DataFrame()
+    lone = isinstance(errors, pd.Series) and errors.name not in table
+    errors = errors.to_frame(table.columns[0]) if lone else pd.DataFrame(errors)
+    if not errors.index.equals(table.index) or not set(errors) <= set(table):
+        raise GlmmError("`errors` needs the table's index, and columns named like the table's.")
+    return errors
+
+
 def curves(
     table: pd.DataFrame | pd.Series,
     *,
@@ -232,13 +243,16 @@ def curves(
     y: str = "",
     points: bool | Sequence[str] = False,
     log: str = "",
+    errors: pd.DataFrame | pd.Series | None = None,
 ) -> Any:
     """Each column of a table against its index.
 
     `points` draws all columns, or the named ones, as markers. `log` is "x", "y" or "xy". A column
     named after a method, such as "laplace", takes that method's colour; "exact" is grey.
+    `errors` has the same index, and gives some of the columns bars of that length each way.
     """
     table, sheet = pd.DataFrame(table), Sheet((1,))
+    errors = _error_table(errors, table)
     numeric = pd.api.types.is_numeric_dtype(table.index)
     across = (
         {"title": plain(table.index.name or "", 80)}
@@ -263,7 +277,10 @@ def curves(
     for k, (name, column) in enumerate(table.items()):
         colour = known.get(str(name).casefold(), spare[k % len(spare)])
         as_points = points is True or (not isinstance(points, bool) and name in points)
+        bars: dict[str, Any] = {}
+        if name in errors:
+            bars["error_y"] = {"array": numbers(errors[name]), "color": colour, "width": 0}
         (panel.points if as_points else panel.line)(
-            x, column, plain(name) if table.shape[1] > 1 else "", colour
+            x, column, plain(name) if table.shape[1] > 1 else "", colour, **bars
         )
     return sheet.figure()

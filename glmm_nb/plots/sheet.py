@@ -60,9 +60,11 @@ def numbers(values: Any) -> list[Any]:
 class Sheet:
     """A figure of panels in rows. `rows` gives each row's relative panel widths."""
 
-    def __init__(self, *rows: tuple[float, ...], row_height: int = 300) -> None:
-        height, gap = row_height * len(rows), 100
-        total = height + gap * (len(rows) - 1)
+    def __init__(
+        self, *rows: tuple[float, ...], row_height: int | list[int] = 300, gap: int = 100
+    ) -> None:
+        heights = row_height if isinstance(row_height, list) else [row_height] * len(rows)
+        total = sum(heights) + gap * (len(rows) - 1)
         self.data: list[dict[str, Any]] = []
         self.layout: dict[str, Any] = {
             "template": {},
@@ -84,11 +86,11 @@ class Sheet:
         }
         self._slots = []
         for r, widths in enumerate(rows):
-            top, room = 1 - r * (row_height + gap) / total, 1 - 0.13 * (len(widths) - 1)
+            top, room = 1 - (sum(heights[:r]) + r * gap) / total, 1 - 0.13 * (len(widths) - 1)
             lefts = np.cumsum([0, *widths]) / sum(widths) * room
             for k in range(len(widths)):
                 across = [float(min(lefts[k + side] + 0.13 * k, 1)) for side in (0, 1)]
-                self._slots.append((across, [max(top - row_height / total, 0), top]))
+                self._slots.append((across, [max(top - heights[r] / total, 0), top]))
         self._panels = 0
 
     def panel(self, title: str, x: str | dict[str, Any], y: str | dict[str, Any]) -> "Panel":
@@ -229,17 +231,6 @@ class Panel:
                 showscale=False,
                 hoverinfo="skip",
             )
-
-
-def log_axis(title: str, low: float, high: float) -> dict[str, Any]:
-    """A logarithmic axis over a fixed range, labelled at powers of ten."""
-    span = [float(np.log10(low)), float(np.log10(high))]
-    return {
-        "title": title,
-        "type": "log",
-        "range": span,
-        "dtick": max(1, round((span[1] - span[0]) / 4)),
-    }
 
 
 def fixed_axis(title: str, low: float, high: float) -> dict[str, Any]:

@@ -1,34 +1,49 @@
 """Likelihood ratio statistics from real refits, against the laws that they might follow."""
 
+import json
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
+from pathlib import Path
 
 import numpy as np
 from scipy import special
 
-from .. import datasets
 from ..core.arrays import Array
 from ..core.chibar import chibar_weights
 from ..core.covariance import Scalar
 from ..errors import GlmmError
 from ..inference.anova import ChiBar, likelihood_ratio, null_distribution
 from ..inference.fit import Fit
-from ..inference.fitting import glmm
 from ..inference.nesting import alignment, check_same_likelihood, compare
 from ..inference.refit import fit_model, refit
 from ..model.submodel import submodel
+from ..progress import tick
 from .examples import by_method
 
 LEVEL = 0.05
-SIZES = (0.0, 0.25, 0.5, 0.75, 1.0)  # of the true effect under test, on the link scale
+#: Sizes of the true effect under test, on the link scale, each with the seed of its data sets.
+SIZES = {0.0: 0, 0.125: 5, 0.25: 1, 0.375: 6, 0.5: 2, 0.75: 3, 1.0: 4}
+EXAMPLE, STORED = "simulated twins", Path(__file__).with_name("boundary_statistics.json")
 
 
-def example() -> Fit:
-    """A small simulated salamander experiment, with a covariate that does nothing."""
-    table = datasets.simulate_salamander(groups=4)
-    table["weight"] = np.random.default_rng(0).normal(size=len(table))
-    formula = "Mate ~ 0 + Cross + weight + (1 | Female) + (1 | Male)"
-    return glmm(formula, table, "bernoulli", method="laplace", progress=False)
+def _share(events: Array) -> float:
+    return float(events.sum() / max(len(events), 1))
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Simulated statistics, the share that are zero, and the share that each law rejects."""
+
+    statistics: Array
+    failed: int
+    zeros: float
+    rejected: dict[str, float]
+
+    def error(self, law: str) -> float:
+        """The standard error of a rate."""
+        rate = self.rejected[law]
+        return float(np.sqrt(rate * (1 - rate) / max(len(self.statistics), 1)))
 
 
 @dataclass
@@ -37,6 +52,8 @@ class Comparison:
 
     small: Fit
     large: Fit
+    truth: Fit  # the smaller model, as the data are simulated from it
+    stored: dict[float, list[float]] = field(default_factory=dict)  # statistics made beforehand
     statistics: dict[float, list[float]] = field(default_factory=lambda: {s: [] for s in SIZES})
 
     def __post_init__(self) -> None:
@@ -59,26 +76,36 @@ class Comparison:
         column = added[:, (added**2).sum(0).argmax()]
         return column / column.std() if column.std() > 1e-6 else 0 * column
 
-    def simulate(self, size: float) -> None:
-        """One more data set and both refits. NaN records a replicate that failed."""
-        done, null = self.statistics[size], self.small._problem
-        rng = np.random.default_rng([SIZES.index(size), len(done)])
+    def statistic(self, size: float, k: int) -> float:
+        """From the k-th data set at a size, and both refits. NaN if one failed."""
+        null, rng = self.truth._problem, np.random.default_rng([SIZES[size], k])
         try:
             y = replace(null, offset=null.offset + size * self._effect(rng)).simulate(
-                self.small._x, rng
+                self.truth._x, rng
             )
             fits = [
                 refit(f._model, f._options, v)
                 for f, v in ((self.small, y), (self.large, y[self._order]))
             ]
-            done.append(likelihood_ratio(fits) if all(fit.converged for fit in fits) else np.nan)
         except GlmmError:
-            done.append(np.nan)
+            return np.nan
+        return likelihood_ratio(fits) if all(fit.converged for fit in fits) else np.nan
 
-    def rejections(self, size: float) -> dict[str, Array]:
-        """For each law, whether each successful replicate is rejected at the 5% level."""
-        values = np.array(self.statistics[size])
-        return {name: values[~np.isnan(values)] > limit for name, limit in self.critical.items()}
+    def simulate(self, size: float, count: int) -> Iterator[None]:
+        """Have `count` statistics at a size, pausing after each that takes work."""
+        done = self.statistics[size]
+        done += self.stored.get(size, [])[len(done) : count]
+        while len(done) < count:
+            done.append(self.statistic(size, len(done)))
+            tick("simulating")
+            yield
+
+    def tally(self, size: float, count: int) -> "Tally":
+        """Of the first `count` statistics, or as many as there are."""
+        values = np.array(self.statistics[size][:count])
+        known = values[~np.isnan(values)]
+        rejected = {law: _share(known > limit) for law, limit in self.critical.items()}
+        return Tally(known, len(values) - len(known), _share(known == 0), rejected)
 
     @cached_property
     def critical(self) -> dict[str, float]:
@@ -90,30 +117,30 @@ class Comparison:
             k: brentq(lambda t, law=law: law.tail(t) - LEVEL, 1e-9, 1e4) for k, law in laws.items()
         }
 
-    def histogram(self, size: float) -> tuple[Array, dict[str, Array]]:
+    def histogram(self, values: Array) -> tuple[Array, dict[str, Array]]:
         """Bin edges, and shares: of exact zeros, then of each bin, the last of which is open."""
-        edges = np.linspace(0, special.chdtri(self.naive.df, 0.005), 13)
+        edges = np.linspace(0, special.chdtri(self.naive.df, 0.005), 21)
         shares = {}
         for name, law in (("mixture", self.law), ("naive", self.naive)):
             tails = [1, *(law.tail(max(edge, 1e-300)) for edge in edges[:-1]), 0]
             shares[name] = -np.diff(tails)
-        values = np.array([value for value in self.statistics[size] if not np.isnan(value)])
-        bins = (
-            np.searchsorted(edges[:-1], values)
-            if self.law.df == 0
-            else np.maximum(np.searchsorted(edges[:-1], values), 1)
-        )
-        shares["simulated"] = np.bincount(bins.astype(int), minlength=len(edges)) / max(
-            len(values), 1
-        )
+        bins = np.maximum(np.searchsorted(edges[:-1], values), int(self.law.df > 0))
+        shares["simulated"] = np.bincount(bins, minlength=len(edges)) / max(len(values), 1)
         return edges, shares
+
+
+@cache
+def read_stored(method: str) -> dict[float, list[float]]:
+    """The example's statistics by size. `scripts/simulate_boundary.py` makes them."""
+    stored = json.loads(STORED.read_text())["statistics"].get(method, {})
+    return {float(size): [np.nan if v is None else v for v in row] for size, row in stored.items()}
 
 
 class BoundaryScene:
     """The tests that can be made by removing a fit's last terms, or one against a given fit."""
 
-    def __init__(self, fit: Fit, smaller: Fit | None) -> None:
-        self.fit, self.smaller = fit, smaller
+    def __init__(self, fit: Fit, smaller: Fit | None, is_example: bool = False) -> None:
+        self.fit, self.smaller, self.is_example = fit, smaller, is_example
         problem = fit._problem
         plain = [k for k, s in enumerate(problem.effects.structures) if isinstance(s, Scalar)]
         self._removals: dict[str, tuple[int, list[int]]] = {}
@@ -131,7 +158,13 @@ class BoundaryScene:
                 "This model has no simple term to remove. Pass a smaller fit too: "
                 "BoundaryExplorer(fit, smaller)."
             )
+        #: The method that makes the data sets, and refits them unless another is chosen.
+        self.method = fit.method if fit.method in ("mcla", "quadrature") else "laplace"
         self._made: dict[tuple[str, str], Comparison] = {}
+
+    def stored(self, case: str, method: str) -> dict[float, list[float]]:
+        """The statistics that were simulated beforehand, if any were."""
+        return read_stored(method) if self.is_example and case == "one variance" else {}
 
     def comparison(self, case: str, method: str) -> Comparison:
         """One case, with both models fitted by `method`."""
@@ -146,7 +179,8 @@ class BoundaryScene:
                     submodel(large._model, *self._removals[case]),
                     replace(large._options, start=None),
                 )
-            self._made[case, method] = Comparison(small, large)
+            truth = small if method == self.method else self.comparison(case, self.method).truth
+            self._made[case, method] = Comparison(small, large, truth, self.stored(case, method))
         return self._made[case, method]
 
 
@@ -156,17 +190,23 @@ class Projection:
 
     free: Array
     projected: Array
+    statistics: Array
     weights: Array
 
 
-def project(correlation: float) -> Projection:
-    """The nearest point of the quadrant, in the metric of the estimates' own covariance."""
+def project(correlation: float, free: Array | None = None) -> Projection:
+    """The nearest point of the quadrant, in the metric of the estimates' own covariance.
+
+    By default, for 150 estimates drawn with both true variances at zero.
+    """
     covariance = np.array([[1, correlation], [correlation, 1]])
-    free = np.linalg.cholesky(covariance) @ np.random.default_rng(3).normal(size=(2, 150))
+    if free is None:
+        free = np.linalg.cholesky(covariance) @ np.random.default_rng(3).normal(size=(2, 150))
     # With one variance held at zero, the other takes its regression on it; or both are zero.
     on_axis = np.maximum(free - correlation * free[::-1], 0)
     candidates = np.array([on_axis * [[1], [0]], on_axis * [[0], [1]]])
-    gaps = candidates - free
-    nearest = np.einsum("cin,ij,cjn->cn", gaps, np.linalg.inv(covariance), gaps).argmin(0)
+    gaps, precision = candidates - free, np.linalg.inv(covariance)
+    nearest = np.einsum("cin,ij,cjn->cn", gaps, precision, gaps).argmin(0)
     projected = np.where((free > 0).all(0), free, np.where(nearest == 0, *candidates))
-    return Projection(free, projected, chibar_weights(covariance))
+    statistics = np.einsum("in,ij,jn->n", projected, precision, projected)
+    return Projection(free, projected, statistics, chibar_weights(covariance))

@@ -3,9 +3,14 @@
 from dataclasses import replace
 from functools import cache
 
+import numpy as np
+import pandas as pd
+from scipy import special
+
 from .. import datasets
 from ..core.arrays import Array
 from ..core.methods import off_the_boundary
+from ..datasets.simulators import CROSSES
 from ..errors import GlmmError
 from ..inference.fit import Fit
 from ..inference.fitting import glmm
@@ -30,9 +35,56 @@ def table(name: str) -> object:
     )
 
 
+def _small_colonies() -> pd.DataFrame:
+    """Four closed groups of three females and three males, each pair tried on twenty nights."""
+    rng = np.random.default_rng(0)
+    colony, female, male = np.indices((4, 3, 3)).reshape(3, -1)
+    cross = 2 * ((colony + female) % 2) + (colony + male) % 2
+    female, male, effects = 3 * colony + female, 3 * colony + male, rng.normal(size=(2, 12))
+    eta = np.array([0.5, 0.2, -0.8, 0.5])[cross] + effects[0, female] + effects[1, male]
+    return pd.DataFrame({
+        "Mate": rng.binomial(20, special.expit(eta)),
+        "Cross": np.array(CROSSES)[cross],
+        "Female": [f"F{k + 1:02}" for k in female],
+        "Male": [f"M{k + 1:02}" for k in male],
+    })  # fmt: skip
+
+
+def _sparse_colonies() -> pd.DataFrame:
+    """The same, with each animal in at most two pairs: two rings and two chains."""
+    colony, female, male = np.indices((4, 3, 3)).reshape(3, -1)
+    closes = (female == 0) & (male == 2) & (colony % 2 == 0)
+    return _small_colonies()[(female == male) | (female == male + 1) | closes]
+
+
+def _twins() -> pd.DataFrame:
+    """1,500 pairs of twins, each child tested three times. Many groups, and little on each."""
+    rng = np.random.default_rng(0)
+    family, child = np.arange(3000) // 2, np.arange(3000)
+    eta = (
+        -0.5
+        + 0.5 * (family % 2)
+        + 1.2 * rng.normal(size=1500)[family]
+        + 0.5 * rng.normal(size=3000)
+    )
+    passed = rng.binomial(3, special.expit(eta))
+    return pd.DataFrame({"passed": passed, "coached": family % 2, "family": family, "child": child})
+
+
+_NIGHTS = "cbind(Mate, 20 - Mate) ~ 0 + Cross + (1 | Female) + (1 | Male)"
+#: Binomial designs that are made to show one thing plainly.
+_DESIGNED = {
+    "simulated salamander colonies": (_NIGHTS, _small_colonies),
+    "simulated salamander pairs": (_NIGHTS, _sparse_colonies),
+    "simulated twins": ("cbind(passed, 3 - passed) ~ coached + (1 | family) + (1 | child)", _twins),
+}
+
+
 @cache
 def example(name: str) -> Fit:
     """An example's default fit."""
+    if name in _DESIGNED:
+        return glmm(_DESIGNED[name][0], _DESIGNED[name][1](), "binomial", progress=False)
     formula, family = MODELS[name]
     return glmm(formula, table(name), family, progress=False)
 

@@ -1,6 +1,6 @@
 """One group's integral, done three ways and compared with the truth."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -8,10 +8,20 @@ from scipy import special
 
 from ..core.arrays import Array
 from ..core.draws import Points, default_mixture, draw, grid
+from ..core.families import Binomial, Poisson
 from ..inference.fit import Fit
 from .one_effect import EffectPicker, Groups
 
 TIMES = 2.0 ** np.arange(-2, 7)  # group sizes, as multiples of the real one
+
+
+@dataclass(frozen=True)
+class Case:
+    """A group, with the outcomes in `flipped` reversed, and its rows seen `times` over."""
+
+    effect: int
+    flipped: tuple[int, ...] = ()
+    times: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -21,15 +31,11 @@ class IntegralView:
     u: Array
     integrand: Array
     laplace: Array
-    nodes: tuple[Array, Array]  # position, height
-    draws: tuple[Array, Array]
-    variance: float
+    mode: float
+    sd: float
+    points: dict[str, tuple[Array, Array, Array]]  # by rule: position, height, and width
     rows: float
     errors: dict[str, float]
-    variances: Array
-    by_variance: dict[str, Array]
-    sizes: Array
-    by_size: dict[str, Array]
 
 
 @lru_cache(maxsize=16)
@@ -37,11 +43,17 @@ def _draws(m: int) -> Points:
     return draw(1, 1, m, default_mixture(1), np.random.default_rng(1))
 
 
+def _rules(nodes: int, m: int) -> dict[str, Points]:
+    return {"laplace": grid(1, 1), "quadrature": grid(1, nodes), "mcla": _draws(m)}
+
+
 class IntegralScene:
     """The integrals of one fit's groups."""
 
     def __init__(self, fit: Fit) -> None:
         self.picker = EffectPicker(fit)
+        self._real = lru_cache(maxsize=16)(lambda effect: self.picker.groups([effect]))
+        self.window = lru_cache(maxsize=16)(self._window)
         self.choices = self.picker.choices()
         effects = [j for _, j in self.choices]
         variances = self.picker.table.loc[effects, "variance"].to_numpy()
@@ -58,41 +70,69 @@ class IntegralScene:
         """The variance of an effect's own term."""
         return float(self.picker.table.loc[effect, "variance"])
 
-    def view(self, effect: int, variance: float, times: float, nodes: int, m: int) -> IntegralView:
-        """The chosen case first, then a range of variances and a range of sizes around it."""
-        group, sweep = (
-            self.picker.groups([effect]),
-            self.fitted_variance(effect) * np.logspace(-2, 1, 13),
+    def outcomes(self, case: Case) -> list[tuple[float, float | None]]:
+        """Each row's count, and its trials if it has any. Empty where a flip would mean nothing."""
+        problem, rows = self.picker.problem, self.picker.rows([case.effect])
+        if not isinstance(problem.family, Binomial | Poisson):
+            return []
+        y = self.group(case).response.y / np.where(problem.weights[rows], problem.weights[rows], 1)
+        trials = problem.trials[rows] if isinstance(problem.family, Binomial) else [None] * len(y)
+        return list(zip(y.tolist(), trials, strict=True))
+
+    def group(self, case: Case) -> Groups:
+        """Flipping swaps successes and failures. A count becomes 0, and a count of 0 becomes 1."""
+        group = self._real(case.effect)
+        response, flipped = group.response, np.isin(np.arange(len(group.z)), case.flipped)
+        other = response.size - response.y
+        if isinstance(response.family, Poisson):
+            other = response.size * (response.y == 0)
+        return replace(group, response=replace(response, y=np.where(flipped, other, response.y)))
+
+    def _window(self, case: Case) -> tuple[float, float]:
+        """A range that holds the integrand from a tiny variance up to twice the fitted one."""
+        group, variance = (
+            self.group(case).repeated(np.array([case.times])),
+            2 * self.fitted_variance(case.effect),
         )
-        variances = np.concatenate([[variance], sweep, np.full(len(TIMES), variance)])
-        groups = group.repeated(np.concatenate([np.full(1 + len(sweep), times), TIMES]))
-        rules = {"laplace": grid(1, 1), "quadrature": grid(1, nodes), "mcla": _draws(m)}
-        errors, mode, sd = _integrate(groups, variances, rules)
+        (mode,), (sd,) = group.mode(np.array([variance]))
+        u = mode + sd * np.linspace(-14, 14, 141)
+        seen = u[_heights(group, variance, mode, u) > 0.01]
+        low, high = min(seen[0], mode - 3 * sd, -sd), max(seen[-1], mode + 3 * sd, sd)
+        return float(low), float(high)
 
-        def height(u: Array) -> Array:
-            both = np.append(u, mode[0])
-            log = times * group.loglik(both[None])[0] - both**2 / (2 * variance)
-            return np.exp(log[:-1] - log[-1])
-
-        wide = mode[0] + sd[0] * np.linspace(-14, 14, 141)
-        seen = wide[height(wide) > 2e-3]
-        u = np.linspace(min(seen[0], mode[0] - 4 * sd[0]), max(seen[-1], mode[0] + 4 * sd[0]), 161)
-        at_nodes, at_draws = (mode[0] + sd[0] * rules[k].z[0, 0] for k in ("quadrature", "mcla"))
-        rows = len(group.z) / group.response.family._width
+    def view(self, case: Case, variance: float, nodes: int, m: int) -> IntegralView:
+        """The integrand, and where each rule looks at it."""
+        group, rules = self.group(case).repeated(np.array([case.times])), _rules(nodes, m)
+        errors, (mode,), (sd,) = _integrate(group, np.array([variance]), rules)
+        u = np.union1d(np.linspace(*self.window(case), 121), mode + sd * np.linspace(-4, 4, 61))
+        points = {}
+        for name, rule in rules.items():
+            at, width = (
+                mode + sd * rule.z[0, 0],
+                sd * np.sqrt(2 * np.pi) * np.exp(rule.log_weight[0]),
+            )
+            points[name] = (at, _heights(group, variance, mode, at), width)
         return IntegralView(
             u=u,
-            integrand=height(u),
-            laplace=np.exp(-(((u - mode[0]) / sd[0]) ** 2) / 2),
-            nodes=(at_nodes, height(at_nodes)),
-            draws=(at_draws, height(at_draws)),
-            variance=variance,
-            rows=float(rows * times),
-            errors={k: float(e[0]) for k, e in errors.items()},
-            variances=sweep,
-            by_variance={k: e[1 : 1 + len(sweep)] for k, e in errors.items()},
-            sizes=rows * TIMES,
-            by_size={k: e[1 + len(sweep) :] for k, e in errors.items()},
+            integrand=_heights(group, variance, mode, u),
+            laplace=np.exp(-(((u - mode) / sd) ** 2) / 2),
+            mode=float(mode),
+            sd=float(sd),
+            points=points,
+            rows=float(len(group.z) / group.response.family._width * case.times),
+            errors={name: float(error[0]) for name, error in errors.items()},
         )
+
+    def by_size(self, case: Case, variance: float, nodes: int, m: int) -> dict[str, Array]:
+        """Each rule's error at each of `TIMES`."""
+        groups = self.group(case).repeated(TIMES)
+        return _integrate(groups, np.full(len(TIMES), variance), _rules(nodes, m))[0]
+
+
+def _heights(group: Groups, variance: float, mode: float, u: Array) -> Array:
+    both = np.append(u, mode)
+    log = group.loglik(both[None])[0] - both**2 / (2 * variance)
+    return np.asarray(np.exp(log[:-1] - log[-1]))
 
 
 def _integrate(

@@ -1,6 +1,7 @@
 """Slices and profiles of the likelihood, by each method that the model allows."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -9,7 +10,7 @@ from ..core.arrays import Array
 from ..core.quadrature import feasible
 from ..inference.arguments import normal_limit
 from ..inference.fit import Fit
-from ..inference.profiles import BOUNDS, Surface, Walk, error_at, surface
+from ..inference.profiles import BOUNDS, Walk, error_at
 from .examples import by_method
 
 WIDEST = 0.995  # the highest level that the curves reach
@@ -40,7 +41,6 @@ class LikelihoodScene:
         self._walks: dict[tuple[str, int], Walk] = {}
         self._lines: dict[int, Array] = {}
         self.curves: dict[tuple[int, str], Curve] = {}
-        self.surfaces: dict[tuple[int, int], Surface] = {}
 
     def _walk(self, method: str, j: int) -> Walk:
         if method not in self._fits:
@@ -73,9 +73,22 @@ class LikelihoodScene:
             values, loglik, error, walk.from_line(walk.centre), fit.loglik, doubt
         )
 
-    def add_surface(self, j: int, k: int) -> None:
-        """The profile of two parameters."""
-        self.surfaces[j, k] = surface(self.fit, self.fit._names[j], self.fit._names[k], 9, False)
+    def smooth(self, j: int, kind: str) -> Curve:
+        """A curve with points filled in between those that were computed, for drawing."""
+        curve, walk = self.curves[j, kind], self._walk(self.own, j)
+        lines = np.array([walk.to_line(value) for value in curve.values])
+        fine = np.union1d(np.linspace(lines[0], lines[-1], 121), lines)
+        loglik = curve.maximum - fall_between(
+            lines, curve.maximum - curve.loglik, walk.to_line(curve.estimate)
+        )(fine)
+        values = np.array([walk.from_line(t) for t in fine])
+        return replace(
+            curve, values=values, loglik=loglik, error=np.interp(fine, lines, curve.error)
+        )
+
+    def estimate(self, j: int, method: str) -> float:
+        """The estimate by one of the methods."""
+        return float(self._walk(method, j).fit._estimate.params[j])
 
     def intervals(self, j: int, level: float) -> dict[str, tuple[float, float]]:
         """The Wald interval, and the profile interval read off the curve."""
@@ -106,6 +119,20 @@ class LikelihoodScene:
         values = np.linspace(own.values[0], own.values[-1], 101)
         loglik = own.maximum - ((values - own.estimate) / self.fit.se.iloc[j]) ** 2 / 2
         return Curve(values, loglik, 0 * values, own.estimate, own.maximum)
+
+
+def fall_between(lines: Array, fall: Array, peak: float) -> Callable[[Array], Array]:
+    """How far a curve is below its peak, between known points, by its signed root."""
+    from scipy.interpolate import PchipInterpolator
+
+    root = np.sign(lines - peak) * np.sqrt(np.clip(fall, 0, 1e6))
+    through = PchipInterpolator(lines, root)
+    return lambda at: np.asarray(through(at) ** 2)
+
+
+def level_of(fall: float) -> float:
+    """The confidence level whose cut-off this is."""
+    return float(special.chdtr(1, 2 * max(fall, 0)))
 
 
 def cutoff(level: float, df: int = 1) -> float:

@@ -2,7 +2,7 @@
 
 from copy import copy
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from scipy import sparse, special
@@ -20,6 +20,7 @@ from .examples import by_method, with_spread
 from .one_effect import EffectPicker
 
 MAX_M = 2_000
+DRAWS = 200  # from one normal
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,19 @@ class ProposalView:
     weights: Weights
 
 
+@dataclass(frozen=True)
+class Target:
+    """One effect's conditional density, on a grid that runs well past it."""
+
+    name: str
+    u: Array
+    density: Array
+    mode: float
+    curved: float  # the standard deviation of the normal that has its curvature there
+    mean: float
+    sd: float
+
+
 class ProposalScene:
     """One effect or a pair from a fit. The other effects stay at their modes."""
 
@@ -43,6 +57,7 @@ class ProposalScene:
         self.choices = self.picker.choices()
         rng = np.random.default_rng(1)
         self._noise = rng.random((1, MAX_M)), rng.normal(size=(2, MAX_M)), rng.random((1, MAX_M))
+        self.target = cache(self._target)
         self._made: dict[tuple[tuple[int, ...], str], tuple[Problem, Array, Proposal]] = {}
 
     @cached_property
@@ -82,6 +97,36 @@ class ProposalScene:
             )
         return self._made[effects, centre]
 
+    def _log_target(self, effect: int, u: Array) -> Array:
+        problem, sd, matched = self._restricted((effect,), "estimate")
+        return np.asarray(matched.log_joint(problem, sd, u[None])[0])
+
+    def _target(self, effect: int) -> Target:
+        mode, curved = self.matched(effect, "estimate")
+        u = mode + curved * np.linspace(-12, 12, 481)
+        density = special.softmax(self._log_target(effect, u))
+        mean = density @ u
+        sd = np.sqrt(density @ (u - mean) ** 2)
+        name = self._names([effect])[0]
+        return Target(name, u, density / (u[1] - u[0]), mode, curved, float(mean), float(sd))
+
+    def matched(self, effect: int, centre: str) -> tuple[float, float]:
+        """The centre and width of the normal that matches the peak, as `centre` finds it."""
+        proposal = self._restricted((effect,), centre)[2]
+        return float(proposal.centre[0]), float(abs(proposal.root[0, 0]))
+
+    def from_normal(
+        self, effect: int, location: float, width: float, m: int
+    ) -> tuple[Array, Weights]:
+        """The first m draws from one normal, and their weights."""
+        z = self._noise[1][0, :m]
+        u = location + width * z
+        return u, Weights(self._log_target(effect, u) + z**2 / 2)
+
+    def _names(self, effects: list[int]) -> list[str]:
+        own = "" if self.picker.problem.effects.independent else "own part of "
+        return [own + name for name in self.picker.table.loc[effects, "name"]]
+
     def view(self, effects: tuple[int, ...], centre: str, mixture: Mixture, m: int) -> ProposalView:
         """The same underlying random numbers serve every setting, so draws move but never jump."""
         problem, sd, matched = self._restricted(effects, "estimate")
@@ -94,7 +139,7 @@ class ProposalScene:
         # A grid over the prior's range, with more points where the data have put the peak.
         narrow, points = (
             np.sqrt(matched.root.power(2).sum(1)),
-            np.linspace(-1, 1, 121 if k == 1 else 21),
+            np.linspace(-1, 1, 121 if k == 1 else 31),
         )
         axes = [
             np.union1d(c / 2 + (3.5 * s + abs(c) / 2) * points, c + 3.5 * n * points)
@@ -105,9 +150,8 @@ class ProposalScene:
         cells = np.prod(np.meshgrid(*map(np.gradient, axes)), axis=0).ravel()
         log_target = matched.log_joint(problem, sd, flat)[0]
         target = np.exp(log_target - special.logsumexp(log_target, b=cells))
-        own = "" if self.picker.problem.effects.independent else "own part of "
         return ProposalView(
-            [own + name for name in self.picker.table.loc[list(effects), "name"]],
+            self._names(list(effects)),
             axes,
             target.reshape(shape),
             np.exp(proposal.log_parts(flat)).reshape(3, *shape),

@@ -1,12 +1,13 @@
 """No pooling, partial pooling and full pooling of one term's effects."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ..core.arrays import Array
 from ..inference.fit import Fit
-from .one_effect import EffectPicker
+from .one_effect import EffectPicker, Groups
 
 _MOST = 60  # groups that one picture can hold
 _FLAT = 1e6  # times the larger of 1 and the fitted variance: a prior that pools nothing
@@ -50,6 +51,33 @@ class ShrinkageScene:
         self.groups = picker.groups(self.table.index.tolist())
         self.variances = self.fitted * np.logspace(-2.5, 2.5, 31)
         self.paths = np.array([self.groups.mode(np.full(len(table), v))[0] for v in self.variances])
+
+    @cached_property
+    def edge(self) -> float:
+        """How far the effects' axis must reach."""
+        finite = np.abs(self.unpooled[np.isfinite(self.unpooled)]).max(initial=0)
+        pooled = np.abs(self.paths[len(self.paths) * 3 // 5]).max()
+        return float(1.15 * max(finite, 2 * self.fitted**0.5, pooled))
+
+    def most_pulled(self) -> int:
+        """The group that pooling moves furthest, among those with a finite value of their own."""
+        pull = np.abs(self.unpooled - self.paths[len(self.paths) // 2])
+        return int(np.where(np.isfinite(pull), pull, -1).argmax())
+
+    def pulled(self, k: int, raw: float, variance: float) -> float:
+        """Group k's conditional mode, had its own data pointed to `raw`.
+
+        Its responses are replaced by their means at that effect. Only their weighted total enters
+        the likelihood, so any data with that estimate would give the same.
+        """
+        rows = np.flatnonzero(self.groups.label == k)
+        response, base, z = (
+            self.groups.response.take(rows),
+            self.groups.base[rows],
+            self.groups.z[rows],
+        )
+        response = replace(response, y=response.size * response.family.mean(base + z * raw))
+        return float(Groups(response, base, z, 0 * rows).mode(np.array([variance]))[0][0])
 
     def view(self, variance: float) -> ShrinkageView:
         """The conditional modes at a variance."""

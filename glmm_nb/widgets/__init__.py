@@ -1,5 +1,6 @@
 """Interactive views of a fit. Each explorer takes a fit, or nothing for a built-in example."""
 
+from .blocks import BlocksExplorer
 from .boundary import BoundaryExplorer
 from .exercises import Exercise, Question
 from .integral import IntegralExplorer
@@ -10,6 +11,7 @@ from .weights import WeightsExplorer
 from .workbench import Workbench
 
 __all__ = [
+    "BlocksExplorer",
     "BoundaryExplorer",
     "Exercise",
     "IntegralExplorer",

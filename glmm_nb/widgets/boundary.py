@@ -2,125 +2,301 @@
 
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import ipywidgets as w
 import numpy as np
 
+from ..core.chibar import chibar_tail
 from ..inference.fit import Fit
-from ..plots import inferring
+from ..plots.picture import INK, number, percent, shorten
 from ..plots.sheet import THINGS
-from ..progress import tick
-from ..scenes import boundary
-from ..scenes.boundary import SIZES, BoundaryScene, Comparison
-from .explorer import Explorer, Frame, button, labelled
+from ..plots.views import boundary as draw
+from ..scenes.boundary import EXAMPLE, LEVEL, SIZES, BoundaryScene, Comparison, Tally, project
+from .controls import button, slider
+from .explorer import Explorer
+from .frames import Frame, Headline, View
+
+_FIRST = 20  # data sets to begin with
+_MOST = 1000  # to drag through, unless more are stored or are asked for
+_FEW = 100  # fewer say little of a rate
+_SETTINGS = ("case", "method", "truth")
+
+Need = tuple[Comparison, float, int]  # a test, a true size, and how many data sets
 
 
 class BoundaryExplorer(Explorer):
-    """Simulated likelihood ratio statistics, against the naive chi-square and the mixture.
+    """Why a test that a variance is zero needs a mixture of chi-squares, and how well that works.
 
     The cases remove the fit's last terms. With a `smaller` fit, the one case compares those two.
+    Each simulated data set is fitted twice; for the built-in example, that was done beforehand.
 
-    Controls: `case`, `truth` (the standard deviation of the effects under test), `method`,
-    `correlation` (for the picture of two variances), and the buttons `simulate` and `power`.
+    Views: "projection", "quadrant", "simulation", "laplace" and "power".
+    Controls: `free` and `free_second` (where the likelihood would peak, in standard errors),
+    `correlation` (of those two), `case`, `method`, `truth` (the standard deviation of the effects
+    under test), `data_sets`, and the buttons `simulate` and `power`.
     Values: `replicates`, `failed`, `zeros` (their share), `rejected` (rates by law), `observed`,
     `p_value`, `naive_p_value`, `weights`, `picture_weights`, `power` (by truth).
     """
 
-    _example = "simulated salamanders"
+    _example = EXAMPLE
+    _views = (
+        View("projection", "One variance", ("free",)),
+        View("quadrant", "Two variances", ("free", "free_second"), ("correlation",)),
+        View(
+            "simulation",
+            "Simulate",
+            ("data_sets",),
+            (),
+            ("simulate", *_SETTINGS),
+            process="data_sets",
+            pause=70,
+        ),
+        View(
+            "laplace",
+            "Laplace's distortion",
+            ("data_sets",),
+            (),
+            ("case", "truth"),
+            process="data_sets",
+            pause=70,
+        ),
+        View("power", "Power", ("truth",), ("power",), ("case", "method")),
+    )
 
     def __init__(self, fit: Fit | None = None, smaller: Fit | None = None) -> None:
-        self._smaller = smaller
+        self._smaller, self._is_example = smaller, fit is None and smaller is None
         super().__init__(fit)
 
-    def _example_fit(self) -> Fit:
-        return boundary.example()
-
     def _build(self) -> dict[str, Any]:
-        self._scene = BoundaryScene(self.fit, self._smaller)
-        self._orders: list[float] = []  # the truths of the replicates still to simulate
-        self._job.stop_button.on_click(lambda _: self._orders.clear())
-        methods = [(THINGS[m][0], m) for m in dict.fromkeys(["laplace", self.fit.method, "mcla"])]
+        scene = self._scene = BoundaryScene(self.fit, self._smaller, self._is_example)
+        self._wanted: dict[tuple[str, str], dict[float, int]] = {}  # data sets at each size
+        methods = dict.fromkeys(["laplace", self.fit.method, "mcla"])
+        sizes = [(f"{size:g}" if size else "0 (null)", size) for size in SIZES]
         return {
-            "case": labelled(w.Dropdown, "test of", options=self._scene.cases),
-            "method": labelled(w.Dropdown, "refit by", options=methods),
-            "truth": labelled(
-                w.SelectionSlider,
-                "true size",
-                options=[(f"{s:g}" if s else "0 (null)", s) for s in SIZES],
+            "case": w.Dropdown(description="test of", options=scene.cases),
+            "method": w.Dropdown(
+                description="refit by",
+                options=[(THINGS[m][0], m) for m in methods],
+                value=scene.method,
             ),
-            "correlation": labelled(w.FloatSlider, "correlation", min=-0.9, max=0.9, step=0.1),
+            "truth": w.SelectionSlider(description="true size", options=sizes),
+            "correlation": slider("their correlation", 0, -0.9, 0.9, 0.1),
             "simulate": button("Simulate 100 more", lambda: self._update("simulate")),
             "power": button("Add 30 at each size", lambda: self._update("power")),
+            "free": slider("where the likelihood would peak", 1.8, -draw.REACH, draw.REACH, 0.02),
+            "free_second": slider(
+                "the same, for the second variance", -1.5, -draw.REACH, draw.REACH, 0.02
+            ),
+            "data_sets": w.IntSlider(_FIRST, 0, _MOST, description="data sets"),
         }
 
+    # How many data sets there are to be
+
+    def _counts(self, now: Any) -> dict[float, int]:
+        first = dict.fromkeys(SIZES, 0) | {0.0: _FIRST}
+        return self._wanted.setdefault((now.case, now.method), first)
+
     def _adjust(self, changed: str) -> None:
-        if changed in ("", "case", "method"):
-            self._orders = [0.0] * 20
-            self.controls["correlation"].disabled = self.controls["case"].value not in (
-                "two variances",
-                "the two fits",
+        now, control = self._now(), self.controls["data_sets"]
+        counts, stored = self._counts(now), self._scene.stored(now.case, now.method)
+        if changed == "data_sets":
+            counts[now.truth] = now.data_sets
+        counts[now.truth] += 100 * (changed == "simulate")
+        for size in SIZES:
+            counts[size] += 30 * (changed == "power")
+            if now.view == "power":
+                counts[size] = max(counts[size], len(stored.get(size, ())) or 10)
+        control.max = max(len(stored.get(now.truth, ())) or _MOST, counts[now.truth])
+        control.value = counts[now.truth]
+
+    def _next(self, name: str) -> Any:
+        now = self._now()
+        ready = len(self._scene.stored(now.case, now.method).get(now.truth, ()))
+        return now.data_sets + 1 + (now.data_sets // 12 if now.data_sets < ready else 0)
+
+    def _stops(self, name: str, most: int) -> list[Any]:
+        if name != "data_sets":
+            return super()._stops(name, most)
+        now = self._now()
+        ready = len(self._scene.stored(now.case, now.method).get(now.truth, ()))
+        counts = max(ready, now.data_sets, _FEW) * np.linspace(0, 1, most) ** 2
+        return sorted({now.data_sets, *counts.round().astype(int).tolist()})
+
+    def _stopped(self) -> None:
+        now = self._now()
+        for test, size, count in self._needs(now):
+            self._counts(now)[size] = min(
+                self._counts(now)[size], count, len(test.statistics[size])
             )
-        elif changed == "simulate":
-            self._orders += [self.controls["truth"].value] * 100
-        elif changed == "power":
-            self._orders += list(SIZES) * 30
+        with self._quietly():
+            self.controls["data_sets"].value = self._counts(now)[now.truth]
+
+    def _test(self, now: Any, method: str | None = None) -> Comparison:
+        return self._scene.comparison(now.case, method or now.method)
+
+    def _both(self, now: Any) -> list[Comparison]:
+        exact = self._scene.method if self._scene.method != "laplace" else "mcla"
+        return [self._test(now, exact), self._test(now, "laplace")]
+
+    def _needs(self, now: Any) -> list[Need]:
+        if now.view == "laplace":
+            return [(test, now.truth, now.data_sets) for test in self._both(now)]
+        if now.view == "power":
+            return [(self._test(now), size, count) for size, count in self._counts(now).items()]
+        return [(self._test(now), now.truth, now.data_sets)] if now.view == "simulation" else []
 
     def _frames(self, now: Any) -> Iterator[Frame]:
-        test, total, shown = (
-            self._scene.comparison(now.case, now.method),
-            len(self._orders),
-            time.monotonic(),
-        )
-        yield self._picture(test, now, 0)
-        while self._orders:
-            test.simulate(self._orders[0])
-            del self._orders[:1]
-            tick("simulating")
-            if not self._orders or time.monotonic() > shown + 0.4:
-                yield self._picture(test, now, 1 - len(self._orders) / total)
-                shown = time.monotonic()
+        """Simulate what is missing, a data set for each need in turn, with a frame now and then."""
+        needs, draw_view = self._needs(now), getattr(self, f"_draw_{now.view}")
+        work, due = [test.simulate(size, count) for test, size, count in needs], 0.0
+        while work := [job for job in work if next(job, True) is None]:
+            if time.monotonic() > due:
+                done = sum(min(len(test.statistics[size]), count) for test, size, count in needs)
+                if (share := done / sum(count for _, _, count in needs)) < 1:
+                    yield replace(draw_view(now), done=share)
+                due = time.monotonic() + 0.3
+        yield draw_view(now)
 
-    def _picture(self, test: Comparison, now: Any, done: float) -> Frame:
-        statistics, rejections = np.array(test.statistics[now.truth]), test.rejections(now.truth)
-        count = len(rejections["mixture"])
-        projection = boundary.project(now.correlation) if len(test.difference.tested) == 2 else None
-        values: dict[str, Any] = {
-            "replicates": count,
-            "failed": len(statistics) - count,
-            "zeros": float((statistics == 0).sum() / max(count, 1)),
-            "rejected": {law: float(r.sum() / max(count, 1)) for law, r in rejections.items()},
+    def _values(self, now: Any) -> dict[str, Any]:
+        test, counts = self._test(now), self._counts(now)
+        for size, count in counts.items():
+            list(test.simulate(size, count))
+        tally, tallies = test.tally(now.truth, now.data_sets), self._tallies(now)
+        is_pair = len(test.difference.tested) == 2
+        return {
+            "replicates": len(tally.statistics),
+            "failed": tally.failed,
+            "zeros": tally.zeros,
+            "rejected": tally.rejected,
             "observed": test.observed,
             "p_value": test.law.tail(test.observed),
             "naive_p_value": test.naive.tail(test.observed),
             "weights": test.law.weights,
-            "picture_weights": projection.weights if projection else None,
-            "power": {s: float(r.mean()) for s in SIZES if len(r := test.rejections(s)["mixture"])},
+            "picture_weights": project(now.correlation).weights if is_pair else None,
+            "power": {s: t.rejected["mixture"] for s, t in tallies.items() if len(t.statistics)},
         }
-        tested = [name for name in test.large._names if name not in test.small._names]
-        caption = (
-            f"Testing {' and '.join(tested) or 'the larger model'}: the observed statistic is "
-            f"{test.observed:.2f}, so p = {values['p_value']:.2g} by {test.law}, and "
-            f"{values['naive_p_value']:.2g} by the naive {test.naive}. "
+
+    def _tallies(self, now: Any) -> dict[float, Tally]:
+        return {size: self._test(now).tally(size, n) for size, n in self._counts(now).items()}
+
+    # The views
+
+    def _own_result(self, now: Any) -> str:
+        test = self._test(now)
+        tested = [shorten(name, 20) for name in test.large._names if name not in test.small._names]
+        return (
+            f"(This model's own data, testing {' and '.join(tested[:2]) or 'the added terms'}, "
+            f"give {test.observed:.2f} and p = {number(test.law.tail(test.observed), 2)}.)"
         )
-        if count:
-            caption += (
-                f"Of {count} data set{'s' * (count > 1)} simulated "
-                f"{f'with true size {now.truth:g}' if now.truth else 'under the null'}, "
-                f"{values['zeros']:.0%} gave exactly 0; the mixture rejects "
-                f"{values['rejected']['mixture']:.1%} and the naive test "
-                f"{values['rejected']['naive']:.1%}."
-            )
-        else:
-            caption += "Nothing has been simulated at this size yet: press Simulate."
-        if 0 < count < 100:
-            caption += " That is too few to judge a rate: simulate more."
-        if values["failed"]:
-            caption += f" {values['failed']} more could not be fitted."
-        if projection:
-            none, one, both = projection.weights
-            caption += (
-                f" If the two estimates had correlation {now.correlation:.1f}, the weights would "
-                f"be {none:.2f}, {one:.2f} and {both:.2f}."
-            )
-        return Frame(inferring.boundary(test, now.truth, projection), caption, values, done)
+
+    def _draw_projection(self, now: Any) -> Frame:
+        statistic = max(now.free, 0) ** 2
+        story = (
+            f"A peak at {now.free:.2f} is allowed, and becomes the estimate."
+            if now.free > 0
+            else f"A peak at {number(now.free)} is impossible, so the estimate is 0."
+        )
+        return Frame(
+            "Is the variance zero? Drag the peak of the likelihood across the boundary",
+            draw.projection(now.free),
+            [
+                Headline(f"{statistic:.2f}", "The test statistic, twice the gain over zero:", INK),
+                Headline(
+                    number(chibar_tail(statistic, np.full(2, 0.5), 0), 2),
+                    "Its p-value:",
+                    THINGS["mixture"][1],
+                ),
+            ],
+            f"{story} If the true variance is zero, the peak falls on each side equally often, so "
+            f"half of all statistics are 0. {self._own_result(now)}",
+        )
+
+    def _draw_quadrant(self, now: Any) -> Frame:
+        point = project(now.correlation, np.array([[now.free], [now.free_second]]))
+        statistic, (none, one, both) = float(point.statistics[0]), point.weights
+        kept = ("Both variances go", "One variance goes", "Neither variance goes")[
+            int((point.projected > 0).sum())
+        ]
+        p = chibar_tail(statistic, point.weights, 0)
+        return Frame(
+            "Two variances: drag the peak, and it lands on the nearest allowed point",
+            draw.quadrant(point, project(now.correlation), now.correlation),
+            [Headline(f"{statistic:.2f}", f"With p = {number(p, 2)}, the test statistic is", INK)],
+            f"{kept} to zero here. Grey dots are peaks from data in which both truly are zero. "
+            f"With correlation {number(now.correlation)}, their shares make the statistic's law "
+            f"{none:.2f} χ²(0) + {one:.2f} χ²(1) + {both:.2f} χ²(2).",
+        )
+
+    def _rate(self, rate: float, meaning: str, thing: str, now: Any) -> Headline:
+        """Under the null, the bar runs to 10% and is marked at 5%."""
+        share, mark = (rate, None) if now.truth else (rate / (2 * LEVEL), 0.5)
+        return Headline(f"{rate:.1%}", meaning, THINGS[thing][1], share, mark)
+
+    def _simulated(self, now: Any, tally: Tally) -> str:
+        count = len(tally.statistics)
+        truth = f"a true effect of size {now.truth:g}" if now.truth else "no real effect"
+        return (
+            f"{count:,} data set{'s' * (count != 1)} so far, simulated with {truth}"
+            + f" ({tally.failed} more could not be fitted)" * bool(tally.failed)
+            + "."
+            + " That is too few to judge: press Play." * (count < _FEW)
+        )
+
+    def _draw_simulation(self, now: Any) -> Frame:
+        test = self._test(now)
+        tally, most = test.tally(now.truth, now.data_sets), self.controls["data_sets"].max
+        spike = (
+            f" The statistic was exactly 0 in {tally.zeros:.0%}. The mixture test allows for such "
+            "zeros, and the naive χ² test does not." * (test.law.df == 0)
+        )
+        rough = " These refits use Laplace, which can distort the test." * (now.method == "laplace")
+        return Frame(
+            "With no real effect, a test should reject 5% of the time. Press Play"
+            if not now.truth
+            else "Press Play: how often is a real effect found?",
+            draw.histogram(test, tally, len(tally.statistics) + tally.failed, most),
+            [
+                self._rate(tally.rejected[law], f"The {law} test rejects", law, now)
+                for law in ("mixture", "naive")
+            ],
+            f"{self._simulated(now, tally)}{spike}{rough}",
+        )
+
+    def _draw_laplace(self, now: Any) -> Frame:
+        tests = self._both(now)
+        count = min(now.data_sets, *(len(test.statistics[now.truth]) for test in tests))
+        exact, laplace = (test.tally(now.truth, count) for test in tests)
+        is_distorted = count >= _FEW and abs(exact.zeros - laplace.zeros) > 0.1
+        verdict = " With little data on each group, Laplace's error swamps the test." * is_distorted
+        x, y = (np.array(test.statistics[now.truth][:count]) for test in tests)
+        return Frame(
+            "Does the Laplace shortcut change the test? Press Play",
+            draw.distortion(
+                x, y, tests[0].critical["mixture"], count, self.controls["data_sets"].max
+            ),
+            [
+                self._rate(exact.rejected["mixture"], "Fitted exactly, it rejects", "mcla", now),
+                self._rate(laplace.rejected["mixture"], "By Laplace, it rejects", "laplace", now),
+            ],
+            f"Each dot is one data set, tested both ways. {self._simulated(now, exact)} The "
+            f"statistic is 0 in {exact.zeros:.0%} of them if fitted exactly, and in "
+            f"{laplace.zeros:.0%} by Laplace.{verdict}",
+        )
+
+    def _draw_power(self, now: Any) -> Frame:
+        tallies = self._tallies(now)
+        tally = tallies[now.truth]
+        return Frame(
+            "How often is a real effect found? Drag its size",
+            draw.power(tallies, now.truth),
+            [
+                self._rate(tally.rejected[law], f"The {law} test rejects", law, now)
+                for law in ("mixture", "naive")
+            ],
+            f"At a true size of {now.truth:g}, the mixture test rejects "
+            f"{percent(tally.rejected['mixture'])} of {len(tally.statistics):,} simulated data "
+            "sets. The naive test asks for more evidence than it needs, so it finds fewer real "
+            "effects. Bars are two standard errors each way.",
+        )

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..errors import GlmmError
 from ..plots.sheet import GREEN, GREY, RED
-from .explorer import Panel, text
 from .job import notice
+from .panel import Panel, text
 
 
 @dataclass(frozen=True)

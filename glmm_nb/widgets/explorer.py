@@ -1,200 +1,77 @@
-"""What the widgets share: controls above a figure, a sentence below it, and one state."""
+"""An explorer: controls hold its state, a view draws it, and the stage shows that and replies."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field
-from html import escape
-from math import log10
+import threading
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
+from itertools import product
+from os import PathLike
+from pathlib import Path
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, ClassVar
 
 import ipywidgets as w
-import traitlets
 
 from ..core.arrays import numerics
 from ..errors import GlmmError
-from ..inference.arguments import choice
 from ..inference.fit import Fit
-from ..plots.sheet import Sheet
+from ..plots.picture import Picture, shorten
+from ..plots.picture_figure import as_figure
 from ..scenes.examples import example
-from .canvas import Canvas
-from .job import Job
+from .controls import along, describe, ends, labels_of, nearest, nudged, stops
+from .frames import Frame, View
+from .job import Job, Status
+from .page import page
+from .panel import Panel
+from .stage import Stage
 
-
-def labelled(kind: Callable[..., Any], description: str, **settings: Any) -> Any:
-    """A control with room for its label, two to a row at 800 pixels."""
-    layout = {"width": "calc(50% - 12px)", "min_width": "270px"} | settings.pop("layout", {})
-    return kind(
-        description=description, style={"description_width": "100px"}, layout=layout, **settings
-    )
-
-
-def button(description: str, action: Callable[[], None], **settings: Any) -> w.Button:
-    """A button as wide as its words."""
-    result = w.Button(description=description, layout={"width": "auto"}, **settings)
-    result.on_click(lambda _: action())
-    return result
-
-
-def text(html: str = "") -> w.HTML:
-    """A place for prose and tables."""
-    return w.HTML(html).add_class("glmm-nb-text")
-
-
-def row(children: Sequence[Any]) -> w.Box:
-    """Controls that wrap to the width."""
-    return w.Box(list(children)).add_class("glmm-nb-controls")
-
-
-class Panel(w.VBox):
-    """A widget that can be driven from code, and that leaves words behind without a kernel."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.add_class("glmm-nb")
-        self.controls: dict[str, Any] = {}
-        self._job, self._muted = Job(), False
-
-    def set(self, **values: Any) -> Any:
-        """Set controls by name (a menu by value or by label), and wait. An error is raised too."""
-        for name, value in values.items():
-            control = self.controls[choice(name, "control", self.controls)]
-            if isinstance(control, w.SelectMultiple) and isinstance(value, str | int):
-                value = (value,)
-            value = str(value) if isinstance(control, w.Text) else value
-            menu = _menu(control)
-            try:
-                if isinstance(value, str) and value in menu and value not in menu.values():
-                    control.label = value
-                else:
-                    control.value = value
-            except traitlets.TraitError:
-                raise GlmmError(
-                    f"The control {name!r} cannot be {value!r}. {_allowed(control)}"
-                ) from None
-        return self.wait()
-
-    def click(self, name: str) -> Any:
-        """Press a button by name, and wait for the result."""
-        buttons = [key for key, control in self.controls.items() if isinstance(control, w.Button)]
-        self.controls[choice(name, "button", buttons)].click()
-        return self.wait()
-
-    def wait(self) -> Any:
-        """Wait for any work in the background, and raise its error if it had one."""
-        self._job.wait()
-        if self._job.error:
-            raise self._job.error
-        return self
-
-    def close(self) -> None:
-        """Stop any work, and remove the widget."""
-        if hasattr(self, "_job") and self.comm is not None:
-            self._job.stop()
-            for part in _parts([self.children, self.layout, self._job, self.controls]):
-                part.close()
-        super().close()
-
-    @contextmanager
-    def _quietly(self) -> Iterator[None]:
-        """Change controls without setting off an update for each."""
-        before, self._muted = self._muted, True
-        try:
-            yield
-        finally:
-            self._muted = before
-
-    def _on_change(self, control: Any, action: Callable[[], None]) -> None:
-        control.observe(lambda _: None if self._muted else action(), "value")
-
-    def _in_words(self) -> str:
-        return ""
-
-    def __repr__(self) -> str:
-        purpose = (type(self).__doc__ or "").split("\n")[0]
-        return f"{type(self).__name__}. {purpose} {self._in_words()} (Run the notebook to use it.)"
-
-    def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
-        return super()._repr_mimebundle_(**options) | {
-            "text/plain": repr(self),
-            "text/html": f"<p>{escape(repr(self))}</p>",
-        }
-
-
-def _parts(value: Any) -> Iterator[w.Widget]:
-    """Every widget inside, with its layout and its style: each is a model in the page."""
-    if isinstance(value, list | tuple | dict):
-        for item in value.values() if isinstance(value, dict) else value:
-            yield from _parts(item)
-    elif isinstance(value, Panel):
-        yield value  # it closes its own
-    elif isinstance(value, w.Widget):
-        yield from _parts([getattr(value, key, None) for key in ("children", "layout", "style")])
-        yield value
-
-
-def _menu(control: Any) -> dict[str, Any]:
-    """A control's choices by their labels."""
-    options = getattr(control, "options", ())
-    pairs = options.items() if isinstance(options, Mapping) else options
-    pairs = (pair if isinstance(pair, tuple) else (pair, pair) for pair in pairs)
-    return {str(label): value for label, value in pairs}
-
-
-def _allowed(control: Any) -> str:
-    labels = list(_menu(control))
-    return f"Choose from {labels[:12]}." if labels else ""
-
-
-@dataclass(frozen=True)
-class Frame:
-    """One state of an explorer. Long work yields several, each with the share `done`."""
-
-    sheet: Sheet
-    caption: str
-    values: dict[str, Any] = field(default_factory=dict)
-    done: float | None = None
+_STOPS = {1: (49,), 2: (21, 13)}  # of each control in a saved page, by how many move
 
 
 class Explorer(Panel):
-    """A subclass makes its controls in `_build`, and draws their values in `_frames`."""
+    """A subclass lists its `_views`, makes its controls in `_build`, and draws view v in `_draw_v`.
+
+    A `_draw_` method is given the controls' values as `now`, and depends on nothing else that a
+    user can move. That is what lets `write_html` draw it at other values.
+    """
 
     _example = "cbpp"
+    _views: ClassVar[tuple[View, ...]] = ()
+    #: Plainer words for the page, where a menu's own labels are public and so cannot change.
+    _wording: ClassVar[Mapping[str, str]] = {}
 
     def __init__(self, fit: Fit | None = None) -> None:
         if fit is not None and not isinstance(fit, Fit):
             raise GlmmError(
                 f"{type(self).__name__} takes a fit from gn.glmm, or nothing for an example."
             )
-        super().__init__()
-        self.fit = fit or self._example_fit()
-        self._canvas, self._caption = Canvas(), text().add_class("glmm-nb-caption")
-        self._frame = Frame(Sheet(), "")
-        source = f"Built-in example, {self._example}: " if fit is None else ""
-        heading = text(f"{source}<code>{escape(self.fit.formula)}</code>")
+        self.fit = fit or example(self._example)
+        super().__init__(Job(self._report))
+        # JupyterLab may deliver a drag on one thread while a cell runs on another.
+        self._lock = threading.RLock()
+        self._stage, self._frame = Stage(self._respond), Frame("", Picture(), [], "")
+        self._source = f"Built-in example, {self._example}: " * (fit is None) + self.fit.formula
+        self.children = [self._stage]
         try:
             with numerics():
                 self.controls = self._build()
         except GlmmError as error:
             self._job.show(error)
-        self.children = [
-            heading,
-            row(list(self.controls.values())),
-            self._canvas,
-            self._caption,
-            self._job,
-        ]
+            return
+        self.controls["view"] = w.Dropdown(
+            options=[(view.tab, view.name) for view in self._views], description="view"
+        )
         for name, control in self.controls.items():
             if not isinstance(control, w.Button):
                 self._on_change(control, lambda name=name: self._update(name))  # type: ignore[misc]
-        if self.controls:
-            self._update("")
+        self._update("")
+
+    # From code
 
     @property
     def figure(self) -> Any:
-        """What is drawn, as a plain plotly figure of its own. It waits for any work to end."""
+        """The view on show, as a plain plotly figure of its own. It waits for any work to end."""
         self._job.wait()
-        return self._frame.sheet.figure()
+        return as_figure(self._frame.picture, self._frame.title)
 
     @property
     def caption(self) -> str:
@@ -204,57 +81,220 @@ class Explorer(Panel):
 
     @property
     def values(self) -> dict[str, Any]:
-        """The numbers in that sentence, by name."""
-        self._job.wait()
-        return dict(self._frame.values)
+        """The numbers behind all the views, by name."""
+        with self._lock, numerics():
+            self._job.wait()
+            return self._values(self._now()) if self.controls else {}
 
-    def _example_fit(self) -> Fit:
-        return example(self._example)
+    def set(self, **values: Any) -> Any:
+        """Set controls by name (a menu by value or by label), and wait. An error is raised too.
+
+        If the view on show makes no use of a control, it gives way to one that does, unless
+        `view` is set too.
+        """
+        with self._lock:
+            self._job.stop()
+            try:
+                with self._quietly(), numerics():
+                    for name in sorted(values, key=lambda name: name == "view"):
+                        before = getattr(self.controls.get(name), "value", None)
+                        self._assign(name, values[name])
+                        if self.controls[name].value != before:
+                            self._follow(name)
+            finally:
+                if self.controls:
+                    self._redraw()
+        return self.wait()
+
+    def write_html(self, path: str | PathLike[str]) -> None:
+        """Save the view on show as one file that needs no kernel and no network.
+
+        Its main control still moves, through frames that are all computed now.
+        """
+        with self._lock, numerics():
+            self.wait()
+            view, now = self._view, self._now()
+            counts = zip(view.main, _STOPS[len(view.main)], strict=True)
+            grid = {name: self._stops(name, most) for name, most in counts}
+            points = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
+            frames = [self._saved(view, self._moved(now, point), grid) for point in points]
+        html = page(
+            frames,
+            points.index({name: getattr(now, name) for name in grid}),
+            names=list(grid),
+            sizes=[len(values) for values in grid.values()],
+            process=view.process in grid and {"name": view.process, "pause": max(view.pause, 150)},
+        )
+        try:
+            Path(path).expanduser().write_text(html, encoding="utf-8")
+        except (OSError, TypeError) as error:
+            raise GlmmError(
+                f"The page cannot be written to {path!r}: {getattr(error, 'strerror', error)}. "
+                "Name a file in a folder that exists."
+            ) from None
+
+    def _saved(self, view: View, now: Any, grid: Mapping[str, list[Any]]) -> dict[str, Any]:
+        *_, frame = self._frames(now)
+        spec = frame.spec(self.controls, now)
+        handles = [
+            handle | {way: handle[way] if handle[way] in grid else None for way in ("across", "up")}
+            for handle in spec["handles"]
+            if handle["name"] in grid
+        ]
+        held = {handle[way] for handle in handles for way in ("across", "up")}
+        sliders = [
+            describe(name, self.controls[name])
+            | {"value": values.index(value := getattr(now, name)) / max(len(values) - 1, 1)}
+            | {"stops": max(len(values) - 1, 1), "text": f"{value:.3g}", "disabled": False}
+            for name, values in grid.items()
+            if name not in held
+        ]
+        return spec | {"handles": handles, "controls": sliders, "source": self._source}
+
+    # For subclasses
 
     def _build(self) -> dict[str, Any]:
         raise NotImplementedError
 
-    def _described(self, name: str) -> str:
-        """A parameter's name, for the start of a sentence."""
-        is_variance = self.fit._problem.kinds[self.fit._names.index(name)] == "variance"
-        return f"Variance of {name}" if is_variance else name
-
-    def _adjust(self, changed: str) -> None:
-        """Bring other controls into line with the one that changed."""
-
-    def _frames(self, settings: Any) -> Iterator[Frame]:
+    def _values(self, now: Any) -> dict[str, Any]:
         raise NotImplementedError
 
+    def _adjust(self, changed: str) -> None:
+        """Bring other controls into line with the one that changed; at the start, with ""."""
+
+    def _frames(self, now: Any) -> Iterator[Frame]:
+        """The frame for these values; or for long work, several on the way to it."""
+        yield getattr(self, f"_draw_{now.view}")(now)
+
+    def _moved(self, now: Any, changes: Mapping[str, Any]) -> Any:
+        """The values that would follow from moving a view's main controls."""
+        return SimpleNamespace(**(vars(now) | dict(changes)))
+
+    def _stops(self, name: str, most: int) -> list[Any]:
+        """The values that a main control takes in a saved page."""
+        return stops(self.controls[name], most)
+
+    def _next(self, name: str) -> Any:
+        """The value of a process one step on."""
+        return nudged(self.controls[name], 1)
+
+    def _stopped(self) -> None:
+        """The user has pressed Stop."""
+
+    def _described(self, name: str) -> str:
+        """A parameter's name, in words."""
+        is_variance = self.fit._problem.kinds[self.fit._names.index(name)] == "variance"
+        return f"variance of {shorten(name)}" if is_variance else shorten(name)
+
+    # The loop
+
+    @property
+    def _view(self) -> View:
+        return self._views[self.controls["view"].index]
+
+    def _now(self) -> Any:
+        held = {k: c.value for k, c in self.controls.items() if not isinstance(c, w.Button)}
+        return SimpleNamespace(**held)
+
+    def _follow(self, changed: str) -> None:
+        """Adjust to a change, in a view that shows it."""
+        shows = next((view for view in self._views if view.uses(changed)), None)
+        moves = shows is not None and not self._view.uses(changed)
+        self._adjust(changed)
+        if shows and moves:
+            self.controls["view"].value = shows.name
+            self._adjust("view")
+
     def _update(self, changed: str) -> None:
-        self._job.stop()
-        with self._quietly():
-            self._adjust(changed)
-        settings = {k: c.value for k, c in self.controls.items() if not isinstance(c, w.Button)}
+        with self._lock:
+            self._job.stop()
+            with self._quietly(), numerics():
+                self._follow(changed)
+            self._redraw()
+
+    def _redraw(self) -> None:
+        now, view, controls = self._now(), self._view, self.controls
+        shown = {name: controls[name] for name in (*view.beside, *view.more) if name in controls}
+        around = {
+            "tabs": [view.tab for view in self._views],
+            "tab": self._views.index(view),
+            "controls": [describe(k, c) for k, c in shown.items() if k in view.beside],
+            "more": [describe(k, c) for k, c in shown.items() if k in view.more],
+            "process": view.process and {"ended": self._ended(view.process), "pause": view.pause},
+            "source": self._source,
+        }
+        self._stage.menus = {
+            name: [self._wording.get(label, label) for label in labels_of(control)]
+            for name, control in shown.items()
+            if isinstance(control, w.Dropdown)
+        }
+
+        if self._stage.frame.get("tab") != around["tab"]:  # the picture may be slow to follow
+            self._stage.frame = self._stage.frame | around | {"handles": []}
 
         def work() -> None:
-            for frame in self._frames(SimpleNamespace(**settings)):
-                self._frame = frame
-                with self._canvas.hold_sync():
-                    self._canvas.spec = self._frame.sheet.spec()
-                    self._canvas.description = self._frame.caption
-                self._caption.value = f"<div aria-live='polite'>{escape(self._frame.caption)}</div>"
-                self._job.reached(self._frame.done)
+            try:
+                for frame in self._frames(now):
+                    self._frame, self._stage.frame = frame, around | frame.spec(controls, now)
+                    self._job.reached(frame.done)
+            except Exception:  # the controls are the way out of an error
+                self._stage.frame = self._stage.frame | around
+                raise
 
         self._job.start(work)
 
+    def _ended(self, name: str) -> bool:
+        return bool(self.controls[name].value >= ends(self.controls[name])[1])
+
+    def _report(self, status: Status) -> None:
+        text = f"Working: {status.text}" if status.kind == "working" else status.text
+        self._stage.status = asdict(status) | {"text": text}
+
+    def _respond(self, request: dict[str, Any]) -> None:
+        """Do what the user did on the page."""
+        name, value = request.get("name", ""), request.get("value")
+        control: Any = self.controls.get(name)
+        with self._lock:
+            try:
+                match request["do"]:
+                    case "drag":
+                        self._drag(name, request["x"], request["y"])
+                    case "nudge":
+                        self._move({name: nudged(control, request["steps"])})
+                    case "slide":
+                        self._move({name: along(control, request["value"])})
+                    case "toggle":
+                        self._move({name: tuple(sorted({*control.value} ^ {value}))})
+                    case "set":
+                        setattr(control, "value" if isinstance(value, bool) else "index", value)
+                    case "press":
+                        control.click()
+                    case "step" if name := self._view.process:
+                        first = ends(self.controls[name])[0]
+                        self._move({name: first if self._ended(name) else self._next(name)})
+                    case "stop":
+                        self._job.stop()
+                        self._stopped()
+            except Exception as error:  # a traceback here would never reach the notebook
+                self._job.show(error)
+
+    def _drag(self, name: str, x: float, y: float) -> None:
+        if (found := self._frame.picture.handles().get(name)) is None:
+            return  # the view has changed since
+        plot, handle = found
+        places = ((handle.across, plot.x.value(x)), (handle.up, plot.y.value(y)))
+        self._move({k: nearest(self.controls[k], handle.read(at)) for k, at in places if k})
+
+    def _move(self, values: dict[str, Any]) -> None:
+        """Change some controls at once, and draw once."""
+        changed = [name for name, value in values.items() if self.controls[name].value != value]
+        if changed:
+            self._job.stop()
+            with self._quietly(), numerics():
+                for name in changed:
+                    self.controls[name].value = values[name]
+                    self._follow(name)
+            self._redraw()
+
     def _in_words(self) -> str:
         return str(self._job.error or self._frame.caption)
-
-
-def log_slider(description: str, centre: float, below: float, above: float) -> Any:
-    """A slider over powers of ten around `centre`."""
-    slider = labelled(w.FloatLogSlider, description, step=0.1, readout_format=".3g")
-    recentre(slider, centre, below, above)
-    return slider
-
-
-def recentre(slider: Any, centre: float, below: float, above: float) -> None:
-    """Give a `log_slider` a new centre."""
-    slider.min, slider.max = -300, 300
-    slider.value = centre
-    slider.min, slider.max = log10(centre) - below, log10(centre) + above

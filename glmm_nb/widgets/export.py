@@ -10,7 +10,7 @@ import pandas as pd
 import traitlets
 
 from ..inference.fit import Fit
-from .explorer import text
+from .panel import text
 
 
 def results_csv(fit: Fit) -> bytes:

@@ -1,52 +1,160 @@
 """The explorer of one group's integral."""
 
-from collections.abc import Iterator
+from math import expm1
 from typing import Any
 
 import ipywidgets as w
 
-from ..plots import sampling
-from ..scenes.integral import TIMES, IntegralScene
-from .explorer import Explorer, Frame, labelled, log_slider, recentre
+from ..plots.picture import Axis, number, percent, shorten
+from ..plots.sheet import THINGS
+from ..plots.views import integral as draw
+from ..scenes.integral import TIMES, Case, IntegralScene, IntegralView
+from .controls import ends, log_slider, recentre
+from .explorer import Explorer
+from .frames import Frame, Headline, View
+
+_DRAWS, _MOST_NODES = (16, 32, 64, 128, 256), 25
 
 
 class IntegralExplorer(Explorer):
-    """One group's integrand, and the errors of Laplace, quadrature and Monte Carlo.
+    """The area under one group's curve, by Laplace, by quadrature and by Monte Carlo.
 
     It opens on the full-sized group where Laplace does worst. Other effects stay at their modes.
 
-    Controls: `group`, `variance`, `size` (a multiple of the group's rows), `nodes`, `draws`.
+    Views: "laplace", "quadrature", "sampling" and "size".
+    Controls: `group`, `variance`, `flipped` (the group's rows, from 0, whose outcomes are
+    reversed), `size` (a multiple of its rows), `nodes`, `draws`.
     Values: `laplace`, `quadrature`, `mcla` (errors in the log of the integral), `rows`.
     """
 
     _example = "toenail"
+    _more = ("variance", "size", "group")
+    _views = (
+        View("laplace", "Laplace", ("variance",), (), ("size", "group"), ("flipped",)),
+        View("quadrature", "Quadrature", ("nodes",), (), _more, ("flipped",), "nodes", 450),
+        View("sampling", "Monte Carlo", ("draws",), (), _more, ("flipped",), "draws", 1100),
+        View(
+            "size",
+            "Larger groups",
+            ("size",),
+            (),
+            ("variance", "nodes", "draws", "group"),
+            ("flipped",),
+        ),
+    )
 
     def _build(self) -> dict[str, Any]:
         scene = self._scene = IntegralScene(self.fit)
+        self._fitted = scene.fitted_variance(scene.hardest)
         return {
-            "variance": log_slider("variance", scene.fitted_variance(scene.hardest), 2, 1),
-            "size": labelled(
-                w.SelectionSlider, "group size", options=[(f"× {t:g}", t) for t in TIMES], value=1
+            "variance": log_slider("variance", self._fitted, 2, 1),
+            "size": w.SelectionSlider(
+                description="group size", options=[(f"× {t:g}", t) for t in TIMES], value=1
             ),
-            "nodes": labelled(w.IntSlider, "nodes", value=5, min=1, max=25),
-            "draws": labelled(w.SelectionSlider, "draws", options=[16, 32, 64, 128, 256], value=64),
-            "group": labelled(w.Dropdown, "group", options=scene.choices, value=scene.hardest),
+            "nodes": w.IntSlider(5, 1, _MOST_NODES, description="nodes"),
+            "draws": w.SelectionSlider(description="draws", options=_DRAWS, value=64),
+            "group": w.Dropdown(description="group", options=scene.choices, value=scene.hardest),
+            "flipped": w.SelectMultiple(description="flipped outcomes"),
         }
 
     def _adjust(self, changed: str) -> None:
-        fitted = self._scene.fitted_variance(self.controls["group"].value)
-        if changed == "group" and abs(fitted / self._fitted - 1) > 1e-9:
-            recentre(self.controls["variance"], fitted, 2, 1)
-        self._fitted: float = fitted
+        if changed in ("", "group"):
+            c, effect = self.controls, self.controls["group"].value
+            c["flipped"].value = ()
+            c["flipped"].options = range(len(self._scene.outcomes(Case(effect))))
+            if abs((fitted := self._scene.fitted_variance(effect)) / self._fitted - 1) > 1e-9:
+                recentre(c["variance"], fitted, 2, 1)
+            self._fitted = fitted
 
-    def _frames(self, now: Any) -> Iterator[Frame]:
-        view = self._scene.view(now.group, now.variance, now.size, now.nodes, now.draws)
-        errors = view.errors
-        caption = (
-            f"With variance {now.variance:.3g} and {view.rows:g} row{'s' * (view.rows != 1)}, "
-            f"Laplace's curve has {'too little' if errors['laplace'] < 0 else 'too much'} area: "
-            f"the log of the integral is off by {errors['laplace']:+.2g}. Quadrature with "
-            f"{now.nodes} node{'s' * (now.nodes > 1)} is off by {errors['quadrature']:+.2g}, and "
-            f"{now.draws} Monte Carlo draws by {errors['mcla']:+.2g}."
+    def _look(self, now: Any) -> tuple[Case, IntegralView]:
+        case = Case(now.group, now.flipped, now.size)
+        return case, self._scene.view(case, now.variance, now.nodes, now.draws)
+
+    def _values(self, now: Any) -> dict[str, Any]:
+        view = self._look(now)[1]
+        return {**view.errors, "rows": view.rows}
+
+    def _setting(self, now: Any, view: IntegralView) -> str:
+        flips = f", {len(now.flipped)} flipped" * bool(now.flipped)
+        return (
+            f"{shorten(self.controls['group'].label)} ({number(view.rows)} "
+            f"row{'s' * (view.rows != 1)}{flips}, variance {number(now.variance)})"
         )
-        yield Frame(sampling.integral(view), caption, {**errors, "rows": view.rows})
+
+    def _draw_laplace(self, now: Any) -> Frame:
+        case, view = self._look(now)
+        outcomes, error = self._scene.outcomes(case), view.errors["laplace"]
+        axis = Axis("variance between groups", *ends(self.controls["variance"]), "log")
+        verdict = (
+            "It is lopsided, so no bell can match it."
+            if abs(error) > 0.015
+            else "It is nearly a bell, so Laplace does well."
+        )
+        return Frame(
+            "Laplace swaps the true curve for a bell. Make it miss",
+            draw.laplace(
+                view,
+                self._scene.window(case),
+                outcomes,
+                now.flipped,
+                axis,
+                now.variance,
+                self._fitted,
+            ),
+            [_miss("laplace", error)],
+            f"The likelihood of {self._setting(now, view)} is the area under the grey curve. "
+            f"{verdict} The log of the area is off by {number(error, 2)}.",
+        )
+
+    def _draw_quadrature(self, now: Any) -> Frame:
+        case, view = self._look(now)
+        return Frame(
+            "Quadrature adds up bars. Drag to add more, or press Play",
+            draw.quadrature(view, self._scene.window(case), now.nodes, _MOST_NODES),
+            [_miss("quadrature", view.errors["quadrature"])],
+            f"The area under the curve is the likelihood of {self._setting(now, view)}. "
+            f"Quadrature measures its height at {now.nodes} chosen point{'s' * (now.nodes > 1)}, "
+            f"the nodes. One node is Laplace, which is off by {_size(view.errors['laplace'])}.",
+        )
+
+    def _draw_sampling(self, now: Any) -> Frame:
+        case, view = self._look(now)
+        return Frame(
+            "Monte Carlo measures the curve at random points. Drag for more",
+            draw.sampling(view, self._scene.window(case), now.draws, _DRAWS),
+            [_miss("mcla", view.errors["mcla"])],
+            f"The area under the curve is the likelihood of {self._setting(now, view)}. The "
+            f"average weight of {now.draws} draws estimates it. Laplace is off by "
+            f"{_size(view.errors['laplace'])}. Unlike nodes, draws still work in many dimensions.",
+        )
+
+    def _draw_size(self, now: Any) -> Frame:
+        case, view = self._look(now)
+        errors = self._scene.by_size(case, now.variance, now.nodes, now.draws)
+        helps = abs(errors["laplace"][-1]) < abs(errors["laplace"][2]) / 5
+        verdict = (
+            "More rows make the curve a bell, so Laplace's error fades."
+            if helps
+            else "More of the same outcome leaves the curve lopsided: try flipping one."
+        )
+        return Frame(
+            "Would more data on this group rescue Laplace? Drag to see",
+            draw.by_size(
+                errors, now.size, view.rows / now.size, self._scene.outcomes(case), now.flipped
+            ),
+            [_miss("laplace", view.errors["laplace"])],
+            f"Each line is a method's error for {self._setting(now, view)}, as its rows are "
+            f"repeated: {now.nodes} nodes, or {now.draws} draws. {verdict}",
+        )
+
+
+def _size(error: float) -> str:
+    return percent(abs(expm1(error))) if abs(error) > 1e-6 else "under 0.0001%"
+
+
+def _miss(method: str, error: float) -> Headline:
+    name, colour = THINGS[method]
+    way = "small" if error < 0 else "large"
+    return Headline(
+        _size(error).replace("under ", "<"), f"The area by {name} is too {way} by", colour
+    )

@@ -1,10 +1,11 @@
-"""Work in the background, with a progress line, a Stop button, and errors shown in place."""
+"""Work in the background that reports how it is going, and a widget that shows that."""
 
 import contextvars
 import sys
 import threading
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
 from html import escape
 
 import ipywidgets as w
@@ -31,20 +32,25 @@ def threads_reach_the_page() -> bool:
     return sys.platform not in ("emscripten", "wasi") and "google.colab" not in sys.modules
 
 
-class Job(w.VBox):
-    """Runs one piece of work at a time. Starting another stops the first."""
+@dataclass(frozen=True)
+class Status:
+    """`kind` is "working", "stopped", "error", or "" when there is nothing to say."""
 
-    def __init__(self) -> None:
+    kind: str = ""
+    text: str = ""
+    fraction: float = 0.0
+    stoppable: bool = False
+
+
+class Job:
+    """Runs one piece of work at a time, and tells `report`. Starting another stops the first."""
+
+    def __init__(self, report: Callable[[Status], None] = lambda _: None) -> None:
         self.error: Exception | None = None
-        self.stop_button = w.Button(description="Stop", tooltip="Stop this computation")
-        self._bar = w.FloatProgress(max=1, description="Working", layout={"width": "260px"})
-        self._stage, self._message = w.Label(), w.HTML()
-        self._line = w.HBox([self.stop_button, self._bar, self._stage], layout={"display": "none"})
+        self._report = report
         self._thread: threading.Thread | None = None
         self._stop, self._shown = threading.Event(), threading.Event()
         self._fraction: float | None = None
-        super().__init__([self._line, self._message])
-        self.stop_button.on_click(lambda _: self.stop())
 
     def start(self, work: Callable[[], None]) -> None:
         """Start, and return once there is something to see or the work proves long.
@@ -57,7 +63,6 @@ class Job(w.VBox):
         if self._in_background(work):
             self._shown.wait(_PATIENCE + 0.2)
         else:
-            self.stop_button.layout.display = "none"  # a busy kernel would never hear it
             self._run(work)
 
     def _in_background(self, work: Callable[[], None]) -> bool:
@@ -96,7 +101,7 @@ class Job(w.VBox):
         """Show an error, or clear the last one."""
         self.error = error
         text = str(error) if isinstance(error, GlmmError) else f"{type(error).__name__}: {error}"
-        self._message.value = notice(text) if error else ""
+        self._report(Status("error", text) if error else Status())
 
     def _run(self, work: Callable[[], None]) -> None:
         began, stop, stage_now = time.monotonic(), self._stop, ""
@@ -108,21 +113,42 @@ class Job(w.VBox):
             if stop.is_set():
                 raise _Stopped
             if (now := time.monotonic()) > due:
-                due, self._line.layout.display = now + 0.2, "flex"
-                self._bar.value = (
-                    (now - began) / 3 % 1 if self._fraction is None else self._fraction
-                )
-                self._stage.value = f"{now - began:.0f} s  {stage_now}"
+                due, share = now + 0.2, self._fraction or (now - began) / 3 % 1
+                apart = threading.current_thread() is self._thread  # or Stop would not be heard
+                self._report(Status("working", f"{now - began:.0f} s  {stage_now}", share, apart))
 
         try:
             with numerics(), listening(listen):
                 work()
+            self._report(Status())
         except _Stopped:
-            self._message.value = notice(
-                "Stopped. What is shown was finished before that.", "#808080", "status"
-            )
+            self._report(Status("stopped", "Stopped. What is shown was finished before that."))
         except Exception as error:  # a callback's traceback would never reach the notebook
             self.show(error)
+        except KeyboardInterrupt:  # in the foreground
+            self._report(Status("stopped", "Interrupted."))
+            raise
         finally:
-            self._line.layout.display = "none"
             self._shown.set()
+
+
+class Progress(w.VBox):
+    """A `job`, shown as a progress line with a Stop button, and its errors in place."""
+
+    def __init__(self) -> None:
+        self.job = Job(self._show)
+        self._stop = w.Button(description="Stop", tooltip="Stop this computation")
+        self._bar = w.FloatProgress(max=1, description="Working", layout={"width": "260px"})
+        self._stage, self.message = w.Label(), w.HTML()
+        self._line = w.HBox([self._stop, self._bar, self._stage], layout={"display": "none"})
+        super().__init__([self._line, self.message])
+        self._stop.on_click(lambda _: self.job.stop())
+
+    def _show(self, status: Status) -> None:
+        working = status.kind == "working"
+        self._line.layout.display = "flex" if working else "none"
+        if working:
+            self._stop.layout.display = None if status.stoppable else "none"
+            self._bar.value, self._stage.value = status.fraction, status.text
+        style = {"error": (), "stopped": ("#808080", "status")}.get(status.kind)
+        self.message.value = "" if style is None else notice(status.text, *style)

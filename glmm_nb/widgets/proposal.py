@@ -1,83 +1,167 @@
 """The explorer of the importance sampling distribution."""
 
-from collections.abc import Iterator
+from collections.abc import Mapping
 from typing import Any
 
 import ipywidgets as w
 import numpy as np
 
 from ..core.mixture import Mixture
-from ..plots import sampling
-from ..plots.sheet import COMPONENTS
-from ..scenes.proposal import MAX_M, ProposalScene
-from .explorer import Explorer, Frame, labelled
+from ..core.weights import Weights
+from ..plots.picture import number, percent
+from ..plots.sheet import BLUE, COMPONENTS
+from ..plots.views import proposal as draw
+from ..scenes.proposal import DRAWS, MAX_M, ProposalScene, ProposalView
+from .controls import button, rerange, slider
+from .explorer import Explorer
+from .frames import Frame, Headline, View
 
 _SHARES = ("p1", "p2", "p3")
 _LEAST = 0.01  # of the t, which may not vanish
 
 
 class ProposalExplorer(Explorer):
-    """The three-part mixture and its draws, against the true density of one effect or a pair.
+    """Where to put the draws: a normal to place over the target, then the thesis's mixture.
 
-    Controls: `p1`, `p2`, `p3` (kept summing to one), `zeta`, `m`, `centre` ("pql", "none" or
-    "estimate"), `effect`, and `second` (another effect, or -1 for none).
-    Values: `ess`, `max_weight`, `shares` (of the weight, by component).
+    Views: "normal" and "mixture".
+    Controls: `effect`. For the normal, `location`, `width`, `drawn` (how many draws have fallen)
+    and the button `snap`. For the mixture, `p1`, `p2`, `p3` (kept summing to one), `zeta`, `m`,
+    `centre` ("pql", "none" or "estimate"), and `second` (another effect, or -1 for none).
+    Values: `normal_ess`; and the mixture's `ess`, `max_weight` and `shares` (of the weight, by
+    component).
     """
 
     _example = "toenail"
+    _views = (
+        View(
+            "normal",
+            "One normal",
+            ("location", "width"),
+            ("snap",),
+            ("effect",),
+            process="drawn",
+            pause=100,
+        ),
+        View(
+            "mixture",
+            "The mixture",
+            ("p3",),
+            ("centre",),
+            ("zeta", "m", "effect", "second"),
+            _SHARES,
+        ),
+    )
 
     def _build(self) -> dict[str, Any]:
         scene = self._scene = ProposalScene(self.fit)
-        labels = {"p1": "p1, heavy t", "p2": "p2, wide", "p3": "p3, matched"}
         centres = [("PQL", "pql"), ("none", "none"), ("the estimate", "estimate")]
         return {
-            **{
-                key: labelled(
-                    w.FloatSlider,
-                    label,
-                    value=0.34 if key == "p1" else 0.33,
-                    min=_LEAST * (key == "p1"),
-                    max=1 - _LEAST * (key != "p1"),
-                    step=0.01,
-                )
-                for key, label in labels.items()
-            },
-            "zeta": labelled(w.IntSlider, "zeta", value=5, min=1, max=30),
-            "m": labelled(w.IntSlider, "draws, m", value=500, min=50, max=MAX_M, step=50),
-            "centre": labelled(w.Dropdown, "centre", options=centres),
-            "effect": labelled(w.Dropdown, "effect", options=scene.choices),
-            "second": labelled(
-                w.Dropdown, "paired with", options=[("nothing", -1), *scene.choices]
+            "p1": slider("p1, the heavy-tailed t's share", 0.34, _LEAST, 1, 0.01),
+            "p2": slider("p2, the wide normal's share", 0.33, 0, 1 - _LEAST, 0.01),
+            "p3": slider("p3, the matched normal's share", 0.33, 0, 1 - _LEAST, 0.01),
+            "zeta": w.IntSlider(5, 1, 30, description="zeta, the t's freedom"),
+            "m": w.IntSlider(500, 50, MAX_M, 50, description="number of draws"),
+            "centre": w.Dropdown(description="centred by", options=centres),
+            "effect": w.Dropdown(description="effect", options=scene.choices),
+            "second": w.Dropdown(
+                description="paired with", options=[("nothing", -1), *scene.choices]
             ),
+            "location": slider("the proposal's centre", 0, -1, 1),
+            "width": slider("the proposal's width", 1, 0, 2),
+            "drawn": w.IntSlider(DRAWS, 1, DRAWS, description="draws so far"),
+            "snap": button("Snap to PQL's normal", lambda: self._update("snap")),
         }
 
     def _adjust(self, changed: str) -> None:
-        if changed in _SHARES:
-            first, second = (self.controls[key] for key in _SHARES if key != changed)
-            rest, before = 1 - self.controls[changed].value, first.value + second.value
-            # Whole steps: the browser would round anything else, and send that back as a change.
-            first.value = round(rest * (first.value / before if before else 0.5), 2)
-            second.value = (
-                round(rest - first.value, 2)
-                if round(rest, 2) == round(rest, 9)
-                else rest - first.value
-            )
+        c = self.controls
+        if changed in ("", "effect"):  # it starts to one side, with something to put right
+            target = self._scene.target(c["effect"].value)
+            mean, sd = target.mean, target.sd
+            rerange(c["location"], mean - 1.6 * sd, mean - 4 * sd, mean + 4 * sd)
+            rerange(c["width"], sd, 0.3 * sd, 3.5 * sd)
+        elif changed == "snap":
+            c["location"].value, c["width"].value = self._scene.matched(c["effect"].value, "pql")
+        elif changed in _SHARES:
+            for name, share in _balanced({k: c[k].value for k in _SHARES}, changed).items():
+                c[name].value = share
 
-    def _frames(self, now: Any) -> Iterator[Frame]:
+    def _moved(self, now: Any, changes: Mapping[str, Any]) -> Any:
+        if "p3" in changes:
+            changes = _balanced({"p1": now.p1, "p2": now.p2, **changes}, "p3")
+        return super()._moved(now, changes)
+
+    def _next(self, name: str) -> Any:
+        drawn = self.controls[name].value
+        return drawn + 1 + drawn // 16
+
+    def _normal(self, now: Any) -> tuple[Any, Weights]:
+        return self._scene.from_normal(now.effect, now.location, now.width, now.drawn)
+
+    def _mixture(self, now: Any) -> tuple[Mixture, ProposalView]:
         effects = (now.effect,) if now.second in (-1, now.effect) else (now.effect, now.second)
-        view = self._scene.view(
-            effects, now.centre, Mixture(now.p1, now.p2, now.p3, now.zeta), now.m
+        mixture = Mixture(now.p1, now.p2, now.p3, now.zeta)
+        return mixture, self._scene.view(effects, now.centre, mixture, now.m)
+
+    def _values(self, now: Any) -> dict[str, Any]:
+        view = self._mixture(now)[1]
+        return {
+            "ess": float(view.weights.effective_size),
+            "max_weight": float(view.weights.largest),
+            "shares": np.bincount(view.component, view.weights.normalised, 3),
+            "normal_ess": float(self._normal(now)[1].effective_size),
+        }
+
+    def _draw_normal(self, now: Any) -> Frame:
+        target, (u, weights) = self._scene.target(now.effect), self._normal(now)
+        off, ratio = (now.location - target.mean) / target.sd, now.width / target.sd
+        if abs(off) > 0.5 * max(ratio, 1):
+            way = "left" if off > 0 else "right"
+            advice = f"Most fall where the target is low: move the centre {way}."
+        elif ratio < 0.85:
+            advice = "Too narrow: the rare draws in the tails must stand for a great deal."
+        elif ratio > 1.5:
+            advice = "Wide is safe, but it wastes the draws that fall outside the target."
+        else:
+            advice = "A good match: the weights are nearly even."
+        return Frame(
+            "Drag the blue curve over the grey one, until its draws weigh alike",
+            draw.normal(target, now.location, now.width, u, weights),
+            [_worth(weights)],
+            "We want draws from the target, but can only make them from the proposal (centre "
+            f"{number(now.location)}, width {number(now.width)}). So each gets a weight: grey "
+            f"height ÷ blue height. {advice}",
         )
-        ess, largest = float(view.weights.effective_size), float(view.weights.largest)
+
+    def _draw_mixture(self, now: Any) -> Frame:
+        mixture, view = self._mixture(now)
         shares = np.bincount(view.component, view.weights.normalised, 3)
         carried = ", ".join(
             f"{name} {share:.0%}" for (name, _), share in zip(COMPONENTS, shares, strict=True)
         )
-        caption = (
-            f"These {now.m:,} draws are worth {ess:,.0f} from the target itself "
-            f"({ess / now.m:.0%}), and the heaviest holds {largest:.1%} of the weight. The weight "
-            f"comes from: {carried}."
+        return Frame(
+            "Three proposals in one: drag their shares along the bar",
+            draw.mixture(view, mixture),
+            [_worth(view.weights)],
+            "The matched normal does best if it is well centred; the other two insure against its "
+            f"missing. Dots are draws, with area for weight. The weight comes from: {carried}. The "
+            f"heaviest draw holds {percent(float(view.weights.largest))}.",
         )
-        yield Frame(
-            sampling.proposal(view), caption, {"ess": ess, "max_weight": largest, "shares": shares}
-        )
+
+
+def _worth(weights: Weights) -> Headline:
+    ess, m = float(weights.effective_size), len(weights.log)
+    return Headline(
+        f"{ess:,.0f} draw{'s' * (round(ess) != 1)}",
+        f"With such weights, all {m:,} are worth only",
+        BLUE,
+        ess / m,
+    )
+
+
+def _balanced(shares: dict[str, float], changed: str) -> dict[str, float]:
+    """The other two shares keep their ratio, in whole steps, and make up the rest."""
+    first, second = (name for name in _SHARES if name != changed)
+    rest, before = 1 - shares[changed], shares[first] + shares[second]
+    part = round(rest * (shares[first] / before if before else 0.5), 2)
+    part = min(max(part, _LEAST * (first == "p1")), rest)
+    return shares | {first: round(part, 12), second: round(rest - part, 12)}

@@ -1,59 +1,126 @@
 """The explorer of partial pooling."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import ipywidgets as w
 import numpy as np
 
-from ..plots import inferring
-from ..scenes.shrinkage import ShrinkageScene, terms
-from .explorer import Explorer, Frame, button, labelled, log_slider, recentre
+from ..plots.picture import number, percent, shorten
+from ..plots.sheet import BLUE
+from ..plots.views import shrinkage as draw
+from ..scenes.shrinkage import ShrinkageScene, ShrinkageView, terms
+from .controls import button, log_slider, recentre, rerange, slider
+from .explorer import Explorer
+from .frames import Frame, Headline, View
 
 
 class ShrinkageExplorer(Explorer):
-    """Each group's effect with no pooling, partial pooling and full pooling, as the variance moves.
+    """How a mixed model pulls each group's own estimate toward the average.
 
     The fixed effects and any other random effects stay at their estimates.
 
-    Controls: `variance`, `term`, and the button `reset`.
-    Values: `levels`, with their `pooled` and `unpooled` effects and their `shrinkage`.
+    Views: "pull" and "paths".
+    Controls: `variance`, `term`, `level` (the group in hand), `raw` (what its own data say), and
+    the button `reset`.
+    Values: `levels`, with their `pooled` and `unpooled` effects and their `shrinkage`; and
+    `pulled`, the estimate for the group in hand.
     """
+
+    _views = (
+        View("pull", "The pull", ("raw", "variance"), ("level", "reset"), ("term",)),
+        View(
+            "paths", "From alike to apart", ("variance",), ("reset",), ("term",), process="variance"
+        ),
+    )
 
     def _build(self) -> dict[str, Any]:
         self._picker, names = terms(self.fit)
         self._scenes: dict[str, ShrinkageScene] = {}
         return {
             "variance": log_slider("variance", 1, 2.5, 2.5),
-            "term": labelled(w.Dropdown, "term", options=names),
-            "reset": button("Back to the estimate", lambda: self._update("reset")),
+            "term": w.Dropdown(description="term", options=names),
+            "level": w.Dropdown(description="group to drag"),
+            "raw": slider("the group's own estimate", 0, -1, 1),
+            "reset": button("Back to the fit", lambda: self._update("reset")),
         }
 
-    def _adjust(self, changed: str) -> None:
-        if changed != "variance":
-            table = self._picker.table
-            fitted = table["variance"][table["term"] == self.controls["term"].value].iloc[0]
-            recentre(self.controls["variance"], fitted, 2.5, 2.5)
+    def _scene(self, term: str) -> ShrinkageScene:
+        if term not in self._scenes:
+            self._scenes[term] = ShrinkageScene(self._picker, term)
+        return self._scenes[term]
 
-    def _frames(self, now: Any) -> Iterator[Frame]:
-        if now.term not in self._scenes:
-            self._scenes[now.term] = ShrinkageScene(self._picker, now.term)
-        view = self._scenes[now.term].view(now.variance)
-        endless, estimate = (
-            int(np.isinf(view.unpooled).sum()),
-            self.fit.varcomps.get(now.term, view.fitted),
-        )
-        caption = (
-            f"At variance {now.variance:.3g} (the estimate is {estimate:.3g}), the prior supplies "
-            f"{view.shrinkage.mean():.0%} of what is known about a typical group's effect: from "
-            f"{view.shrinkage.min():.0%} where a group's own data say most, to "
-            f"{view.shrinkage.max():.0%} where they say least."
-        )
-        if len(self.controls["term"].options) > 1:
-            caption += " That treats the other random effects as known."
-        if endless:
-            caption += f" Without pooling, {endless} of the effects would be infinite."
-        if view.total > len(view.levels):
-            caption += f" {len(view.levels)} of the {view.total:,} groups are shown."
+    def _adjust(self, changed: str) -> None:
+        c = self.controls
+        scene = self._scene(c["term"].value)
+        if changed in ("", "term"):
+            c["level"].options = scene.table["level"].tolist()
+            c["level"].index = scene.most_pulled()
+        if changed in ("", "term", "reset"):
+            recentre(c["variance"], scene.fitted, 2.5, 2.5)
+        if changed in ("", "term", "reset", "level"):
+            raw = np.clip(scene.unpooled[c["level"].index], -scene.edge, scene.edge)
+            rerange(c["raw"], raw, -scene.edge, scene.edge)
+
+    def _pulled(self, now: Any, view: ShrinkageView) -> tuple[float, float]:
+        """The group in hand's own estimate and its pooled one. Until it is moved, the real ones."""
+        scene, k = self._scene(now.term), view.levels.index(now.level)
+        if now.raw == np.clip(view.unpooled[k], -scene.edge, scene.edge):
+            return float(view.unpooled[k]), float(view.pooled[k])
+        return now.raw, scene.pulled(k, now.raw, now.variance)
+
+    def _values(self, now: Any) -> dict[str, Any]:
+        view = self._scene(now.term).view(now.variance)
         values = {key: getattr(view, key) for key in ("levels", "pooled", "unpooled", "shrinkage")}
-        yield Frame(inferring.shrinkage(view), caption, values)
+        return values | {"pulled": self._pulled(now, view)[1]}
+
+    def _remarks(self, view: ShrinkageView) -> str:
+        endless = int(np.isinf(view.unpooled).sum())
+        return (
+            f" By their own data, {endless} of the effects would be infinite." * bool(endless)
+            + " Other random effects are treated as known."
+            * (len(self.controls["term"].options) > 1)
+            + f" {len(view.levels)} of the {view.total:,} groups are shown."
+            * (view.total > len(view.levels))
+        )
+
+    def _draw_pull(self, now: Any) -> Frame:
+        scene = self._scene(now.term)
+        view, name = scene.view(now.variance), f"{shorten(now.term, 16)} {shorten(now.level, 12)}"
+        raw, pulled = self._pulled(now, view)
+        share = (
+            1 - pulled / raw
+            if abs(raw) > 1e-6
+            else float(view.shrinkage[view.levels.index(now.level)])
+        )
+        headline = Headline(percent(share), f"How far {name} is pulled toward 0:", BLUE, share)
+        if np.isinf(raw):
+            headline = Headline(number(pulled, 2), f"From infinity, {name} is pulled to", BLUE, 1)
+        return Frame(
+            "A mixed model pulls every group toward the average. Drag one, or the bell",
+            draw.pull(view, scene.edge, view.levels.index(now.level), now.raw, pulled, name),
+            [headline],
+            f"Alone, the data of {name} say {number(raw, 2)}; with variance {number(now.variance)} "
+            f"the model says {number(pulled, 2)}. The less a group's data tell, and the less "
+            f"groups vary, the harder the pull.{self._remarks(view)}",
+        )
+
+    def _draw_paths(self, now: Any) -> Frame:
+        scene = self._scene(now.term)
+        view = scene.view(now.variance)
+        share, estimate = float(view.shrinkage.mean()), self.fit.varcomps.get(now.term, view.fitted)
+        return Frame(
+            "Drag the variance: small makes the groups alike, and large sets them free",
+            draw.paths(view, scene.edge),
+            [
+                Headline(
+                    percent(share),
+                    "A typical estimate borrows from the other groups:",
+                    BLUE,
+                    share,
+                )
+            ],
+            f"Each line is one group's estimate. At variance {number(now.variance)} (the fit's is "
+            f"{number(estimate)}), the share that is borrowed runs from "
+            f"{view.shrinkage.min():.0%}, where a group's own data say most, to "
+            f"{view.shrinkage.max():.0%}.{self._remarks(view)}",
+        )

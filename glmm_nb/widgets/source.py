@@ -11,8 +11,8 @@ import pandas as pd
 from ..errors import GlmmError
 from ..scenes import examples
 from ..tables.reader import read_table
-from .explorer import labelled, row, text
 from .job import notice
+from .panel import labelled, row, text
 
 OWN = "your own data"
 

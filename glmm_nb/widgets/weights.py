@@ -1,71 +1,118 @@
 """The explorer of importance weights."""
 
-from collections.abc import Iterator
+from functools import partial
 from math import isnan
-from typing import Any
+from typing import Any, ClassVar
 
 import ipywidgets as w
+import numpy as np
 
-from ..plots import sampling
+from ..errors import GlmmError
+from ..plots.picture import Axis, number, percent
+from ..plots.sheet import BLUE
+from ..plots.views import weights as draw
 from ..scenes.weights import Run, WeightsScene
-from .explorer import Explorer, Frame, button, labelled
+from .controls import button, slider
+from .explorer import Explorer
+from .frames import Frame, Headline, View
 
 _SAMPLERS = [
     ("one for everything, at PQL", "published"),
     ("one a block, at PQL", "by block"),
     ("one a block, following θ", "default"),
 ]
+_REACH = 6
+_COLLAPSED = 0.05  # of the draws: a sample that is worth less
 
 
 class WeightsExplorer(Explorer):
-    """The importance weights of three samplers, and what happens to them as theta moves.
+    """What a sample is worth as the parameter θ moves away from where it was drawn.
 
-    The two fixed samples are drawn at the PQL estimate, as in the thesis. The slider starts from
-    the fit's own estimate.
+    The two fixed samples are drawn at the PQL estimate, as in the thesis. θ starts at the fit's.
 
-    Controls: `distance` (in standard errors), `parameter`, `sampler` ("published", "by block" or
-    "default"), `m`, and the button `redraw`.
+    Views: "weights", "estimate" (as the draws come in) and "tail".
+    Controls: `value` (of θ) or `distance` (the same, in steps of about a standard error),
+    `parameter`, `sampler` ("published", "by block" or "default"), `m`, `progress` (the share of
+    the draws that the running estimate has reached), and the button `redraw`.
     Values: `ess`, `pareto_k` and `max_weight` of the block shown, `worst_ess`, `estimate` with its
-    `mcse`, `near_exact`, `laplace`, `value` (of the parameter).
+    `mcse`, `near_exact`, `laplace`, `value`.
     """
 
-    _example = "simulated salamanders"
+    _example = "simulated salamander colonies"
+    _more = ("parameter", "m")
+    _views = (
+        View("weights", "Weights", ("distance",), ("sampler",), ("redraw", *_more), ("value",)),
+        View(
+            "estimate",
+            "Running estimate",
+            ("progress",),
+            ("sampler", "redraw"),
+            _more,
+            ("distance", "value"),
+            "progress",
+        ),
+        View("tail", "Heaviest draws", ("distance",), ("sampler", "redraw"), _more, ("value",)),
+    )
+    _wording: ClassVar = {
+        _SAMPLERS[0][0]: "stay put",
+        _SAMPLERS[1][0]: "stay put, block by block",
+        _SAMPLERS[2][0]: "follow θ, block by block",
+    }
 
     def _build(self) -> dict[str, Any]:
-        self._scene, self._seed = WeightsScene(self.fit), 0
-        self._earlier: list[Run] = []
-        self._run: Run | None = None
-        sizes = self._scene.sizes
+        self._scene, self._seed, self._first_seed = WeightsScene(self.fit), 0, 0
+        sizes, names = self._scene.sizes, self.fit._names
         return {
-            "distance": labelled(
-                w.FloatSlider,
-                "move θ (SEs)",
-                min=-6,
-                max=6,
-                step=0.25,
-                tooltip="Move the parameter by this many standard errors",
+            "distance": slider("θ", 0, -_REACH, _REACH, 0.05),
+            "value": w.FloatText(description="θ"),
+            "parameter": w.Dropdown(description="θ is", options=names, value=names[-1]),
+            "m": w.SelectionSlider(
+                description="number of draws", options=sizes, value=min(1024, sizes[-1])
             ),
-            "parameter": labelled(
-                w.Dropdown, "along", options=self.fit._names, value=self.fit._names[-1]
-            ),
-            "m": labelled(w.SelectionSlider, "draws, m", options=sizes, value=min(1024, sizes[-1])),
-            "sampler": labelled(w.Dropdown, "sampler", options=_SAMPLERS),
+            "sampler": w.Dropdown(description="the draws", options=_SAMPLERS),
+            "progress": slider("share of the draws", 1, 1 / 32, 1, 1 / 32),
             "redraw": button("Draw a new sample", lambda: self._update("redraw")),
         }
 
     def _adjust(self, changed: str) -> None:
-        # Faded runs are other samples of the same thing, so any other change clears them.
-        keep = changed == "redraw" and self._run
-        self._earlier = [*self._earlier[-11:], self._run] if keep and self._run else []
+        c, j = self.controls, self.fit._names.index(self.controls["parameter"].value)
         self._seed += changed == "redraw"
-        self._run = None
+        if changed not in ("redraw", "view", "progress"):  # faded runs are of the same thing
+            self._first_seed = self._seed
+        wanted = c["value"].value
+        if changed == "value" and abs(distance := self._scene.distance_to(j, wanted)) <= _REACH:
+            c["distance"].value = distance
+            return
+        c["value"].value = self._scene.value_at(j, c["distance"].value)
+        if changed == "value":
+            axis = self._theta(self._now()).axis
+            raise GlmmError(
+                f"`value` must be from {axis.low:.3g} to {axis.high:.3g}, not {wanted:g}."
+            )
 
-    def _frames(self, now: Any) -> Iterator[Frame]:
-        j = self.fit._names.index(now.parameter)
-        params = self._scene.walked(j, now.distance)
-        run = self._run = self._scene.run(now.sampler, now.m, self._seed, params)
-        yardsticks = self._scene.yardsticks(params)
-        values = {
+    def _run(self, now: Any, seed: int | None = None) -> Run:
+        j, seed = self.fit._names.index(now.parameter), self._seed if seed is None else seed
+        return self._scene.run(now.sampler, now.m, seed, j, now.distance)
+
+    def _yardsticks(self, now: Any) -> dict[str, float]:
+        return self._scene.yardsticks(
+            self._scene.walked(self.fit._names.index(now.parameter), now.distance)
+        )
+
+    def _theta(self, now: Any) -> draw.Theta:
+        scene, j = self._scene, self.fit._names.index(now.parameter)
+        scale = "log" if self.fit._problem.kinds[j] in ("variance", "range") else "linear"
+        ends = (scene.value_at(j, -_REACH), scene.value_at(j, _REACH))
+        return draw.Theta(
+            Axis(f"θ, the {self._described(now.parameter)}", *ends, scale),
+            scene.value_at(j, now.distance),
+            None if now.sampler == "default" else scene.drawn_at(j),
+            partial(scene.distance_to, j),
+        )
+
+    def _values(self, now: Any) -> dict[str, Any]:
+        run, yardsticks = self._run(now), self._yardsticks(now)
+        return {
             "ess": float(run.weights.effective_size),
             "pareto_k": float(run.weights.pareto_k),
             "max_weight": float(run.weights.largest),
@@ -74,24 +121,81 @@ class WeightsExplorer(Explorer):
             "mcse": float(run.error[-1]),
             "near_exact": yardsticks["mcla"],
             "laplace": yardsticks["laplace"],
-            "value": float(params[j]),
+            "value": self._theta(now).value,
         }
-        where = f"In the largest of {run.blocks:,} blocks, the" if run.blocks > 1 else "The"
-        tail = "" if isnan(values["pareto_k"]) else f", and Pareto k is {values['pareto_k']:.2f}"
+
+    def _draw_weights(self, now: Any) -> Frame:
+        run, theta = self._run(now), self._theta(now)
+        ess = float(run.weights.effective_size)
+        where = f" (in the largest of {run.blocks:,} blocks)" if run.blocks > 1 else ""
         verdict = (
-            " The sample has collapsed: its error bar cannot be trusted."
-            if run.worst < 0.05 * now.m
-            else ""
+            "The sample has collapsed: a few draws do all the work."
+            if ess < _COLLAPSED * now.m
+            else "Many draws share the work."
         )
-        caption = (
-            f"{self._described(now.parameter)} is {params[j]:.3g}. {where} {now.m:,} draws are "
-            f"worth {values['ess']:,.0f}; the heaviest holds {values['max_weight']:.1%} of the "
-            f"weight{tail}. The log likelihood comes out as {values['estimate']:.2f} with Monte "
-            f"Carlo error {values['mcse']:.2g}, against a near-exact "
-            f"{values['near_exact']:.2f}.{verdict}"
+        return Frame(
+            "Drag the parameter θ away from the draws, and see how few still count",
+            draw.dots(run, theta, theta.axis.title),
+            [
+                Headline(
+                    f"{ess:,.0f} draw{'s' * (round(ess) != 1)}",
+                    f"With such weights, all {now.m:,} are worth only",
+                    BLUE,
+                    ess / now.m,
+                )
+            ],
+            "Each dot is one simulated guess at the random effects, placed at the θ that it suits "
+            f"best. Its area is its weight. At θ = {number(theta.value)} the heaviest holds "
+            f"{percent(float(run.weights.largest))} of all the weight{where}. {verdict}",
         )
-        yield Frame(
-            sampling.weights(run, self._earlier, yardsticks),
-            caption,
-            values,
+
+    def _draw_estimate(self, now: Any) -> Frame:
+        run, yardsticks, theta = self._run(now), self._yardsticks(now), self._theta(now)
+        earlier = [self._run(now, seed) for seed in range(self._first_seed, self._seed)[-12:]]
+        k = int(np.abs(run.draws - now.progress * now.m).argmin())
+        miss, error = run.estimate[k] - yardsticks["mcla"], run.error[k]
+        verdict = " The sample has collapsed, so its band cannot be trusted." * (
+            run.worst < _COLLAPSED * now.m
+        )
+        return Frame(
+            "Press Play: does the estimate settle on the right answer?",
+            draw.running(run, earlier, k, yardsticks, theta),
+            [
+                Headline(
+                    number(miss, 2),
+                    f"The band allows ±{number(2 * error, 2)}. The real error is",
+                    BLUE,
+                )
+            ],
+            f"After {run.draws[k]:,} draws, the log likelihood at θ = {number(theta.value)} comes "
+            f"out as {run.estimate[k]:.2f}, with Monte Carlo error {number(error, 2)}. A far "
+            f"better sample gives {yardsticks['mcla']:.2f}. A jump means a heavy draw.{verdict}",
+        )
+
+    def _draw_tail(self, now: Any) -> Frame:
+        run, theta = self._run(now), self._theta(now)
+        k, held = float(run.weights.pareto_k), np.sort(run.weights.normalised)[-draw.TAIL :].sum()
+        if isnan(k):
+            verdict = "The weights are too even to have a tail."
+        elif k > 0.7:
+            verdict = (
+                "They fall away steeply, which means that still heavier ones are waiting unseen."
+            )
+        else:
+            verdict = "They fall away gently, so more draws would bring no great surprise."
+        meaning = "Steepness (Pareto k). Above 0.7, beware:"
+        return Frame(
+            "Drag θ, and see whether a few draws tower over the rest",
+            draw.tail(run, theta),
+            [
+                Headline(
+                    "none" if isnan(k) else number(k, 2),
+                    meaning,
+                    BLUE,
+                    0 if isnan(k) else min(k, 2) / 2,
+                    0.35,
+                )
+            ],
+            f"At θ = {number(theta.value)}, these {draw.TAIL} of the {now.m:,} draws hold "
+            f"{percent(float(held))} of the weight. {verdict}",
         )

@@ -18,13 +18,16 @@ from ..model.syntax import quote
 from ..model.table import as_frame
 from ..plots.results import residual_sheet
 from ..scenes.examples import MODELS
+from .blocks import BlocksExplorer
 from .boundary import BoundaryExplorer
 from .canvas import Canvas
-from .explorer import Explorer, Panel, button, labelled, row, text
+from .controls import button
+from .explorer import Explorer
 from .export import Export, python_code
 from .integral import IntegralExplorer
-from .job import notice
+from .job import Progress, notice
 from .likelihood import LikelihoodExplorer
+from .panel import Panel, labelled, row, text
 from .proposal import ProposalExplorer
 from .shrinkage import ShrinkageExplorer
 from .source import Source, table_html
@@ -32,6 +35,7 @@ from .weights import WeightsExplorer
 
 _EXPLORERS: dict[str, type[Explorer]] = {
     "shrinkage": ShrinkageExplorer,
+    "blocks": BlocksExplorer,
     "integral": IntegralExplorer,
     "proposal": ProposalExplorer,
     "weights": WeightsExplorer,
@@ -58,7 +62,8 @@ class Workbench(Panel):
     """
 
     def __init__(self, data: Any = None) -> None:
-        super().__init__()
+        progress = Progress()
+        super().__init__(progress.job)
         self._kept: list[_Kept] = []
         self._source, self._export = Source(self._loaded), Export()
         self._summary, self._health, self._comparison = text("Press Fit."), text(), text()
@@ -104,7 +109,7 @@ class Workbench(Panel):
         ]
         self.children = [
             text("<b>1. Data</b>"), self._source,
-            text("<b>2. Model</b>: pick columns, or type the formula"), row(model), self._job,
+            text("<b>2. Model</b>: pick columns, or type the formula"), row(model), progress,
             text("<b>3. Results</b>"), c["shown"], w.Tab(list(pages.values()), titles=list(pages)),
         ]  # fmt: skip
         for name in _PICKERS:
