@@ -82,7 +82,7 @@ def lab(home, folder):
 
 
 @contextmanager
-def chromium(width=1200, height=1000):
+def chromium(width=1366, height=768):
     """A page whose `errors` are the console's, and whose `outside` requests were all blocked."""
     path = (
         os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
@@ -101,10 +101,11 @@ def chromium(width=1200, height=1000):
         browser = playwright.chromium.launch(executable_path=path, args=quiet)
         page = browser.new_page(
             viewport={"width": width, "height": height},
+            has_touch=True,
             permissions=["clipboard-read", "clipboard-write"],
         )
         page.set_default_timeout(90_000)
-        page.errors, page.outside, page.large = [], [], []
+        page.errors, page.outside, page.sent = [], [], []
         page.route(
             lambda url: url.startswith("http") and not url.startswith("http://127.0.0.1:"),
             lambda route: (page.outside.append(route.request.url), route.abort()),
@@ -114,10 +115,7 @@ def chromium(width=1200, height=1000):
             "console", lambda message: message.type == "error" and page.errors.append(message.text)
         )
         page.on(
-            "websocket",
-            lambda s: s.on(
-                "framereceived", lambda data: len(data) > 1e6 and page.large.append(len(data))
-            ),
+            "websocket", lambda socket: socket.on("framesent", lambda data: page.sent.append(data))
         )
         try:
             yield page
@@ -131,39 +129,87 @@ def command(page, name, **arguments):
     )
 
 
-def run_notebook(page, address, name, figures):
-    """Open a notebook, run it all, and wait until that many figures are drawn."""
+def run_notebook(page, address, name, explorers):
+    """Open a notebook, run it all, and wait until that many explorers are drawn."""
     page.goto(f"{address[0]}/lab/tree/{name}?token={address[1]}&reset")
     page.wait_for_function("""() => {
         const kernel = window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel;
         return kernel?.connectionStatus === 'connected' && kernel.status === 'idle' }""")
-    if page.evaluate("!jupyterapp.shell.leftCollapsed"):
-        command(page, "application:toggle-left-area")
     command(page, "notebook:run-all-cells")
-    wait_for_figures(page, figures)
+    wait_for_explorers(page, explorers)
 
 
-def wait_for_figures(page, count):
+def wait_for_explorers(page, count):
     page.wait_for_function(
-        "n => [...document.querySelectorAll('.js-plotly-plot')].filter(g => "
-        "g._fullData?.length).length >= n",
+        "n => [...document.querySelectorAll('.glmm-stage')].filter(e => "
+        "e.querySelector('[role=slider]')).length >= n",
         arg=count,
     )
 
 
-def plotted(widget):
-    """All that a widget's figure shows."""
-    return widget.locator(".js-plotly-plot").evaluate(
-        "g => JSON.stringify(g._fullData.map(t => [t.x, t.y]))"
+def words(stage):
+    """The big number and the caption."""
+    return stage.evaluate(_WORDS)
+
+
+_WORDS = (
+    "e => ['.glmm-numbers', '.glmm-nb-caption'].map(s => e.querySelector(s).textContent).join()"
+)
+
+
+def wait_for_change(stage, before):
+    stage.page.wait_for_function(
+        f"([e, before]) => ({_WORDS})(e) !== before", arg=[stage.element_handle(), before]
     )
 
 
-def wait_until_idle(widget):
-    widget.get_by_role("button", name="Stop").first.wait_for(state="hidden")
+def show_view(stage, number):
+    """Click a tab, and wait until its picture is complete."""
+    tab, title = stage.get_by_role("tab").nth(number), stage.locator(".glmm-title")
+    if tab.get_attribute("aria-selected") != "true":
+        before = title.inner_text()
+        tab.click()
+        title.filter(has_not_text=before).wait_for()
+    stage.get_by_role("button", name="Stop").wait_for(state="hidden")
 
 
-def wait_for_change(widget, before):
-    deadline = time.monotonic() + 60
-    while plotted(widget) == before:
-        assert time.monotonic() < deadline, "the figure did not change"
-        widget.page.wait_for_timeout(50)
+def drag(handle, steps=4):
+    """With the mouse, a third of the plot's size toward its middle."""
+    handle.scroll_into_view_if_needed()
+    knob, plot = handle.bounding_box(), handle.locator("xpath=../..").bounding_box()
+    start, end = [], []
+    for at, size in (("x", "width"), ("y", "height")):
+        start.append(knob[at] + knob[size] / 2)
+        end.append(start[-1] + plot[size] / (3 if start[-1] < plot[at] + plot[size] / 2 else -3))
+    mouse = handle.page.mouse
+    mouse.move(*start)
+    mouse.down()
+    mouse.move(*end, steps=steps)
+    mouse.up()
+
+
+def faults(stage):
+    """Words that overlap or leave the stage, and parts that must be scrolled to be seen."""
+    return stage.evaluate("""async stage => {
+        await new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)));
+        const parts = "svg text, button, select, input, summary, .glmm-title, .glmm-number, " +
+            ".glmm-meaning, .glmm-nb-caption";
+        const edge = stage.getBoundingClientRect(), found = [];
+        const boxes = [...stage.querySelectorAll(parts)].filter(e => e.checkVisibility())
+            .map(e => [e.textContent.slice(0, 30), e.getBoundingClientRect()]);
+        boxes.forEach(([name, a], k) => {
+            const out = Math.max(edge.left - a.left, a.right - edge.right, edge.top - a.top,
+                a.bottom - edge.bottom);
+            if (out > 1) found.push(`${name} is cut off`);
+            for (const [other, b] of boxes.slice(k + 1)) {
+                const across = Math.min(a.right, b.right) - Math.max(a.left, b.left);
+                const down = Math.min(a.bottom, b.bottom) - Math.max(a.top, b.top);
+                if (across > 2 && down > 2) found.push(`${name} overlaps ${other}`);
+            }
+        });
+        for (const e of [stage, ...stage.querySelectorAll(".glmm-side, .glmm-number")]) {
+            const spills = e.scrollHeight - e.clientHeight > 1 && !e.matches(".glmm-number");
+            if (spills || e.scrollWidth - e.clientWidth > 1) found.push(`${e.className} spills`);
+        }
+        return found;
+    }""")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order, connected_components
+from scipy.sparse.csgraph import connected_components, depth_first_order
 
 from ..core.arrays import Array
 from ..core.blocks import find_blocks
@@ -74,7 +74,7 @@ class BlocksScene:
         return np.asarray(self.links.indices[self.links.indptr[row] : self.links.indptr[row + 1]])
 
     def _part(self, block_of_row: Array) -> tuple[Array, Array]:
-        """A few blocks, and of each the rows nearest its first, so that they are connected."""
+        """A few blocks, and of each some rows that are connected."""
         n, linked = len(block_of_row), np.diff(self.links.indptr) > 0
         graph = sparse.block_array([[None, self.links], [self.links.T, None]], format="csr")
         blocks, counts = np.unique(block_of_row[linked], return_counts=True)
@@ -82,7 +82,7 @@ class BlocksScene:
         rows, nodes = list[int](), dict[int, None]()
         for block in blocks[:count]:
             start = np.flatnonzero(linked & (block_of_row == block))[0]
-            order = breadth_first_order(graph, start, return_predecessors=False)
+            order = depth_first_order(graph, start, return_predecessors=False)
             chosen, own = list[int](), set[int]()
             for row in order[order < n][:2000].tolist():
                 more = own | set(self.nodes_of(row).tolist())

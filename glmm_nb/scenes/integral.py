@@ -89,15 +89,15 @@ class IntegralScene:
         return replace(group, response=replace(response, y=np.where(flipped, other, response.y)))
 
     def _window(self, case: Case) -> tuple[float, float]:
-        """A range that holds the integrand from a tiny variance up to twice the fitted one."""
+        """A range that holds the integrand from a tiny variance up to three times the fitted one."""
         group, variance = (
             self.group(case).repeated(np.array([case.times])),
-            2 * self.fitted_variance(case.effect),
+            3 * self.fitted_variance(case.effect),
         )
         (mode,), (sd,) = group.mode(np.array([variance]))
         u = mode + sd * np.linspace(-14, 14, 141)
-        seen = u[_heights(group, variance, mode, u) > 0.01]
-        low, high = min(seen[0], mode - 3 * sd, -sd), max(seen[-1], mode + 3 * sd, sd)
+        seen = u[_heights(group, variance, mode, u) > 0.004]
+        low, high = min(seen[0], mode - 3.3 * sd, -sd), max(seen[-1], mode + 3.3 * sd, sd)
         return float(low), float(high)
 
     def view(self, case: Case, variance: float, nodes: int, m: int) -> IntegralView:

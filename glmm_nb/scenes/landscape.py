@@ -108,6 +108,7 @@ class Landscape:
         journey.record(state.x, state.at.value)
         state = settle(fit._objective, state, 0.02, journey)
         steps = [(x, value) for _, x, value in journey.steps]
-        steps += [(state.x, state.at.value)] * (len(steps) == 1 or (state.x != steps[-1][0]).any())
+        if len(steps) == 1 or (state.x != steps[-1][0]).any():
+            steps.append((state.x, state.at.value))
         points = np.array([problem.natural(x)[self.held] for x, _ in steps])
         return Climb(points, fit.loglik - np.array([value for _, value in steps]))

@@ -68,10 +68,9 @@ class WeightsScene:
         return float(back(start + distance * step))
 
     def distance_to(self, j: int, value: float) -> float:
-        """The inverse of `value_at`; NaN outside the parameter's range."""
+        """The inverse of `value_at`."""
         forward, _, start, step = self._pace(j)
-        with np.errstate(all="ignore"):
-            return float((forward(value) - start) / step)
+        return float((forward(value) - start) / step)
 
     def drawn_at(self, j: int) -> float:
         """Where the fixed samples were drawn."""

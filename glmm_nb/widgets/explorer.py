@@ -184,7 +184,7 @@ class Explorer(Panel):
     def _described(self, name: str) -> str:
         """A parameter's name, in words."""
         is_variance = self.fit._problem.kinds[self.fit._names.index(name)] == "variance"
-        return f"variance of {shorten(name)}" if is_variance else shorten(name)
+        return f"{shorten(name)} variance" if is_variance else shorten(name)
 
     # The loop
 

@@ -128,7 +128,7 @@ class LikelihoodExplorer(Explorer):
         land, names, method = self._land(now), self._axes(now), self._scene.own
         best, point = float(land.profile(now.at)[0]), (now.at, now.at_second)
         profile = Headline(
-            f"{best:.1f}", "The best in the same column is below it by", THINGS[method][1]
+            f"{best:.1f}", "Moved to the ridge, it would be below by", THINGS[method][1]
         )
         rest = " The other parameters are at their best throughout." * (
             len(self.fit._names) > len(names)
@@ -186,13 +186,14 @@ class LikelihoodExplorer(Explorer):
         at = float(np.clip(now.at, *own.values[[0, -1]]))
         falls = {k: c.maximum - np.interp(at, c.values, c.loglik) for k, c in curves.items()}
         words = {kind: "the slice" if kind == "slice" else THINGS[kind][0] for kind in kinds}
+        furthest = max(kinds, key=lambda kind: abs(falls[kind] - falls[scene.own]))
         headlines = [
             Headline(
                 f"{falls[kind]:.1f}",
                 f"Drop from the peak to the line, by {words[kind]}:",
                 THINGS.get(kind, ("", GREY))[1],
             )
-            for kind in kinds[:2]
+            for kind in dict.fromkeys([scene.own, furthest])
         ]
         peaks = ", ".join(
             f"{number(curves[k].estimate)} by {words[k]}" for k in kinds if k != "slice"

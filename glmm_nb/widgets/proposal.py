@@ -152,7 +152,7 @@ def _worth(weights: Weights) -> Headline:
     ess, m = float(weights.effective_size), len(weights.log)
     return Headline(
         f"{ess:,.0f} draw{'s' * (round(ess) != 1)}",
-        f"With such weights, all {m:,} are worth only",
+        f"With these weights, the {m:,} dots are worth",
         BLUE,
         ess / m,
     )

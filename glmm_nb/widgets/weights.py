@@ -7,12 +7,11 @@ from typing import Any, ClassVar
 import ipywidgets as w
 import numpy as np
 
-from ..errors import GlmmError
 from ..plots.picture import Axis, number, percent
 from ..plots.sheet import BLUE
 from ..plots.views import weights as draw
 from ..scenes.weights import Run, WeightsScene
-from .controls import button, slider
+from .controls import button, rerange, slider
 from .explorer import Explorer
 from .frames import Frame, Headline, View
 
@@ -55,8 +54,8 @@ class WeightsExplorer(Explorer):
     )
     _wording: ClassVar = {
         _SAMPLERS[0][0]: "stay put",
-        _SAMPLERS[1][0]: "stay put, block by block",
-        _SAMPLERS[2][0]: "follow θ, block by block",
+        _SAMPLERS[1][0]: "stay put, weighed in parts",
+        _SAMPLERS[2][0]: "follow θ",
     }
 
     def _build(self) -> dict[str, Any]:
@@ -64,7 +63,7 @@ class WeightsExplorer(Explorer):
         sizes, names = self._scene.sizes, self.fit._names
         return {
             "distance": slider("θ", 0, -_REACH, _REACH, 0.05),
-            "value": w.FloatText(description="θ"),
+            "value": w.BoundedFloatText(description="θ"),
             "parameter": w.Dropdown(description="θ is", options=names, value=names[-1]),
             "m": w.SelectionSlider(
                 description="number of draws", options=sizes, value=min(1024, sizes[-1])
@@ -79,16 +78,11 @@ class WeightsExplorer(Explorer):
         self._seed += changed == "redraw"
         if changed not in ("redraw", "view", "progress"):  # faded runs are of the same thing
             self._first_seed = self._seed
-        wanted = c["value"].value
-        if changed == "value" and abs(distance := self._scene.distance_to(j, wanted)) <= _REACH:
-            c["distance"].value = distance
-            return
-        c["value"].value = self._scene.value_at(j, c["distance"].value)
         if changed == "value":
-            axis = self._theta(self._now()).axis
-            raise GlmmError(
-                f"`value` must be from {axis.low:.3g} to {axis.high:.3g}, not {wanted:g}."
-            )
+            c["distance"].value = self._scene.distance_to(j, c["value"].value)
+        else:
+            distances = (c["distance"].value, -_REACH, _REACH)
+            rerange(c["value"], *(self._scene.value_at(j, distance) for distance in distances))
 
     def _run(self, now: Any, seed: int | None = None) -> Run:
         j, seed = self.fit._names.index(now.parameter), self._seed if seed is None else seed
@@ -139,7 +133,7 @@ class WeightsExplorer(Explorer):
             [
                 Headline(
                     f"{ess:,.0f} draw{'s' * (round(ess) != 1)}",
-                    f"With such weights, all {now.m:,} are worth only",
+                    f"With these weights, the {now.m:,} dots are worth",
                     BLUE,
                     ess / now.m,
                 )

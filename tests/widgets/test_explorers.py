@@ -1,14 +1,18 @@
 """The explorers' numbers and behaviour, without a browser."""
 
+import json
 from functools import cache
 
+import ipywidgets
 import numpy as np
 import pytest
 from cases import CBPP, data, fitted, grouped
-from scipy import integrate, special, stats
+from scipy import integrate, optimize, special, stats
 
 import glmm_nb as gn
-from glmm_nb.scenes.boundary import project
+from glmm_nb.core.arrays import numerics
+from glmm_nb.scenes.boundary import EXAMPLE, BoundaryScene, project, read_stored
+from glmm_nb.scenes.examples import example
 
 W = gn.widgets
 EXPLORERS = [getattr(W, name) for name in W.__all__ if name.endswith("Explorer")]
@@ -38,34 +42,102 @@ KINDS = ["aster", "zero", "(1 + x | g)", "ar1(time | g)", "(1 | g/h)"]
 REFITTING = (W.LikelihoodExplorer, W.BoundaryExplorer)  # slow, and built on profiles and refits
 
 
+def do(widget, action, **request):
+    """Act as the page does, and give the frame that it would be sent."""
+    widget._respond({"do": action, **request})
+    return json.loads(json.dumps(widget.wait()._stage.frame, allow_nan=False))
+
+
+def axes(frame):
+    return [(plot["x"], plot["y"]) for row in frame["rows"] for plot in row["plots"]]
+
+
 @pytest.mark.parametrize(
     ("explorer", "kind"),
     [(e, k) for e in EXPLORERS for k in KINDS[: 3 if e in REFITTING else None]],
 )
-def test_every_explorer_takes_any_fit_and_every_control_works(explorer, kind):
-    widget = explorer(odd_fit(kind)).wait()
+def test_every_view_takes_any_fit_and_every_handle_moves(explorer, kind):
+    widget = explorer(odd_fit(kind))
+    if explorer is W.BoundaryExplorer:
+        widget.set(data_sets=2)
+    names = set(widget.values)
+    for number, view in enumerate(widget._views):
+        if view.name in ("laplace", "power") and explorer is W.BoundaryExplorer and kind != "zero":
+            continue  # many refits of the kind that has just been done
+        frame = do(widget, "set", name="view", value=number)
+        assert frame["handles"]
+        for handle in frame["handles"]:
+            for place in (0.03,) if handle["name"] == "data_sets" else (0, 1, 0.3):
+                moved = do(widget, "drag", name=handle["name"], x=place, y=place)
+                assert axes(moved) == axes(frame)
+                assert "nan" not in str([moved["caption"], moved["headlines"]])
+        if view.process:
+            assert do(widget, "step") != moved
+        assert len(widget.figure.data) > 3
+        assert set(widget.values) == names
+
+
+@pytest.mark.parametrize("explorer", [e for e in EXPLORERS if e not in REFITTING])
+@pytest.mark.parametrize("kind", ["aster", "(1 + x | g)", "ar1(time | g)"])
+def test_every_control_works_at_its_far_end(explorer, kind):
+    widget = explorer(odd_fit(kind))
     for name, control in widget.controls.items():
         assert control.description
-        if explorer in REFITTING and name in (
-            "second",
-            "parameter",
-            "method",
-            "case",
-            "quadrature",
-        ):
-            continue  # each starts long work of the kind that has just been done
-        if hasattr(control, "options"):
+        if isinstance(control, ipywidgets.Button):
+            widget.click(name)
+        elif isinstance(control, ipywidgets.SelectMultiple):
+            widget.set(**{name: control.options[:2]})
+        elif hasattr(control, "options"):
             control.index = len(control.options) - 1
-        elif hasattr(control, "min"):
-            control.value = (
-                getattr(control, "base", 0) ** control.min
-                if hasattr(control, "base")
-                else control.min
-            )
-        elif hasattr(control, "value"):
-            control.value = not control.value
+        else:
+            widget.set(**{name: -1e9 if not hasattr(control, "base") else 1e-99})
         assert "nan" not in widget.wait().caption
-    assert len(widget.figure.data) > 3
+
+
+RELEASED = {
+    "Integral": ("group variance size nodes draws", "laplace quadrature mcla rows"),
+    "Proposal": ("p1 p2 p3 zeta m centre effect second", "ess max_weight shares"),
+    "Weights": (
+        "distance parameter sampler m redraw",
+        "ess pareto_k max_weight worst_ess estimate mcse near_exact laplace value",
+    ),
+    "Likelihood": (
+        "level step parameter second slice wald absolute laplace pql quadrature",
+        "profile wald estimates",
+    ),
+    "Boundary": (
+        "case truth method correlation simulate power",
+        "replicates failed zeros rejected observed p_value naive_p_value weights picture_weights "
+        "power",
+    ),
+    "Shrinkage": ("variance term reset", "levels pooled unpooled shrinkage"),
+}
+
+
+@pytest.mark.parametrize("name", RELEASED)
+def test_released_names_are_there_and_each_control_has_a_view(name):
+    widget, (controls, values) = getattr(W, f"{name}Explorer")(), map(str.split, RELEASED[name])
+    assert set(controls) <= set(widget.controls)
+    assert set(values) <= set(widget.values)
+    for control in set(widget.controls) - {"view"}:
+        assert any(view.uses(control) for view in widget._views), control
+
+
+def test_setting_a_control_shows_a_view_that_uses_it_unless_one_is_named():
+    widget = W.ProposalExplorer()
+    assert widget.set(p3=0.9).controls["view"].value == "mixture"
+    assert widget.set(view="normal", zeta=3).controls["view"].value == "normal"
+    widget.controls["m"].value = 100
+    assert widget.controls["view"].value == "mixture"
+
+
+def test_a_handle_lands_where_it_is_put_and_answers_keys():
+    widget = W.WeightsExplorer(fitted("cbpp"))
+    (handle,) = do(widget, "drag", name="distance", x=0.25, y=0.9)["handles"]
+    assert (handle["x"], widget.controls["distance"].value) == (0.25, -3)
+    do(widget, "nudge", name="distance", steps=2)
+    assert widget.controls["distance"].value == -2.5
+    assert widget.set(value=0.1).values["value"] == pytest.approx(0.1)
 
 
 @pytest.mark.parametrize("explorer", EXPLORERS)
@@ -78,7 +150,7 @@ def test_without_a_kernel_a_reader_sees_words(explorer):
 
 def test_errors_appear_in_the_widget():
     widget = W.WeightsExplorer(gn.glmm("y ~ x", grouped(), "bernoulli"))
-    assert "no random effects" in widget._job._message.value
+    assert "no random effects" in widget._stage.status["text"]
     with pytest.raises(gn.GlmmError, match="no random effects"):
         widget.wait()
     with pytest.raises(gn.GlmmError, match="Choose from"):
@@ -126,7 +198,149 @@ def test_each_sampler_estimates_the_likelihood_and_its_draws_stay_fixed(sampler)
     )
     assert widget.set(distance=0).values == pytest.approx(before, abs=0.01, nan_ok=True)
     assert widget.click("redraw").values["estimate"] != before["estimate"]
-    assert sum(t.name == "earlier samples" for t in widget.click("redraw").figure.data) == 4
+    figure = widget.click("redraw").set(view="estimate").figure
+    assert sum(trace.name == "earlier samples" for trace in figure.data) == 2
+
+
+@pytest.mark.parametrize("parameter", ["herd", "Intercept"])
+def test_the_heavy_dots_are_those_nearest_theta(parameter):
+    widget, middles = W.WeightsExplorer(fitted("cbpp")).set(parameter=parameter), []
+    for distance in (-2, 2):
+        (dots,) = (t for t in widget.set(distance=distance).figure.data if t.name == "draws")
+        middles.append(np.average(dots.x, weights=np.square(dots.marker.size)))
+    assert middles[0] < fitted("cbpp").params[parameter] < middles[1]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_first_picture_of_weights_makes_its_point_with_any_sample(seed):
+    widget = W.WeightsExplorer()
+    for _ in range(seed):
+        widget.click("redraw")
+    assert widget.values["ess"] > 100
+    assert widget.set(distance=-4).values["ess"] < 10
+    assert widget.set(sampler="default").values["ess"] > 500
+
+
+def test_one_normal_is_worth_what_theory_says():
+    widget = W.ProposalExplorer(fitted("cbpp"))
+    target = widget._scene.target(0)
+    assert widget.values["normal_ess"] < 50
+    assert widget.click("snap").values["normal_ess"] > 180
+    # For a normal target, a proposal twice as wide keeps sqrt(2 * 4 - 1) / 4 of its draws.
+    wide = widget.set(location=target.mean, width=2 * target.sd).values["normal_ess"]
+    assert wide / 200 == pytest.approx(7**0.5 / 4, abs=0.06)
+
+
+def test_flipping_an_outcome_is_the_same_as_other_data():
+    fit, table = fitted("toenail"), data("toenail")
+    widget = W.IntegralExplorer(fit).set(group="patientID 279", variance=16)
+    lopsided = widget.values["laplace"]
+    do(widget, "toggle", name="flipped", value=5)
+    eta = fit.predict(kind="zero", scale="link")[table["patientID"] == 279].to_numpy()
+    u = np.linspace(-20, 30, 50_001)
+    chance = special.expit(eta[:, None] + u)
+    log = stats.bernoulli.logpmf(1 * (np.arange(7) != 5)[:, None], chance).sum(0) - u**2 / 32
+    curvature = (chance * (1 - chance)).sum(0)[log.argmax()] + 1 / 16
+    error = log.max() + np.log(2 * np.pi / curvature) / 2 - np.log(np.trapezoid(np.exp(log), u))
+    assert widget.values["laplace"] == pytest.approx(error, abs=3e-4)
+    assert abs(error) < abs(lopsided) / 2
+
+
+def test_the_hill_matches_direct_maximisation_and_the_climb_reaches_its_top():
+    fit = gn.glmm("y ~ week + (1 | ID)", data("bacteria"), "bernoulli", method="quadrature")
+    widget = W.LikelihoodExplorer(fit)
+    for variance, intercept in ((0.5, 2.0), (3.3, 2.2), (2.2, 3.9)):
+        best = optimize.minimize_scalar(
+            lambda b, v=variance, a=intercept: -fit.loglik_at([a, b, v])
+        )
+        land = widget._land(widget.set(at=variance, at_second=intercept)._now())
+        assert land.fall(variance, intercept)[0, 0] == pytest.approx(
+            fit.loglik + best.fun, abs=0.02
+        )
+    profile = fit.profile("ID", [3.3]).table["loglik"][0]
+    assert land.profile(3.3)[0] == pytest.approx(fit.loglik - profile, abs=0.01)
+
+    assert widget.set(start=4.5, start_second=1.8).controls["step"].value == 0
+    while not do(widget, "step")["process"]["ended"]:
+        pass
+    climb = widget._climb(widget._now())
+    assert climb.fall[0] > 3 > 1e-3 > climb.fall[-1]
+    np.testing.assert_allclose(climb.points[[0, -1]], [[4.5, 1.8], fit.params.iloc[[2, 0]]], 0.02)
+
+
+def test_dragging_the_cut_off_sets_the_level():
+    widget = W.LikelihoodExplorer(fitted("cbpp")).set(view="interval")
+    plot, _ = widget._frame.picture.handles()["level"]
+    do(widget, "drag", name="level", x=0.5, y=float(plot.y.fraction(-stats.chi2.ppf(0.8, 1) / 2)))
+    assert widget.controls["level"].value == 0.8
+
+
+def test_a_moved_group_is_pulled_as_real_data_with_that_estimate_would_be():
+    widget = W.ShrinkageExplorer(fitted("cbpp"))
+    values = widget.values
+    k = values["levels"].index(widget.controls["level"].value)
+    assert values["pulled"] == values["pooled"][k]
+    nudged = widget.set(raw=values["unpooled"][k] + 1e-6).values["pulled"]
+    assert nudged == pytest.approx(values["pooled"][k], abs=1e-5)
+    assert widget.set(raw=0).values["pulled"] == pytest.approx(0, abs=1e-8)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_blocks_are_the_engines(kind):
+    fit = odd_fit(kind)
+    sizes = W.BlocksExplorer(fit).values["sizes"]
+    assert sorted(sizes) == sorted(fit._objective.layout.blocks.sizes)
+
+
+def test_a_crossing_merges_two_blocks_and_a_cut_splits_a_chain():
+    widget = W.BlocksExplorer()
+    assert widget.values["sizes"].tolist() == [6] * 4
+    assert sorted(widget.set(second=4).values["sizes"]) == [6, 6, 12]
+    assert widget.click("keep").set(second=11).values["largest"] == 18
+    assert widget.click("reset").set(cut=[2]).values["blocks"] == 4  # a ring holds together
+    assert widget.set(cut=[8]).values["blocks"] == 5
+    assert widget.set(rows=0).values["blocks"] == 24
+
+
+def test_the_stored_simulation_is_what_the_engine_gives():
+    scene = BoundaryScene(example(EXAMPLE), None)
+    for method, size, numbers in (
+        ("mcla", 0, [0, 1, 2, 3999]),
+        ("mcla", 0.375, [7]),
+        ("laplace", 0.75, [199]),
+    ):
+        test, stored = scene.comparison("one variance", method), read_stored(method)[size]
+        with numerics():
+            again = [test.statistic(size, k) for k in numbers]
+        np.testing.assert_allclose(again, [stored[k] for k in numbers], rtol=2e-3, atol=0.02)
+
+
+def test_the_boundary_example_shows_five_against_two_and_a_half_percent():
+    widget, steps = W.BoundaryExplorer().set(view="simulation"), 0
+    while not do(widget, "step")["process"]["ended"]:
+        steps += 1
+    assert steps * widget._view.pause < 6000
+    values = widget.values
+    for rate, truth in (
+        (values["zeros"], 0.5),
+        *zip(values["rejected"].values(), (0.05, 0.025), strict=True),
+    ):
+        assert abs(rate - truth) < 3 * np.sqrt(truth * (1 - truth) / values["replicates"])
+    assert widget.set(method="laplace", data_sets=4000).values["rejected"]["mixture"] < 0.01
+
+
+def test_users_text_stays_text_in_a_saved_page(tmp_path):
+    name = "</script><img src=x>$a$"
+    fit = gn.glmm(f"y ~ (1 | `{name}`)", grouped().rename(columns={"g": name}), "bernoulli")
+    widget = W.WeightsExplorer(fit).set(m=128)
+    before = widget._stage.frame
+    widget.write_html(tmp_path / "a.html")
+    html = (tmp_path / "a.html").read_text()
+    assert (html.count("</script>"), html.count("<img")) == (2, 0)
+    assert widget._stage.frame == before
+    assert "<img" not in widget.figure.to_json()
+    with pytest.raises(gn.GlmmError, match="folder that exists"):
+        widget.write_html(tmp_path / "absent" / "a.html")
 
 
 def test_likelihood_intervals_are_the_fit_s():
@@ -139,9 +353,9 @@ def test_likelihood_intervals_are_the_fit_s():
 
 
 def test_boundary_simulation_stops_and_keeps_its_replicates():
-    widget = W.BoundaryExplorer(fitted("cbpp")).wait()
+    widget = W.BoundaryExplorer(fitted("cbpp")).set(method="laplace", view="simulation")
     widget.controls["simulate"].click()
-    widget._job.stop_button.click()
+    do(widget, "stop")
     stopped = widget.set(correlation=0.5).values["replicates"]
     assert 20 <= stopped < 120
     values = widget.click("simulate").values

@@ -11,13 +11,15 @@ import pytest
 from browser import (
     chromium,
     command,
+    drag,
+    faults,
     lab,
-    plotted,
     run_notebook,
     server,
+    show_view,
     wait_for_change,
-    wait_for_figures,
-    wait_until_idle,
+    wait_for_explorers,
+    words,
     write_notebook,
 )
 from cases import GLMM
@@ -25,13 +27,13 @@ from cases import GLMM
 import glmm_nb as gn
 from glmm_nb.cli import copy_course
 
-EXPLORERS = ["Integral", "Proposal", "Weights", "Likelihood", "Boundary", "Shrinkage"]
+EXPLORERS = [name for name in gn.widgets.__all__ if name.endswith("Explorer")]
 
 
 @pytest.fixture(scope="module")
 def session(tmp_path_factory):
     home = tmp_path_factory.mktemp("lab")
-    with chromium(800, 1100) as page, lab(home, home / "course") as address:
+    with chromium() as page, lab(home, home / "course") as address:
         yield page, address, home / "course"
 
 
@@ -48,74 +50,136 @@ def keep(widget, name):
         widget.screenshot(path=Path(folder, f"{name}.png"))
 
 
-def test_the_first_notebook_draws_and_its_slider_moves_the_figure(session, page):
-    run_notebook(page, session[1], "00_start_here.ipynb", figures=1)
-    widget = page.locator(".glmm-nb").last
-    before = plotted(widget)
-    widget.locator(".noUi-handle").first.press("ArrowLeft")
-    wait_for_change(widget, before)
+def test_the_first_lesson_runs_and_its_figure_follows_its_handle(session, page):
+    run_notebook(page, session[1], "00_start_here.ipynb", explorers=1)
+    stage = page.locator(".glmm-stage").first
+    before, picture = words(stage), stage.locator("svg").first.inner_html()
+    drag(stage.get_by_role("slider"))
+    wait_for_change(stage, before)
+    assert stage.locator("svg").first.inner_html() != picture
     assert page.locator('[data-mime-type="application/vnd.jupyter.stderr"]').count() == 0
 
 
 @pytest.fixture(scope="module")
 def explorers(session):
     page, address, folder = session
-    write_notebook(
-        folder / "all.ipynb",
-        ["import glmm_nb as gn", *(f"gn.widgets.{n}Explorer().wait()" for n in EXPLORERS)],
-    )
+    cells = [f"gn.widgets.{name}().wait()" for name in EXPLORERS]
+    write_notebook(folder / "all.ipynb", ["import glmm_nb as gn", *cells])
     page.errors.clear()
-    page.large.clear()
-    run_notebook(page, address, "all.ipynb", figures=6)
+    run_notebook(page, address, "all.ipynb", explorers=len(cells))
     assert page.errors == []
-    return {name: page.locator(".glmm-nb").nth(k) for k, name in enumerate(EXPLORERS)}
+    assert not page.evaluate("jupyterapp.shell.leftCollapsed")
+    return {name: page.locator(".glmm-stage").nth(k) for k, name in enumerate(EXPLORERS)}
 
 
 @pytest.mark.parametrize("name", EXPLORERS)
-def test_each_explorer_draws_and_answers_the_keyboard(explorers, page, name):
-    widget = explorers[name]
-    keep(widget, name.lower())
-    before, caption = plotted(widget), widget.locator(".glmm-nb-caption").inner_text()
-    widget.locator(".noUi-handle").first.press("ArrowRight")
-    wait_for_change(widget, before)
-    page.wait_for_function(
-        "([e, text]) => e.innerText !== text",
-        arg=[widget.locator(".glmm-nb-caption").element_handle(), caption],
-    )
-    assert widget.evaluate("e => e.scrollWidth <= e.clientWidth + 1")
+def test_every_view_fits_a_laptop_a_narrow_window_and_a_projector(explorers, page, name):
+    stage, found = explorers[name], {}
+    views = range(stage.get_by_role("tab").count())
+    for place, width, height in (("laptop", 1366, 768), ("narrow", 800, 768), ("full", 911, 512)):
+        page.set_viewport_size({"width": width, "height": height})
+        if place == "full":
+            stage.get_by_role("button", name="Full screen").click()
+            page.wait_for_function("document.fullscreenElement")
+            assert stage.bounding_box() == {"x": 0, "y": 0, "width": width, "height": height}
+        for view in views:
+            show_view(stage, view)
+            found[place, view] = faults(stage)
+            if place == "laptop":
+                assert stage.bounding_box()["height"] <= 600
+            keep(stage, f"{name}-{view}-{place}")
+    stage.get_by_role("button", name="Leave full screen").click()
+    page.wait_for_function("!document.fullscreenElement")
+    page.set_viewport_size({"width": 1366, "height": 768})
+    assert {where: what for where, what in found.items() if what} == {}
 
 
-def test_long_work_can_be_stopped(explorers, page):
-    widget = explorers["Boundary"]
-    widget.get_by_role("button", name="Add 30 at each size").click()
-    widget.get_by_role("button", name="Stop").click()
-    widget.get_by_text("Stopped.").wait_for()
-    wait_until_idle(widget)
-    assert "Stopped" in widget.inner_text()
+@pytest.mark.parametrize("name", EXPLORERS)
+def test_the_first_views_handle_answers_the_mouse_and_the_keyboard(explorers, page, name):
+    stage = explorers[name]
+    show_view(stage, 0)
+    handle, before = stage.get_by_role("slider").first, words(stage)
+    assert handle.get_attribute("aria-label")
+    drag(handle, steps=1)
+    wait_for_change(stage, before)
+    before, value = words(stage), float(handle.get_attribute("aria-valuenow"))
+    handle.press("ArrowLeft")
+    wait_for_change(stage, before)
+    assert float(handle.get_attribute("aria-valuenow")) < value
 
 
-def test_figures_follow_theme_and_width_and_survive_a_reload(explorers, page):
-    assert len(page.large) == 1  # plotly.js, once for six figures
+def test_a_finger_drags_too(explorers, page):
+    stage, screen = explorers["IntegralExplorer"], page.context.new_cdp_session(page)
+    handle, before = stage.get_by_role("slider"), words(stage)
+    handle.scroll_into_view_if_needed()
+    box = handle.bounding_box()
+    for kind, shift in (
+        ("touchStart", 0),
+        ("touchMove", 40),
+        ("touchMove", 90),
+        ("touchEnd", None),
+    ):
+        points = [] if shift is None else [{"x": box["x"] + 12 + shift, "y": box["y"] + 12}]
+        screen.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+    wait_for_change(stage, before)
+    assert handle.bounding_box()["x"] > box["x"] + 20
+
+
+def test_a_fast_drag_sends_its_last_position_and_builds_no_queue(explorers, page):
+    handle = explorers["WeightsExplorer"].get_by_role("slider")
+    handle.hover()
+    page.mouse.down()
+    page.sent.clear()
+    handle.evaluate("""e => { for (let k = 0; k <= 500; k++) e.dispatchEvent(
+        new PointerEvent("pointermove", { bubbles: true, clientX: 1100 - 2 * k })) }""")
+    page.mouse.up()
+    handle.and_(page.locator('[aria-valuenow="-6"]')).wait_for()
+    assert sum('"drag"' in str(message) for message in page.sent) == 2
+
+
+def test_an_outcome_flips_and_a_menu_acts(explorers, page):
+    stage = explorers["IntegralExplorer"]
+    stage.get_by_role("button", name="outcome 2 is 1").click()
+    stage.get_by_role("button", name="outcome 2 is 0", pressed=True).wait_for()
+    stage.get_by_text("More controls").click()
+    stage.get_by_label("group", exact=True).select_option(label="patientID 2")
+    stage.locator(".glmm-nb-caption").filter(has_text="patientID 2 (").wait_for()
+    assert stage.get_by_role("button", pressed=True).count() == 0
+
+
+def test_play_runs_to_its_end_and_long_work_can_be_stopped(explorers, page):
+    stage = explorers["BoundaryExplorer"]
+    show_view(stage, 2)
+    stage.get_by_role("slider").press("End")
+    stage.get_by_role("slider").press("PageDown")
+    stage.locator('[aria-valuenow="3600"]').wait_for()
+    stage.get_by_role("button", name="Play").click()
+    stage.locator('[aria-valuenow="4000"]').wait_for()
+    stage.get_by_role("button", name="Play").wait_for()
+    stage.get_by_text("More controls").click()
+    stage.get_by_role("button", name="Simulate 100 more").click()
+    stage.get_by_role("button", name="Stop").click()
+    stage.get_by_text("Stopped.").wait_for()
+    assert 4000 <= int(stage.get_by_role("slider").get_attribute("aria-valuenow")) < 4100
+    stage.get_by_text("More controls").click()
+
+
+def test_explorers_follow_the_theme_and_survive_a_reload(explorers, page):
     command(page, "apputils:change-theme", theme="JupyterLab Dark")
-    page.wait_for_function(
-        "[...document.querySelectorAll('.js-plotly-plot')].every(g => "
-        "g.layout.font.color.includes('255, 255'))"
-    )
+    page.locator('[data-jp-theme-light="false"]').first.wait_for(state="attached")
     page.locator("#jupyterlab-splash").wait_for(state="detached")
-    for name, widget in explorers.items():
-        keep(widget, f"{name.lower()}-dark")
-    command(page, "apputils:change-theme", theme="JupyterLab Light")
-    page.set_viewport_size({"width": 1200, "height": 1400})
-    page.wait_for_function(
-        "[...document.querySelectorAll('.js-plotly-plot')].every(g => g._fullLayout.width > 900)"
-    )
-
-    before = [plotted(widget) for widget in explorers.values()]
+    for name, stage in explorers.items():
+        colours = stage.evaluate(
+            "e => [e, e.querySelector('.glmm-title')].map(getComputedStyle)"
+            ".map((style, k) => k ? style.color : style.backgroundColor)"
+        )
+        assert colours == ["rgb(17, 17, 17)", "rgb(255, 255, 255)"]
+        keep(stage, f"{name}-dark")
+    before = [words(stage) for stage in explorers.values()]
     command(page, "docmanager:save")
     page.reload()
-    wait_for_figures(page, 6)
-    assert [plotted(widget) for widget in explorers.values()] == before
-    assert len(page.large) == 2
+    wait_for_explorers(page, len(explorers))
+    assert [words(stage) for stage in explorers.values()] == before
 
 
 def test_upload_fit_download_and_copy(session, page, tmp_path):
@@ -123,7 +187,7 @@ def test_upload_fit_download_and_copy(session, page, tmp_path):
         columns={"ID": "<img src=x onerror=alert(1)>", "week": "week (n°)"}
     )
     table.to_csv(tmp_path / "trial.csv", sep=";", index=False, encoding="utf-16")
-    run_notebook(page, session[1], "workbench.ipynb", figures=0)
+    run_notebook(page, session[1], "workbench.ipynb", explorers=0)
     with page.expect_file_chooser() as chooser:
         page.get_by_role("button", name="Upload a file").click()
     chooser.value.set_files(tmp_path / "trial.csv")
@@ -140,10 +204,10 @@ def test_upload_fit_download_and_copy(session, page, tmp_path):
     assert page.locator(".glmm-nb img").count() == 0
 
     page.get_by_role("tab", name="Diagnostics").click()
-    wait_for_figures(page, 1)
+    page.locator(".js-plotly-plot .point").first.wait_for()
     page.get_by_role("tab", name="Explore", exact=True).click()
     page.get_by_label("explorer", exact=True).select_option(label="shrinkage")
-    wait_for_figures(page, 2)
+    wait_for_explorers(page, 1)
     page.get_by_role("tab", name="Export").click()
     with page.expect_download() as download:
         page.get_by_text("Download the results table").click()
@@ -160,11 +224,11 @@ def test_the_gallery_runs_under_voila(session, tmp_path):
     copy_course(tmp_path)
     with server(tmp_path, ["voila", "gallery.ipynb", "--Voila.ip=127.0.0.1"]) as (address, token):
         page.goto(f"{address}/?token={token}")
-        wait_for_figures(page, 6)
-        widget = page.locator(".glmm-nb").first
-        before = plotted(widget)
-        widget.locator(".noUi-handle").first.press("ArrowRight")
-        wait_for_change(widget, before)
-        assert plotted(widget) != before
+        wait_for_explorers(page, len(EXPLORERS))
+        stage = page.locator(".glmm-stage").first
+        before = words(stage)
+        stage.get_by_role("slider").first.press("ArrowRight")
+        wait_for_change(stage, before)
+        assert faults(stage) == []
         page.goto("about:blank")
     page.outside.clear()  # Voila's own icon fonts, which it runs without

@@ -43,9 +43,18 @@ class Graph:
         colours = {k: BLUE if split.of_node[k] == focus else GREY for k in self.place}
         for left, right, nodes in self.spans:
             labels = set(split.of_node[nodes].tolist())
-            plot.boxes(
-                left - 0.2, right + 0.2, 0.16, 0.89, BLUE if labels == {focus} else GREY, 0.12
-            )
+            if len(labels) == 1:  # still one block, or part of one
+                colour, size = colours[nodes[0]], split.sizes[labels.pop()]
+                plot.boxes(left - 0.2, right + 0.2, 0.1, 0.89, colour, 0.12)
+                hidden = int(scene.weights[scene.home == scene.home[nodes[0]]].sum()) > len(nodes)
+                if len(self.spans) <= 5 and (hidden or size <= len(nodes)):
+                    plot.label(
+                        (left + right) / 2,
+                        0.135,
+                        f"{size:,} effect{'s' * int(size > 1)}",
+                        colour,
+                        "on",
+                    )
         for colour in (GREY, BLUE):
             links = [
                 (x, _MIDDLE, *self.place[k])
@@ -93,12 +102,13 @@ def crossing(
         t = np.linspace(0, 1, 25)  # with one line of effects, a new row hangs below it
         y = y0 + (y1 - y0) * t - (2.2 * t * (1 - t) if y0 == y1 else 0)
         plot.line(x0 + (x1 - x0) * t, y, INK, 3.5, name="new row")
+        plot.label(x0 + (x1 - x0) * t[7], y[7], "a new row", INK, "right")
     for name, nodes, node, words in zip(
-        ("first", "second"), graph.ends, added[-1], ("", "drag: a new row"), strict=True
+        ("first", "second"), graph.ends, added[-1], ("", "drag me"), strict=True
     ):
         places = [graph.place[k][0] for k in nodes]
         plot.handle(
-            *graph.place[node], words, INK, across=name, side="below",
+            *graph.place[node], words, INK, across=name, side="right",
             read=lambda at, places=places: float(np.abs(np.subtract(places, at)).argmin()),
         )  # fmt: skip
     return picture

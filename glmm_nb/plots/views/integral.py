@@ -46,7 +46,7 @@ def _label_curves(plot: Plot, view: IntegralView, other: str = "", colour: str =
 def _outcomes(picture: Picture, outcomes: Outcomes, flipped: Sequence[int]) -> None:
     """A row of switches, one for each of the first few outcomes."""
     if outcomes:
-        strip, shown = picture.plot(bare(), height=2.4), outcomes[:MOST_OUTCOMES]
+        strip, shown = picture.plot(bare(), height=3.1), outcomes[:MOST_OUTCOMES]
         texts = [number(y) if n in (None, 1) else f"{y:.0f}/{n:.0f}" for y, n in shown]
         items = [
             {
@@ -58,9 +58,16 @@ def _outcomes(picture: Picture, outcomes: Outcomes, flipped: Sequence[int]) -> N
             }
             for k, (text, (y, n)) in enumerate(zip(texts, shown, strict=True))
         ]
-        spacing = min(0.66 / len(shown), 0.04 + 0.016 * max(map(len, texts)))
-        strip.switches(0.34 + spacing * (0.5 + np.arange(len(shown))), 0.5, GREY, "flipped", items)
-        strip.label(0.33, 0.5, "click an outcome to flip it", INK, "left")
+        spacing = min(1 / len(shown), 0.055 + 0.02 * max(map(len, texts)))
+        strip.switches(
+            0.5 + spacing * (np.arange(len(shown)) - (len(shown) - 1) / 2),
+            0.25,
+            GREY,
+            "flipped",
+            items,
+        )
+        first = "first " * (len(outcomes) > len(shown))
+        strip.label(0.5, 0.9, f"the group's {first}outcomes: click one to flip it", INK, "on")
 
 
 def laplace(

@@ -167,7 +167,10 @@ def methods(name: str, curves: dict[str, Curve], own: str, at: float, absolute: 
         plot.dots(at, np.interp(at, curve.values, y), colour, 5)
         k = int(np.flatnonzero(y >= np.nanmax(y) - 1.6)[-1])
         words = label if kind == "slice" else f"{label}: peak at {number(curve.estimate)}"
-        plot.label(curve.values[k], y[k], words, colour, "right")
+        if absolute and kind != "slice":
+            plot.label(curve.estimate, peak, words, colour)
+        else:
+            plot.label(curve.values[k], y[k], words, colour, "right")
         if kind != "slice":
             plot.dots(curve.estimate, peak, colour, 5, hollow=True)
     plot.handle(at, plot.y.value(0.05), number(at), INK, across="at", grabs=True, side="right")

@@ -171,15 +171,15 @@ function inked(box) {
 
 // Labels are placed in turn. Each takes the nearest spot that is inside the picture and is free,
 // and will go a little further to keep off a curve.
-function drawLabels(layer, labels, taken, width, height, em, family) {
+function drawLabels(layer, labels, taken, height, em, family) {
   const shifts = [0, -1, 1, -2, 2, -3, 3, -4, 4, -5, 5, -6, 6];
   for (const { text, x, y, side, colour, gap, box } of labels) {
     const full = textWidth(text, em, family, 600);
-    const size = Math.min(em, (em * (box.width + em)) / full);
+    const size = Math.min(em, (em * (box.width - 6)) / full);
     const [w, h] = [(full * size) / em + 4, 1.2 * size];
     const dx = { left: -w - gap, right: gap }[side] ?? -w / 2;
     const dy = { above: -h - gap, below: gap }[side] ?? -h / 2;
-    const [from, to] = [box.left - 0.7 * em, Math.min(width, box.left + box.width + em) - w];
+    const [from, to] = [box.left, box.left + box.width + 0.5 * em - w];
     const [first, last] = [Math.max(0, box.top - 0.5 * em), Math.min(height, box.top + box.height) - h];
     const curves = (box.inked ??= inked(box));
     const covers = (left, top) => curves.some(([a, b]) => a > left && a < left + w && b > top + 1 && b < top + h - 1);
@@ -231,6 +231,6 @@ function drawPicture(svg, rows, knobs, { width, height, em, family }) {
     }
   });
   sweep(plots);
-  drawLabels(words, labels, taken, width, height, em, family);
+  drawLabels(words, labels, taken, height, em, family);
   return boxes;
 }

@@ -226,7 +226,7 @@ function mount(parent, source) {
       const [words, big, meter] = node.children;
       say(big, number), say(words, meaning);
       big.style.color = lettering(colour);
-      big.style.fontSize = `${Math.min(headlines.length > 1 ? 2 : 2.7, 21 / number.length)}em`;
+      big.style.fontSize = `${Math.min(headlines.length > 1 ? 2 : 2.7, 18 / number.length)}em`;
       meter.hidden = share === null;
       meter.firstChild.style.cssText = `width:${100 * clamp(share ?? 0, 0, 1)}%;background:${paint(colour)}`;
       meter.lastChild.style.cssText = mark === null ? "display:none" : `left:${100 * mark}%`;
