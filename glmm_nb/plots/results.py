@@ -222,7 +222,11 @@ def zero_test(fit: Fit, name: str) -> Any:
 def _log_ticks(values: Any) -> dict[str, Any]:
     """Powers of ten over a wide range; over a narrow one, each tick written in full."""
     logs = np.log10([value for value in np.ravel(values) if 0 < value < np.inf] or [1])
-    ticks = {"dtick": max(1, round(np.ptp(logs) / 6))} if np.ptp(logs) > 2 else {"tickformat": "~g"}
+    ticks = (
+        {"dtick": max(1, round(np.ptp(logs) / 6))}
+        if np.ptp(logs) > 2
+        else {"tickformat": "~g"} | ({"dtick": "D2"} if np.ptp(logs) > 0.7 else {})
+    )
     return {"type": "log", **ticks}
 
 
@@ -248,7 +252,8 @@ def curves(
     """Each column of a table against its index.
 
     `points` draws all columns, or the named ones, as markers. `log` is "x", "y" or "xy". A column
-    named after a method, such as "laplace", takes that method's colour; "exact" is grey.
+    named after a method, such as "laplace", takes that method's colour; "exact",
+    "target" and "slice" are grey.
     `errors` has the same index, and gives some of the columns bars of that length each way.
     """
     table, sheet = pd.DataFrame(table), Sheet((1,))
@@ -270,7 +275,7 @@ def curves(
     known = {
         word.casefold(): colour for key, (label, colour) in THINGS.items() for word in (key, label)
     }
-    known |= dict(COMPONENTS)
+    known |= dict(COMPONENTS) | dict.fromkeys(("target", "slice"), GREY)
     spare = [c for c in CYCLE if c not in {known.get(str(name).casefold()) for name in table}] or [
         RED
     ]

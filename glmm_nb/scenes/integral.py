@@ -89,7 +89,7 @@ class IntegralScene:
         return replace(group, response=replace(response, y=np.where(flipped, other, response.y)))
 
     def _window(self, case: Case) -> tuple[float, float]:
-        """A range that holds the integrand from a tiny variance up to three times the fitted one."""
+        """A range that holds the integrand from a tiny variance up to thrice the fitted one."""
         group, variance = (
             self.group(case).repeated(np.array([case.times])),
             3 * self.fitted_variance(case.effect),

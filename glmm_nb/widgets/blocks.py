@@ -81,17 +81,10 @@ class BlocksExplorer(Explorer):
         return {"blocks": split.count, "sizes": split.sizes, "largest": split.largest}
 
     def _integrals(self, split: Split) -> str:
-        sizes = sorted(split.sizes.tolist(), reverse=True)
-        listed = ", ".join(map(str, sizes[:8])) + ", …" * (len(sizes) > 8)
-        product = (
-            f"a product of {split.count:,} integrals, of dimensions"
-            if split.count > 1
-            else "one integral, of dimension"
-        )
-        part = " Only part of the data is drawn; these counts are of all of it." * (
-            not self._scene.is_whole
-        )
-        return f"The likelihood is {product} {listed}.{part}"
+        whole = " in the whole data, of which this is part" * (not self._scene.is_whole)
+        if split.count == 1:
+            return f"There is one block{whole}, of dimension {split.largest:,}."
+        return f"There are {split.count:,} blocks{whole}, of dimension up to {split.largest:,}."
 
     def _headline(self, size: int, meaning: str) -> Headline:
         total = int(self._scene.weights.sum())
@@ -106,11 +99,12 @@ class BlocksExplorer(Explorer):
             [
                 self._headline(
                     int(split.sizes[split.of_node[new[0]]]),
-                    "Dimension of the blue block's integral:",
+                    "Effects to integrate at once in the blue block:",
                 )
             ],
-            f"Each block of connected effects is one integral, and small ones are far easier. The "
-            f"new row joins {names}. {self._integrals(split)}",
+            "The random effects are unknown, so the likelihood averages (integrates) over them. "
+            "Effects that share a row of data must be averaged together, and that is far harder "
+            f"in a large block. The new row joins {names}. {self._integrals(split)}",
         )
 
     def _draw_growing(self, now: Any) -> Frame:
@@ -118,7 +112,7 @@ class BlocksExplorer(Explorer):
         return Frame(
             "Press Play: each row of data ties its effects together",
             draw.growing(self._graph, split, self._absent(now)),
-            [self._headline(split.largest, "Dimension of the largest integral:")],
-            f"With {now.rows} of these rows, effects that no chain of rows connects can still be "
-            f"integrated apart. {self._integrals(split)}",
+            [self._headline(split.largest, "Effects to integrate at once in the largest block:")],
+            f"With {now.rows} of these rows, the blocks that are not linked are integrated "
+            f"separately; blue is the largest. {self._integrals(split)}",
         )

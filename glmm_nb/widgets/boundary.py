@@ -9,9 +9,10 @@ import ipywidgets as w
 import numpy as np
 
 from ..core.chibar import chibar_tail
+from ..errors import listing
 from ..inference.fit import Fit
 from ..plots.picture import INK, number, percent, shorten
-from ..plots.sheet import THINGS
+from ..plots.sheet import GREY, THINGS
 from ..plots.views import boundary as draw
 from ..scenes.boundary import EXAMPLE, LEVEL, SIZES, BoundaryScene, Comparison, Tally, project
 from .controls import button, slider
@@ -84,7 +85,7 @@ class BoundaryExplorer(Explorer):
             "truth": w.SelectionSlider(description="true size", options=sizes),
             "correlation": slider("their correlation", 0, -0.9, 0.9, 0.1),
             "simulate": button("Simulate 100 more", lambda: self._update("simulate")),
-            "power": button("Add 30 at each size", lambda: self._update("power")),
+            "power": button("Add 30 data sets each", lambda: self._update("power")),
             "free": slider("where the likelihood would peak", 1.8, -draw.REACH, draw.REACH, 0.02),
             "free_second": slider(
                 "the same, for the second variance", -1.5, -draw.REACH, draw.REACH, 0.02
@@ -187,8 +188,9 @@ class BoundaryExplorer(Explorer):
         test = self._test(now)
         tested = [shorten(name, 20) for name in test.large._names if name not in test.small._names]
         return (
-            f"(This model's own data, testing {' and '.join(tested[:2]) or 'the added terms'}, "
-            f"give {test.observed:.2f} and p = {number(test.law.tail(test.observed), 2)}.)"
+            f"For comparison, the fit below has a statistic of {test.observed:.2f} for "
+            f"{listing(tested, 2) or 'its added terms'}, so p = "
+            f"{number(test.law.tail(test.observed), 2)}."
         )
 
     def _draw_projection(self, now: Any) -> Frame:
@@ -199,7 +201,7 @@ class BoundaryExplorer(Explorer):
             else f"A peak at {number(now.free)} is impossible, so the estimate is 0."
         )
         return Frame(
-            "Is the variance zero? Drag the peak of the likelihood across the boundary",
+            "Do the groups differ at all? Drag the likelihood's peak across a variance of zero",
             draw.projection(now.free),
             [
                 Headline(f"{statistic:.2f}", "The test statistic, twice the gain over zero:", INK),
@@ -225,14 +227,16 @@ class BoundaryExplorer(Explorer):
             draw.quadrant(point, project(now.correlation), now.correlation),
             [Headline(f"{statistic:.2f}", f"With p = {number(p, 2)}, the test statistic is", INK)],
             f"{kept} to zero here. Grey dots are peaks from data in which both truly are zero. "
-            f"With correlation {number(now.correlation)}, their shares make the statistic's law "
-            f"{none:.2f} χ²(0) + {one:.2f} χ²(1) + {both:.2f} χ²(2).",
+            f"With correlation {number(now.correlation)}, the p-value blends three χ² laws in "
+            f"their shares: {none:.2f} χ²(0) + {one:.2f} χ²(1) + {both:.2f} χ²(2). That is the "
+            "mixture test.",
         )
 
     def _rate(self, rate: float, meaning: str, thing: str, now: Any) -> Headline:
         """Under the null, the bar runs to 10% and is marked at 5%."""
         share, mark = (rate, None) if now.truth else (rate / (2 * LEVEL), 0.5)
-        return Headline(f"{rate:.1%}", meaning, THINGS[thing][1], share, mark)
+        colour = THINGS[thing][1] if now.data_sets >= _FEW else GREY  # too early to tell
+        return Headline(f"{rate:.1%}", meaning, colour, share, mark)
 
     def _simulated(self, now: Any, tally: Tally) -> str:
         count = len(tally.statistics)
@@ -268,11 +272,11 @@ class BoundaryExplorer(Explorer):
         tests = self._both(now)
         count = min(now.data_sets, *(len(test.statistics[now.truth]) for test in tests))
         exact, laplace = (test.tally(now.truth, count) for test in tests)
-        is_distorted = count >= _FEW and abs(exact.zeros - laplace.zeros) > 0.1
-        verdict = " With little data on each group, Laplace's error swamps the test." * is_distorted
+        is_distorted = laplace.zeros > exact.zeros + 0.1
+        verdict = " Dots on the floor are where Laplace finds no variance at all." * is_distorted
         x, y = (np.array(test.statistics[now.truth][:count]) for test in tests)
         return Frame(
-            "Does the Laplace shortcut change the test? Press Play",
+            "Laplace is a quick approximation to the likelihood. Does it spoil the test?",
             draw.distortion(
                 x, y, tests[0].critical["mixture"], count, self.controls["data_sets"].max
             ),

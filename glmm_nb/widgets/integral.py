@@ -91,7 +91,7 @@ class IntegralExplorer(Explorer):
             else "It is nearly a bell, so Laplace does well."
         )
         return Frame(
-            "Laplace swaps the true curve for a bell. Make it miss",
+            "A likelihood is an area. Laplace's shortcut uses a bell: flip or drag to make it miss",
             draw.laplace(
                 view,
                 self._scene.window(case),
@@ -123,9 +123,10 @@ class IntegralExplorer(Explorer):
             "Monte Carlo measures the curve at random points. Drag for more",
             draw.sampling(view, self._scene.window(case), now.draws, _DRAWS),
             [_miss("mcla", view.errors["mcla"])],
-            f"The area under the curve is the likelihood of {self._setting(now, view)}. The "
-            f"average weight of {now.draws} draws estimates it. Laplace is off by "
-            f"{_size(view.errors['laplace'])}. Unlike nodes, draws still work in many dimensions.",
+            f"The area under the curve is the likelihood of {self._setting(now, view)}. Each of "
+            f"{now.draws} draws has a weight: the curve's height ÷ the chance of drawing there. "
+            "Their average estimates the area, and unlike nodes they still work in many "
+            "dimensions.",
         )
 
     def _draw_size(self, now: Any) -> Frame:
@@ -138,7 +139,7 @@ class IntegralExplorer(Explorer):
             else "More of the same outcome leaves the curve lopsided: try flipping one."
         )
         return Frame(
-            "Would more data on this group rescue Laplace? Drag to see",
+            "Would more rows rescue Laplace? Drag to see; then flip an outcome",
             draw.by_size(
                 errors, now.size, view.rows / now.size, self._scene.outcomes(case), now.flipped
             ),

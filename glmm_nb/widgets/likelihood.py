@@ -8,7 +8,7 @@ import ipywidgets as w
 import numpy as np
 
 from ..plots.picture import INK, number, percent
-from ..plots.sheet import GREY, THINGS
+from ..plots.sheet import THINGS
 from ..plots.views import likelihood as draw
 from ..scenes.landscape import MOST_STEPS, Climb, Landscape
 from ..scenes.likelihood import LikelihoodScene, cutoff
@@ -16,7 +16,7 @@ from .controls import rerange, slider
 from .explorer import Explorer
 from .frames import Frame, Headline, View
 
-_METHODS = ("mcla", "laplace", "pql", "quadrature")
+_METHODS = {"mcla": "near exact", "laplace": "quick", "pql": "quickest", "quadrature": "exact"}
 _PAIR = ("parameter", "second")
 
 
@@ -34,7 +34,7 @@ class LikelihoodExplorer(Explorer):
     _views = (
         View("hill", "The hill", ("at", "at_second"), (), _PAIR),
         View("interval", "Interval", ("level",), ("wald",), ("parameter",)),
-        View("methods", "Methods", ("at",), _METHODS, ("slice", "absolute", "parameter")),
+        View("methods", "Methods", ("at",), tuple(_METHODS), ("slice", "absolute", "parameter")),
         View("climb", "The climb", ("step",), (), _PAIR, ("start", "start_second"), "step", 650),
     )
 
@@ -43,7 +43,7 @@ class LikelihoodExplorer(Explorer):
         self._scene, self._lands = scene, dict[tuple[str, str], Landscape]()
         self._first_start: tuple[float, float] = (0, 0)
         boxes = {"wald": "Wald's parabola", "slice": "slice: all else held"}
-        boxes |= {method: THINGS[method][0] for method in scene.methods[1:]}
+        boxes |= {m: f"{THINGS[m][0]} ({_METHODS[m]})" for m in scene.methods[1:]}
         boxes |= {"absolute": "true heights"}
         others = [("nothing", ""), *((name, name) for name in names)]
         return {
@@ -160,7 +160,7 @@ class LikelihoodExplorer(Explorer):
         has_wald = not self.fit.se.isna().iloc[j]
         profile, wald = (" to ".join(map(number, limits[kind])) for kind in ("profile", "wald"))
         remark = (
-            f"Wald's parabola only imitates the peak, and gives {wald}."
+            f"Wald's usual estimate ± so many standard errors assumes a parabola, and gives {wald}."
             if has_wald
             else "There is no Wald interval."
         )
@@ -186,24 +186,24 @@ class LikelihoodExplorer(Explorer):
         at = float(np.clip(now.at, *own.values[[0, -1]]))
         falls = {k: c.maximum - np.interp(at, c.values, c.loglik) for k, c in curves.items()}
         words = {kind: "the slice" if kind == "slice" else THINGS[kind][0] for kind in kinds}
-        furthest = max(kinds, key=lambda kind: abs(falls[kind] - falls[scene.own]))
+        furthest = max(kinds, key=lambda kind: abs(curves[kind].estimate - own.estimate))
         headlines = [
             Headline(
-                f"{falls[kind]:.1f}",
-                f"Drop from the peak to the line, by {words[kind]}:",
-                THINGS.get(kind, ("", GREY))[1],
+                number(curves[kind].estimate),
+                f"The estimate by {words[kind]}:",
+                THINGS[kind][1],
             )
             for kind in dict.fromkeys([scene.own, furthest])
         ]
-        peaks = ", ".join(
-            f"{number(curves[k].estimate)} by {words[k]}" for k in kinds if k != "slice"
-        )
+        drops = ", ".join(f"{falls[kind]:.1f} by {words[kind]}" for kind in kinds)
         return Frame(
-            "Each method sees its own curve. Drag the line to compare them",
+            "Quick approximations move the peak. Tick another method, and drag the line",
             draw.methods(name, curves, scene.own, at, now.absolute),
             headlines,
-            f"The estimate of {name} is {peaks}. Laplace and PQL approximate the likelihood, so "
-            f"their curves can peak in the wrong place. {own.doubt}".strip(),
+            "Monte Carlo and quadrature give the real likelihood. Laplace and PQL only "
+            f"approximate it, and can peak in the wrong place. At {name} = {number(at)}, the drop "
+            f"from the peak is {drops}. "
+            f"{own.doubt}".strip(),
         )
 
     def _draw_climb(self, now: Any) -> Frame:
@@ -215,7 +215,7 @@ class LikelihoodExplorer(Explorer):
         else:
             point, fall = climb.points[now.step], float(climb.fall[now.step])
         whose = (
-            "This is the climb that made your fit."
+            "This is the climb that made the fit."
             if climb is land.own_climb
             else "Each step jumps to the top of a parabola fitted underfoot."
         )

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.mixture import Mixture
 from ..core.weights import Weights
-from ..plots.picture import number, percent
+from ..plots.picture import number
 from ..plots.sheet import BLUE, COMPONENTS
 from ..plots.views import proposal as draw
 from ..scenes.proposal import DRAWS, MAX_M, ProposalScene, ProposalView
@@ -17,6 +17,11 @@ from .explorer import Explorer
 from .frames import Frame, Headline, View
 
 _SHARES = ("p1", "p2", "p3")
+_CENTRES = {
+    "pql": "a quick, rough fit (PQL), which can miss",
+    "none": "no fit at all, and is likely to miss",
+    "estimate": "the final fit, which in practice it does not have yet",
+}
 _LEAST = 0.01  # of the t, which may not vanish
 
 
@@ -127,9 +132,10 @@ class ProposalExplorer(Explorer):
             "Drag the blue curve over the grey one, until its draws weigh alike",
             draw.normal(target, now.location, now.width, u, weights),
             [_worth(weights)],
-            "We want draws from the target, but can only make them from the proposal (centre "
-            f"{number(now.location)}, width {number(now.width)}). So each gets a weight: grey "
-            f"height ÷ blue height. {advice}",
+            "The target shows where one group's random effect probably lies, given its data. We "
+            f"can only draw from a simpler proposal (centre {number(now.location)}, width "
+            f"{number(now.width)}), so each draw gets a weight: grey height ÷ blue height. "
+            f"{advice}",
         )
 
     def _draw_mixture(self, now: Any) -> Frame:
@@ -139,12 +145,11 @@ class ProposalExplorer(Explorer):
             f"{name} {share:.0%}" for (name, _), share in zip(COMPONENTS, shares, strict=True)
         )
         return Frame(
-            "Three proposals in one: drag their shares along the bar",
+            "If the narrow curve misses, wide ones rescue it. Drag the shares: what is worth most?",
             draw.mixture(view, mixture),
             [_worth(view.weights)],
-            "The matched normal does best if it is well centred; the other two insure against its "
-            f"missing. Dots are draws, with area for weight. The weight comes from: {carried}. The "
-            f"heaviest draw holds {percent(float(view.weights.largest))}.",
+            f"A computer cannot drag. It places the matched normal by {_CENTRES[now.centre]}. So "
+            f"it also draws from two wider curves, as insurance. The weight comes from: {carried}.",
         )
 
 

@@ -114,13 +114,12 @@ class ShrinkageExplorer(Explorer):
             [
                 Headline(
                     percent(share),
-                    "A typical estimate borrows from the other groups:",
+                    "A typical group is pulled toward 0 by about",
                     BLUE,
                     share,
                 )
             ],
             f"Each line is one group's estimate. At variance {number(now.variance)} (the fit's is "
-            f"{number(estimate)}), the share that is borrowed runs from "
-            f"{view.shrinkage.min():.0%}, where a group's own data say most, to "
-            f"{view.shrinkage.max():.0%}.{self._remarks(view)}",
+            f"{number(estimate)}), the pull runs from about {view.shrinkage.min():.0%}, where a "
+            f"group's own data say most, to {view.shrinkage.max():.0%}.{self._remarks(view)}",
         )

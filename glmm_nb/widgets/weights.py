@@ -122,11 +122,7 @@ class WeightsExplorer(Explorer):
         run, theta = self._run(now), self._theta(now)
         ess = float(run.weights.effective_size)
         where = f" (in the largest of {run.blocks:,} blocks)" if run.blocks > 1 else ""
-        verdict = (
-            "The sample has collapsed: a few draws do all the work."
-            if ess < _COLLAPSED * now.m
-            else "Many draws share the work."
-        )
+        verdict = " The sample has collapsed." * (ess < _COLLAPSED * now.m)
         return Frame(
             "Drag the parameter θ away from the draws, and see how few still count",
             draw.dots(run, theta, theta.axis.title),
@@ -138,9 +134,11 @@ class WeightsExplorer(Explorer):
                     ess / now.m,
                 )
             ],
-            "Each dot is one simulated guess at the random effects, placed at the θ that it suits "
-            f"best. Its area is its weight. At θ = {number(theta.value)} the heaviest holds "
-            f"{percent(float(run.weights.largest))} of all the weight{where}. {verdict}",
+            "We estimate the likelihood by averaging over draws: simulated guesses at the random "
+            "effects. Each dot is a draw, placed at the θ that suits it (its height means "
+            f"nothing). The better it fits at θ = {number(theta.value)}, the larger its weight, "
+            "and its dot. The largest holds "
+            f"{percent(float(run.weights.largest))}{where}.{verdict}",
         )
 
     def _draw_estimate(self, now: Any) -> Frame:
@@ -157,12 +155,12 @@ class WeightsExplorer(Explorer):
             [
                 Headline(
                     number(miss, 2),
-                    f"The band allows ±{number(2 * error, 2)}. The real error is",
+                    f"Expected within ±{number(2 * error, 2)}. It is really off by",
                     BLUE,
                 )
             ],
             f"After {run.draws[k]:,} draws, the log likelihood at θ = {number(theta.value)} comes "
-            f"out as {run.estimate[k]:.2f}, with Monte Carlo error {number(error, 2)}. A far "
+            f"out as {run.estimate[k]:.2f}, and its band is two Monte Carlo errors each way. A far "
             f"better sample gives {yardsticks['mcla']:.2f}. A jump means a heavy draw.{verdict}",
         )
 
@@ -177,7 +175,9 @@ class WeightsExplorer(Explorer):
             )
         else:
             verdict = "They fall away gently, so more draws would bring no great surprise."
-        meaning = "Steepness (Pareto k). Above 0.7, beware:"
+        meaning = (
+            f"Their steepness (Pareto k) is {'past' if k > 0.7 else 'under'} the limit of 0.7:"
+        )
         return Frame(
             "Drag θ, and see whether a few draws tower over the rest",
             draw.tail(run, theta),

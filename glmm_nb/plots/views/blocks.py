@@ -102,13 +102,13 @@ def crossing(
         t = np.linspace(0, 1, 25)  # with one line of effects, a new row hangs below it
         y = y0 + (y1 - y0) * t - (2.2 * t * (1 - t) if y0 == y1 else 0)
         plot.line(x0 + (x1 - x0) * t, y, INK, 3.5, name="new row")
-        plot.label(x0 + (x1 - x0) * t[7], y[7], "a new row", INK, "right")
+        plot.label(x0 + (x1 - x0) * t[7], y[7], "new row", INK, "right")
     for name, nodes, node, words in zip(
-        ("first", "second"), graph.ends, added[-1], ("", "drag me"), strict=True
+        ("first", "second"), graph.ends, added[-1], ("", "drag"), strict=True
     ):
         places = [graph.place[k][0] for k in nodes]
         plot.handle(
-            *graph.place[node], words, INK, across=name, side="right",
+            *graph.place[node], words, INK, across=name, side="above",
             read=lambda at, places=places: float(np.abs(np.subtract(places, at)).argmin()),
         )  # fmt: skip
     return picture

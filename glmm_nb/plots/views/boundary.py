@@ -21,7 +21,7 @@ def projection(free: float) -> Picture:
     plot.upright(0, GREY, 2, dash=False)
     plot.line(x[x < 1e-9], y[x < 1e-9], BLUE, 2, dash=True)
     plot.line(x[x > -1e-9], y[x > -1e-9], BLUE, 4, name="log likelihood")
-    plot.label(x[0], -7.1, "impossible: a variance cannot be negative", GREY, "right")
+    plot.label(x[0], 1.15, "impossible: negative variance", GREY, "right")
     if free > 0:
         plot.line([0, allowed], null, GREY, 1.5, dash=True)
         plot.line(allowed, [null, best], INK, 4)
@@ -73,7 +73,9 @@ def quadrant(point: Projection, cloud: Projection, correlation: float) -> Pictur
     plot.label(-REACH, 0.93 * REACH, f"one goes to zero: {percent(one / 2)}", GREY, "right")
     plot.label(REACH, -0.93 * REACH, f"one goes to zero: {percent(one / 2)}", GREY, "left")
     plot.label(px, py, "best allowed", BLUE, "right")
-    plot.handle(x, y, "drag the peak", INK, across="free", up="free_second", grabs=True)
+    plot.handle(
+        x, y, "drag the peak", INK, across="free", up="free_second", grabs=True, side="below"
+    )
     return picture
 
 
@@ -117,7 +119,8 @@ def histogram(test: Comparison, tally: Tally, count: int, most: int) -> Picture:
         plot.line(at, [0, height * top], colour, 2.5)
         plot.label(at, 0.9 * height * top, f"{law} test rejects →", colour, "right")
     recent = np.minimum(tally.statistics[-12:], edges[-1])
-    plot.dots(recent[recent > 0], 0.0015 * top, INK, 3.5, fall=True, key=f"recent {count}")
+    if count < most:  # the latest few, falling in
+        plot.dots(recent[recent > 0], 0.0015 * top, GREY, 3.5, fall=True, key=f"recent {count}")
     _counter(picture, count, most)
     return picture
 
@@ -135,7 +138,9 @@ def distortion(exact: Array, laplace: Array, critical: float, count: int, most: 
     plot.level(critical, ORANGE, 2, dash=False)
     x, y = (np.minimum(values[:_MOST_DOTS], top) for values in (exact, laplace))
     plot.dots(x, y, INK, 3, opacity=0.4, fall=True, name="data sets")
-    plot.label(0.75 * top, 0.85 * top, "if they agreed", GREY, "left")
+    plot.label(0.6 * top, 0.6 * top, "if they agreed", GREY, "on")
+    if len(y) and np.mean(y == 0) > np.mean(x == 0) + 0.1:
+        plot.label(0.02 * top, 0.0007 * top, "Laplace says 0", ORANGE)
     plot.label(critical, 0.12 * critical, "exact rejects →", BLUE, "right")
     plot.label(0, 1.2 * critical, "↑ Laplace rejects", ORANGE, "right")
     _counter(picture, count, most)
@@ -146,7 +151,7 @@ def power(tallies: dict[float, Tally], truth: float) -> Picture:
     """Each test's rejection rate at each true size, with two standard errors each way."""
     picture = Picture()
     axis = Axis(
-        "true size of the effect: its standard deviation",
+        "true size of what is tested, as a standard deviation",
         -0.03,
         1.03,
         ticks={s: f"{s:g}" for s in SIZES if s % 0.25 == 0},

@@ -30,11 +30,11 @@ def _label_curves(plot: Plot, view: IntegralView, other: str = "", colour: str =
     """The true curve is named on the side where it is the wider, and the other opposite."""
     gap = view.integrand - view.laplace
     side = 1 if gap[view.u > view.mode].sum() >= gap[view.u < view.mode].sum() else -1
-    high = view.u[view.integrand > 0.5]
+    high = view.u[view.integrand > 0.6]
     words = {1: "right", -1: "left"}
     plot.label(
         high[-1 if side > 0 else 0] + 0.1 * side * view.sd,
-        0.55,
+        0.68,
         "the true curve",
         GREY,
         words[side],
@@ -115,7 +115,7 @@ def sampling(
         u, -0.07 - 0.22 * scatter(len(u)), BLUE, radius, opacity=0.55, fall=True, name="draws"
     )
     _label_curves(plot, view)
-    plot.label(window[1], 0, "draws: area shows weight", BLUE)
+    plot.label(window[1], -0.01, "draws, sized by weight", BLUE, "below")
     axis = Axis("number of draws", sizes[0], sizes[-1], "log", {k: str(k) for k in sizes})
     picture.track(axis, "draws", m, f"{m} draws", BLUE)
     return picture

@@ -5,7 +5,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...scenes.landscape import Climb, Landscape
 from ...scenes.likelihood import Curve, cutoff, level_of
-from ..picture import INK, Axis, Picture, Plot, contour_lines, number, percent
+from ..picture import INK, Axis, Picture, Plot, contour_lines, number, percent, shorten
 from ..sheet import GREY, PURPLE, THINGS
 
 _CONTOURS = (0.5, 1, 2, 3, 5, 8)
@@ -42,7 +42,7 @@ def hill(land: Landscape, names: list[str], point: tuple[float, float], method: 
         plot.level(point[1], GREY, 2.5)
         plot.upright(point[0], INK, 1)
         plot.label(land.estimate[0], land.estimate[1], "peak", colour)
-        plot.label(x[-1], land.ridge[-1], "the ridge", colour)
+        plot.label(x[-1], land.ridge[-1], f"the ridge: best {shorten(names[1], 16)}", colour)
         plot.label(x[-1], point[1], "your cut", GREY, "below")
         plot.handle(*point, "drag", INK, across="at", up="at_second", grabs=True, side="below")
     plot = picture.plot(
@@ -166,12 +166,14 @@ def methods(name: str, curves: dict[str, Curve], own: str, at: float, absolute: 
         )
         plot.dots(at, np.interp(at, curve.values, y), colour, 5)
         k = int(np.flatnonzero(y >= np.nanmax(y) - 1.6)[-1])
-        words = label if kind == "slice" else f"{label}: peak at {number(curve.estimate)}"
+        words = label + " (near exact)" * (kind == "mcla")
+        is_inner = curve.values[k] < main.values[main.loglik >= main.maximum - 1.6][-1]
         if absolute and kind != "slice":
             plot.label(curve.estimate, peak, words, colour)
-        else:
-            plot.label(curve.values[k], y[k], words, colour, "right")
+        else:  # on the side away from the fit's own curve
+            plot.label(curve.values[k], y[k], words, colour, "left" if is_inner else "right")
         if kind != "slice":
+            plot.line(curve.estimate, [plot.y.low, peak], colour, 1.5, dash=True)
             plot.dots(curve.estimate, peak, colour, 5, hollow=True)
     plot.handle(at, plot.y.value(0.05), number(at), INK, across="at", grabs=True, side="right")
     return picture

@@ -24,7 +24,7 @@ _MOST_DOTS = 500
 
 
 def _effect(name: str, low: float, high: float) -> Axis:
-    return Axis(f"random effect of {shorten(name, 40)}", float(low), float(high))
+    return Axis(f"random effect: {shorten(name, 40)}", float(low), float(high))
 
 
 def _target(plot: Plot, u: Array, density: Array) -> None:
@@ -52,9 +52,11 @@ def normal(target: Target, location: float, width: float, u: Array, weights: Wei
         fall=True,
         name="draws",
     )
-    plot.label(target.mode + 1.3 * target.curved, 0.45 * top, "target", GREY, "right")
+    plot.label(
+        target.mode + 1.3 * target.curved, 0.45 * top, "target: likely values", GREY, "right"
+    )
     plot.label(location - 1.3 * width, min(0.43 * peak, top), "your proposal", BLUE, "left")
-    plot.label(ends[1], 0, "draws: area shows weight", BLUE, "below")
+    plot.label(ends[1], 0, "draws, sized by weight", BLUE, "below")
     plot.handle(location, peak, "centre", BLUE, across="location")
     plot.handle(
         location + width, min(0.607 * peak, 1.1 * top), "width", BLUE,
@@ -73,9 +75,10 @@ def mixture(view: ProposalView, shares: Mixture) -> Picture:
 
     bar = picture.plot(bare(title="each part's share of the draws"), bare(-0.7, 2.1), height=3.2)
     edges = np.cumsum([0, *shares.shares])
-    for k, (_, colour) in enumerate(COMPONENTS):
+    for k, (name, colour) in enumerate(COMPONENTS):
         bar.boxes(edges[k], edges[k + 1], -0.35, 0.35, colour, 0.9)
-        bar.label(edges[k : k + 2].mean(), 0.4, f"p{k + 1} = {percent(shares.shares[k])}", colour)
+        words = f"p{k + 1}, {name.removesuffix(' normal')}: {percent(shares.shares[k])}"
+        bar.label(edges[k : k + 2].mean(), 0.4, words, colour)
     bar.handle(edges[1], 0, "", COMPONENTS[0][1], across="p1")
     bar.handle(edges[2], 0, "", COMPONENTS[2][1], across="p3", read=lambda at: 1 - at)
     return picture
@@ -107,20 +110,18 @@ def _one(picture: Picture, view: ProposalView, shown: Array, radius: Array) -> N
 def _pair(picture: Picture, view: ProposalView, shown: Array, radius: Array) -> None:
     u, v = view.axes
     plot = picture.plot(
-        _effect(view.names[0], u[0], u[-1]), Axis(shorten(view.names[1], 32), v[0], v[-1])
+        _effect(view.names[0], u[0], u[-1]), Axis(shorten(view.names[1], 44), v[0], v[-1])
     )
     for k, (name, colour) in enumerate(COMPONENTS):
         own = view.component[shown] == k
         x, y = view.draws[:, shown[own]]
         plot.dots(x, y, colour, radius[own], opacity=0.55, name=name)
-    for density, name, words, colour, end in (
-        (view.target, "conditional density", "target", INK, np.nanargmax),
-        (view.parts.sum(0), "whole mixture", "the three parts together", BLUE, np.nanargmin),
+    for density, name, words, colour in (
+        (view.target, "conditional density", "target", INK),
+        (view.parts.sum(0), "whole mixture", "the three parts together", BLUE),
     ):
         for level in (-0.7, -3):
             x, y = contour_lines(u, v, np.log(density / density.max() + 1e-12), level)
             plot.line(x, y, colour, 2.5, name=name)
         if np.isfinite(x).any():
-            plot.label(x[end(x)], y[end(x)], words, colour, "right" if colour == INK else "left")
-    for k, (name, colour) in enumerate(COMPONENTS):
-        plot.label(u[0], plot.y.value(0.95 - 0.08 * k), name, colour, "right")
+            plot.label(np.nanmax(x), y[np.nanargmax(x)], words, colour, "right")

@@ -26,7 +26,7 @@ def pull(view: ShrinkageView, edge: float, k: int, raw: float, pulled: float, na
     plot.area(sd * z, 0, 0.24 * np.exp(-(z**2) / 2), GREY, 0.3)
     plot.line(0, [0, _TOP], GREY, 1.5, dash=True, name="full pooling")
     plot.segments(own, _TOP, pooled, _BOTTOM, GREY, 1.2, opacity=0.55)
-    plot.dots(own, _TOP, RED, 5, hollow=True, opacity=0.7, name="no pooling")
+    plot.dots(own, _TOP, RED, 5, hollow=True, name="no pooling")
     plot.dots(pooled, _BOTTOM, BLUE, 5, opacity=0.6, name="partial pooling")
     plot.line([raw, pulled], [_TOP, _BOTTOM], INK, 3)
     plot.dots(pulled, _BOTTOM, BLUE, 9)
@@ -60,7 +60,7 @@ def paths(view: ShrinkageView, edge: float) -> Picture:
     plot.dots(np.full(count, view.variance), view.pooled, BLUE, 5, name="partial pooling")
     plot.label(low, 0.1 * edge, "all groups alike", GREY)
     plot.label(high, 0.97 * edge, "each by its own data", RED, "left")
-    plot.label(view.fitted, 0.97 * edge, "estimated variance", GREY, "left")
+    plot.label(view.fitted, 0.97 * edge, "the fit's variance", GREY, "left")
     plot.handle(
         view.variance, -edge, f"variance {number(view.variance)}", INK,
         across="variance", grabs=True, side="left",

@@ -44,7 +44,7 @@ def dots(run: Run, theta: Theta, meaning: str) -> Picture:
     plot.dots(x, y, BLUE, np.maximum(radius, 1.3), opacity=0.5, fall=True, name="draws")
     if theta.drawn is not None:
         plot.line(theta.drawn, [0, 0.92], BLUE, 1.5, dash=True)
-        plot.label(theta.drawn, 0.92, f"draws were made for θ = {number(theta.drawn, 2)}", BLUE)
+        plot.label(theta.drawn, 0.92, "the draws were made for this θ", BLUE)
     else:
         plot.label(theta.value, 0.92, "draws move with θ", BLUE)
     plot.line(theta.value, [0, 0.9], INK, 2)
@@ -68,9 +68,9 @@ def running(
     for old in earlier:
         plot.line(old.draws, old.estimate - truth, BLUE, 1.5, opacity=0.3, name="earlier samples")
     plot.level(0, GREY, 2.5, dash=False)
-    plot.label(0, 0, "right answer", GREY)
+    plot.label(0.5 * m, -0.05, "right answer", GREY, "below")
     plot.level(yardsticks["laplace"] - truth, ORANGE, 2)
-    plot.label(0, yardsticks["laplace"] - truth, "Laplace", ORANGE, "below")
+    plot.label(0.8 * m, yardsticks["laplace"] - truth, "Laplace", ORANGE, "below")
     x, y, error = run.draws[: k + 1], run.estimate[: k + 1] - truth, run.error[: k + 1]
     plot.area(x, y - 2 * error, y + 2 * error, BLUE)
     plot.line(x, y, BLUE, name="this sample")
