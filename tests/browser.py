@@ -193,7 +193,7 @@ def faults(stage):
     return stage.evaluate("""async stage => {
         await new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)));
         const parts = "svg text, button, select, input, summary, .glmm-title, .glmm-number, " +
-            ".glmm-meaning, .glmm-nb-caption";
+            ".glmm-meaning, .glmm-why, .glmm-nb-caption";
         const edge = stage.getBoundingClientRect(), found = [];
         const boxes = [...stage.querySelectorAll(parts)].filter(e => e.checkVisibility())
             .map(e => [e.textContent.slice(0, 30), e.getBoundingClientRect()]);

@@ -102,9 +102,10 @@ class BlocksExplorer(Explorer):
                     "Effects to integrate at once in the blue block:",
                 )
             ],
+            f"The new row joins {names}. {self._integrals(split)}",
             "The random effects are unknown, so the likelihood averages (integrates) over them. "
-            "Effects that share a row of data must be averaged together, and that is far harder "
-            f"in a large block. The new row joins {names}. {self._integrals(split)}",
+            "Effects that share a row of data must be averaged together, which is far harder in "
+            "a large block.",
         )
 
     def _draw_growing(self, now: Any) -> Frame:
@@ -114,5 +115,6 @@ class BlocksExplorer(Explorer):
             draw.growing(self._graph, split, self._absent(now)),
             [self._headline(split.largest, "Effects to integrate at once in the largest block:")],
             f"With {now.rows} of these rows, the blocks that are not linked are integrated "
-            f"separately; blue is the largest. {self._integrals(split)}",
+            "separately; blue is the largest, and a lone dot is a block too. "
+            f"{self._integrals(split)}",
         )

@@ -83,7 +83,7 @@ class BoundaryExplorer(Explorer):
                 value=scene.method,
             ),
             "truth": w.SelectionSlider(description="true size", options=sizes),
-            "correlation": slider("their correlation", 0, -0.9, 0.9, 0.1),
+            "correlation": slider("the estimates' correlation", 0, -0.9, 0.9, 0.1),
             "simulate": button("Simulate 100 more", lambda: self._update("simulate")),
             "power": button("Add 30 data sets each", lambda: self._update("power")),
             "free": slider("where the likelihood would peak", 1.8, -draw.REACH, draw.REACH, 0.02),
@@ -133,6 +133,7 @@ class BoundaryExplorer(Explorer):
             )
         with self._quietly():
             self.controls["data_sets"].value = self._counts(now)[now.truth]
+        self._redraw()
 
     def _test(self, now: Any, method: str | None = None) -> Comparison:
         return self._scene.comparison(now.case, method or now.method)
@@ -188,7 +189,7 @@ class BoundaryExplorer(Explorer):
         test = self._test(now)
         tested = [shorten(name, 20) for name in test.large._names if name not in test.small._names]
         return (
-            f"For comparison, the fit below has a statistic of {test.observed:.2f} for "
+            f"For comparison, the real data give {test.observed:.2f} for "
             f"{listing(tested, 2) or 'its added terms'}, so p = "
             f"{number(test.law.tail(test.observed), 2)}."
         )

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Iterator, Mapping
+from contextlib import ExitStack
 from dataclasses import asdict
 from itertools import product
 from os import PathLike
@@ -254,7 +255,9 @@ class Explorer(Panel):
         """Do what the user did on the page."""
         name, value = request.get("name", ""), request.get("value")
         control: Any = self.controls.get(name)
-        with self._lock:
+        with self._lock, ExitStack() as later:
+            for each in self.controls.values():  # the frame goes to the page first
+                later.enter_context(each.hold_sync())
             try:
                 match request["do"]:
                     case "drag":
@@ -274,7 +277,10 @@ class Explorer(Panel):
                         self._move({name: first if self._ended(name) else self._next(name)})
                     case "stop":
                         self._job.stop()
+                        status = self._stage.status
                         self._stopped()
+                        self._job.wait()
+                        self._stage.status = status
             except Exception as error:  # a traceback here would never reach the notebook
                 self._job.show(error)
 

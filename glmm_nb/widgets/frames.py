@@ -47,6 +47,7 @@ class Frame:
     picture: Picture
     headlines: list[Headline]
     caption: str
+    why: str = ""  # what a newcomer needs to know first
     done: float | None = None
 
     def spec(self, controls: Mapping[str, Any], now: Any) -> dict[str, Any]:
@@ -70,6 +71,7 @@ class Frame:
             "handles": handles,
             "headlines": [asdict(headline) for headline in self.headlines],
             "caption": self.caption,
+            "why": self.why,
         }
 
 

@@ -91,7 +91,7 @@ class IntegralExplorer(Explorer):
             else "It is nearly a bell, so Laplace does well."
         )
         return Frame(
-            "A likelihood is an area. Laplace's shortcut uses a bell: flip or drag to make it miss",
+            "Can a bell match this curve? Flip an outcome, or drag the variance",
             draw.laplace(
                 view,
                 self._scene.window(case),
@@ -104,6 +104,9 @@ class IntegralExplorer(Explorer):
             [_miss("laplace", error)],
             f"The likelihood of {self._setting(now, view)} is the area under the grey curve. "
             f"{verdict} The log of the area is off by {number(error, 2)}.",
+            "We never see a group's random effect u. So its likelihood adds up how well every "
+            "possible u fits its outcomes: the area under a curve. That is hard to compute, and "
+            "Laplace's shortcut takes the area of a bell instead.",
         )
 
     def _draw_quadrature(self, now: Any) -> Frame:

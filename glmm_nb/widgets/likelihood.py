@@ -149,9 +149,11 @@ class LikelihoodExplorer(Explorer):
                 Headline(f"{fall:.1f}", "Your point is below the peak by", INK),
                 profile,
             ],
-            f"The slice holds {names[1]} at {number(now.at_second)}. The profile lets it follow "
-            f"the ridge, so is never lower: with {names[0]} at {number(now.at)}, it is "
+            f"The slice holds {names[1]} at {number(now.at_second)}. The profile lets it take its "
+            f"best value, so is never lower: with {names[0]} at {number(now.at)}, it is "
             f"{fall - best:.1f} higher.{rest}",
+            f"How plausible is each value of {names[0]}? That depends on {names[1]} too. A slice "
+            "fixes it. The profile is fairer: it follows the ridge of the hill.",
         )
 
     def _draw_interval(self, now: Any) -> Frame:

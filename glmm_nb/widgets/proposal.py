@@ -74,7 +74,7 @@ class ProposalExplorer(Explorer):
             "location": slider("the proposal's centre", 0, -1, 1),
             "width": slider("the proposal's width", 1, 0, 2),
             "drawn": w.IntSlider(DRAWS, 1, DRAWS, description="draws so far"),
-            "snap": button("Snap to PQL's normal", lambda: self._update("snap")),
+            "snap": button("Snap to PQL's guess", lambda: self._update("snap")),
         }
 
     def _adjust(self, changed: str) -> None:
@@ -132,10 +132,11 @@ class ProposalExplorer(Explorer):
             "Drag the blue curve over the grey one, until its draws weigh alike",
             draw.normal(target, now.location, now.width, u, weights),
             [_worth(weights)],
-            "The target shows where one group's random effect probably lies, given its data. We "
-            f"can only draw from a simpler proposal (centre {number(now.location)}, width "
-            f"{number(now.width)}), so each draw gets a weight: grey height ÷ blue height. "
-            f"{advice}",
+            f"The proposal has centre {number(now.location)} and width {number(now.width)}. Each "
+            "draw from it gets a weight, grey height ÷ blue height, so that together they "
+            f"imitate the target. {advice}",
+            "A likelihood averages over a group's unknown effect. The grey target shows where it "
+            "probably lies. We can only draw from a simpler curve, and even weights waste least.",
         )
 
     def _draw_mixture(self, now: Any) -> Frame:
@@ -145,7 +146,7 @@ class ProposalExplorer(Explorer):
             f"{name} {share:.0%}" for (name, _), share in zip(COMPONENTS, shares, strict=True)
         )
         return Frame(
-            "If the narrow curve misses, wide ones rescue it. Drag the shares: what is worth most?",
+            "If the matched normal misses, wider curves rescue it. Drag their shares",
             draw.mixture(view, mixture),
             [_worth(view.weights)],
             f"A computer cannot drag. It places the matched normal by {_CENTRES[now.centre]}. So "
@@ -156,8 +157,8 @@ class ProposalExplorer(Explorer):
 def _worth(weights: Weights) -> Headline:
     ess, m = float(weights.effective_size), len(weights.log)
     return Headline(
-        f"{ess:,.0f} draw{'s' * (round(ess) != 1)}",
-        f"With these weights, the {m:,} dots are worth",
+        f"{ess:,.0f} equal",
+        f"These {m:,} unequal draws do the work of",
         BLUE,
         ess / m,
     )

@@ -68,7 +68,7 @@ class WeightsExplorer(Explorer):
             "m": w.SelectionSlider(
                 description="number of draws", options=sizes, value=min(1024, sizes[-1])
             ),
-            "sampler": w.Dropdown(description="the draws", options=_SAMPLERS),
+            "sampler": w.Dropdown(description="when θ moves, the draws", options=_SAMPLERS),
             "progress": slider("share of the draws", 1, 1 / 32, 1, 1 / 32),
             "redraw": button("Draw a new sample", lambda: self._update("redraw")),
         }
@@ -122,23 +122,26 @@ class WeightsExplorer(Explorer):
         run, theta = self._run(now), self._theta(now)
         ess = float(run.weights.effective_size)
         where = f" (in the largest of {run.blocks:,} blocks)" if run.blocks > 1 else ""
+        kind = self.fit._problem.kinds[self.fit._names.index(now.parameter)]
+        place = "the variance of its own guesses" if kind == "variance" else "the θ that suits it"
         verdict = " The sample has collapsed." * (ess < _COLLAPSED * now.m)
         return Frame(
             "Drag the parameter θ away from the draws, and see how few still count",
             draw.dots(run, theta, theta.axis.title),
             [
                 Headline(
-                    f"{ess:,.0f} draw{'s' * (round(ess) != 1)}",
-                    f"With these weights, the {now.m:,} dots are worth",
+                    f"{ess:,.0f} equal",
+                    f"These {now.m:,} unequal draws do the work of",
                     BLUE,
                     ess / now.m,
                 )
             ],
-            "We estimate the likelihood by averaging over draws: simulated guesses at the random "
-            "effects. Each dot is a draw, placed at the θ that suits it (its height means "
-            f"nothing). The better it fits at θ = {number(theta.value)}, the larger its weight, "
-            "and its dot. The largest holds "
-            f"{percent(float(run.weights.largest))}{where}.{verdict}",
+            f"Each dot is one draw, placed at {place}; its height means nothing. Its size is its "
+            f"weight: how well it fits the data at θ = {number(theta.value)}. The largest holds "
+            f"{percent(float(run.weights.largest))} of all the weight{where}.{verdict}",
+            "The random effects are unknown, so the computer guesses them many times. Each set "
+            "of guesses is a draw. The likelihood is their average weight. If a few weights "
+            "dwarf the rest, most draws are wasted.",
         )
 
     def _draw_estimate(self, now: Any) -> Frame:
@@ -150,7 +153,7 @@ class WeightsExplorer(Explorer):
             run.worst < _COLLAPSED * now.m
         )
         return Frame(
-            "Press Play: does the estimate settle on the right answer?",
+            "Press Play: does the blue estimate settle on the grey line?",
             draw.running(run, earlier, k, yardsticks, theta),
             [
                 Headline(

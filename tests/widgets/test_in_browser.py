@@ -160,7 +160,7 @@ def test_play_runs_to_its_end_and_long_work_can_be_stopped(explorers, page):
     stage.get_by_role("button", name="Simulate 100 more").click()
     stage.get_by_role("button", name="Stop").click()
     stage.get_by_text("Stopped.").wait_for()
-    assert 4000 <= int(stage.get_by_role("slider").get_attribute("aria-valuenow")) < 4100
+    assert 4000 <= int(stage.get_by_role("slider").first.get_attribute("aria-valuenow")) < 4100
     stage.get_by_text("More controls").click()
 
 

@@ -129,7 +129,13 @@ def by_size(
     _outcomes(picture, outcomes, flipped)
     ticks = {1e-6: "0.0001%", 1e-4: "0.01%", 1e-2: "1%", 1: "100%"}
     plot = picture.plot(
-        Axis("rows in the group", sizes[0], sizes[-1], "log", {n: number(n) for n in sizes}),
+        Axis(
+            "rows in the group",
+            sizes[0],
+            sizes[-1],
+            "log",
+            {n: number(n) for n in sizes if n % 1 == 0},
+        ),
         Axis("error in the area", _FLOOR / 3, 2, "log", ticks),
     )
     plot.upright(times * rows, INK, 2, dash=False)

@@ -1,11 +1,13 @@
 """The likelihood: as a hill, as an interval, by each method, and as the optimiser climbs it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...core.arrays import Array
 from ...scenes.landscape import Climb, Landscape
 from ...scenes.likelihood import Curve, cutoff, level_of
-from ..picture import INK, Axis, Picture, Plot, contour_lines, number, percent, shorten
+from ..picture import INK, Axis, Picture, Plot, contour_lines, number, percent
 from ..sheet import GREY, PURPLE, THINGS
 
 _CONTOURS = (0.5, 1, 2, 3, 5, 8)
@@ -20,9 +22,7 @@ def _hill(picture: Picture, land: Landscape, names: list[str], colour: str, titl
     across, up = (
         _along(n, v, w.kind) for n, v, w in zip(names, land.axes, land.walks, strict=True)
     )
-    plot = picture.plot(
-        across if titled else Axis("", across.low, across.high, across.scale, {}), up, share=1.35
-    )
+    plot = picture.plot(across if titled else replace(across, title=""), up, share=1.5)
     # A rim of low ground closes each contour, so that it can be filled.
     x, y = (np.concatenate([[v[0]], v, [v[-1]]]) for v in land.axes)
     fall = np.pad(land.fall(*land.axes), 1, constant_values=1e6)
@@ -42,8 +42,8 @@ def hill(land: Landscape, names: list[str], point: tuple[float, float], method: 
         plot.level(point[1], GREY, 2.5)
         plot.upright(point[0], INK, 1)
         plot.label(land.estimate[0], land.estimate[1], "peak", colour)
-        plot.label(x[-1], land.ridge[-1], f"the ridge: best {shorten(names[1], 16)}", colour)
-        plot.label(x[-1], point[1], "your cut", GREY, "below")
+        plot.label(x[-1], land.ridge[-1], "profile", colour)
+        plot.label(x[-1], point[1], "slice", GREY, "below")
         plot.handle(*point, "drag", INK, across="at", up="at_second", grabs=True, side="below")
     plot = picture.plot(
         _along(names[0], x, land.walks[0].kind),
@@ -53,7 +53,7 @@ def hill(land: Landscape, names: list[str], point: tuple[float, float], method: 
     plot.label(
         x[late],
         -land.profile(x[late])[0],
-        "profile: along the ridge" if is_pair else "profile",
+        "profile, from the side" if is_pair else "profile",
         colour,
     )
     if is_pair:
@@ -62,7 +62,7 @@ def hill(land: Landscape, names: list[str], point: tuple[float, float], method: 
         plot.upright(point[0], INK, 1)
         plot.dots(point[0], -land.profile(point[0]), colour, 6)
         plot.dots(point[0], -land.fall(*point)[0], INK, 6)
-        plot.label(x[cut.argmin()], -cut.min() - 0.6, "slice: along your cut", GREY, "below")
+        plot.label(x[cut.argmin()], -cut.min() - 0.6, "slice, from the side", GREY, "below")
     else:
         plot.handle(point[0], -land.profile(point[0])[0], "drag", INK, across="at", grabs=True)
     return picture

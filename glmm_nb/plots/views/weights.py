@@ -68,16 +68,16 @@ def running(
     for old in earlier:
         plot.line(old.draws, old.estimate - truth, BLUE, 1.5, opacity=0.3, name="earlier samples")
     plot.level(0, GREY, 2.5, dash=False)
-    plot.label(0.5 * m, -0.05, "right answer", GREY, "below")
-    plot.level(yardsticks["laplace"] - truth, ORANGE, 2)
-    plot.label(0.8 * m, yardsticks["laplace"] - truth, "Laplace", ORANGE, "below")
+    plot.label(0.45 * m, 0, "no error", GREY, "on")
+    plot.line([0.86 * m, m], yardsticks["laplace"] - truth, ORANGE, 2, dash=True)
+    plot.label(0.93 * m, yardsticks["laplace"] - truth, "Laplace's shortcut", ORANGE, "below")
     x, y, error = run.draws[: k + 1], run.estimate[: k + 1] - truth, run.error[: k + 1]
     plot.area(x, y - 2 * error, y + 2 * error, BLUE)
     plot.line(x, y, BLUE, name="this sample")
     plot.handle(
         x[-1],
         y[-1],
-        "estimate, with its error band",
+        "estimate",
         BLUE,
         across="progress",
         read=lambda at: at / m,

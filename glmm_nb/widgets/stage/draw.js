@@ -36,8 +36,9 @@ const lettering = (colour) => `color-mix(in srgb, ${paint(colour)} 72%, var(--in
 const clamp = (value, low, high) => Math.max(low, Math.min(high, value));
 
 function textWidth(text, size, family, weight = 400) {
-  ruler.font = `${weight} ${size}px ${family}`;
-  return ruler.measureText(text).width;
+  const font = `${weight} 100px ${family}`;
+  if (ruler.last !== font) ruler.font = ruler.last = font; // setting it is slow
+  return (ruler.measureText(text).width * size) / 100;
 }
 
 // Each plot's rectangle in pixels. The first plots of all rows share a left edge.
@@ -114,7 +115,7 @@ function outline(mark, box, closed) {
 }
 
 function drawDots(group, mark, box, zoom) {
-  const [still, before] = [matchMedia("(prefers-reduced-motion: reduce)").matches, group.childElementCount];
+  const [still, before] = [box.still, group.childElementCount];
   const colour = paint(mark.colour);
   group.style.cssText = mark.hollow
     ? `fill:var(--paper);stroke:${colour};stroke-width:2;opacity:${mark.opacity ?? 1}`
@@ -203,9 +204,9 @@ function drawLabels(layer, labels, taken, height, em, family) {
   }
 }
 
-// Returns the plots' rectangles. `taken` lists the rectangles that labels must keep clear of.
-function drawPicture(svg, rows, knobs, { width, height, em, family }) {
-  const boxes = arrange(rows, width, height, em, family);
+// Returns the plots' rectangles. If `still`, new dots appear in place and do not fall.
+function drawPicture(svg, rows, knobs, { width, height, em, family, still }) {
+  const boxes = arrange(rows, width, height, em, family).map((box) => Object.assign(box, { still }));
   const zoom = (em / 14) * clamp(width / 620, 0.7, 1);
   const [axes, plots, words] = ["axes", "plots", "words"].map((name) => keyed(svg, name, () => shape(svg, "g")));
   axes.replaceChildren();

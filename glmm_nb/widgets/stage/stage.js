@@ -48,6 +48,7 @@ function mount(parent, source) {
   const fold = element(side, "details", "glmm-more");
   element(fold, "summary", "", "More controls");
   const more = element(fold, "div", "glmm-controls");
+  const why = element(side, "div", "glmm-why");
   const caption = element(frameBox, "div", "glmm-nb-caption");
   const foot = element(frameBox, "div", "glmm-foot");
   const [stop, note] = [element(foot, "button", "", "Stop"), element(foot, "span")];
@@ -252,7 +253,7 @@ function mount(parent, source) {
     fold.hidden = !frame.more?.length;
     player.hidden = !frame.process;
     if (!frame.rows?.length) return;
-    say(title, frame.title), say(caption, frame.caption);
+    say(title, frame.title), say(caption, frame.caption), say(why, frame.why);
     showNumbers(frame.headlines);
     if (!canvas.clientWidth) return;
     if (svg.view !== frame.view) svg.replaceChildren(), svg.kept?.clear();
@@ -260,7 +261,8 @@ function mount(parent, source) {
     svg.setAttribute("aria-label", `${frame.title} ${frame.caption}`);
     const style = getComputedStyle(canvas);
     const [em, family] = [parseFloat(style.fontSize), style.fontFamily];
-    const size = { width: canvas.clientWidth, height: canvas.clientHeight, em, family };
+    const still = Boolean(held) || matchMedia("(prefers-reduced-motion: reduce)").matches;
+    const size = { width: canvas.clientWidth, height: canvas.clientHeight, em, family, still };
     boxes = drawPicture(svg, frame.rows, frame.handles, size);
     showKnobs(frame);
     showSwitches(em);
