@@ -132,19 +132,27 @@ def command(page, name, **arguments):
 def run_notebook(page, address, name, explorers):
     """Open a notebook, run it all, and wait until that many explorers are drawn."""
     page.goto(f"{address[0]}/lab/tree/{name}?token={address[1]}&reset")
-    page.wait_for_function("""() => {
-        const kernel = window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel;
-        return kernel?.connectionStatus === 'connected' && kernel.status === 'idle' }""")
+    page.wait_for_function(
+        """name => {
+        const session = window.jupyterapp?.shell.currentWidget?.sessionContext?.session;
+        return session?.path === name && session.kernel?.connectionStatus === 'connected' &&
+            session.kernel.status === 'idle' }""",
+        arg=name,
+    )
     command(page, "notebook:run-all-cells")
     wait_for_explorers(page, explorers)
 
 
 def wait_for_explorers(page, count):
-    page.wait_for_function(
-        "n => [...document.querySelectorAll('.glmm-stage')].filter(e => "
-        "e.querySelector('[role=slider]')).length >= n",
-        arg=count,
-    )
+    try:
+        page.wait_for_function(
+            "n => [...document.querySelectorAll('.glmm-stage')].filter(e => "
+            "e.querySelector('[role=slider]')).length >= n",
+            arg=count,
+        )
+    except Exception as error:
+        shown = page.locator(".jp-InputPrompt, .jp-OutputArea-output, .jp-Dialog").all_inner_texts()
+        raise AssertionError(f"{[text[:80] for text in shown]}, {page.errors}") from error
 
 
 def words(stage):
