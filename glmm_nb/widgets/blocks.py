@@ -47,7 +47,7 @@ class BlocksExplorer(Explorer):
             "cut": w.SelectMultiple(description="rows that are cut", options=range(count)),
             "rows": w.IntSlider(count // 2, 0, count, description="rows so far"),
             "keep": button("Keep it, and add another", lambda: self._update("keep")),
-            "reset": button("Back to the real data", lambda: self._update("reset")),
+            "reset": button("Undo all changes", lambda: self._update("reset")),
         }
 
     def _adjust(self, changed: str) -> None:

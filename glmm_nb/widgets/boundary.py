@@ -189,7 +189,7 @@ class BoundaryExplorer(Explorer):
         test = self._test(now)
         tested = [shorten(name, 20) for name in test.large._names if name not in test.small._names]
         return (
-            f"For comparison, the real data give {test.observed:.2f} for "
+            f"For comparison, the model's own data give {test.observed:.2f} for "
             f"{listing(tested, 2) or 'its added terms'}, so p = "
             f"{number(test.law.tail(test.observed), 2)}."
         )

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ..core.weights import Weights
 from ..plots.picture import Picture, number
+from ..plots.sheet import BLUE
 from .controls import ends
 
 
@@ -37,6 +39,13 @@ class Headline:
     colour: str
     share: float | None = None
     mark: float | None = None
+
+
+def worth(weights: Weights) -> Headline:
+    """A sample's effective size."""
+    ess, m = float(weights.effective_size), len(weights.log)
+    meaning = f"Counted as draws of equal weight, these {m:,} are worth"
+    return Headline(f"{ess:,.0f} draw{'s' * (round(ess) != 1)}", meaning, BLUE, ess / m)
 
 
 @dataclass(frozen=True)

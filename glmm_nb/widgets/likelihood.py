@@ -153,7 +153,7 @@ class LikelihoodExplorer(Explorer):
             f"best value, so is never lower: with {names[0]} at {number(now.at)}, it is "
             f"{fall - best:.1f} higher.{rest}",
             f"How plausible is each value of {names[0]}? That depends on {names[1]} too. A slice "
-            "fixes it. The profile is fairer: it follows the ridge of the hill.",
+            "holds that still. The profile is fairer: it follows the ridge.",
         )
 
     def _draw_interval(self, now: Any) -> Frame:

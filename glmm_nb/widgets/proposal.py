@@ -9,12 +9,12 @@ import numpy as np
 from ..core.mixture import Mixture
 from ..core.weights import Weights
 from ..plots.picture import number
-from ..plots.sheet import BLUE, COMPONENTS
+from ..plots.sheet import COMPONENTS
 from ..plots.views import proposal as draw
 from ..scenes.proposal import DRAWS, MAX_M, ProposalScene, ProposalView
 from .controls import button, rerange, slider
 from .explorer import Explorer
-from .frames import Frame, Headline, View
+from .frames import Frame, View, worth
 
 _SHARES = ("p1", "p2", "p3")
 _CENTRES = {
@@ -127,16 +127,16 @@ class ProposalExplorer(Explorer):
         elif ratio > 1.5:
             advice = "Wide is safe, but it wastes the draws that fall outside the target."
         else:
-            advice = "A good match: the weights are nearly even."
+            advice = "A good match: the weights are nearly equal."
         return Frame(
             "Drag the blue curve over the grey one, until its draws weigh alike",
             draw.normal(target, now.location, now.width, u, weights),
-            [_worth(weights)],
+            [worth(weights)],
             f"The proposal has centre {number(now.location)} and width {number(now.width)}. Each "
             "draw from it gets a weight, grey height ÷ blue height, so that together they "
             f"imitate the target. {advice}",
             "A likelihood averages over a group's unknown effect. The grey target shows where it "
-            "probably lies. We can only draw from a simpler curve, and even weights waste least.",
+            "probably lies. We can only draw from a simpler curve, and equal weights waste least.",
         )
 
     def _draw_mixture(self, now: Any) -> Frame:
@@ -148,20 +148,10 @@ class ProposalExplorer(Explorer):
         return Frame(
             "If the matched normal misses, wider curves rescue it. Drag their shares",
             draw.mixture(view, mixture),
-            [_worth(view.weights)],
+            [worth(view.weights)],
             f"A computer cannot drag. It places the matched normal by {_CENTRES[now.centre]}. So "
             f"it also draws from two wider curves, as insurance. The weight comes from: {carried}.",
         )
-
-
-def _worth(weights: Weights) -> Headline:
-    ess, m = float(weights.effective_size), len(weights.log)
-    return Headline(
-        f"{ess:,.0f} equal",
-        f"These {m:,} unequal draws do the work of",
-        BLUE,
-        ess / m,
-    )
 
 
 def _balanced(shares: dict[str, float], changed: str) -> dict[str, float]:

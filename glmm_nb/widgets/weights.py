@@ -13,7 +13,7 @@ from ..plots.views import weights as draw
 from ..scenes.weights import Run, WeightsScene
 from .controls import button, rerange, slider
 from .explorer import Explorer
-from .frames import Frame, Headline, View
+from .frames import Frame, Headline, View, worth
 
 _SAMPLERS = [
     ("one for everything, at PQL", "published"),
@@ -126,22 +126,15 @@ class WeightsExplorer(Explorer):
         place = "the variance of its own guesses" if kind == "variance" else "the θ that suits it"
         verdict = " The sample has collapsed." * (ess < _COLLAPSED * now.m)
         return Frame(
-            "Drag the parameter θ away from the draws, and see how few still count",
+            "Can draws made for one θ serve for another? Drag θ away from them",
             draw.dots(run, theta, theta.axis.title),
-            [
-                Headline(
-                    f"{ess:,.0f} equal",
-                    f"These {now.m:,} unequal draws do the work of",
-                    BLUE,
-                    ess / now.m,
-                )
-            ],
+            [worth(run.weights)],
             f"Each dot is one draw, placed at {place}; its height means nothing. Its size is its "
             f"weight: how well it fits the data at θ = {number(theta.value)}. The largest holds "
             f"{percent(float(run.weights.largest))} of all the weight{where}.{verdict}",
-            "The random effects are unknown, so the computer guesses them many times. Each set "
-            "of guesses is a draw. The likelihood is their average weight. If a few weights "
-            "dwarf the rest, most draws are wasted.",
+            "To find the best θ we must try many. Each try averages over draws: random guesses "
+            "at the groups' unknown effects. Reusing them saves time, until a few get all the "
+            "weight.",
         )
 
     def _draw_estimate(self, now: Any) -> Frame:

@@ -13,7 +13,7 @@ _LINES, _MIDDLE = (0.82, 0.23), 0.525  # the heights of the effects, and of the 
 
 
 class Graph:
-    """Where each node and row is drawn. The blocks of the real data stand side by side."""
+    """Where each node and row is drawn. The blocks of the unchanged data stand side by side."""
 
     def __init__(self, scene: BlocksScene) -> None:
         self.scene, self.place, self.rows = scene, dict[int, tuple[float, float]](), []

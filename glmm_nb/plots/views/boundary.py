@@ -112,7 +112,7 @@ def histogram(test: Comparison, tally: Tally, count: int, most: int) -> Picture:
     plot.label(middles[0], 0.7 * expected["mixture"][1], "the mixture's prediction", green, "right")
     if 0 < test.observed < edges[-1]:
         plot.line(test.observed, [0, 0.75 * top], BLUE, 2, dash=True, name="observed")
-        plot.label(test.observed, 0.75 * top, "the real data", BLUE)
+        plot.label(test.observed, 0.75 * top, "the model's own data", BLUE)
     for law, height in (("mixture", 0.42), ("naive", 0.2))[: 1 + (len(test.law.weights) > 1)]:
         at, colour = test.critical[law], THINGS[law][1]
         plot.boxes(at, edges[-1], 0, height * top, colour, 0.1)

@@ -68,7 +68,7 @@ def running(
     for old in earlier:
         plot.line(old.draws, old.estimate - truth, BLUE, 1.5, opacity=0.3, name="earlier samples")
     plot.level(0, GREY, 2.5, dash=False)
-    plot.label(0.45 * m, 0, "no error", GREY, "on")
+    plot.label(0.65 * m, 0, "no error", GREY, "below")
     plot.line([0.86 * m, m], yardsticks["laplace"] - truth, ORANGE, 2, dash=True)
     plot.label(0.93 * m, yardsticks["laplace"] - truth, "Laplace's shortcut", ORANGE, "below")
     x, y, error = run.draws[: k + 1], run.estimate[: k + 1] - truth, run.error[: k + 1]
