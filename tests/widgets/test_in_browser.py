@@ -47,7 +47,7 @@ def page(session):
 
 def keep(widget, name):
     if folder := os.environ.get("SCREENSHOTS"):
-        widget.screenshot(path=Path(folder, f"{name}.png"))
+        widget.screenshot(path=Path(folder, f"{name}.png"), animations="disabled")
 
 
 def test_the_first_lesson_runs_and_its_figure_follows_its_handle(session, page):
