@@ -14,6 +14,13 @@ Array = NDArray[Any]
 Sparse = Any  # a scipy.sparse array; SciPy ships no types for them
 
 
+class NotComputable(ArithmeticError):
+    """The parameters are so extreme that the likelihood cannot be computed."""
+
+
+TOO_EXTREME = (NotComputable, np.linalg.LinAlgError)
+
+
 def flip(matrices: Array) -> Array:
     """Transpose each matrix of a stack."""
     return matrices.swapaxes(-1, -2)

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array, numerics
-from ..core.chibar import chibar_tail, chibar_weights, expected_information
 from ..errors import GlmmError, listing, warn
 from ..progress import progress_bar
 from .arguments import DEFAULT_SEED, Seed, choice
 from .bootstrap import bootstrap
+from .chibar import chibar_tail, chibar_weights, expected_information
 from .display import as_written
 from .fit import Fit
 from .nesting import Difference, check_same_likelihood, compare

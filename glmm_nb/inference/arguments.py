@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from ..core.arrays import Array
-from ..core.methods import METHODS, Options
+from ..core.methods.solve import METHODS, Options
 from ..core.mixture import Mixture
 from ..errors import GlmmError, listing, unknown
 from ..model.build import Model

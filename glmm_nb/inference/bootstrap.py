@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..core.arrays import Array, numerics
-from ..core.methods import Options
+from ..core.methods.solve import Options
 from ..errors import GlmmError, GlmmWarning
 from ..model.build import Model
 from ..progress import progress_bar

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Array, jacobian, outer, square_root
-from ..core.maximise import Solution
+from ..core.methods.approximation import Approximation
 from ..core.problem import Problem
+from ..core.search.solution import Solution
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ def interior(problem: Problem, x: Array, free: Array) -> Array:
     return moves & ~extreme & ~((problem.kinds == "variance") & (params == 0))
 
 
-def to_natural(solution: Solution) -> Estimate:
+def to_natural(solution: Solution[Approximation]) -> Estimate:
     """Change variables, by the chain rule and the delta method."""
     objective, x, at = solution.objective, solution.x, solution.at
     problem, size = objective.problem, len(x)

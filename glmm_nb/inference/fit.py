@@ -12,8 +12,8 @@ import pandas as pd
 from scipy import special
 
 from ..core.arrays import Array, numerics
-from ..core.methods import Options, Tuning, objective_for
-from ..core.objective import Objective
+from ..core.methods.approximation import Approximation
+from ..core.methods.solve import Options, Tuning, objective_for
 from ..errors import GlmmWarning
 from ..model.build import Model
 from . import intervals, mcmc, prediction, profiles, random_effects, simulation, storage, wald
@@ -40,7 +40,7 @@ class Fit:
         estimate: Estimate,
         problems: Sequence[str],
         n_jobs: int | None = None,
-        objective: Objective | None = None,
+        objective: Approximation | None = None,
     ) -> None:
         self._model, self._options, self._tuning, self._estimate = model, options, tuning, estimate
         self._problem, self._names, self._n_jobs = model.problem, model.names, n_jobs
@@ -53,7 +53,7 @@ class Fit:
         return self._problem.working(self._estimate.params)
 
     @cached_property
-    def _objective(self) -> Objective:
+    def _objective(self) -> Approximation:
         with numerics():
             return objective_for(self._problem, self._options, self._tuning, self._x)
 

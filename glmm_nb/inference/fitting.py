@@ -6,7 +6,7 @@ from typing import Any
 
 from ..core.arrays import numerics
 from ..core.families import Family
-from ..core.methods import Options
+from ..core.methods.solve import Options
 from ..core.mixture import Mixture
 from ..errors import GlmmError, warn
 from ..model.aster_graph import AsterGraph

@@ -4,14 +4,16 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array
-from ..core.fixed_sample import FixedSample
-from ..core.likelihood import Integrated, Laplace
-from ..core.maximise import Solution
-from ..core.mcla import MAX_DEFAULT_M, TARGET
-from ..core.methods import Options, Tuning
-from ..core.objective import Objective
-from ..core.optimise import RUNAWAY, begin, observed_information, on_a_ridge
-from ..core.weights import Weights
+from ..core.integral.weights import Weights
+from ..core.methods.approximation import Approximation
+from ..core.methods.fixed_sample import FixedSample
+from ..core.methods.integrated import Integrated
+from ..core.methods.laplace import Laplace
+from ..core.methods.mcla import MAX_DEFAULT_M, TARGET
+from ..core.methods.solve import Options, Tuning
+from ..core.search.climb import RUNAWAY, begin, on_a_ridge
+from ..core.search.information import observed_information
+from ..core.search.solution import Solution
 from ..errors import listing
 from .estimate import Estimate
 
@@ -20,7 +22,11 @@ ROUNDING_LIMIT = 0.05
 
 
 def find_problems(
-    solution: Solution, estimate: Estimate, options: Options, tuning: Tuning, names: list[str]
+    solution: Solution[Approximation],
+    estimate: Estimate,
+    options: Options,
+    tuning: Tuning,
+    names: list[str],
 ) -> list[str]:
     """What is wrong, and what to do about it."""
     problems, labels = [], np.array(names)
@@ -93,7 +99,7 @@ def find_problems(
     return problems
 
 
-def _on_a_ridge(solution: Solution) -> Array:
+def _on_a_ridge(solution: Solution[Approximation]) -> Array:
     """The variances that belong to a standard deviation that is running away."""
     problem, x = solution.objective.problem, solution.x
     flat = on_a_ridge(problem, x, solution.information) | (np.abs(x) > RUNAWAY)
@@ -101,19 +107,19 @@ def _on_a_ridge(solution: Solution) -> Array:
     return (problem.kinds == "variance") & problem.jacobian(x)[:, flat].any(1)
 
 
-def _curvature_ratio(solution: Solution) -> Array:
+def _curvature_ratio(solution: Solution[Approximation]) -> Array:
     """The factor between each standard error and Laplace's at the same point."""
     problem, x = solution.objective.problem, solution.x
     laplace, J = Laplace(problem, solution.objective.layout), problem.jacobian(x)
     state = begin(laplace, x)
-    exact = observed_information(laplace, state, np.ones(len(x), dtype=bool))
+    exact = observed_information(laplace, x, state.at, np.ones(len(x), dtype=bool))
     if np.linalg.eigvalsh(exact).min() <= 0:
         exact = state.information
     ours, theirs = (np.diag(J @ np.linalg.solve(i, J.T)) for i in (solution.information, exact))
     return np.sqrt(np.maximum(ours / theirs, theirs / ours))
 
 
-def diagnose(objective: Objective, x: Array) -> pd.DataFrame:
+def diagnose(objective: Approximation, x: Array) -> pd.DataFrame:
     """A row a block: its size, and the health of its weights. No rows if nothing was sampled."""
     layout, rows = objective.layout, np.zeros((0, 7))
     if isinstance(objective, FixedSample):

@@ -11,10 +11,10 @@ import pandas as pd
 from scipy import special
 
 from ..core.arrays import numerics
-from ..core.chains import CHAINS, chain_scores
-from ..core.likelihood import Laplace
-from ..core.methods import off_the_boundary
-from ..core.optimise import begin
+from ..core.integral.chains import CHAINS, chain_scores
+from ..core.methods.laplace import Laplace
+from ..core.search.boundary import off_the_boundary
+from ..core.search.climb import begin
 from ..errors import GlmmError
 from ..progress import progress_bar
 from .arguments import Seed, as_seed, read_params, whole

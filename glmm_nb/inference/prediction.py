@@ -12,8 +12,8 @@ from scipy import sparse, special
 
 from ..core.arrays import Array, Sparse, numerics
 from ..core.aster import AsterFamily
-from ..core.conditional import conditional, mode_of_u
 from ..core.families import Binomial, Family, Poisson
+from ..core.integral.conditional import conditional
 from ..errors import GlmmError, collecting, doubt, listing, warn
 from ..model.build import OFFSET, as_column, complete_rows, total_offset
 from ..model.matching import conform
@@ -64,7 +64,7 @@ class NewRows:
 
     def conditional(self, x: Array) -> Array:
         """eta at the conditional modes."""
-        return self.zero(x) + self.random(x)[0] @ mode_of_u(self.fit._objective, x)
+        return self.zero(x) + self.random(x)[0] @ self.fit._objective.mode_of_u(x)
 
     def marginal(self, x: Array) -> Array:
         """The mean response, averaged over the random effects."""

@@ -14,10 +14,10 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array, numerics
-from ..core.constrained import Holding, Point
-from ..core.fixed_sample import FixedSample
-from ..core.likelihood import Integrated
-from ..core.optimise import RUNAWAY
+from ..core.methods.fixed_sample import FixedSample
+from ..core.methods.integrated import Integrated
+from ..core.search.climb import RUNAWAY
+from ..core.search.holding import Holding, Point
 from ..errors import GlmmError, GlmmWarning
 from ..progress import progress_bar, tick
 from .arguments import check_level, normal_limit, positions, whole

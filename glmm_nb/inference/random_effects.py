@@ -9,8 +9,6 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array, numerics
-from ..core.conditional import mean_and_sd, mode_of_u
-from ..core.fixed_sample import FixedSample
 
 if TYPE_CHECKING:
     from .fit import Fit
@@ -31,10 +29,7 @@ def ranef(fit: Fit) -> pd.DataFrame:
     """See `Fit.ranef`."""
     objective, x = fit._objective, fit._x
     with numerics():
-        if isinstance(objective, FixedSample):
-            mean, sd = objective.mean_and_sd(x)
-        else:
-            mean, sd = mean_and_sd(objective, x)
-        mode = mode_of_u(objective, x)
-        se = np.sqrt(delta_variance(fit, lambda x: mode_of_u(objective, x)))
+        mean, sd = objective.mean_and_sd(x)
+        mode = objective.mode_of_u(x)
+        se = np.sqrt(delta_variance(fit, objective.mode_of_u))
     return fit._model.random.labels().assign(mode=mode, mean=mean, sd=sd, mode_se=se)

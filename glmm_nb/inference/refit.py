@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.arrays import Array, numerics
-from ..core.glm import fit_glm
-from ..core.methods import Options, solve
-from ..core.mode import ModeNotFound
+from ..core.arrays import TOO_EXTREME, Array, NotComputable, numerics
+from ..core.methods.glm import fit_glm
+from ..core.methods.solve import Options, solve
 from ..errors import GlmmError
 from ..model.build import Model
 from ..model.identifiability import check_recession
@@ -27,10 +26,10 @@ def fit_model(model: Model, options: Options, n_jobs: int | None = None) -> Fit:
         try:
             solution, tuning = solve(model.problem, options, glm.gamma)
             if not np.isfinite(solution.at.value):
-                raise ModeNotFound
+                raise NotComputable
             estimate = to_natural(solution)
             problems = find_problems(solution, estimate, options, tuning, model.names)
-        except (ModeNotFound, np.linalg.LinAlgError):
+        except TOO_EXTREME:
             raise GlmmError(
                 "The likelihood could not be computed near the starting values: the linear "
                 "predictor is too extreme. Check the offset and the weights, try another `start`, "

@@ -10,7 +10,6 @@ import pandas as pd
 from scipy import special
 
 from ..core.arrays import Array, numerics
-from ..core.conditional import mode_of_u
 from ..core.families import Binomial, Poisson
 from ..errors import GlmmError
 from ..progress import progress_bar
@@ -72,7 +71,7 @@ def residuals(fit: Fit, kind: str, n: int, seed: Seed) -> pd.Series:
 
 
 def _fitted_eta(fit: Fit) -> Array:
-    return fit._problem.base(fit._x) + fit._problem.effects.Z @ mode_of_u(fit._objective, fit._x)
+    return fit._problem.base(fit._x) + fit._problem.effects.Z @ fit._objective.mode_of_u(fit._x)
 
 
 def overdispersion(fit: Fit) -> dict[str, float]:

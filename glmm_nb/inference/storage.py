@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import numerics
-from ..core.methods import Options, Tuning
+from ..core.methods.solve import Options, Tuning
 from ..core.mixture import Mixture
 from ..errors import GlmmError
 from ..model.aster_graph import AsterGraph

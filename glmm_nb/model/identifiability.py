@@ -5,7 +5,7 @@ import pandas as pd
 
 from ..core.families import Binomial
 from ..core.problem import Problem
-from ..core.recession import find_recession
+from ..core.search.recession import find_recession
 from ..errors import GlmmError, listing
 from .encoding import Encoding
 from .evaluation import value_of

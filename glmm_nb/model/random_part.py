@@ -9,9 +9,9 @@ import pandas as pd
 from scipy import sparse
 
 from ..core.arrays import Array, triangular
-from ..core.batch import MAX_TOP
 from ..core.covariance import Autoregressive, Scalar, Spatial, Structure, Unstructured
 from ..core.effects import Effects, Term
+from ..core.layout.batch import MAX_TOP
 from ..errors import GlmmError, doubt, listing
 from .encoding import Encoding
 from .formula import Bar, Formula, grouping_column

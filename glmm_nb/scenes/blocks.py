@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components, depth_first_order
 
 from ..core.arrays import Array
-from ..core.blocks import find_blocks
+from ..core.layout.blocks import find_blocks
 from ..inference.fit import Fit
 from .examples import with_spread
 

@@ -10,10 +10,10 @@ import numpy as np
 from scipy import special
 
 from ..core.arrays import Array
-from ..core.chibar import chibar_weights
 from ..core.covariance import Scalar
 from ..errors import GlmmError
 from ..inference.anova import ChiBar, likelihood_ratio, null_distribution
+from ..inference.chibar import chibar_weights
 from ..inference.fit import Fit
 from ..inference.nesting import alignment, check_same_likelihood, compare
 from ..inference.refit import fit_model, refit

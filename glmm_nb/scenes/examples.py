@@ -9,7 +9,7 @@ from scipy import special
 
 from .. import datasets
 from ..core.arrays import Array
-from ..core.methods import off_the_boundary
+from ..core.search.boundary import off_the_boundary
 from ..datasets.simulators import CROSSES
 from ..errors import GlmmError
 from ..inference.fit import Fit

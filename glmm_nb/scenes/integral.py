@@ -7,8 +7,8 @@ import numpy as np
 from scipy import special
 
 from ..core.arrays import Array
-from ..core.draws import Points, default_mixture, draw, grid
 from ..core.families import Binomial, Poisson
+from ..core.integral.points import Points, default_mixture, draw, grid
 from ..inference.fit import Fit
 from .one_effect import EffectPicker, Groups
 

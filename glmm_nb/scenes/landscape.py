@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.constrained import Holding
-from ..core.maximise import settle
-from ..core.optimise import Journey, begin
+from ..core.search.boundary import settle
+from ..core.search.climb import Journey, begin
+from ..core.search.holding import Holding
 from ..errors import GlmmError
 from ..inference.fit import Fit
 from ..inference.profiles import Walk, on_grid

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from ..core.arrays import Array
-from ..core.quadrature import feasible
+from ..core.methods.quadrature import feasible
 from ..inference.arguments import normal_limit
 from ..inference.fit import Fit
 from ..inference.profiles import BOUNDS, Walk, error_at

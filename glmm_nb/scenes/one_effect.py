@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Array, summing
-from ..core.conditional import conditional
+from ..core.integral.conditional import conditional
 from ..core.problem import Response, weighted
 from ..inference.fit import Fit
 from ..progress import tick

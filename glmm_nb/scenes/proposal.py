@@ -8,13 +8,13 @@ import numpy as np
 from scipy import sparse, special
 
 from ..core.arrays import Array
-from ..core.conditional import conditional
 from ..core.covariance import Scalar
 from ..core.effects import Effects, Term
+from ..core.integral.conditional import conditional
+from ..core.integral.weights import Weights
+from ..core.methods.fixed_proposal import Proposal
 from ..core.mixture import Mixture
 from ..core.problem import Problem
-from ..core.proposal import Proposal
-from ..core.weights import Weights
 from ..inference.fit import Fit
 from .examples import by_method, with_spread
 from .one_effect import EffectPicker

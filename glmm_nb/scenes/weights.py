@@ -10,15 +10,16 @@ from scipy import special
 from scipy.sparse.linalg import splu
 
 from ..core.arrays import Array
-from ..core.conditional import conditional
-from ..core.draws import REPLICATES
-from ..core.likelihood import Integrated, Laplace
-from ..core.mcla import Sampler
-from ..core.methods import layout_for
+from ..core.integral.conditional import conditional
+from ..core.integral.points import REPLICATES
+from ..core.integral.weights import Weights
+from ..core.methods.fixed_proposal import Proposal
+from ..core.methods.integrated import Integrated
+from ..core.methods.laplace import Laplace
+from ..core.methods.mcla import Sampler
+from ..core.methods.solve import layout_for
 from ..core.mixture import Mixture
 from ..core.problem import Problem, weighted
-from ..core.proposal import Proposal
-from ..core.weights import Weights
 from ..errors import GlmmError
 from ..inference.fit import Fit
 from ..progress import tick

@@ -8,8 +8,8 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 
-from ..core.chibar import chibar_tail
 from ..errors import listing
+from ..inference.chibar import chibar_tail
 from ..inference.fit import Fit
 from ..plots.picture import INK, number, percent, shorten
 from ..plots.sheet import GREY, THINGS

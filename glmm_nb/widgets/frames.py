@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.weights import Weights
+from ..core.integral.weights import Weights
 from ..plots.picture import Picture, number
 from ..plots.sheet import BLUE
 from .controls import ends

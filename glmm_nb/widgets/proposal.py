@@ -6,8 +6,8 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 
+from ..core.integral.weights import Weights
 from ..core.mixture import Mixture
-from ..core.weights import Weights
 from ..plots.picture import number
 from ..plots.sheet import COMPONENTS
 from ..plots.views import proposal as draw

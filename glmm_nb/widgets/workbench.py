@@ -7,7 +7,7 @@ import ipywidgets as w
 import pandas as pd
 
 from ..core.families import FAMILIES
-from ..core.methods import METHODS, Options
+from ..core.methods.solve import METHODS, Options
 from ..errors import GlmmError
 from ..inference.anova import compare_fits
 from ..inference.arguments import DEFAULT_SEED

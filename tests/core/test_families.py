@@ -5,7 +5,7 @@ from scipy import special, stats
 
 import glmm_nb as gn
 from glmm_nb.core.families import FAMILIES
-from glmm_nb.core.weights import Weights
+from glmm_nb.core.integral.weights import Weights
 
 ASTER = reference("aster")
 

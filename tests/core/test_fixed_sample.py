@@ -6,7 +6,7 @@ from cases import SALAMANDER, data, differences, fitted
 from scipy import special, stats
 
 import glmm_nb as gn
-from glmm_nb.core import fixed_sample
+from glmm_nb.core.methods import fixed_sample
 
 pytestmark = pytest.mark.filterwarnings("ignore::glmm_nb.GlmmWarning")
 

@@ -8,16 +8,18 @@ from cases import SALAMANDER, differences, grouped
 from scipy import integrate, stats
 
 import glmm_nb as gn
-from glmm_nb.core import integrand, plain
+from glmm_nb.core import plain
 from glmm_nb.core.arrays import numerics
-from glmm_nb.core.batch import lay_out
-from glmm_nb.core.draws import default_mixture, draw
-from glmm_nb.core.fixed_w import FixedW
-from glmm_nb.core.likelihood import Integrated, Laplace
-from glmm_nb.core.mcla import Sampler
-from glmm_nb.core.pql import Pql
-from glmm_nb.core.quadrature import quadrature
-from glmm_nb.core.shift import Shift
+from glmm_nb.core.integral import integrand
+from glmm_nb.core.integral.points import default_mixture, draw
+from glmm_nb.core.integral.shift import Shift
+from glmm_nb.core.layout.batch import lay_out
+from glmm_nb.core.methods.fixed_w import FixedW
+from glmm_nb.core.methods.integrated import Integrated
+from glmm_nb.core.methods.laplace import Laplace
+from glmm_nb.core.methods.mcla import Sampler
+from glmm_nb.core.methods.pql import Pql
+from glmm_nb.core.methods.quadrature import quadrature
 from glmm_nb.model.build import Description, build
 
 TERMS = [

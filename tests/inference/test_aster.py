@@ -9,7 +9,7 @@ import pytest
 from cases import assert_same_fit, data, reference
 
 import glmm_nb as gn
-from glmm_nb.core.fixed_w import FixedW
+from glmm_nb.core.methods.fixed_w import FixedW
 
 ASTER = reference("aster")
 GRAPH = gn.AsterGraph({

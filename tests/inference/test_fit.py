@@ -15,7 +15,7 @@ from scipy import stats
 
 import glmm_nb as gn
 from glmm_nb import progress
-from glmm_nb.core.methods import METHODS
+from glmm_nb.core.methods.solve import METHODS
 
 
 def test_the_summary_has_everything():

@@ -7,8 +7,8 @@ from cases import CBPP, GLMM, SALAMANDER, data, fitted, grouped, reference
 from scipy import stats
 
 import glmm_nb as gn
-from glmm_nb.core.chibar import chibar_weights, simulated_weights
 from glmm_nb.inference.anova import null_distribution
+from glmm_nb.inference.chibar import chibar_weights, simulated_weights
 from glmm_nb.inference.nesting import compare
 
 LOGLIKS = reference("inference")["salamander_logliks"]

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.integral.weights import Weights
 from ...core.mixture import Mixture
-from ...core.weights import Weights
 from ...scenes.proposal import ProposalView, Target
 from ..picture import (
     INK,

@@ -11,15 +11,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from . import gradient
-from .arrays import Array
-from .batch import Layout
-from .maximise import Solution, finish, settle
-from .objective import Evaluation
-from .optimise import Journey, begin, climb
+from ..arrays import Array
+from ..integral import gradient
+from ..layout.batch import Layout
+from ..layout.precision import Factor, Precision
+from ..problem import Problem
+from ..search.boundary import settle
+from ..search.climb import Journey, begin, climb
+from ..search.objective import Evaluation
+from ..search.solution import Solution, finish
+from .approximation import Approximation
 from .pql import Penalised, Pql
-from .precision import Factor, Precision
-from .problem import Problem
 
 
 class FixedW(Penalised):
@@ -69,7 +71,9 @@ class FixedW(Penalised):
         return np.array([[-2 * self.descent_test(x, members[0])]])
 
 
-def fit_fixed_w(problem: Problem, layout: Layout, x: Array, journey: Journey) -> Solution:
+def fit_fixed_w(
+    problem: Problem, layout: Layout, x: Array, journey: Journey
+) -> Solution[Approximation]:
     """The three steps."""
     journey.stage = "pql"
     pql = Pql(problem, layout)

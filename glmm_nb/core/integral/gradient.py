@@ -7,11 +7,11 @@ step back along those paths; `name_` is the gradient of the result with respect 
 
 import numpy as np
 
-from .arrays import Array, apply, flip, outer
+from ..arrays import Array, apply, flip, outer
+from ..layout.precision import Factor
+from ..problem import weighted
 from .integrand import Moments
 from .mode import Mode
-from .precision import Factor
-from .problem import weighted
 
 
 def in_parameters(mode: Mode, base_: Array, A_: Factor, derivatives: Array) -> Array:

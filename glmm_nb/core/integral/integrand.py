@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from ..progress import tick
-from .arrays import Array, Sparse, apply, flip, summing
-from .batch import Batch
-from .draws import Points, hermite
+from ...progress import tick
+from ..arrays import Array, Sparse, apply, flip, summing
+from ..layout.batch import Batch
 from .mode import Mode
+from .points import Points, hermite
 
 _CHUNK = 120_000  # rows times nodes times points at once: about what the cache holds
 

@@ -4,20 +4,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import GlmmError
-from .arrays import Array
-from .batch import Layout, lay_out
+from ...errors import GlmmError
+from ..arrays import Array
+from ..layout.batch import Layout, lay_out
+from ..mixture import Mixture
+from ..problem import Problem
+from ..search.boundary import off_the_boundary
+from ..search.climb import Journey, State, begin, climb
+from ..search.solution import Solution, maximise
+from .approximation import Approximation
+from .fixed_proposal import Proposal
 from .fixed_sample import FixedSample, check_cost, fit_fixed_sample
 from .fixed_w import FixedW, fit_fixed_w
-from .likelihood import Integrated, Laplace
-from .maximise import Solution, maximise
+from .integrated import Integrated
+from .laplace import Laplace
 from .mcla import MAX_STORED, Sampler, fit_mcla, stored
-from .mixture import Mixture
-from .objective import Objective
-from .optimise import Journey, State, begin, climb
 from .pql import Pql
-from .problem import Problem
-from .proposal import Proposal
 from .quadrature import fit_quadrature, quadrature
 
 METHODS = ("mcla", "mcla-fixed", "quadrature", "laplace", "pql", "pql-fixed-w")
@@ -59,7 +61,7 @@ def layout_for(problem: Problem, method: str) -> Layout:
     return lay_out(problem, leaves=False) if method == "mcla" and all(crossed) else layout
 
 
-def objective_for(problem: Problem, options: Options, tuning: Tuning, x: Array) -> Objective:
+def objective_for(problem: Problem, options: Options, tuning: Tuning, x: Array) -> Approximation:
     """The likelihood that a fit with these options, this tuning and the estimate x maximised."""
     method, layout = options.method, layout_for(problem, options.method)
     centre = x if tuning.centre is None else problem.working(tuning.centre)
@@ -79,7 +81,9 @@ def objective_for(problem: Problem, options: Options, tuning: Tuning, x: Array) 
     return Integrated(problem, layout, points, tuning.nodes, fast=True).recentred(centre)
 
 
-def solve(problem: Problem, options: Options, gamma: Array) -> tuple[Solution, Tuning]:
+def solve(
+    problem: Problem, options: Options, gamma: Array
+) -> tuple[Solution[Approximation], Tuning]:
     """Fit by the chosen method, starting from the GLM's coefficients `gamma`."""
     method, layout = options.method, layout_for(problem, options.method)
     journey = Journey(options.max_iter, options.max_radius, stage=method)
@@ -102,7 +106,6 @@ def solve(problem: Problem, options: Options, gamma: Array) -> tuple[Solution, T
     start = _approach(Laplace(problem, layout), x, journey, options.pql and options.start is None)
     if method == "quadrature":
         solution, gap = fit_quadrature(problem, layout, start.x, journey)
-        assert isinstance(solution.objective, Integrated)
         return solution, Tuning(nodes=solution.objective.nodes, gap=gap)
     if options.m and options.m * stored(layout) > 4 * MAX_STORED:
         raise GlmmError(
@@ -112,7 +115,6 @@ def solve(problem: Problem, options: Options, gamma: Array) -> tuple[Solution, T
     sampler = Sampler(options.seed, options.proposal)
     solution = fit_mcla(problem, layout, start, sampler, options.m, journey)
     objective = solution.objective
-    assert isinstance(objective, Integrated)
     assert objective.centre is not None
     return solution, Tuning(
         objective.points[0].m, objective.nodes, problem.natural(objective.centre)
@@ -131,7 +133,7 @@ def _approach(laplace: Laplace, x: Array, journey: Journey, move: bool) -> State
 
 def _solve_as_published(
     problem: Problem, layout: Layout, options: Options, x: Array, journey: Journey
-) -> tuple[Solution, Tuning]:
+) -> tuple[Solution[Approximation], Tuning]:
     if not problem.effects.independent or problem.family._width > 1:
         raise GlmmError(
             'method="mcla-fixed" is the published method, which covers independent random effects '
@@ -145,13 +147,3 @@ def _solve_as_published(
     assert isinstance(objective, FixedSample)
     check_cost(objective, x)
     return fit_fixed_sample(objective, x, journey), tuning
-
-
-def off_the_boundary(objective: Objective, x: Array) -> Array:
-    """x, with a small value for each standard deviation that is zero."""
-    x, p = x.copy(), objective.problem.p
-    unit = objective.unit(x)
-    for members, _ in objective.problem.vanishing:
-        if not x[members].any():
-            x[members[0]] = 0.1 * unit[members[0] - p]
-    return x

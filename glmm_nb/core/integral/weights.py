@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from .arrays import Array
+from ..arrays import Array
 
 
 @dataclass(frozen=True)

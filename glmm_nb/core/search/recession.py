@@ -11,9 +11,9 @@ predecessor can gain from it. Those gains are the programme's extra variables.
 import numpy as np
 from scipy import sparse
 
-from ..progress import tick
-from .arrays import Array
-from .problem import Problem
+from ...progress import tick
+from ..arrays import Array
+from ..problem import Problem
 
 
 def find_recession(problem: Problem) -> Array:

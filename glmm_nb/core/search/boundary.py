@@ -1,29 +1,15 @@
-"""Maximise over a parameter space with a boundary, and measure the curvature at the top.
+"""Climbing in a parameter space with a boundary.
 
 In standard deviations the space has no edge, but the likelihood is even: zero is always a
 stationary point, and an optimiser only ever comes near it. So a parameter that ends up next to
 zero is set to exactly zero, and then stays there only if the likelihood falls as it leaves.
 """
 
-from dataclasses import dataclass, replace
-
 import numpy as np
 
-from .arrays import Array, positive_definite
-from .objective import Evaluation, Objective
-from .optimise import Journey, State, begin, climb, near_enough, newton_step, observed_information
-
-
-@dataclass(frozen=True)
-class Solution:
-    """An estimate in working parameters, with all that is known about it."""
-
-    objective: Objective
-    x: Array
-    at: Evaluation
-    information: Array  # minus the Hessian; meaningful where `problem.free(x)`
-    converged: bool
-    journey: Journey
+from ..arrays import Array
+from .climb import Journey, State, begin, climb
+from .objective import Objective
 
 
 def settle(objective: Objective, state: State, tolerance: float, journey: Journey) -> State:
@@ -78,43 +64,11 @@ def _leave_zero(objective: Objective, state: State, members: Array) -> Array:
     return best
 
 
-def finish(
-    objective: Objective,
-    state: State,
-    tolerance: float,
-    journey: Journey,
-    lighter: Objective | None = None,
-) -> Solution:
-    """Take the Hessian, check convergence against it, and end with one true Newton step.
-
-    The Hessian costs a pass a parameter, so it may be taken from a `lighter` objective.
-    """
-    x, information, converged = state.x, state.information, False
-    for _ in range(3 if np.isfinite(state.at.value) else 0):
-        x, free = state.x, objective.problem.free(state.x)
-        information = observed_information(
-            lighter or objective, replace(state, at=lighter(x)) if lighter else state, free
-        )
-        steering = positive_definite(information, floor=1e-9)
-        step = newton_step(steering, state.at.gradient, free)
-        if not state.converged:
-            break
-        if converged := near_enough(
-            objective.problem, replace(state, information=steering), step, 5 * tolerance
-        ):
-            # Where the likelihood is flat a long step gains nothing, and may leave the peak.
-            moved = x + step
-            crosses = any(moved[members[0]] < 0 for members, _ in objective.problem.vanishing)
-            x = x if crosses or np.abs(step[objective.problem.p :]).max(initial=0) > 0.05 else moved
-            break
-        state = settle(objective, replace(state, information=steering), tolerance, journey)
-    at = objective(x, errors=True)
-    journey.record(x, at.value)
-    return Solution(objective, x, at, information, converged, journey)
-
-
-def maximise(objective: Objective, x: Array, journey: Journey, tolerance: float = 1e-4) -> Solution:
-    """The whole job, for a deterministic objective."""
-    state = begin(objective, x)
-    journey.record(x, state.at.value)
-    return finish(objective, settle(objective, state, tolerance, journey), tolerance, journey)
+def off_the_boundary(objective: Objective, x: Array) -> Array:
+    """x, with a small value for each standard deviation that is zero."""
+    x, p = x.copy(), objective.problem.p
+    unit = objective.unit(x)
+    for members, _ in objective.problem.vanishing:
+        if not x[members].any():
+            x[members[0]] = 0.1 * unit[members[0] - p]
+    return x

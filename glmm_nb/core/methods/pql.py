@@ -8,18 +8,20 @@ Outside, phi maximises h - log det(H) / 2 at that joint mode. The only differenc
 approximation is that beta never feels the determinant.
 """
 
+from typing import Self
+
 import numpy as np
 
-from . import gradient
-from .arrays import Array
-from .batch import Layout
-from .likelihood import Laplace
-from .mode import ModeNotFound
-from .objective import Evaluation, Objective
-from .problem import Problem
+from ..arrays import Array, NotComputable
+from ..integral import gradient
+from ..layout.batch import Layout
+from ..problem import Problem
+from ..search.objective import Evaluation
+from .approximation import Approximation
+from .laplace import Laplace
 
 
-class Penalised(Objective):
+class Penalised(Approximation):
     """h, maximised over s."""
 
     def evaluate(self, x: Array, errors: bool) -> Evaluation:
@@ -46,7 +48,7 @@ class Penalised(Objective):
                     break
                 step /= 4
             x, at, last = x + step, trial, gain
-        raise ModeNotFound
+        raise NotComputable
 
 
 class Pql(Penalised):
@@ -59,15 +61,15 @@ class Pql(Penalised):
         super().__init__(problem, layout)
         self._inner, self._laplace = Penalised(problem, layout), Laplace(problem, layout)
 
-    def on(self, problem: Problem) -> "Pql":
-        return Pql(problem, self.layout)
+    def on(self, problem: Problem) -> Self:
+        return type(self)(problem, self.layout)
 
     def evaluate(self, x: Array, errors: bool) -> Evaluation:
         p = self.problem.p
         here = super().evaluate(x, errors)
-        last = self._inner._last[0] if self._inner._last else x  # a better start than x's gamma
+        last = self._inner.last[0] if self._inner.last else x  # a better start than x's gamma
         joint, height, sensitivity = self._inner.joint_mode(np.concatenate([last[:p], x[p:]]))
-        self._laplace._last = self._inner._last
+        self._laplace.last = self._inner.last
         laplace = self._laplace.evaluate(joint, errors)
         determinant = laplace.gradient - height.gradient  # the gradient of -log det(H) / 2
         follows = -np.linalg.solve(sensitivity[:p, :p], sensitivity[:p, p:])  # d gamma / d phi

@@ -4,15 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import GlmmError
-from .arrays import Array
-from .batch import Layout
-from .draws import grid
-from .likelihood import Integrated
-from .maximise import Solution, finish, settle
-from .objective import Evaluation
-from .optimise import Journey, State, begin, newton_step
-from .problem import Problem
+from ...errors import GlmmError
+from ..arrays import Array
+from ..integral.points import grid
+from ..layout.batch import Layout
+from ..problem import Problem
+from ..search.boundary import settle
+from ..search.climb import Journey, State, begin, newton_step
+from ..search.objective import Evaluation
+from ..search.solution import Solution, finish
+from .integrated import Integrated
 
 NODES = (3, 5, 7, 10, 14, 20, 28, 40, 56, 80, 112, 160, 224)
 MAX_DIMENSIONS = 4  # besides the leaves
@@ -48,7 +49,7 @@ def gap(state: State, other: Evaluation, free: Array) -> float:
 
 def fit_quadrature(
     problem: Problem, layout: Layout, x: Array, journey: Journey
-) -> tuple[Solution, float]:
+) -> tuple[Solution[Integrated], float]:
     """The estimate, and the `gap` to the rule next to the one that was used."""
     ladder = [k for k in NODES[1:] if k <= 7 or work(layout, k) <= _MAX_WORK]
     level, settled = 1, False

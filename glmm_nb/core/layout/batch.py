@@ -4,17 +4,17 @@ A batch has B blocks, each padded to t top effects and J leaves. A vector over i
 flat: the B * t top effects, then the B * J leaves. A padded effect touches no row.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from ..errors import GlmmError
-from .arrays import Array, Sparse, ranks, ranks_within, summing
+from ...errors import GlmmError
+from ..arrays import Array, Sparse, ranks, ranks_within, summing
+from ..problem import Problem, Response
 from .blocks import Blocks, find_blocks, find_leaves, find_twins
-from .problem import Problem, Response
 
 MAX_TOP = 2_000  # effects in one block's dense matrix
 MAX_ENTRIES = 12_000_000  # in any one matrix of a block
@@ -114,7 +114,7 @@ class Layout:
             result[batch.blocks] = part
         return result[self.twin]
 
-    def by_effect(self, parts: list[Array], unused: Array | float = 0.0) -> Array:
+    def by_effect(self, parts: Sequence[Array], unused: Array | float = 0.0) -> Array:
         """Gather one vector a batch into a vector over all effects."""
         block, sizes = self.blocks.of_effect, self.blocks.sizes
         result = np.zeros(len(block) + 1)

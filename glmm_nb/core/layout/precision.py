@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from .arrays import Array, apply, flip, outer
+from ..arrays import Array, apply, flip, outer
 from .batch import Batch
 
 

@@ -9,15 +9,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .arrays import Array, outer, positive_definite
-from .batch import Layout
-from .draws import REPLICATES, Points, default_mixture, draw
-from .likelihood import Integrated
-from .maximise import Solution, finish, settle
-from .mixture import Mixture
-from .objective import Evaluation
-from .optimise import Journey, State, begin, climb, on_a_ridge
-from .problem import Problem
+from ..arrays import Array, outer, positive_definite
+from ..integral.points import REPLICATES, Points, default_mixture, draw
+from ..layout.batch import Layout
+from ..mixture import Mixture
+from ..problem import Problem
+from ..search.boundary import settle
+from ..search.climb import Journey, State, begin, climb, on_a_ridge
+from ..search.objective import Evaluation
+from ..search.solution import Solution, finish
+from .integrated import Integrated
 from .quadrature import NODES, gap
 
 TARGET = 0.01  # Monte Carlo error of each estimate, as a share of its standard error
@@ -83,7 +84,7 @@ def fit_mcla(
     sampler: Sampler,
     m: int | None,
     journey: Journey,
-) -> Solution:
+) -> Solution[Integrated]:
     """Maximise the Monte Carlo likelihood, with `m` draws or with as many as it takes."""
     low = max(batch.t for batch in layout.batches) <= 2
     pilot = min(128 if low else 256, _most_draws(layout, 5, _CHEAP_WORK), m or MAX_DEFAULT_M)
@@ -182,7 +183,9 @@ def _enough_nodes(
     return objective.using(nodes=nodes), (finer.value - at.value, finer.gradient - at.gradient)
 
 
-def _with_other_errors(solution: Solution, missed: tuple[float, Array]) -> Solution:
+def _with_other_errors(
+    solution: Solution[Integrated], missed: tuple[float, Array]
+) -> Solution[Integrated]:
     """Count the leaves' quadrature error, and the optimiser's, as Monte Carlo error too."""
     at, (value, gradient) = solution.at, missed
     if at.gradient_variance is None:

@@ -9,10 +9,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..progress import tick
-from .arrays import Array, outer, positive_definite
+from ...progress import tick
+from ..arrays import Array, outer, positive_definite
+from ..problem import Problem
+from .information import rough_information
 from .objective import Evaluation, Objective
-from .problem import Problem
 
 RUNAWAY = 40.0  # a standard deviation this large on the link scale is on its way to infinity
 
@@ -51,16 +52,6 @@ def begin(objective: Objective, x: Array, information: Array | None = None) -> S
         known = np.isfinite(at.value)
         information = rough_information(objective, x, at) if known else np.eye(len(x))
     return State(x, at, information)
-
-
-def rough_information(objective: Objective, x: Array, at: Evaluation) -> Array:
-    """The average information, plus the curvature that squaring a standard deviation adds."""
-    information, p = objective.information(x), objective.problem.p
-    information[range(p, len(x)), range(p, len(x))] += 0.01
-    for members, _ in objective.problem.vanishing:
-        if size := x[members] @ x[members]:
-            information[members, members] += max(0, -(x[members] @ at.gradient[members]) / size)
-    return positive_definite(information)
 
 
 def newton_step(information: Array, gradient: Array, free: Array) -> Array:
@@ -160,26 +151,3 @@ def _updated(information: Array, step: Array, change: Array) -> Array:
     return positive_definite(
         information - outer(expected, expected) / modelled + outer(change, change) / seen
     )
-
-
-def observed_information(objective: Objective, state: State, free: Array) -> Array:
-    """Minus the Hessian, by differences of the exact gradient; other rows are left as they were.
-
-    The differences are taken along directions one standard error long, so that a badly
-    conditioned model loses no digits.
-    """
-    block, p = np.ix_(free, free), objective.problem.p
-    guess = rough_information(objective, state.x, state.at)
-    guess[range(p, len(free)), range(p, len(free))] += 1 / (state.x[p:] ** 2 + 1e-6)
-    root = np.linalg.cholesky(guess[block])
-    directions = np.linalg.inv(root)
-    changes = np.empty_like(directions)
-    for k, direction in enumerate(directions):
-        moved = state.x.copy()
-        moved[free] += objective.difference * direction
-        changes[k] = (state.at.gradient - objective(moved).gradient)[free] / objective.difference
-        tick("standard errors")
-    whitened = changes @ directions.T
-    information = np.diag(np.diag(state.information))
-    information[block] = root @ (whitened + whitened.T) @ root.T / 2
-    return information

@@ -14,9 +14,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from .arrays import Array, ranks_within
-from .covariance import Scalar
-from .problem import Problem
+from ..arrays import Array, ranks_within
+from ..covariance import Scalar
+from ..problem import Problem
 
 
 @dataclass(frozen=True)

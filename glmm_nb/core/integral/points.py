@@ -14,8 +14,8 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from .arrays import Array
-from .mixture import Mixture, log_normal, log_t
+from ..arrays import Array
+from ..mixture import Mixture, log_normal, log_t
 
 REPLICATES = 8  # independent scramblings, whose spread gives the Monte Carlo error
 _BITS = 30

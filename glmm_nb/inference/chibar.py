@@ -11,11 +11,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse, special
 
+from ..core.arrays import Array, Sparse, outer
+from ..core.families import derivative
+from ..core.integral.conditional import conditional
+from ..core.problem import Problem, weighted
 from ..progress import tick
-from .arrays import Array, Sparse, outer
-from .conditional import conditional
-from .families import derivative
-from .problem import Problem, weighted
 
 
 def chibar_weights(covariance: Array) -> Array:

@@ -10,15 +10,11 @@ from functools import partial
 
 import numpy as np
 
-from ..progress import tick
-from .arrays import Array
-from .batch import Batch
-from .precision import Factor, Precision
-from .problem import weighted
-
-
-class ModeNotFound(ArithmeticError):
-    """The parameters are so extreme that the mode cannot be computed."""
+from ...progress import tick
+from ..arrays import TOO_EXTREME, Array, NotComputable
+from ..layout.batch import Batch, Layout
+from ..layout.precision import Factor, Precision
+from ..problem import Problem, weighted
 
 
 @dataclass(frozen=True)
@@ -44,7 +40,18 @@ class Mode:
         return self.H.A
 
 
-def find_mode(batch: Batch, base: Array, A: Factor, near: Mode | None = None) -> Mode:
+def find_modes(
+    problem: Problem, layout: Layout, x: Array, near: list[Mode] | None = None
+) -> list[Mode]:
+    """The mode of each batch at the parameters x."""
+    base, values = problem.base(x), problem.effects.values(x[problem.p :])
+    return [
+        _find_mode(batch, base[batch.rows], Factor.of(batch, values), near[k] if near else None)
+        for k, batch in enumerate(layout.batches)
+    ]
+
+
+def _find_mode(batch: Batch, base: Array, A: Factor, near: Mode | None) -> Mode:
     """The mode when eta = base + Z A s, starting from that of nearby parameters if given."""
     for start in (near, None) if near else (None,):
         try:
@@ -55,9 +62,9 @@ def find_mode(batch: Batch, base: Array, A: Factor, near: Mode | None = None) ->
                 target = start.g + batch.Zt @ weighted(start.W, start.eta - base)
                 s = Precision(batch, A, start.H.K).solve(A.T.times(target))
             return _newton(batch, base, A, s, steps=30 if start else 200)
-        except (ModeNotFound, np.linalg.LinAlgError):
+        except TOO_EXTREME:
             continue
-    raise ModeNotFound
+    raise NotComputable
 
 
 def _newton(batch: Batch, base: Array, A: Factor, s: Array, steps: int) -> Mode:
@@ -90,7 +97,7 @@ def _newton(batch: Batch, base: Array, A: Factor, s: Array, steps: int) -> Mode:
             step = step * _step_lengths(partial(height_along, s, step), height, gain, blur)[owner]
         s = s + step
         eta, r, height = at(s)
-    raise ModeNotFound
+    raise NotComputable
 
 
 def _step_lengths(

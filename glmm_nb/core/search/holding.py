@@ -9,11 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import null_space
 
-from .arrays import Array
-from .effects import Effects
-from .mode import ModeNotFound
+from ..arrays import TOO_EXTREME, Array
+from ..effects import Effects
+from .climb import RUNAWAY, Journey, begin, climb
 from .objective import Evaluation, Objective
-from .optimise import RUNAWAY, Journey, begin, climb
 
 
 @dataclass(frozen=True)
@@ -29,7 +28,7 @@ class Rotated(Objective):
     """`inner` at `rotation @ x`, where the first entries alone set the held coefficients."""
 
     def __init__(self, inner: Objective, rotation: Array) -> None:
-        super().__init__(inner.problem, inner.layout)
+        super().__init__(inner.problem)
         self.inner, self.rotation, self.noise = inner, rotation, inner.noise
 
     def evaluate(self, x: Array, errors: bool) -> Evaluation:
@@ -90,7 +89,7 @@ class Holding:
             state = climb(
                 rotated, begin(rotated, x @ self.rotation), self.free, tolerance, Journey(60)
             )
-        except (ModeNotFound, np.linalg.LinAlgError):
+        except TOO_EXTREME:
             return Point(near, -np.inf, False)
         params = problem.natural(self.rotation @ state.x)
         params[self.held] = values

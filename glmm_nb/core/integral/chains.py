@@ -7,12 +7,12 @@ importance weights and no approximation. The normal approximation only shapes th
 
 import numpy as np
 
-from ..progress import tick
-from .arrays import Array, jacobian, summing
-from .batch import lay_out
+from ...progress import tick
+from ..arrays import Array, jacobian, summing
+from ..layout.batch import lay_out
+from ..problem import Problem
 from .conditional import conditional
-from .likelihood import Laplace
-from .problem import Problem
+from .mode import find_modes
 
 CHAINS = 32
 _LEAPS = 4
@@ -40,9 +40,12 @@ def chain_scores(
 
     # By parts, v(z)'F'(s) + div v has mean zero for any field v, and may be added to the score.
     # Taking v to be how s moves with each parameter, at a fixed z, cancels most of the noise.
-    laplace, moves = Laplace(problem, lay_out(problem)), 1e-6 * np.eye(len(x))[p:]
+    layout, moves = lay_out(problem), 1e-6 * np.eye(len(x))[p:]
+    near = find_modes(problem, layout, x)
     drift = jacobian(
-        lambda x: laplace.layout.by_effect([mode.s for mode in laplace.modes(x)]), x, 1e-6
+        lambda x: layout.by_effect([mode.s for mode in find_modes(problem, layout, x, near)]),
+        x,
+        1e-6,
     )
     pairs = [(conditional(problem, x + h), conditional(problem, x - h)) for h in moves]
     dT = [(above.T - below.T) / 2e-6 for above, below in pairs]

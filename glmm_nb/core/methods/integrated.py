@@ -1,4 +1,4 @@
-"""The Laplace approximation, and its correction by Monte Carlo or by quadrature.
+"""The Laplace approximation corrected by points: Monte Carlo draws, or quadrature nodes.
 
 For one block, with F(s) = log f(y | A s) - s's / 2 and T T' = H^-1,
 
@@ -10,33 +10,23 @@ every theta, and it is zero when the integrand is normal.
 
 from copy import copy
 from functools import partial, reduce
+from typing import Self
 
 import numpy as np
 
-from . import gradient
-from .arrays import Array
-from .batch import Batch, Layout
-from .draws import Points
-from .integrand import Integrand, Moments, Sums
-from .mode import Mode
-from .objective import Evaluation, Objective
-from .problem import Problem
-from .shift import Shift
+from ..arrays import Array
+from ..integral import gradient
+from ..integral.integrand import Integrand, Moments, Sums
+from ..integral.mode import Mode
+from ..integral.points import Points
+from ..integral.shift import Shift
+from ..layout.batch import Batch, Layout
+from ..problem import Problem
+from ..search.objective import Evaluation
+from .approximation import Approximation
 
 
-class Laplace(Objective):
-    """A normal curve in place of each block's integrand. Exact for a plain GLM."""
-
-    def evaluate(self, x: Array, errors: bool) -> Evaluation:
-        value, total, derivatives = self.problem.constant, np.zeros(len(x)), self.derivatives(x)
-        for mode in self.modes(x):
-            copies = mode.batch.copies
-            value += copies @ (mode.height - mode.H.half_log_det)
-            total += copies @ gradient.in_parameters(mode, *gradient.of_laplace(mode), derivatives)
-        return Evaluation(value, total)
-
-
-class Integrated(Objective):
+class Integrated(Approximation):
     """Laplace corrected by `points` over each block's top, and `nodes` over each leaf.
 
     With `fast`, passes that only steer the optimiser run in single precision where that is safe.
@@ -71,7 +61,7 @@ class Integrated(Objective):
         kept = self.points[0].m // self.points[0].replicates * runs
         return self.using([Points(p.z[..., :kept], p.log_weight[:, :kept]) for p in self.points])
 
-    def recentred(self, x: Array) -> "Integrated":
+    def recentred(self, x: Array) -> Self:
         """The same, with the draws moved to the conditional mean at x."""
         if not self.random:
             return self
@@ -117,6 +107,9 @@ class Integrated(Objective):
                     value_variance += value_error @ value_error * count / (count - 1)
                     variance += error.T @ error * count / (count - 1)
         return Evaluation(value, total, value_variance, variance, self.layout.by_block(effective))
+
+    def _moments(self, x: Array, k: int) -> Moments:
+        return self.integrand(x, k).moments(self.points[k], 0, self.points[k].m)
 
     def log_weights(self, x: Array) -> list[Array]:
         """(B, m) log importance weights for each batch."""

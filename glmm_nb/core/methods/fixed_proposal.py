@@ -12,10 +12,10 @@ import numpy as np
 from scipy import special
 from scipy.sparse.linalg import splu
 
-from .arrays import Array, Sparse, summing
-from .conditional import conditional
-from .mixture import Mixture, log_normal, log_t
-from .problem import Problem, weighted
+from ..arrays import Array, Sparse, summing
+from ..integral.conditional import conditional
+from ..mixture import Mixture, log_normal, log_t
+from ..problem import Problem, weighted
 
 
 class Proposal:

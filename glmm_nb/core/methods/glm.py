@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import GlmmError
-from ..progress import tick
-from .arrays import Array, positive_definite
-from .problem import Problem, weighted
+from ...errors import GlmmError
+from ...progress import tick
+from ..arrays import Array, positive_definite
+from ..problem import Problem, weighted
 
 
 @dataclass(frozen=True)

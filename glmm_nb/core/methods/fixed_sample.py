@@ -12,16 +12,17 @@ from functools import cached_property
 
 import numpy as np
 
-from ..errors import GlmmError, doubt
-from ..progress import tick
-from .arrays import Array, outer, summing
-from .batch import Layout
-from .maximise import Solution
-from .objective import Evaluation, Objective
-from .optimise import Journey
-from .problem import Problem
-from .proposal import Proposal
-from .weights import Weights
+from ...errors import GlmmError, doubt
+from ...progress import tick
+from ..arrays import Array, outer, summing
+from ..integral.weights import Weights
+from ..layout.batch import Layout
+from ..problem import Problem
+from ..search.climb import Journey
+from ..search.objective import Evaluation
+from ..search.solution import Solution
+from .approximation import Approximation
+from .fixed_proposal import Proposal
 
 _CHUNK = 200_000  # rows times draws at once
 _KEPT = 10_000_000  # effects times draws worth keeping; larger samples are made again each pass
@@ -41,7 +42,7 @@ class Pass:
     gradient_variance: Array  # (3.9), over m
 
 
-class FixedSample(Objective):
+class FixedSample(Approximation):
     """The approximation (3.1), from `m` draws of `proposal`."""
 
     def __init__(
@@ -160,7 +161,7 @@ def check_cost(objective: FixedSample, x: Array) -> None:
         )
 
 
-def fit_fixed_sample(objective: FixedSample, x: Array, journey: Journey) -> Solution:
+def fit_fixed_sample(objective: FixedSample, x: Array, journey: Journey) -> Solution[Approximation]:
     """Maximise by a trust region, as the thesis does."""
     from scipy.optimize import minimize
 

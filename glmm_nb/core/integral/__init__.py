@@ -1,0 +1,1 @@
+"""The integral over the effects at one parameter value, and its gradient. Nothing here climbs."""

@@ -1,0 +1,101 @@
+"""What all the methods share: the conditional modes, and the rough curvature that they give."""
+
+from typing import Self
+
+import numpy as np
+
+from ..arrays import Array
+from ..integral.conditional import mean_and_variance
+from ..integral.integrand import Moments
+from ..integral.mode import Mode, find_modes
+from ..layout.batch import Layout
+from ..layout.precision import Factor
+from ..problem import Problem, weighted
+from ..search.objective import Objective
+
+
+class Approximation(Objective):
+    """An approximation to the log likelihood. A method subclasses it, and writes `evaluate`."""
+
+    def __init__(self, problem: Problem, layout: Layout) -> None:
+        super().__init__(problem)
+        self.layout = layout
+        self.last: tuple[Array, list[Mode]] | None = None  # the latest x, and its modes
+
+    def on(self, problem: Problem) -> Self:
+        other = super().on(problem)
+        other.last = None
+        return other
+
+    def modes(self, x: Array) -> list[Mode]:
+        """The conditional modes of every batch. The last ones found start the next search."""
+        last = self.last
+        if last is not None and np.array_equal(last[0], x):
+            return last[1]
+        modes = find_modes(self.problem, self.layout, x, last[1] if last else None)
+        self.last = (x.copy(), modes)
+        return modes
+
+    def derivatives(self, x: Array) -> Array:
+        """The derivatives of the entries of A."""
+        return self.problem.effects.derivatives(x[self.problem.p :])
+
+    def sensitivity(self, x: Array) -> Array:
+        """V'PV, where P = W - W Z A H^-1 A'Z'W is the precision of the working response.
+
+        V holds the columns of Q and, for each entry of phi, the derivative of Var(eta) times r.
+        """
+        p, derivatives = self.problem.p, self.derivatives(x)
+        total = np.zeros((len(x), len(x)))
+        for mode in self.modes(x):
+            batch, A = mode.batch, mode.A
+            V = np.empty((len(batch.rows), len(x)))
+            V[:, :p] = batch.Q
+            for j, column in enumerate(derivatives.T):
+                dA = Factor.of(batch, column)
+                V[:, p + j] = batch.Z @ (dA.times(mode.s) + A.times(dA.T.times(mode.g)))
+            pulls = batch.Zt @ weighted(mode.W, V)
+            solved = np.array([mode.H.solve(A.T.times(pull)) for pull in pulls.T])
+            # As a sum of two squares, which stays positive when the data pin the effects down.
+            rest = V - batch.Z @ np.array([A.times(s) for s in solved]).T
+            total += (rest * batch.copies[batch.block_of_row, None]).T @ weighted(mode.W, rest)
+            total += (solved * batch.copies[batch.block_of_effect]) @ solved.T
+        return total
+
+    def information(self, x: Array) -> Array:
+        """The average information of linear mixed models: cheap, and near enough to steer by."""
+        total, p = self.sensitivity(x), self.problem.p
+        total[p:, p:] /= 2
+        total[:p, p:] /= 2
+        total[p:, :p] /= 2
+        return total
+
+    def unit(self, x: Array) -> Array:
+        squares, counts = np.zeros((2, len(x) - self.problem.p))
+        derivatives = self.derivatives(x)
+        for mode in self.modes(x):
+            H, batch = mode.H, mode.batch
+            top = H.K[: batch.B * batch.t**2].reshape(-1, batch.t, batch.t).diagonal(0, 1, 2)
+            k = np.concatenate([top.ravel()[batch.top_entries // batch.t], H.k.ravel()])
+            moved = derivatives[batch.source] ** 2
+            squares += k @ moved
+            counts += (moved > 0).sum(0)
+        return np.minimum(np.sqrt((counts + 1e-12) / (squares + 1e-12)), 1.0)
+
+    def mode_of_u(self, x: Array) -> Array:
+        """(q,) the conditional mode of u."""
+        return self.layout.by_effect([mode.A.times(mode.s) for mode in self.modes(x)])
+
+    def mean_and_sd(self, x: Array) -> tuple[Array, Array]:
+        """The conditional means and standard deviations of u, by the method's own integration."""
+        means, variances = zip(
+            *(mean_and_variance(mode, self._moments(x, k)) for k, mode in enumerate(self.modes(x))),
+            strict=True,
+        )
+        prior = self.problem.effects.factor(x[self.problem.p :]).power(2).sum(1)
+        variance = self.layout.by_effect(variances, prior)
+        return self.layout.by_effect(means), np.sqrt(np.maximum(variance, 0))
+
+    def _moments(self, x: Array, k: int) -> Moments | None:
+        """Of the k-th batch's points; None where the normal approximation stands for them."""
+        return None

@@ -1,0 +1,1 @@
+"""Maximising an `Objective` over a space with a boundary. Nothing here knows of integrals."""

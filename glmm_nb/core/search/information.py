@@ -1,0 +1,40 @@
+"""Minus the Hessian: a rough one to steer by, and the observed one for standard errors."""
+
+import numpy as np
+
+from ...progress import tick
+from ..arrays import Array, positive_definite
+from .objective import Evaluation, Objective
+
+
+def rough_information(objective: Objective, x: Array, at: Evaluation) -> Array:
+    """The average information, plus the curvature that squaring a standard deviation adds."""
+    information, p = objective.information(x), objective.problem.p
+    information[range(p, len(x)), range(p, len(x))] += 0.01
+    for members, _ in objective.problem.vanishing:
+        if size := x[members] @ x[members]:
+            information[members, members] += max(0, -(x[members] @ at.gradient[members]) / size)
+    return positive_definite(information)
+
+
+def observed_information(objective: Objective, x: Array, at: Evaluation, free: Array) -> Array:
+    """Minus the Hessian, by differences of the exact gradient. Rows not `free` are zero.
+
+    The differences are taken along directions one standard error long, so that a badly
+    conditioned model loses no digits.
+    """
+    block, p = np.ix_(free, free), objective.problem.p
+    guess = rough_information(objective, x, at)
+    guess[range(p, len(free)), range(p, len(free))] += 1 / (x[p:] ** 2 + 1e-6)
+    root = np.linalg.cholesky(guess[block])
+    directions = np.linalg.inv(root)
+    changes = np.empty_like(directions)
+    for k, direction in enumerate(directions):
+        moved = x.copy()
+        moved[free] += objective.difference * direction
+        changes[k] = (at.gradient - objective(moved).gradient)[free] / objective.difference
+        tick("standard errors")
+    whitened = changes @ directions.T
+    information = np.zeros_like(guess)
+    information[block] = root @ (whitened + whitened.T) @ root.T / 2
+    return information

@@ -1,0 +1,84 @@
+"""What the optimiser asks of a likelihood: a value, its gradient, and a rough curvature."""
+
+from abc import ABC, abstractmethod
+from copy import copy
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ..arrays import TOO_EXTREME, Array
+from ..problem import Problem
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """A log likelihood and its gradient in x; on request, with their Monte Carlo errors."""
+
+    value: float
+    gradient: Array
+    value_variance: float = 0.0
+    gradient_variance: Array | None = None
+    effective: Array | None = None  # each block's effective sample size
+
+
+class Objective(ABC):
+    """A log likelihood, as a function of the working parameters x."""
+
+    #: The step for finite differences of the gradient, in standard errors.
+    difference = 1e-5
+    #: A standard deviation within this many of its standard errors of zero cannot be told from it.
+    resolution = 2e-3
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        #: Rounding error in the value, which is a sum of terms as large as y log y.
+        self.noise = 1e-9 + 1e-13 * float(np.abs(problem.response.y).sum() + len(problem.y))
+        self.difference = max(self.difference, min(self.noise, 1) ** 0.5 / 100)  # for huge counts
+
+    def __call__(self, x: Array, errors: bool = False) -> Evaluation:
+        """Evaluate at x. A point too extreme to compute has the value minus infinity."""
+        try:
+            result = self.evaluate(x, errors)
+            if np.isfinite(result.value) and np.isfinite(result.gradient).all():
+                return result
+        except TOO_EXTREME:
+            pass
+        return Evaluation(-np.inf, np.zeros(len(x)))
+
+    @abstractmethod
+    def evaluate(self, x: Array, errors: bool) -> Evaluation:
+        """The method's own formula."""
+
+    @abstractmethod
+    def information(self, x: Array) -> Array:
+        """Roughly minus the Hessian."""
+
+    @abstractmethod
+    def unit(self, x: Array) -> Array:
+        """For each entry of phi, the size at which its effects start to rival the data's noise."""
+
+    def curvature_at_zero(self, x: Array, members: Array) -> Array:
+        """The Hessian in a set of parameters that are zero: twice the slope in their variance.
+
+        The slope in a standard deviation is zero there by symmetry, and so says nothing.
+        """
+        size = self.resolution * self.unit(x)[members - self.problem.p].min() / 4
+        moves = size * np.eye(len(x))[members]
+        rows = np.array([(self(x + h).gradient - self(x - h).gradient)[members] for h in moves])
+        return (rows + rows.T) / (4 * size)
+
+    def slope_at_zero(self, x: Array, j: int) -> float:
+        """For independent effects and x[j] = 0: the one-sided slope in that variance."""
+        curvature = self.curvature_at_zero(x, np.array([j]))[0, 0]
+        return float(curvature / 2 / self.problem.natural(np.eye(len(x))[j])[j])
+
+    def on(self, problem: Problem) -> Self:
+        """The same method and draws, for the same model in other working parameters."""
+        other = copy(self)
+        other.problem = problem
+        return other
+
+    def recentred(self, x: Array) -> Self:
+        """The same method, tuned for use near x."""
+        return self

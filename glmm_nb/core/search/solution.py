@@ -1,0 +1,71 @@
+"""The end of a search: the curvature at the top, a check of convergence, and the record of both."""
+
+from dataclasses import dataclass, replace
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from ..arrays import Array, positive_definite
+from .boundary import settle
+from .climb import Journey, State, begin, near_enough, newton_step
+from .information import observed_information
+from .objective import Evaluation, Objective
+
+Method = TypeVar("Method", bound=Objective)
+Method_co = TypeVar("Method_co", bound=Objective, covariant=True)
+
+
+@dataclass(frozen=True)
+class Solution(Generic[Method_co]):
+    """An estimate in working parameters, with all that is known about it."""
+
+    objective: Method_co
+    x: Array
+    at: Evaluation
+    information: Array  # minus the Hessian; meaningful where `problem.free(x)`
+    converged: bool
+    journey: Journey
+
+
+def finish(
+    objective: Method,
+    state: State,
+    tolerance: float,
+    journey: Journey,
+    lighter: Objective | None = None,
+) -> Solution[Method]:
+    """Take the Hessian, check convergence against it, and end with one true Newton step.
+
+    The Hessian costs a pass a parameter, so it may be taken from a `lighter` objective.
+    """
+    x, information, converged = state.x, state.information, False
+    for _ in range(3 if np.isfinite(state.at.value) else 0):
+        x, free = state.x, objective.problem.free(state.x)
+        information = observed_information(
+            lighter or objective, x, lighter(x) if lighter else state.at, free
+        ) + np.diag(np.diag(state.information) * ~free)
+        steering = positive_definite(information, floor=1e-9)
+        step = newton_step(steering, state.at.gradient, free)
+        if not state.converged:
+            break
+        if converged := near_enough(
+            objective.problem, replace(state, information=steering), step, 5 * tolerance
+        ):
+            # Where the likelihood is flat a long step gains nothing, and may leave the peak.
+            moved = x + step
+            crosses = any(moved[members[0]] < 0 for members, _ in objective.problem.vanishing)
+            x = x if crosses or np.abs(step[objective.problem.p :]).max(initial=0) > 0.05 else moved
+            break
+        state = settle(objective, replace(state, information=steering), tolerance, journey)
+    at = objective(x, errors=True)
+    journey.record(x, at.value)
+    return Solution(objective, x, at, information, converged, journey)
+
+
+def maximise(
+    objective: Method, x: Array, journey: Journey, tolerance: float = 1e-4
+) -> Solution[Method]:
+    """The whole job, for a deterministic objective."""
+    state = begin(objective, x)
+    journey.record(x, state.at.value)
+    return finish(objective, settle(objective, state, tolerance, journey), tolerance, journey)
