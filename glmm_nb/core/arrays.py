@@ -13,6 +13,13 @@ from scipy import sparse
 Array = NDArray[Any]
 Sparse = Any  # a scipy.sparse array; SciPy ships no types for them
 
+_STEP = 0.02
+_STENCILS = {  # seven-point central differences, by order of derivative
+    1: np.array([-1, 9, -45, 0, 45, -9, 1]) / 60,
+    2: np.array([2, -27, 270, -490, 270, -27, 2]) / 180,
+    3: np.array([1, -8, 13, 0, -13, 8, -1]) / 8,
+}
+
 
 class NotComputable(ArithmeticError):
     """The parameters are so extreme that the likelihood cannot be computed."""
@@ -61,6 +68,16 @@ def jacobian(function: Callable[[Array], Array], x: Array, step: float = 1e-5) -
         return np.zeros((len(function(x)), 0))
     moves = step * np.eye(len(x))
     return np.array([function(x + h) - function(x - h) for h in moves]).T / (2 * step)
+
+
+def derivative(function: Callable[[Array], Array], eta: Array, order: int = 1) -> Array:
+    """A numerical derivative of an elementwise function, good to about nine digits."""
+    step = _STEP * np.maximum(1, np.abs(eta) / 10)
+    with np.errstate(all="ignore"):
+        if not np.isfinite(function(np.zeros(1))).all():  # the domain ends at zero: stay clear
+            step = _STEP * np.abs(eta) / 2
+        terms = (w * function(eta + k * step) for k, w in enumerate(_STENCILS[order], -3) if w)
+        return np.asarray(sum(terms)) / step**order
 
 
 def triangular(matrix: Array) -> Array:

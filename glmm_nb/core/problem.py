@@ -7,54 +7,15 @@ import numpy as np
 
 from .arrays import Array, jacobian, triangular
 from .effects import Effects
-from .families import Family
-
-
-@dataclass(frozen=True)
-class Response:
-    """The data term of the log likelihood: sum(y * eta - size * c(eta)), weights included."""
-
-    family: Family
-    y: Array
-    size: Array
-
-    def take(self, rows: Array) -> "Response":
-        """Some of the rows."""
-        return Response(self.family, self.y[rows], self.size[rows])
-
-    def at(self, eta: Array) -> tuple[Array, Array]:
-        """Each row's log likelihood, less its constant, and its residual r."""
-        cumulant, mean = self.family._cumulant_and_mean(eta.copy())
-        return self.y * eta - self.size * cumulant, self.y - self.size * mean
-
-    def terms(self, eta: Array) -> Array:
-        """The log likelihoods alone, for each column of eta (n, k). May overwrite `eta`."""
-        linear = self.y[:, None] * eta
-        return linear - self.size[:, None] * self.family._cumulant_and_mean(eta)[0]
-
-    def curvature(self, eta: Array) -> Array:
-        """W, as (n, width): each row against the rows of its individual."""
-        return self.size[:, None] * self.family._curvature(eta)
-
-    def curvature_gradient(self, eta: Array, adjoint: Array) -> Array:
-        """The gradient in eta of sum(adjoint * W)."""
-        return self.family._curvature_gradient(eta, self.size[:, None] * adjoint)
-
-
-def weighted(W: Array, v: Array) -> Array:
-    """W v, for W as `Response.curvature` gives it and v of shape (n,) or (n, k)."""
-    width = W.shape[1]
-    if width == 1:
-        return W * v if v.ndim == 2 else W[:, 0] * v
-    blocks = W.reshape(-1, width, width)
-    return (blocks @ v.reshape(len(blocks), width, v.size // len(v))).reshape(v.shape)
+from .families.density import Density
+from .families.response import Response
 
 
 @dataclass(frozen=True)
 class Problem:
     """Everything that defines a likelihood. X must have full column rank."""
 
-    family: Family
+    family: Density
     y: Array  # (n,)
     trials: Array  # (n,): ones, except for the binomial
     weights: Array  # (n,): multiply the rows' log likelihoods
@@ -70,7 +31,7 @@ class Problem:
     @cached_property
     def response(self) -> Response:
         """The data term."""
-        return Response(self.family, self.weights * self.y, self.weights * self.trials)
+        return Response(self.family, self.y, self.trials, self.weights)
 
     @cached_property
     def constant(self) -> float:

@@ -11,10 +11,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse, special
 
-from ..core.arrays import Array, Sparse, outer
-from ..core.families import derivative
+from ..core.arrays import Array, Sparse, derivative, outer
+from ..core.families.exponential import Exponential
+from ..core.families.response import weighted
 from ..core.integral.conditional import conditional
-from ..core.problem import Problem, weighted
+from ..core.problem import Problem
 from ..progress import tick
 
 
@@ -77,11 +78,12 @@ def expected_information(null: Problem, x: Array, X: Array, designs: Sequence[Sp
             rest = unexplained(design[:, start : start + size].toarray())
             loads[:, j] += (rest**2).sum(1)
             variances[j] += [((other.T @ weighted(W, rest)) ** 2).sum() / 2 for other in designs]
-    if null.family._width > 1:  # aster: the normal term alone
-        return variances
-    family, size_, X = null.family, null.response.size[:, None], np.linalg.qr(X)[0]
-    third = size_ * family._third(normal.eta)[:, None] * loads
-    fourth = size_ * derivative(family._third, normal.eta)[:, None] * loads
+    family = null.family
+    if not isinstance(family, Exponential) or family.width > 1:
+        return variances  # the normal term alone
+    loaded, X = (null.weights * null.trials)[:, None] * loads, np.linalg.qr(X)[0]
+    third = family.third(normal.eta)[:, None] * loaded
+    fourth = derivative(family.third, normal.eta)[:, None] * loaded
     rest = unexplained(X)
     cross = rest.T @ third / 2
     exact = (

@@ -96,7 +96,7 @@ class Fit:
     @property
     def nobs(self) -> int:
         """The number of rows used, not counting those with a weight of zero or no trials."""
-        return int((self._problem.response.size > 0).sum())
+        return int(self._problem.response.informative.sum())
 
     @property
     def dropped_rows(self) -> int:
@@ -170,7 +170,7 @@ class Fit:
     @property
     def bic(self) -> float:
         """Schwarz's criterion, counting rows (in an aster model, individuals)."""
-        units = self.nobs // self._problem.family._width
+        units = self.nobs // self._problem.family.width
         return float(np.log(units)) * len(self._names) - 2 * self.loglik
 
     @property

@@ -57,7 +57,7 @@ def find_problems(
             + (f"{more}." if fixed_sample else "Simplify the model, or use profile intervals.")
         )
     problem = solution.objective.problem
-    terms = problem.response.y * np.log1p(np.abs(problem.y))  # as large as any in the sum
+    terms = problem.weights * problem.y * np.log1p(np.abs(problem.y))  # as large as any in the sum
     if (rounding := 2e-16 * float(np.abs(terms).sum())) > ROUNDING_LIMIT:
         problems.append(
             f"The counts are so large that rounding error in the log likelihood may reach "

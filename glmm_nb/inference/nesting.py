@@ -14,7 +14,6 @@ from scipy import sparse
 
 from ..core.arrays import Array, Sparse
 from ..core.covariance import Spatial, Unstructured
-from ..core.families import Binomial, probe
 from ..core.problem import Problem
 from ..errors import GlmmError, listing
 
@@ -38,11 +37,7 @@ class Difference:
 def check_comparable(a: Fit, b: Fit) -> None:
     """Refuse fits whose likelihoods are not of the same data in the same sense."""
     pa, pb, graphs = a._problem, b._problem, [fit._model.description.graph for fit in (a, b)]
-    binomial = isinstance(pa.family, Binomial) and isinstance(pb.family, Binomial)
-    same = type(pa.family) is type(pb.family) and pa.family.name == pb.family.name
-    if same and not graphs[0]:
-        same = np.allclose(probe(pa.family), probe(pb.family), equal_nan=True)
-    if repr(graphs[0]) != repr(graphs[1]) or not (binomial or same):
+    if repr(graphs[0]) != repr(graphs[1]) or not pa.family.same_as(pb.family):
         raise GlmmError(
             f"The fits have different families, {graphs[0] or pa.family.name} and "
             f"{graphs[1] or pb.family.name}, so neither is a special case of the other."

@@ -11,8 +11,9 @@ import pandas as pd
 from scipy import sparse, special
 
 from ..core.arrays import Array, Sparse, numerics
-from ..core.aster import AsterFamily
-from ..core.families import Binomial, Family, Poisson
+from ..core.families import Poisson
+from ..core.families.aster import AsterFamily
+from ..core.families.density import Density
 from ..core.integral.conditional import conditional
 from ..errors import GlmmError, collecting, doubt, listing, warn
 from ..model.build import OFFSET, as_column, complete_rows, total_offset
@@ -44,7 +45,7 @@ class NewRows:
         if model.kept.all():
             return np.zeros(len(self.rows), dtype=bool)
         fitted = model.encoding.apply(take(model.table, model.rows))
-        return ~estimable(fitted[self.problem.response.size > 0], model.kept, self.X)
+        return ~estimable(fitted[self.problem.response.informative], model.kept, self.X)
 
     def random(self, x: Array) -> tuple[Sparse, Sparse]:
         """Z over the fitted effects, and a root of the rows' marginal covariance."""
@@ -69,7 +70,7 @@ class NewRows:
     def marginal(self, x: Array) -> Array:
         """The mean response, averaged over the random effects."""
         family, eta, root = self.problem.family, self.zero(x), self.random(x)[1]
-        if family._width > 1:
+        if family.width > 1:
             return _simulated_mean(family, eta, root)
         variance = root.power(2).sum(1)
         if isinstance(family, Poisson):
@@ -91,7 +92,7 @@ class NewRows:
         return new + np.concatenate(chunks)
 
 
-def _simulated_mean(family: Family, eta: Array, root: Sparse) -> Array:
+def _simulated_mean(family: Density, eta: Array, root: Sparse) -> Array:
     """For aster models, whose nodes share effects: 4,096 fixed, stratified draws of each effect."""
     rng, total = np.random.default_rng(0), np.zeros(len(eta))
     for offset in (np.arange(32) + 0.5) / 32:
@@ -99,15 +100,6 @@ def _simulated_mean(family: Family, eta: Array, root: Sparse) -> Array:
         draws = rng.permuted(np.tile(z, (root.shape[1], 1)), axis=1)
         total += family.mean(eta[:, None] + root @ draws).mean(1) / 32
     return total
-
-
-def _link(family: Family, mean: Array, eta: Array) -> Array:
-    """The eta that gives `mean`; by Newton's method from `eta` for a user's family."""
-    if isinstance(family, Binomial | Poisson):
-        return special.logit(mean) if isinstance(family, Binomial) else np.log(mean)
-    for _ in range(50):
-        eta = eta + np.clip((mean - family.mean(eta)) / family.variance(eta), -1, 1)
-    return eta
 
 
 def predict(
@@ -138,7 +130,7 @@ def predict(
 
 def _unknowable(new: NewRows, scale: str, index: pd.Index) -> Array:
     """The rows to give no number for, said aloud. An aster mean depends on every node."""
-    bad, width = new.unknowable(), new.problem.family._width
+    bad, width = new.unknowable(), new.problem.family.width
     if scale == "response":
         bad = np.repeat(bad.reshape(-1, width).any(1), width)
     if bad.any():
@@ -153,7 +145,7 @@ def _unknowable(new: NewRows, scale: str, index: pd.Index) -> Array:
 
 def _predict(new: NewRows, kind: str, scale: str, interval: bool, level: float) -> Array:
     fit, family, n = new.fit, new.problem.family, len(new.rows)
-    width, mixing = family._width, sparse.eye_array(n, format="csr")
+    width, mixing = family.width, sparse.eye_array(n, format="csr")
     # Intervals are made on the link scale, to stay in range. An aster mean has no link of its own.
     on_link = width == 1 or scale == "link"
     function: Callable[[Array], Array] = new.conditional if kind == "conditional" else new.zero
@@ -164,10 +156,10 @@ def _predict(new: NewRows, kind: str, scale: str, interval: bool, level: float) 
     elif kind == "marginal":
 
         def function(x: Array) -> Array:
-            return _link(family, new.marginal(x), new.zero(x))
+            return family.eta_for(new.marginal(x), new.zero(x))
 
-    elif not on_link:
-        blocks = family._curvature(function(fit._x)).reshape(-1, width, width)
+    elif not on_link and isinstance(family, AsterFamily):
+        blocks = family.covariance(function(fit._x))
         mixing = sparse.bsr_array(
             (blocks, np.arange(len(blocks)), np.arange(len(blocks) + 1))
         ).tocsr()
@@ -183,7 +175,7 @@ def _predict(new: NewRows, kind: str, scale: str, interval: bool, level: float) 
     lower, upper = estimate - reach, estimate + reach
     if on_link and scale == "response":
         se, (estimate, lower, upper) = (
-            se * family.variance(estimate),
+            se * family.mean_slope(estimate),
             map(family.mean, (estimate, lower, upper)),
         )
     elif not on_link and isinstance(family, AsterFamily):
@@ -191,7 +183,7 @@ def _predict(new: NewRows, kind: str, scale: str, interval: bool, level: float) 
     return np.column_stack([estimate, se, lower, upper])
 
 
-def _mean_of(family: Family, eta: Callable[[Array], Array], x: Array) -> Array:
+def _mean_of(family: Density, eta: Callable[[Array], Array], x: Array) -> Array:
     return family.mean(eta(x))
 
 

@@ -11,7 +11,7 @@ from scipy import special
 
 from ..core.arrays import Array, numerics
 from ..core.families import Binomial, Poisson
-from ..errors import GlmmError
+from ..model.aster_graph import density_of
 from ..progress import progress_bar
 from .arguments import Seed, as_seed, choice, read_params, whole
 
@@ -58,15 +58,9 @@ def residuals(fit: Fit, kind: str, n: int, seed: Seed) -> pd.Series:
             values = _quantile(
                 fit, whole(n, "n", 10, 1_000_000), np.random.default_rng(as_seed(seed))
             )
-        elif isinstance(family, Binomial | Poisson):
-            loss = special.kl_div(y, mean)
-            if isinstance(family, Binomial):
-                loss += special.kl_div(trials - y, trials * family.mean(-eta))
-            values = np.sign(y - mean) * np.sqrt(2 * problem.weights * np.maximum(loss, 0))
         else:
-            raise GlmmError(
-                'Deviance residuals need a built-in family. Use "pearson" or "quantile".'
-            )
+            loss = np.maximum(family.deviance(eta, y, trials), 0)
+            values = np.sign(y - mean) * np.sqrt(problem.weights * loss)
     return pd.Series(*fit._model.in_table_order(values), name=kind)
 
 
@@ -80,7 +74,7 @@ def overdispersion(fit: Fit) -> dict[str, float]:
     counts = {}
     if graph:
         with numerics():
-            by_node = graph._family.count_residuals(problem.y, _fitted_eta(fit))
+            by_node = density_of(graph).count_residuals(problem.y, _fitted_eta(fit))
         counts = dict(zip(graph.nodes, map(pd.Series, by_node), strict=True))
     elif isinstance(family, Poisson) or (isinstance(family, Binomial) and problem.trials.max() > 1):
         counts = {"": fit.residuals("pearson")}

@@ -18,7 +18,7 @@ from ..core.arrays import numerics
 from ..core.methods.solve import Options, Tuning
 from ..core.mixture import Mixture
 from ..errors import GlmmError
-from ..model.aster_graph import AsterGraph
+from ..model.aster_graph import AsterGraph, entries_of
 from ..model.build import Description, build
 from ..model.table import is_labels, is_time
 from .estimate import Estimate
@@ -55,7 +55,7 @@ def record(fit: Fit) -> dict[str, Any]:
         "format": FORMAT,
         "description": {
             **_fields(description, _DESCRIPTION),
-            "family": graph._entries if graph else description.family,
+            "family": entries_of(graph) if graph else description.family,
         },
         "options": {
             **_fields(options, _OPTIONS),

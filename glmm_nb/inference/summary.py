@@ -138,7 +138,7 @@ def _family(fit: Fit) -> str:
 
 
 def _data(fit: Fit) -> str:
-    width = fit._problem.family._width
+    width = fit._problem.family.width
     text = f"{fit.nobs:,} rows" + (f" on {fit.nobs // width:,} individuals" if width > 1 else "")
     if dropped := fit.dropped_rows:
         text += f" ({dropped:,} row{'s' * (dropped > 1)} dropped for missing values)"

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array
-from ..core.aster import AsterFamily
-from ..core.aster_nodes import NegativeBinomial, Node, NormalLocation, Standard, Truncated
 from ..core.families import Bernoulli, Poisson
+from ..core.families.aster import AsterFamily
+from ..core.families.aster_nodes import NegativeBinomial, Node, NormalLocation, Standard, Truncated
 from ..errors import GlmmError, listing, unknown
 from .table import as_frame, code
 
@@ -126,6 +126,16 @@ class AsterGraph:
 
 
 _ROOT = "root"
+
+
+def density_of(graph: AsterGraph) -> AsterFamily:
+    """The graph, as the engine sees it."""
+    return graph._family
+
+
+def entries_of(graph: AsterGraph) -> dict[str, Any]:
+    """The plain dict that makes the same graph."""
+    return dict(graph._entries)
 
 
 def _entry(name: str, entry: Any) -> tuple[str | None, str, dict[str, float]]:

@@ -11,7 +11,7 @@ from ..core.arrays import Array
 from ..core.families import Family
 from ..core.problem import Problem
 from ..errors import GlmmError, collecting, listing, unknown
-from .aster_graph import AsterGraph, arrange, check_life_histories
+from .aster_graph import AsterGraph, arrange, check_life_histories, density_of
 from .encoding import Encoding
 from .evaluation import evaluate
 from .formula import Formula, grouping_column, parse
@@ -123,7 +123,7 @@ def total_offset(description: Description, formula: Formula, rows: pd.DataFrame)
     if description.offset:
         total += as_numbers(rows[description.offset])
     if description.graph:
-        total += np.resize(description.graph._family.origin(), len(rows))
+        total += np.resize(density_of(description.graph).origin(), len(rows))
     return total
 
 
@@ -146,7 +146,7 @@ def build(
 
 def _build(description: Description, data: Any, keep: Callable[[Array], Array] | None) -> Model:
     frame, graph = as_frame(data), description.graph
-    family = graph._family if graph else find_family(description.family)
+    family = density_of(graph) if graph else find_family(description.family)
     formula = parse(description.formula, description.random, frame.columns)
     names, weighted = formula.names, [description.weights] if description.weights else []
     table, positions = complete_rows(description, frame, names.used + weighted)

@@ -70,16 +70,16 @@ def check_recession(
 
 def _uniform_cells(problem: Problem, encoding: Encoding, rows: pd.DataFrame) -> list[str]:
     """Levels whose responses are all at one end. A baseline has no coefficient to be named by."""
-    if problem.family._width > 1:
+    if problem.family.width > 1:
         return []
-    found, left = [], problem.response.size > 0
+    found, left = [], problem.response.informative
     ends = [problem.y == np.maximum(problem.trials, 1) * end for end in problem.family.support]
     for term in encoding.terms:
         if not term or not all(v.levels is not None or v.is_flag for v in term):
             continue
         coded = [code(plain(value_of(v.tree, rows, encoding.names))) for v in term]
         cells, cell = np.unique([codes for codes, _ in coded], axis=1, return_inverse=True)
-        cell, informative = cell.ravel(), problem.response.size > 0
+        cell, informative = cell.ravel(), problem.response.informative
         mixed = [np.bincount(cell, informative & ~end) > 0 for end in ends]
         for k in np.flatnonzero(~(mixed[0] & mixed[1]) & (np.bincount(cell, left) > 0)):
             pairs = zip(term, coded, cells[:, k], strict=True)

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array
-from ..core.families import FAMILIES, Bernoulli, Binomial, Family, Poisson, probe
+from ..core.families import FAMILIES, Bernoulli, Binomial, Family, Poisson
+from ..core.families.custom import Custom
+from ..core.families.density import Density
 from ..errors import GlmmError, listing
 from .cures import family_cure
 from .evaluation import evaluate, finite, value_of
@@ -31,13 +33,12 @@ class Outcome:
     success: str | None = None  # the label that counts as 1
 
 
-def find_family(family: object) -> Family:
+def find_family(family: object) -> Density:
     """A family from its name, in our spelling or R's."""
     if isinstance(family, type) and issubclass(family, Family):
         family = family()
     if isinstance(family, Family):
-        probe(family)
-        return family
+        return Custom(family)
     text = str(family).strip().casefold()[:200]
     name, link = match.groups() if (match := _R_FAMILY.fullmatch(text)) else (text, None)
     if name not in FAMILIES:
@@ -60,7 +61,7 @@ def read_response(
     tokens: Tokens,
     rows: pd.DataFrame,
     names: Names,
-    family: Family,
+    family: Density,
     weights: Array,
     index: pd.Index,
 ) -> Outcome:
@@ -141,7 +142,7 @@ def read_response(
     return Outcome(y, trials, weights, success)
 
 
-def _has_trials(family: Family) -> bool:
+def _has_trials(family: Density) -> bool:
     return not isinstance(family, Bernoulli | Poisson)
 
 

@@ -46,7 +46,7 @@ class BlocksScene:
             (np.ones(len(effects.rows)), (effects.rows, effects.columns)), (effects.q,) * 2
         )
         node_of = connected_components(tied, directed=False)[1]
-        entries, width = effects.Z.tocoo(), problem.family._width
+        entries, width = effects.Z.tocoo(), problem.family.width
         used, node = np.unique(node_of[entries.col], return_inverse=True)
         shape = (len(problem.y) // width, len(used))
         self.links = sparse.csr_array((np.ones(len(node)), (entries.row // width, node)), shape)

@@ -75,7 +75,7 @@ class IntegralScene:
         problem, rows = self.picker.problem, self.picker.rows([case.effect])
         if not isinstance(problem.family, Binomial | Poisson):
             return []
-        y = self.group(case).response.y / np.where(problem.weights[rows], problem.weights[rows], 1)
+        y = self.group(case).response.y
         trials = problem.trials[rows] if isinstance(problem.family, Binomial) else [None] * len(y)
         return list(zip(y.tolist(), trials, strict=True))
 
@@ -83,9 +83,9 @@ class IntegralScene:
         """Flipping swaps successes and failures. A count becomes 0, and a count of 0 becomes 1."""
         group = self._real(case.effect)
         response, flipped = group.response, np.isin(np.arange(len(group.z)), case.flipped)
-        other = response.size - response.y
+        other = response.trials - response.y
         if isinstance(response.family, Poisson):
-            other = response.size * (response.y == 0)
+            other = response.trials * (response.y == 0)
         return replace(group, response=replace(response, y=np.where(flipped, other, response.y)))
 
     def _window(self, case: Case) -> tuple[float, float]:
@@ -119,7 +119,7 @@ class IntegralScene:
             mode=float(mode),
             sd=float(sd),
             points=points,
-            rows=float(len(group.z) / group.response.family._width * case.times),
+            rows=float(len(group.z) / group.response.family.width * case.times),
             errors={name: float(error[0]) for name, error in errors.items()},
         )
 

@@ -1,12 +1,12 @@
 """Random effects one at a time, with all the others held at their conditional modes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..core.arrays import Array, summing
+from ..core.families.response import Response, weighted
 from ..core.integral.conditional import conditional
-from ..core.problem import Response, weighted
 from ..inference.fit import Fit
 from ..progress import tick
 from .examples import with_spread
@@ -24,7 +24,7 @@ class Groups:
     def loglik(self, u: Array) -> Array:
         """log f(y | u), less its constant, for u of shape (groups, k)."""
         eta = self.base[:, None] + self.z[:, None] * u[self.label]
-        return summing(self.label, len(u)) @ self.response.terms(eta)
+        return summing(self.label, len(u)) @ self.response.at(eta)[0]
 
     def slopes(self, u: Array) -> tuple[Array, Array]:
         """Each group's score in u, and minus its second derivative."""
@@ -61,9 +61,7 @@ class Groups:
             np.repeat(np.arange(len(times)), len(self.z)),
         )
         response = self.response.take(rows)
-        response = Response(
-            response.family, response.y * times[label], response.size * times[label]
-        )
+        response = replace(response, weights=response.weights * times[label])
         return Groups(response, self.base[rows], self.z[rows], label)
 
 
@@ -91,7 +89,7 @@ class EffectPicker:
 
     def rows(self, effects: list[int]) -> Array:
         """The rows that some effects touch, with the rest of those individuals' rows."""
-        width = self.problem.family._width
+        width = self.problem.family.width
         units = np.unique(self.Z[:, effects].indices // width)
         return (units[:, None] * width + np.arange(width)).ravel()
 

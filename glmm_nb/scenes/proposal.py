@@ -72,7 +72,7 @@ class ProposalScene:
             # A correlated effect is shown by its own part: the column of A that it alone adds.
             sd = np.sqrt(normal.A[:, chosen].power(2).sum(0))
             M = (problem.effects.Z @ normal.A[:, chosen]).toarray()
-            width = problem.family._width
+            width = problem.family.width
             rows = np.repeat(M.reshape(-1, width * len(chosen)).any(1), width)
             offset = normal.eta - M @ normal.mode[chosen]
             terms = [

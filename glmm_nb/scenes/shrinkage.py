@@ -76,13 +76,13 @@ class ShrinkageScene:
             self.groups.base[rows],
             self.groups.z[rows],
         )
-        response = replace(response, y=response.size * response.family.mean(base + z * raw))
+        response = replace(response, y=response.trials * response.family.mean(base + z * raw))
         return float(Groups(response, base, z, 0 * rows).mode(np.array([variance]))[0][0])
 
     def view(self, variance: float) -> ShrinkageView:
         """The conditional modes at a variance."""
         pooled, sd = self.groups.mode(np.full(len(self.table), variance))
-        rows = np.bincount(self.groups.label) // self.groups.response.family._width
+        rows = np.bincount(self.groups.label) // self.groups.response.family.width
         return ShrinkageView(
             self.table["level"].tolist(), rows, self.unpooled, pooled, sd, sd**2 / variance,
             variance, self.fitted, self.variances, self.paths, self.total,

@@ -10,6 +10,7 @@ from scipy import special
 from scipy.sparse.linalg import splu
 
 from ..core.arrays import Array
+from ..core.families.response import weighted
 from ..core.integral.conditional import conditional
 from ..core.integral.points import REPLICATES
 from ..core.integral.weights import Weights
@@ -19,7 +20,7 @@ from ..core.methods.laplace import Laplace
 from ..core.methods.mcla import Sampler
 from ..core.methods.solve import layout_for
 from ..core.mixture import Mixture
-from ..core.problem import Problem, weighted
+from ..core.problem import Problem
 from ..errors import GlmmError
 from ..inference.fit import Fit
 from ..progress import tick
@@ -121,10 +122,8 @@ class WeightsScene:
             Z, base = effects.Z[rows], problem.base(x)[rows]
             information = column @ weighted(response.curvature(base + Z @ np.median(u, 1)), column)
             pieces = np.array_split(u, 1 + u.shape[1] * len(rows) // 1_000_000, axis=1)
-            means = (response.family.mean(base[:, None] + Z @ piece) for piece in pieces)
-            score = column @ response.y - np.concatenate(
-                [column * response.size @ v for v in means]
-            )
+            etas = (base[:, None] + Z @ piece for piece in pieces)
+            score = np.hstack([response.totals(eta, column[:, None])[1][0] for eta in etas])
             return np.asarray(params[j] + score / (information or 1))
         step = 1e-4 * (params[j] if problem.kinds[j] != "correlation" else 1 - abs(params[j]))
         near = [problem.working(params + side * step * np.eye(len(x))[j]) for side in (-1, 1)]
@@ -218,7 +217,7 @@ class WeightsScene:
 
 def _touched(problem: Problem, effects: Array) -> Array:
     """The rows that depend on some effects, with the rest of their individuals' rows."""
-    width = problem.family._width
+    width = problem.family.width
     return np.repeat((abs(problem.effects.Z) @ effects > 0).reshape(-1, width).any(1), width)
 
 

@@ -52,7 +52,7 @@ def test_the_radish_graph_cumulant():
         phi = np.array(point["phi"], dtype=float)
         assert family.cumulant(phi).sum() == pytest.approx(point["cumulant"], rel=1e-10)
         np.testing.assert_allclose(family.mean(phi), point["gradient"], rtol=1e-10)
-        np.testing.assert_allclose(family._curvature(phi), point["hessian"], rtol=1e-10)
+        np.testing.assert_allclose(family.covariance(phi)[0], point["hessian"], rtol=1e-10)
 
 
 def test_derivatives_on_a_branching_forest():
@@ -69,15 +69,17 @@ def test_derivatives_on_a_branching_forest():
     np.testing.assert_allclose(
         family.mean(phi), differences(lambda v: family.cumulant(v).sum(), phi), rtol=1e-6
     )
-    np.testing.assert_allclose(family._curvature(phi), differences(family.mean, phi), atol=1e-6)
-    expected = differences(lambda v: (adjoint * family._curvature(v)).sum(), phi)
-    np.testing.assert_allclose(family._curvature_gradient(phi, adjoint), expected, rtol=1e-6)
+    np.testing.assert_allclose(family.covariance(phi)[0], differences(family.mean, phi), atol=1e-6)
+    expected = differences(lambda v: (adjoint * family.covariance(v)).sum(), phi)
+    np.testing.assert_allclose(
+        family.curvature_gradient(phi, None, None, adjoint), expected, rtol=1e-6
+    )
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_the_fast_binomial_kernel_is_right_far_out(dtype):
     eta = np.array([-800, -30, -1, 0, 2, 30, 79, 81, 800], dtype=dtype)
-    cumulant, mean = FAMILIES["bernoulli"]._cumulant_and_mean(eta.copy())
+    cumulant, mean = FAMILIES["bernoulli"].cumulant_and_mean(eta.copy())
     np.testing.assert_allclose(cumulant, np.logaddexp(0, eta), rtol=1e-6, atol=1e-7)
     np.testing.assert_allclose(mean, special.expit(eta), rtol=1e-6)
 

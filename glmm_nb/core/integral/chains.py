@@ -25,17 +25,12 @@ def chain_scores(
 
     Hamiltonian Monte Carlo runs on z, where s = mode + T z. Blocks are accepted separately.
     """
-    normal, effects, response, p = (
-        conditional(problem, x),
-        problem.effects,
-        problem.response,
-        problem.p,
-    )
+    normal = conditional(problem, x)
+    effects, response, p = problem.effects, problem.response, problem.p
     Z, A, T, count = effects.Z, normal.A, normal.T, normal.blocks.count + 1
     block = normal.blocks.of_effect + 1  # effects that no row touches go in block 0
     over_rows, over_effects = summing(normal.blocks.of_row + 1, count), summing(block, count)
     Zt, At, Tt, base = Z.T.tocsr(), A.T.tocsr(), T.T.tocsr(), problem.base(x)[:, None]
-    y, size = response.y[:, None], response.size[:, None]
     dA = [effects.matrix(column) for column in effects.derivatives(x[p:]).T]
 
     # By parts, v(z)'F'(s) + div v has mean zero for any field v, and may be added to the score.
@@ -53,11 +48,9 @@ def chain_scores(
 
     def at(z: Array) -> tuple[Array, Array, Array, Array, Array]:
         s = normal.mode[:, None] + T @ z
-        eta = base + Z @ (A @ s)
-        cumulant, mean = problem.family._cumulant_and_mean(eta.copy())
-        r = y - size * mean
+        terms, r = response.at(base + Z @ (A @ s))
         g = Zt @ r
-        log_density = over_rows @ (y * eta - size * cumulant) - over_effects @ s**2 / 2
+        log_density = over_rows @ terms - over_effects @ s**2 / 2
         return log_density, At @ g - s, s, r, g
 
     z = rng.normal(size=(effects.q, CHAINS)) / 2

@@ -8,8 +8,8 @@ step back along those paths; `name_` is the gradient of the result with respect 
 import numpy as np
 
 from ..arrays import Array, apply, flip, outer
+from ..families.response import weighted
 from ..layout.precision import Factor
-from ..problem import weighted
 from .integrand import Moments
 from .mode import Mode
 
@@ -46,7 +46,7 @@ def of_average(mode: Mode, moments: Moments, shift_slope: Array | None) -> tuple
     `shift_slope` (B, t) is how the points move with each effect's variance, if they are shifted.
     """
     batch, A, R, of = mode.batch, mode.A, mode.H.R, moments.of
-    r = batch.response.y - batch.response.size * moments.mean
+    r = batch.response.split.linear + batch.response.split.scale * moments.slope
     g, top_s = batch.Zt @ r, batch.split(mode.s)[0]
     empty = np.zeros((batch.B, 0))
     A_ = Factor(outer(batch.split(g)[0], top_s) + of["gz"] @ flip(R), of.get("gs", empty))

@@ -3,6 +3,8 @@
 This is where a fit spends its time. Points are taken a chunk at a time, so memory does not grow
 with their number, and each chunk is a handful of whole-array operations. `plain.py` computes the
 same numbers in a few readable lines, and the tests hold the two together.
+
+A row's log density comes as its family's `Split`: linear * eta + scale * curve(eta).
 """
 
 from dataclasses import dataclass, field
@@ -30,7 +32,7 @@ class Moments:
 
     log_total: Array  # (B,) the log of the sum of the weights
     squares: Array  # (B,) the sum of squared normalised weights: 1 / effective sample size
-    mean: Array  # (n,) of c'(eta)
+    slope: Array  # (n,) of the curve
     of: dict[str, Array] = field(default_factory=dict)
 
     def merged(self, other: "Moments", batch: Batch) -> "Moments":
@@ -41,7 +43,7 @@ class Moments:
         return Moments(
             log_total,
             (1 - share) ** 2 * self.squares + share**2 * other.squares,
-            self.mean + share[batch.block_of_row] * (other.mean - self.mean),
+            self.slope + share[batch.block_of_row] * (other.slope - self.slope),
             {key: a + shares[a.ndim] * (other.of[key] - a) for key, a in self.of.items()},
         )
 
@@ -60,30 +62,32 @@ class Sums:
 
     @cached_property
     def to_top(self) -> Sparse:
-        """Z' diag(size), for the top effects."""
+        """Z' diag(scale), for the top effects."""
         return self._to_effects(slice(self.batch.B * self.batch.t))
 
     @cached_property
     def to_leaves(self) -> Sparse:
-        """Z' diag(size), for the leaves."""
+        """Z' diag(scale), for the leaves."""
         return self._to_effects(slice(self.batch.B * self.batch.t, None))
 
     def _to_effects(self, effects: slice) -> Sparse:
         matrix = self.batch.Zt[effects].astype(self.dtype)
-        matrix.data *= self.batch.response.size[matrix.indices]
+        matrix.data *= self.batch.response.split.scale[matrix.indices]
         return matrix
 
     @cached_property
     def to_units(self) -> Sparse:
-        """Sums size * c over each leaf's rows or, without leaves, over each block's."""
+        """Sums scale * curve over each leaf's rows or, without leaves, over each block's."""
         batch = self.batch
         labels = batch.leaf_of_row if batch.J else batch.block_of_row
-        return summing(labels, batch.B * max(batch.J, 1), batch.response.size.astype(self.dtype))
+        return summing(
+            labels, batch.B * max(batch.J, 1), batch.response.split.scale.astype(self.dtype)
+        )
 
     @cached_property
-    def Zy(self) -> Array:
-        """Z'y."""
-        return self.batch.Zt @ self.batch.response.y
+    def pull(self) -> Array:
+        """Z' linear: the part of g that is the same at every point."""
+        return self.batch.Zt @ self.batch.response.split.linear
 
 
 class Integrand:
@@ -94,22 +98,22 @@ class Integrand:
         self.mode, self.sums, self.real = mode, sums, real
         self.shift = None if shift is None else shift[..., None].astype(real)
         top_s, leaf_s = batch.split(mode.s)
-        top_y, leaf_y = batch.split(sums.Zy)
+        top_pull, leaf_pull = batch.split(sums.pull)
         self.eta = mode.eta[:, None].astype(real)
         self.R, self.AR = H.R.astype(real), (A.top @ H.R).astype(real)
-        self.top_y = top_y[..., None].astype(real)
-        # The log integrand is `linear` z - |R z|^2 / 2 - c(eta), plus the leaves' own terms.
-        self.linear = apply(flip(H.R), apply(flip(A.top), top_y) - top_s)[:, None].astype(real)
-        cumulant = batch.response.family._cumulant_and_mean(mode.eta.copy())[0]
-        self.at_mode = (sums.to_units @ cumulant)[:, None].astype(real)
+        self.top_pull = top_pull[..., None].astype(real)
+        # The log integrand is `linear` z - |R z|^2 / 2, plus the curves and the leaves' own terms.
+        self.linear = apply(flip(H.R), apply(flip(A.top), top_pull) - top_s)[:, None].astype(real)
+        self.curve = batch.response.split.curve
+        self.at_mode = (sums.to_units @ self.curve(mode.eta.copy())[0])[:, None].astype(real)
         self.nodes = 1
         if batch.J:
             x, log_weight = hermite(nodes)
             self.nodes, self.x = len(x), x.astype(real)
             self.log_node = log_weight[:, None].astype(real)
             self.N = (H.G @ H.R).astype(real)
-            self.spread, self.sigma, self.leaf_s, self.leaf_y = (
-                a.reshape(-1, 1, 1).astype(real) for a in (H.d**-0.5, A.leaf, leaf_s, leaf_y)
+            self.spread, self.sigma, self.leaf_s, self.leaf_pull = (
+                a.reshape(-1, 1, 1).astype(real) for a in (H.d**-0.5, A.leaf, leaf_s, leaf_pull)
             )
             loading = np.concatenate([np.zeros(top_s.size), (A.leaf * H.d**-0.5).ravel()])
             self.loading = np.outer(batch.Z @ loading, x)[..., None].astype(real)
@@ -134,7 +138,7 @@ class Integrand:
         return total
 
     def _weigh(self, points: Points, at: slice) -> tuple[Array, Array, Array, dict[str, Array]]:
-        """For one chunk: log weights (B, m), z, the rows' means (n, m), and the leaves' moments."""
+        """For one chunk: log weights (B, m), z, the curves' slopes (n, m), the leaves' moments."""
         tick()
         batch = self.mode.batch
         z = points.z[:, :, at].astype(self.real)
@@ -145,12 +149,12 @@ class Integrand:
         log_weight = (self.linear @ z)[:, 0] - np.einsum("btm,btm->bm", step, step) / 2
         log_weight = log_weight + points.log_weight[:, at]
         if batch.J:
-            log_leaves, mean, leaves = self._integrate_leaves(z, du)
-            return log_weight + log_leaves, z, mean, leaves
+            log_leaves, slope, leaves = self._integrate_leaves(z, du)
+            return log_weight + log_leaves, z, slope, leaves
         eta = self.sums.Z @ du
         eta += self.eta
-        cumulant, mean = batch.response.family._cumulant_and_mean(eta)
-        return log_weight + (self.at_mode - self.sums.to_units @ cumulant), z, mean, {}
+        value, slope = self.curve(eta)
+        return log_weight + (self.sums.to_units @ value - self.at_mode), z, slope, {}
 
     def _integrate_leaves(self, z: Array, du: Array) -> tuple[Array, Array, dict[str, Array]]:
         """Gauss-Hermite over each leaf given the top. Arrays are (leaves or rows, nodes, m)."""
@@ -158,21 +162,21 @@ class Integrand:
         n, shape = len(self.eta), (-1, self.nodes, m)
         centre = -(self.N @ z).reshape(-1, 1, m)
         eta = sums.Z @ np.vstack([du, (self.sigma * centre)[:, 0]]) + self.eta
-        cumulant, mean = batch.response.family._cumulant_and_mean(eta[:, None] + self.loading)
+        value, slope = self.curve(eta[:, None] + self.loading)
 
         step = centre + self.spread * self.x[:, None]
-        weight = step * (self.sigma * self.leaf_y - self.leaf_s - step / 2)
-        weight -= (sums.to_units @ cumulant.reshape(n, -1)).reshape(shape)
+        weight = step * (self.sigma * self.leaf_pull - self.leaf_s - step / 2)
+        weight += (sums.to_units @ value.reshape(n, -1)).reshape(shape)
         weight += self.log_node
         peak = weight.max(1, keepdims=True)
         weight -= peak
         np.exp(weight, out=weight)
         total = weight.sum(1, keepdims=True)
         weight /= total
-        log_leaves = (np.log(total) + (peak + self.at_mode[..., None])).reshape(batch.B, -1, m)
+        log_leaves = (np.log(total) + (peak - self.at_mode[..., None])).reshape(batch.B, -1, m)
 
         # s is linear in the node, so moments in x and x^2 give all that is needed.
-        g = weight * (self.leaf_y - (sums.to_leaves @ mean.reshape(n, -1)).reshape(shape))
+        g = weight * (self.leaf_pull + (sums.to_leaves @ slope.reshape(n, -1)).reshape(shape))
         powers = np.array([np.ones_like(self.x), self.x, self.x**2])
         x, xx = (powers[1:] @ weight).swapaxes(0, 1)
         g, gx = (powers[:2] @ g).swapaxes(0, 1)
@@ -185,18 +189,18 @@ class Integrand:
             "fx": sigma * gx - sx,
             "fz": sigma * g - s,  # still to be multiplied by z
         }
-        mean = np.einsum("nkm,nkm->nm", mean, weight[batch.leaf_of_row])
-        return log_leaves.sum(1, dtype=float), mean, leaves
+        slope = np.einsum("nkm,nkm->nm", slope, weight[batch.leaf_of_row])
+        return log_leaves.sum(1, dtype=float), slope, leaves
 
     def _moments(self, points: Points, at: slice) -> Moments:
         batch = self.mode.batch
-        log_weight, z, mean, leaves = self._weigh(points, at)
+        log_weight, z, slope, leaves = self._weigh(points, at)
         peak = log_weight.max(1, keepdims=True)
         weight = np.exp(log_weight - peak)
         total = weight.sum(1, keepdims=True)
         weight = (weight / total).astype(self.real)
         weighted_z = flip(z * weight[:, None])
-        g = self.top_y - (self.sums.to_top @ mean).reshape(batch.B, batch.t, -1)
+        g = self.top_pull + (self.sums.to_top @ slope).reshape(batch.B, batch.t, -1)
         of = {"z": weighted_z.sum(1), "zz": z @ weighted_z, "gz": g @ weighted_z}
         for key, value in leaves.items():
             value = value.reshape(batch.B, batch.J, -1)
@@ -204,6 +208,6 @@ class Integrand:
         return Moments(
             (peak + np.log(total))[:, 0],
             np.einsum("bm,bm->b", weight, weight).astype(float),
-            np.einsum("nm,nm->n", mean, weight[batch.block_of_row]).astype(float),
+            np.einsum("nm,nm->n", slope, weight[batch.block_of_row]).astype(float),
             {key: value.astype(float) for key, value in of.items()},
         )

@@ -12,9 +12,10 @@ import numpy as np
 
 from ...progress import tick
 from ..arrays import TOO_EXTREME, Array, NotComputable
+from ..families.response import weighted
 from ..layout.batch import Batch, Layout
 from ..layout.precision import Factor, Precision
-from ..problem import Problem, weighted
+from ..problem import Problem
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,9 @@ def _newton(batch: Batch, base: Array, A: Factor, s: Array, steps: int) -> Mode:
             return Mode(s, eta, r, g, W, H, height)
         last = worst
         if worst > 1e-3:
-            blur = 1e-15 * np.bincount(batch.block_of_row, np.abs(batch.response.y * eta))
+            blur = 1e-15 * np.bincount(
+                batch.block_of_row, np.abs(batch.response.split.linear * eta)
+            )
             step = step * _step_lengths(partial(height_along, s, step), height, gain, blur)[owner]
         s = s + step
         eta, r, height = at(s)

@@ -13,7 +13,8 @@ from scipy import sparse
 
 from ...errors import GlmmError
 from ..arrays import Array, Sparse, ranks, ranks_within, summing
-from ..problem import Problem, Response
+from ..families.response import Response
+from ..problem import Problem
 from .blocks import Blocks, find_blocks, find_leaves, find_twins
 
 MAX_TOP = 2_000  # effects in one block's dense matrix
@@ -78,7 +79,7 @@ class Batch:
     @cached_property
     def to_W(self) -> Sparse:
         """The transpose of `to_K`."""
-        Z, width, (B, t, J) = self.Z, self.response.family._width, (self.B, self.t, self.J)
+        Z, width, (B, t, J) = self.Z, self.response.family.width, (self.B, self.t, self.J)
         left = np.repeat(np.arange(Z.shape[0]), width)
         right = left // width * width + np.tile(np.arange(width), Z.shape[0])
         counts = np.diff(Z.indptr).astype(int)
@@ -129,7 +130,7 @@ class Layout:
 def lay_out(problem: Problem, *, leaves: bool = True, merge: bool = True) -> Layout:
     """Cut a problem into batches; with `merge`, identical blocks are kept once."""
     blocks = find_blocks(problem)
-    effects, width, count = problem.effects, problem.family._width, blocks.count
+    effects, width, count = problem.effects, problem.family.width, blocks.count
     twin = find_twins(problem, blocks) if merge else np.arange(count)
     copies = np.bincount(twin, minlength=count)
     is_leaf = find_leaves(problem, blocks) if leaves else np.zeros(effects.q, dtype=bool)

@@ -40,7 +40,7 @@ class Blocks:
 
 def find_blocks(problem: Problem) -> Blocks:
     """The connected components. Rows with no random effect make one block together."""
-    effects, width = problem.effects, problem.family._width
+    effects, width = problem.effects, problem.family.width
     units, entries = len(problem.y) // width, effects.Z.tocoo()
     unit = entries.row // width
     bare = np.flatnonzero(np.bincount(unit, minlength=units) == 0)
@@ -56,7 +56,7 @@ def find_blocks(problem: Problem) -> Blocks:
 
 def find_leaves(problem: Problem, blocks: Blocks) -> Array:
     """(q,) True for the effects of the largest term that can serve as leaves."""
-    effects, width = problem.effects, problem.family._width
+    effects, width = problem.effects, problem.family.width
     leaves = np.zeros(effects.q, dtype=bool)
     used = blocks.of_effect >= 0
     best, most = slice(0, 0), 0
@@ -73,14 +73,14 @@ def find_leaves(problem: Problem, blocks: Blocks) -> Array:
 
 def find_twins(problem: Problem, blocks: Blocks) -> Array:
     """For each block, the first block with the same data and design, found by a 64-bit hash."""
-    effects, width = problem.effects, problem.family._width
+    effects, width = problem.effects, problem.family.width
     if blocks.count == 1:
         return np.zeros(1, dtype=int)
     rank, entries = blocks.rank, effects.Z.tocoo()
     n = len(problem.y)
     design = _total(entries.row, n, _hash(rank[entries.col], entries.data))
-    response = problem.response
-    rows = design + _hash(response.y, response.size, problem.offset, *problem.X.T)
+    linear, scale, _, reads = problem.response.split
+    rows = design + _hash(linear, scale, *reads, problem.offset, *problem.X.T)
     units = _mix(
         _total(np.arange(n) // width, n // width, _mix(rows + _hash(np.arange(n) % width)))
     )

@@ -5,12 +5,13 @@ from typing import Self
 import numpy as np
 
 from ..arrays import Array
+from ..families.response import weighted
 from ..integral.conditional import mean_and_variance
 from ..integral.integrand import Moments
 from ..integral.mode import Mode, find_modes
 from ..layout.batch import Layout
 from ..layout.precision import Factor
-from ..problem import Problem, weighted
+from ..problem import Problem
 from ..search.objective import Objective
 
 

@@ -13,9 +13,10 @@ from scipy import special
 from scipy.sparse.linalg import splu
 
 from ..arrays import Array, Sparse, summing
+from ..families.response import weighted
 from ..integral.conditional import conditional
 from ..mixture import Mixture, log_normal, log_t
-from ..problem import Problem, weighted
+from ..problem import Problem
 
 
 class Proposal:
@@ -80,7 +81,7 @@ class Proposal:
 
     def log_joint(self, problem: Problem, x: Array, u: Array) -> Array:
         """(count, m): log f(y, u) at other parameters, less the constant."""
-        terms = problem.response.terms(problem.base(x)[:, None] + self.Z @ u)
+        terms = problem.response.at(problem.base(x)[:, None] + self.Z @ u)[0]
         (squared,), log_det = self._distances(problem.effects.factor(x[problem.p :]), u)
         return self.over_rows @ terms + log_normal(squared, self.sizes) - log_det
 

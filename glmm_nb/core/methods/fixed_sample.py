@@ -79,24 +79,27 @@ class FixedSample(Approximation):
         """One pass at x."""
         if (last := self._passed) and last[0] == x.tobytes():
             return last[1]
-        problem, p, Q = self.problem, self.problem.p, self.problem.Q
-        y, size, family = problem.response.y, problem.response.size, problem.family
+        problem, p, Q, response = (
+            self.problem,
+            self.problem.p,
+            self.problem.Q,
+            self.problem.response,
+        )
         nu, counts = x[p:, None] ** 2, self.counts[:, None]
         base = problem.base(x)[:, None]
         constant = problem.constant - np.log(self.scale).sum()
-        logs, scores, variance, peak = [], [], np.zeros(len(y)), -np.inf
+        logs, scores, W, peak = [], [], np.zeros(len(Q)), -np.inf
         for u, log_proposal in self.sample():
             tick()
             eta, squares = base + problem.effects.Z @ u, self.squares @ u**2
-            cumulant, mean = family._cumulant_and_mean(eta.copy())
+            data, fixed = response.totals(eta, Q)
             log_prior = -(counts * np.log(2 * np.pi * nu) + squares / nu).sum(0) / 2
-            logs.append(constant + y @ eta - size @ cumulant + log_prior - log_proposal)
-            fixed = (Q.T @ y)[:, None] - (Q.T * size) @ mean
+            logs.append(constant + data + log_prior - log_proposal)
             scores.append(np.vstack([fixed, (squares / nu - counts) / (2 * nu)]))
             old, peak = peak, max(peak, logs[-1].max())
             weight = np.exp(logs[-1] - peak)
-            variance *= np.exp(old - peak)
-            variance += family.variance(eta[:, weight > 1e-18]) @ weight[weight > 1e-18]
+            W *= np.exp(old - peak)
+            W += response.curvatures(eta[:, weight > 1e-18]) @ weight[weight > 1e-18]
 
         weights = Weights(np.concatenate(logs))
         w, total = weights.normalised, np.exp(weights.log - peak).sum()
@@ -105,7 +108,7 @@ class FixedSample(Approximation):
         gradient = score @ w
         centred = score - gradient[:, None]
         hessian = (centred * w) @ centred.T
-        hessian[:p, :p] -= (Q.T * (size * variance / total)) @ Q
+        hessian[:p, :p] -= (Q.T * (W / total)) @ Q
         hessian[p:, p:] -= np.diag(2 * gradient[p:] / nu[:, 0] + self.counts / (2 * nu[:, 0] ** 2))
         value = peak + np.log(total / self.m)
         result = Pass(weights, value, gradient, hessian, (centred * w**2) @ centred.T)

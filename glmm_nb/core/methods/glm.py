@@ -7,7 +7,8 @@ import numpy as np
 from ...errors import GlmmError
 from ...progress import tick
 from ..arrays import Array, positive_definite
-from ..problem import Problem, weighted
+from ..families.response import weighted
+from ..problem import Problem
 
 
 @dataclass(frozen=True)
@@ -57,5 +58,5 @@ def fit_glm(problem: Problem) -> GlmFit:
                 "produce. Check it against the family's range."
             )
     # At a true maximum the last step is tiny. Along a direction of recession it stays near one.
-    extreme = (response.curvature(eta).max(1) < 1e-9 * response.size).any()
+    extreme = (response.curvature(eta).max(1) < 1e-9 * problem.weights * problem.trials).any()
     return GlmFit(gamma, suspect=bool(extreme or np.abs(Q @ step).max() > 1e-3))

@@ -42,10 +42,9 @@ class Integrated(Approximation):
         self.centre: Array | None = None
         self._shifts: list[Shift | None] = [None] * len(points)
         self._exact = self._quick = [Sums(batch, np.float64) for batch in layout.batches]
-        if fast and problem.family._single_precision and all(map(_is_light, layout.batches)):
+        if fast and problem.family.single_precision and all(map(_is_light, layout.batches)):
             self._quick = [Sums(batch, np.float32) for batch in layout.batches]
-            response = problem.response
-            self.noise += 2e-6 * float(np.linalg.norm(np.maximum(response.y, response.size)))
+            self.noise += 2e-6 * float(np.linalg.norm(problem.response.sizes))
             self.difference = 4e-3
         if self.random:
             self.resolution = 0.04
@@ -119,4 +118,4 @@ class Integrated(Approximation):
 def _is_light(batch: Batch) -> bool:
     """Whether the sums in a log weight are short enough for float32 to hold five decimals."""
     labels = batch.leaf_of_row if batch.J else batch.block_of_row
-    return bool(np.bincount(labels, np.maximum(batch.response.size, batch.response.y)).max() <= 300)
+    return bool(np.bincount(labels, batch.response.sizes).max() <= 300)

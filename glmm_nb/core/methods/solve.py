@@ -134,7 +134,7 @@ def _approach(laplace: Laplace, x: Array, journey: Journey, move: bool) -> State
 def _solve_as_published(
     problem: Problem, layout: Layout, options: Options, x: Array, journey: Journey
 ) -> tuple[Solution[Approximation], Tuning]:
-    if not problem.effects.independent or problem.family._width > 1:
+    if not problem.effects.independent or problem.family.width > 1:
         raise GlmmError(
             'method="mcla-fixed" is the published method, which covers independent random effects '
             'in ordinary GLMMs only. Use the default, method="mcla".'

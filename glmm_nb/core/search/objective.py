@@ -33,7 +33,9 @@ class Objective(ABC):
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         #: Rounding error in the value, which is a sum of terms as large as y log y.
-        self.noise = 1e-9 + 1e-13 * float(np.abs(problem.response.y).sum() + len(problem.y))
+        self.noise = 1e-9 + 1e-13 * float(
+            np.abs(problem.weights * problem.y).sum() + len(problem.y)
+        )
         self.difference = max(self.difference, min(self.noise, 1) ** 0.5 / 100)  # for huge counts
 
     def __call__(self, x: Array, errors: bool = False) -> Evaluation:

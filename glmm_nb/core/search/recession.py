@@ -20,7 +20,7 @@ def find_recession(problem: Problem) -> Array:
     """(p,) which coefficients take part in a direction of recession. It names as few as it can."""
     from scipy.optimize import linprog
 
-    tree, p = problem.family._tree(), problem.p
+    tree, p = problem.family.tree(), problem.p
     width, scale = len(tree), np.sqrt((problem.X**2).mean(0))
     table = np.column_stack([problem.X / scale, problem.y, problem.trials])
     table = np.unique(table.reshape(-1, width * (p + 2)), axis=0).reshape(-1, p + 2)

@@ -140,7 +140,7 @@ def distortion(exact: Array, laplace: Array, critical: float, count: int, most: 
     plot.dots(x, y, INK, 3, opacity=0.4, fall=True, name="data sets")
     plot.label(0.6 * top, 0.62 * top, "if they agreed", GREY, "left")
     if len(y) and np.mean(y == 0) > np.mean(x == 0) + 0.1:
-        plot.label(0.02 * top, 0.0007 * top, "Laplace says 0", ORANGE)
+        plot.label(0.12 * top, 0.0007 * top, "↓ Laplace says 0", ORANGE)
     plot.label(critical, 0.12 * critical, "exact rejects →", BLUE, "right")
     plot.label(0, 1.2 * critical, "↑ Laplace rejects", ORANGE, "right")
     _counter(picture, count, most)

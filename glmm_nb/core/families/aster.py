@@ -14,13 +14,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..errors import GlmmError
-from .arrays import Array, apply, flip
+from ...errors import GlmmError
+from ..arrays import Array, apply, flip
 from .aster_nodes import Node
-from .families import Family, finite
+from .density import HUGE, finite
+from .exponential import Exponential
 
 
-class AsterFamily(Family):
+class AsterFamily(Exponential):
     """`predecessors[j]` is less than j, or -1 for a node that hangs from the root."""
 
     name = "aster"
@@ -28,10 +29,10 @@ class AsterFamily(Family):
 
     def __init__(self, predecessors: Sequence[int], nodes: Sequence[Node]) -> None:
         self.predecessors, self.nodes = tuple(predecessors), tuple(nodes)
-        self._width = len(nodes)
+        self.width = len(nodes)
 
     def _by_node(self, rows: Array) -> Array:
-        return rows.reshape(-1, self._width, *rows.shape[1:]).swapaxes(0, 1).copy()
+        return rows.reshape(-1, self.width, *rows.shape[1:]).swapaxes(0, 1).copy()
 
     def _by_row(self, nodes: Array) -> Array:
         return nodes.swapaxes(0, 1).reshape(-1, *nodes.shape[2:])
@@ -61,34 +62,38 @@ class AsterFamily(Family):
 
     def cumulant(self, eta: Array) -> Array:
         """Each individual's c(eta), held in the rows of the nodes that hang from the root."""
-        return self._cumulant_and_mean(eta)[0]
+        return self.cumulant_and_mean(eta)[0]
 
     def mean(self, eta: Array) -> Array:
         _, cumulants, before = self._conditional(eta)
         return self._by_row(before * cumulants[1])
 
     def variance(self, eta: Array) -> Array:
-        return self._curvature(eta).reshape(-1, self._width, self._width).diagonal(0, 1, 2).ravel()
+        return self.covariance(eta).diagonal(0, 1, 2).ravel()
 
-    def _cumulant_and_mean(self, eta: Array) -> tuple[Array, Array]:
+    def covariance(self, eta: Array) -> Array:
+        """(individuals, nodes, nodes)"""
+        return self._innovations(eta)[3]
+
+    def cumulant_and_mean(self, eta: Array) -> tuple[Array, Array]:
         _, (c, xi), before = self._conditional(eta)
         c[np.array(self.predecessors) >= 0] = 0
-        return finite(self._by_row(c), self._by_row(before * xi))
+        return finite(self._by_row(c), self._by_row(before * xi), outside=HUGE)
 
     def _innovations(self, eta: Array) -> tuple[Array, Array, Array, Array]:
         """Cumulants (4, N, nodes), predecessors' means, b (N, nodes, nodes) by rows, and W."""
         _, cumulants, before = self._conditional(eta, 4)
         cumulants, before = flip(cumulants), before.T
-        b = np.tile(np.eye(self._width), (len(before), 1, 1))
+        b = np.tile(np.eye(self.width), (len(before), 1, 1))
         for j, i in reversed(list(enumerate(self.predecessors))):
             if i >= 0:
                 b[:, i] += cumulants[1, :, j, None] * b[:, j]
         return cumulants, before, b, flip(b) @ (b * (before * cumulants[2])[..., None])
 
-    def _curvature(self, eta: Array) -> Array:
-        return self._innovations(eta)[3].reshape(-1, self._width)
+    def curvature(self, eta: Array, y: Array, trials: Array) -> Array:
+        return self.covariance(eta).reshape(-1, self.width)
 
-    def _curvature_gradient(self, eta: Array, adjoint: Array) -> Array:
+    def curvature_gradient(self, eta: Array, y: Array, trials: Array, adjoint: Array) -> Array:
         (_, _, v, third), before, b, W = self._innovations(eta)
         adjoint = adjoint.reshape(W.shape)
         moved = b @ (adjoint + flip(adjoint)) / 2
@@ -97,7 +102,7 @@ class AsterFamily(Family):
         result = apply(flip(b), before * third * own + 2 * v * shared)
         return (result + apply(flip(with_predecessor), v * own)).ravel()
 
-    def _tree(self) -> list[tuple[int, float, float]]:
+    def tree(self) -> list[tuple[int, float, float]]:
         return [(i, *node.support) for i, node in zip(self.predecessors, self.nodes, strict=True)]
 
     def bounds(self) -> Array:
@@ -110,7 +115,7 @@ class AsterFamily(Family):
 
     def sample_sizes(self, y: Array) -> Array:
         """For each row, the value of its predecessor."""
-        by_node = np.vstack([self._by_node(y), np.ones(len(y) // self._width)])
+        by_node = np.vstack([self._by_node(y), np.ones(len(y) // self.width)])
         return self._by_row(by_node[list(self.predecessors)])
 
     def count_residuals(self, y: Array, eta: Array) -> list[Array]:
@@ -138,7 +143,7 @@ class AsterFamily(Family):
                 "The random effects drawn push a node's mean beyond any count, or outside its "
                 "family's range. This model cannot be simulated with variances so large."
             )
-        y = np.zeros((self._width + 1, theta.shape[1]))
+        y = np.zeros((self.width + 1, theta.shape[1]))
         y[-1] = 1  # the root
         for j, i in enumerate(self.predecessors):
             if (alive := y[i] > 0).any():

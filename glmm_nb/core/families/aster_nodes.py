@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from .arrays import Array
-from .families import Bernoulli, Poisson
+from ..arrays import Array
+from .binomial import Bernoulli
+from .poisson import Poisson
 
 
 class Node(ABC):
@@ -50,7 +51,7 @@ class Standard(Node):
 
     def cumulants(self, theta: Array) -> Array:
         f = self.family
-        return np.array([f.cumulant(theta), f.mean(theta), f.variance(theta), f._third(theta)])
+        return np.array([f.cumulant(theta), f.mean(theta), f.variance(theta), f.third(theta)])
 
     def first_two(self, theta: Array) -> Array:
         return np.array([self.family.cumulant(theta), self.family.mean(theta)])
