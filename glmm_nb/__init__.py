@@ -13,12 +13,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from . import datasets
+from .api import anova, aster, glmm
 from .core.families import Family
 from .core.mixture import Mixture
 from .errors import GlmmError, GlmmWarning
-from .inference.anova import anova
-from .inference.fit import Fit
-from .inference.fitting import aster, glmm
+from .fit import Fit
 from .model.aster_graph import AsterGraph
 from .tables.reader import read_table
 

@@ -11,6 +11,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from glmm_nb.core.arrays import numerics
+from glmm_nb.fit import solved
 from glmm_nb.scenes.boundary import EXAMPLE, SIZES, STORED, BoundaryScene
 from glmm_nb.scenes.examples import example
 
@@ -19,7 +20,7 @@ COUNTS = dict.fromkeys(SIZES, 200) | {0.0: 4000}
 
 def statistics(method, size, numbers):
     with numerics():
-        test = BoundaryScene(example(EXAMPLE), None).comparison("one variance", method)
+        test = BoundaryScene(solved(example(EXAMPLE)), None).comparison("one variance", method)
         values = [test.statistic(size, k) for k in numbers]
     return [None if np.isnan(value) else float(f"{value:.4g}") or 0 for value in values]
 

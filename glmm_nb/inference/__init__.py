@@ -1,1 +1,1 @@
-"""The fit with its labels, and what can be inferred from it. Nothing here draws."""
+"""What can be inferred from the record of a solved fit. Nothing here draws."""

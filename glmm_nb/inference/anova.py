@@ -9,13 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array, numerics
-from ..errors import GlmmError, listing, warn
+from ..errors import GlmmError, listing
+from ..fitting.arguments import Seed
+from ..fitting.solved import Solved
 from ..progress import progress_bar
-from .arguments import DEFAULT_SEED, Seed, choice
 from .bootstrap import bootstrap
 from .chibar import chibar_tail, chibar_weights, expected_information
-from .display import as_written
-from .fit import Fit
 from .nesting import Difference, check_same_likelihood, compare
 
 _USE_BOOTSTRAP = 'Use gn.anova(..., method="bootstrap").'
@@ -39,7 +38,7 @@ class ChiBar:
         return " + ".join(f"{w:.3g} chi2({self.df + k})" for k, w in enumerate(self.weights))
 
 
-def null_distribution(small: Fit, difference: Difference) -> ChiBar:
+def null_distribution(small: Solved, difference: Difference) -> ChiBar:
     """The large-sample law of the statistic."""
     if difference.irregular:
         raise GlmmError(
@@ -51,7 +50,7 @@ def null_distribution(small: Fit, difference: Difference) -> ChiBar:
     if k > 1:
         with numerics(), progress_bar("Expected information"):
             designs = difference.tested + difference.nuisance
-            information = expected_information(small._problem, small._x, difference.X, designs)
+            information = expected_information(small.problem, small.x, difference.X, designs)
             scale = np.sqrt(np.diag(information))
             covariance = np.linalg.pinv(information / np.outer(scale, scale), hermitian=True)[
                 :k, :k
@@ -59,65 +58,25 @@ def null_distribution(small: Fit, difference: Difference) -> ChiBar:
     return ChiBar(difference.interior, chibar_weights(covariance), covariance)
 
 
-def likelihood_ratio(fits: list[Fit]) -> float:
+def likelihood_ratio(fits: list[Solved]) -> float:
     """Twice the gain in log likelihood, with a gain that is only noise counted as none."""
     small, large = fits
     statistic = 2 * (large.loglik - small.loglik)
     # If all that the larger model added is at zero, the two fits are the same fit.
-    free = [fit._problem.free(fit._x).sum() for fit in fits]
+    free = [fit.problem.free(fit.x).sum() for fit in fits]
     same = free[1] <= free[0] and statistic < 4 * _noise(fits) + 1e-3
     return 0.0 if same or statistic < 1e-7 else statistic
 
 
-def _noise(fits: list[Fit]) -> float:
-    return 2 * float(np.hypot(fits[0].loglik_mcse, fits[1].loglik_mcse))
-
-
-def anova(
-    *fits: Fit,
-    method: str = "asymptotic",
-    n_boot: int = 499,
-    seed: Seed = DEFAULT_SEED,
-    n_jobs: int | None = None,
-    progress: bool | None = None,
-) -> pd.DataFrame:
-    """Test each of some nested models against the next smaller, by the likelihood ratio.
-
-    Parameters
-    ----------
-    fits : two or more, in any order
-    method : `"asymptotic"` for the chi-bar-square mixture, or `"bootstrap"`
-    n_boot, seed, n_jobs, progress : for the bootstrap, which simulates from the smaller model
-
-    Returns
-    -------
-    A row a model, smallest first. `statistic_mcse` is the statistic's Monte Carlo error, `df` the
-    number of parameters added, and `null_distribution` the law that gave `p_value`. The bootstrap
-    adds `p_value_mcse` and the number of replicates that `failed`.
-
-    Examples
-    --------
-    >>> import glmm_nb as gn
-    >>> data = gn.datasets.load("bacteria")
-    >>> fits = [gn.glmm(f, data, "bernoulli") for f in ("y ~ week + (1 | ID)", "y ~ week")]
-    >>> gn.anova(*fits)["null_distribution"].iloc[1]
-    '0.5 chi2(0) + 0.5 chi2(1)'
-    """
-    method = choice(method, "test method", ("asymptotic", "bootstrap"))
-    if len(fits) < 2 or not all(isinstance(fit, Fit) for fit in fits):
-        raise GlmmError("anova compares two or more fits: gn.anova(smaller, larger).")
-    table, doubts = compare_fits(
-        fits, (n_boot, seed, n_jobs, progress) if method == "bootstrap" else None
-    )
-    warn(doubts)
-    return as_written(table)
+def _noise(fits: list[Solved]) -> float:
+    return 2 * float(np.hypot(fits[0].estimate.loglik_mcse, fits[1].estimate.loglik_mcse))
 
 
 def compare_fits(
-    fits: Sequence[Fit], resampling: tuple[int, Seed, int | None, bool | None] | None = None
+    fits: Sequence[Solved], resampling: tuple[int, Seed, int | None, bool | None] | None = None
 ) -> tuple[pd.DataFrame, list[str]]:
     """The table of `anova`, and the reasons to doubt it. `resampling` asks for the bootstrap."""
-    ordered, doubts = sorted(fits, key=lambda fit: len(fit._names)), []
+    ordered, doubts = sorted(fits, key=lambda fit: len(fit.names)), []
     with numerics():
         differences = [compare(small, large) for small, large in pairwise(ordered)]
     check_same_likelihood(ordered)
@@ -126,7 +85,7 @@ def compare_fits(
     for (small, large), difference in zip(pairwise(ordered), differences, strict=True):
         statistic = likelihood_ratio([small, large])
         row: dict[str, Any] = {
-            "df": len(large._names) - len(small._names),
+            "df": len(large.names) - len(small.names),
             "statistic": statistic,
             "statistic_mcse": _noise([small, large]),
         }
@@ -147,15 +106,15 @@ def compare_fits(
 
     models = pd.DataFrame({
         "model": [_describe(fit) for fit in ordered],
-        "parameters": [len(fit._names) for fit in ordered],
+        "parameters": [len(fit.names) for fit in ordered],
         "loglik": [fit.loglik for fit in ordered],
         "aic": [fit.aic for fit in ordered],
     })  # fmt: skip
     return pd.concat([models, pd.DataFrame(rows, columns=list(rows[1]))], axis=1), doubts
 
 
-def _describe(fit: Fit) -> str:
-    description = fit._model.description
+def _describe(fit: Solved) -> str:
+    description = fit.model.description
     ties = f"; equal {list(description.varcomps_equal)}" if description.varcomps_equal else ""
     return (
         fit.formula
@@ -164,11 +123,11 @@ def _describe(fit: Fit) -> str:
     )
 
 
-def _doubts(small: Fit, large: Fit, asymptotic: bool) -> list[str]:
+def _doubts(small: Solved, large: Solved, asymptotic: bool) -> list[str]:
     doubts = [
         f"The fit of {fit.formula!r} gave a warning, which this test inherits: {fit.warnings[-1]}"
         for fit in (small, large)
-        if len(fit.warnings) > len(fit._model.notes)
+        if len(fit.warnings) > len(fit.model.notes)
     ]
     fall = 2 * (small.loglik - large.loglik)
     if fall > 4 * _noise([small, large]) + 0.01:
@@ -176,9 +135,10 @@ def _doubts(small: Fit, large: Fit, asymptotic: bool) -> list[str]:
         if large.method.startswith("pql"):
             cause = 'PQL does not maximise one likelihood for both models. Use method="mcla".'
         doubts.append(f"The larger model fits worse than the smaller, by {fall / 2:.3g}. {cause}")
-    if asymptotic and not small._problem.free(small._x).all():
+    if asymptotic and not small.problem.free(small.x).all():
+        names = listing(np.array(small.names)[np.isnan(small.estimate.se)])
         doubts.append(
-            f"In {small.formula!r}, {listing(small.se.index[small.se.isna()]) or 'a covariance'} "
+            f"In {small.formula!r}, {names or 'a covariance'} "
             "is on the boundary though not under test, which the large-sample theory does not "
             "allow for. Remove that term from both models, or use gn.anova(..., "
             'method="bootstrap").'

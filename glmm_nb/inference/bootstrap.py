@@ -4,25 +4,22 @@ Each replicate has a seed of its own, so the result is the same with any number 
 any of joblib's back ends.
 """
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Array, numerics
 from ..core.methods.solve import Options
 from ..errors import GlmmError, GlmmWarning
+from ..fitting.arguments import Seed, as_seed, check_jobs, whole
+from ..fitting.fitter import refit
+from ..fitting.solved import Solved
 from ..model.build import Model
 from ..progress import progress_bar
-from .arguments import Seed, as_seed, check_jobs, whole
 from .nesting import alignment
-
-if TYPE_CHECKING:
-    from .fit import Fit
 
 _BATCH = 10  # replicates a task, so that models travel to a worker rarely
 
@@ -34,12 +31,10 @@ class Experiment:
     source: Model
     x: Array  # the working parameters to simulate from
     targets: Sequence[tuple[Model, Options, Array]]  # each with the source's row for its rows
-    statistic: Callable[[list[Fit]], Any]
+    statistic: Callable[[list[Solved]], Any]
 
     def run(self, seed: int, numbers: range) -> list[Any]:
         """The statistic for each replicate, or the reason that it failed as a `GlmmError`."""
-        from .refit import refit
-
         results: list[Any] = []
         for number in numbers:
             rng = np.random.default_rng([seed, number])
@@ -51,7 +46,7 @@ class Experiment:
                         refit(model, replace(options, seed=draws), y[order])
                         for model, options, order in self.targets
                     ]
-                if not all(fit.converged for fit in fits):
+                if not all(fit.estimate.converged for fit in fits):
                     raise GlmmError("The optimiser did not converge.")
                 results.append(self.statistic(fits))
             except GlmmError as error:
@@ -60,9 +55,9 @@ class Experiment:
 
 
 def bootstrap(
-    source: Fit,
-    targets: Sequence[Fit],
-    statistic: Callable[[list[Fit]], Any],
+    source: Solved,
+    targets: Sequence[Solved],
+    statistic: Callable[[list[Solved]], Any],
     n_boot: int,
     seed: Seed,
     n_jobs: int | None,
@@ -74,16 +69,16 @@ def bootstrap(
 
     check_jobs(n_jobs)
     n_boot, number = whole(n_boot, "n_boot", 2, 1_000_000), as_seed(seed)
-    if not np.isin(source._problem.weights, (0, 1)).all():
+    if not np.isin(source.problem.weights, (0, 1)).all():
         raise GlmmError(
             "The bootstrap cannot simulate rows that have weights: each would be drawn once and "
             "counted several times. Repeat the rows instead of weighting them."
         )
-    models = [(fit._model, fit._options, alignment(fit, source)) for fit in targets]
-    experiment = Experiment(source._model, source._x, models, statistic)
+    models = [(fit.model, fit.options, alignment(fit, source)) for fit in targets]
+    experiment = Experiment(source.model, source.x, models, statistic)
     tasks = [range(at, min(at + _BATCH, n_boot)) for at in range(0, n_boot, _BATCH)]
     streams = get_active_backend()[0].supports_return_generator
-    parallel = Parallel(n_jobs or targets[-1]._n_jobs, return_as="generator" if streams else "list")
+    parallel = Parallel(n_jobs or targets[-1].n_jobs, return_as="generator" if streams else "list")
     results = []
     with progress_bar("Bootstrap", progress, n_boot) as advance:
         for batch in parallel(delayed(experiment.run)(number, task) for task in tasks):

@@ -1,26 +1,22 @@
 """Confidence intervals of three kinds."""
 
-from __future__ import annotations
-
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array, numerics
+from ..fitting.arguments import Seed, check_level, choice, normal_limit, positions
+from ..fitting.solved import Solved
 from ..progress import progress_bar
-from .arguments import Seed, check_level, choice, normal_limit, positions
 from .bootstrap import bootstrap
 from .display import as_written
 from .profiles import BOUNDS, Walk
 
-if TYPE_CHECKING:
-    from .fit import Fit
-
 
 def confint(
-    fit: Fit,
+    fit: Solved,
     parm: Any,
     level: float,
     method: str,
@@ -30,15 +26,11 @@ def confint(
     progress: bool | None,
 ) -> pd.DataFrame:
     """See `Fit.confint`."""
-    chosen, level = positions(parm, fit._names), check_level(level)
+    chosen, level = positions(parm, fit.names), check_level(level)
     method = choice(method, "interval method", ("wald", "profile", "bootstrap"))
     attrs: dict[str, Any] = {"method": method, "level": level}
     if method == "wald":
-        reach = normal_limit(level) * fit.se.to_numpy()[:, None] * [-1, 1]
-        low, high = np.array([BOUNDS[kind] for kind in fit._problem.kinds]).T[..., None]
-        limits = np.clip(fit._estimate.params[:, None] + reach, low, high)
-        limits[(fit._problem.kinds == "variance") & (fit._estimate.params == 0), 0] = 0
-        limits = limits[chosen]
+        limits = wald_limits(fit, level)[chosen]
     elif method == "profile":
         limits = np.empty((len(chosen), 2))
         with numerics(), progress_bar("Profiling", progress, len(chosen)) as advance:
@@ -51,10 +43,19 @@ def confint(
         draws = bootstrap(fit, [fit], partial(_estimates, chosen), n_boot, seed, n_jobs, progress)
         limits = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0).T
         attrs |= {"replicates": len(draws), "failed": int(n_boot) - len(draws)}
-    table = as_written(pd.DataFrame(limits, [fit._names[j] for j in chosen], ["lower", "upper"]))
+    table = as_written(pd.DataFrame(limits, [fit.names[j] for j in chosen], ["lower", "upper"]))
     table.attrs = attrs
     return table
 
 
-def _estimates(chosen: list[int], fits: list[Fit]) -> Array:
-    return fits[0]._estimate.params[chosen]
+def wald_limits(fit: Solved, level: float) -> Array:
+    """(parameters, 2): so many standard errors each way, cut at the edge of the space."""
+    reach = normal_limit(level) * fit.estimate.se[:, None] * [-1, 1]
+    low, high = np.array([BOUNDS[kind] for kind in fit.problem.kinds]).T[..., None]
+    limits = np.clip(fit.estimate.params[:, None] + reach, low, high)
+    limits[(fit.problem.kinds == "variance") & (fit.estimate.params == 0), 0] = 0
+    return limits
+
+
+def _estimates(chosen: list[int], fits: list[Solved]) -> Array:
+    return fits[0].estimate.params[chosen]

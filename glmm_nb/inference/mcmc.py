@@ -1,10 +1,8 @@
 """A verdict on whether an estimate is the exact maximum, from independent Markov chains."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,13 +14,11 @@ from ..core.methods.laplace import Laplace
 from ..core.search.boundary import off_the_boundary
 from ..core.search.climb import begin
 from ..errors import GlmmError
+from ..fitting.arguments import Seed, as_seed, read_params, whole
+from ..fitting.estimate import interior
+from ..fitting.solved import Solved
 from ..progress import progress_bar
-from .arguments import Seed, as_seed, read_params, whole
 from .display import as_written, verbatim
-from .estimate import interior
-
-if TYPE_CHECKING:
-    from .fit import Fit
 
 TOLERANCE = 0.05  # standard errors from the maximum that still count as being at it
 
@@ -54,7 +50,7 @@ class McmcCheck:
 
 
 def mcmc_check(
-    fit: Fit, params: Any, steps: int | None, seed: Seed, progress: bool | None
+    fit: Solved, params: Any, steps: int | None, seed: Seed, progress: bool | None
 ) -> McmcCheck:
     """See `Fit.mcmc_check`. Each chain is one batch, so the batch means are independent."""
     if steps is None:
@@ -64,22 +60,22 @@ def mcmc_check(
             if check.verdict == "inconclusive"
             else check
         )
-    problem, x = fit._problem, fit._x
+    problem, x = fit.problem, fit.x
     if not problem.effects.q:
         raise GlmmError(
             "This model has no random effects: its likelihood is exact and needs no check."
         )
     if params is not None:
-        x = problem.working(read_params(params, fit._model, "`params`", fit._estimate.params))
+        x = problem.working(read_params(params, fit.model, "`params`", fit.estimate.params))
     steps, rng = whole(steps, "steps", 20, 1_000_000), np.random.default_rng(as_seed(seed))
     with numerics(), progress_bar("Markov chains", progress):
         scores, acceptance = chain_scores(problem, x, steps, rng)
         free = problem.free(x)
         inside = interior(problem, x, free)
-        laplace = Laplace(problem, fit._objective.layout)
+        laplace = Laplace(problem, fit.objective.layout)
         information = begin(laplace, x).information[np.ix_(free, free)]
         rising = _rises_from_zero(fit, laplace, x, steps, rng)
-    J, names = problem.jacobian(x)[np.ix_(inside, free)], np.array(fit._names)[inside]
+    J, names = problem.jacobian(x)[np.ix_(inside, free)], np.array(fit.names)[inside]
     response = J @ np.linalg.inv(information)
     distances = scores[:, free] @ response.T / np.sqrt((response * J).sum(1))
     natural = scores[:, free] @ np.linalg.pinv(J, 1e-300)
@@ -114,11 +110,11 @@ def mcmc_check(
 
 
 def _rises_from_zero(
-    fit: Fit, laplace: Laplace, x: Any, steps: int, rng: np.random.Generator
+    fit: Solved, laplace: Laplace, x: Any, steps: int, rng: np.random.Generator
 ) -> bool:
     """At zero the score is zero by symmetry, so look at its sign a short way off."""
     moved = x + 3 * (off_the_boundary(laplace, x) - x)
     if np.array_equal(moved, x):
         return False
-    scores = chain_scores(fit._problem, moved, steps, rng)[0][:, moved != x]
+    scores = chain_scores(fit.problem, moved, steps, rng)[0][:, moved != x]
     return bool((scores.mean(0) > 4 * scores.std(0, ddof=1) / np.sqrt(CHAINS)).any())

@@ -4,10 +4,7 @@ Names are never compared. Fixed effects are nested if one column span holds the 
 effects are nested if every covariance of eta that the smaller model allows, the larger allows too.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
@@ -16,9 +13,7 @@ from ..core.arrays import Array, Sparse
 from ..core.covariance import Spatial, Unstructured
 from ..core.problem import Problem
 from ..errors import GlmmError, listing
-
-if TYPE_CHECKING:
-    from .fit import Fit
+from ..fitting.solved import Solved
 
 _EXACT = ("mcla", "mcla-fixed", "quadrature")
 
@@ -34,9 +29,9 @@ class Difference:
     irregular: str  # why no chi-bar-square applies, if none does
 
 
-def check_comparable(a: Fit, b: Fit) -> None:
+def check_comparable(a: Solved, b: Solved) -> None:
     """Refuse fits whose likelihoods are not of the same data in the same sense."""
-    pa, pb, graphs = a._problem, b._problem, [fit._model.description.graph for fit in (a, b)]
+    pa, pb, graphs = a.problem, b.problem, [fit.model.description.graph for fit in (a, b)]
     if repr(graphs[0]) != repr(graphs[1]) or not pa.family.same_as(pb.family):
         raise GlmmError(
             f"The fits have different families, {graphs[0] or pa.family.name} and "
@@ -51,9 +46,9 @@ def check_comparable(a: Fit, b: Fit) -> None:
         raise GlmmError("The fits have different weights. Give both the same.")
 
 
-def check_same_likelihood(fits: list[Fit]) -> None:
+def check_same_likelihood(fits: list[Solved]) -> None:
     """Refuse a mix of approximations. A model without random effects is always exact."""
-    methods = [fit.method for fit in fits if fit._problem.effects.q]
+    methods = [fit.method for fit in fits if fit.problem.effects.q]
     if len({"exact" if method in _EXACT else method for method in methods}) > 1:
         raise GlmmError(
             f"The fits use different kinds of likelihood ({listing(dict.fromkeys(methods))}), so "
@@ -62,17 +57,15 @@ def check_same_likelihood(fits: list[Fit]) -> None:
         )
 
 
-def alignment(a: Fit, b: Fit) -> Array:
+def alignment(a: Solved, b: Solved) -> Array:
     """For each row of a's problem, the same row of b's."""
-    first, second = (fit._model.table.index[fit._model.rows] for fit in (a, b))
+    first, second = (fit.model.table.index[fit.model.rows] for fit in (a, b))
     if len(first) == len(second):
         if first.is_unique and second.is_unique and first.isin(second).all():
-            if not first.equals(second) and np.array_equal(a._problem.y, b._problem.y):
+            if not first.equals(second) and np.array_equal(a.problem.y, b.problem.y):
                 return np.arange(len(first))  # the same table, numbered afresh
             return np.asarray(second.get_indexer(first))
-        if np.array_equal(a._model.rows, b._model.rows) or np.array_equal(
-            a._problem.y, b._problem.y
-        ):
+        if np.array_equal(a.model.rows, b.model.rows) or np.array_equal(a.problem.y, b.problem.y):
             return np.arange(len(first))
     raise GlmmError(
         f"The fits use different rows ({len(first):,} and {len(second):,} of them), often because "
@@ -94,10 +87,10 @@ def _coordinates(basis: Array, columns: Array, blur: float = 0) -> tuple[Array, 
     return np.where(np.abs(solved) > 1e-7, solved, 0) * size / scale[:, None], outside
 
 
-def compare(small: Fit, large: Fit) -> Difference:
+def compare(small: Solved, large: Solved) -> Difference:
     """Verify that `small` is nested in `large`, and describe the difference."""
     check_comparable(small, large)
-    null, full, order = small._problem, large._problem, alignment(small, large)
+    null, full, order = small.problem, large.problem, alignment(small, large)
 
     def not_nested(reason: str) -> GlmmError:
         return GlmmError(
@@ -107,7 +100,9 @@ def compare(small: Fit, large: Fit) -> Difference:
 
     # By Q and not X: a column that is far from zero lies close to the intercept, yet is not it.
     if (outside := _coordinates(full.Q[order], null.Q, _blur(null) + _blur(full))[1]).any():
-        raise not_nested(f"the second cannot express {listing(small.coef.index[outside])}")
+        raise not_nested(
+            f"the second cannot express {listing(np.array(small.model.fixed_names)[outside])}"
+        )
     shift = null.offset - full.offset[order]
     if np.abs(shift).max() > 1e-9 and _coordinates(full.Q[order], shift[:, None])[1].any():
         raise not_nested("their offsets differ")
@@ -116,7 +111,7 @@ def compare(small: Fit, large: Fit) -> Difference:
     effects, Z = full.effects, full.effects.Z[order]
     solved, outside = _coordinates(effects.signatures(order), null.effects.signatures())
     if outside.any():
-        lacking = small.varcomps.index[outside[null.effects.order]]
+        lacking = np.array(small.names[null.p :])[outside[null.effects.order]]
         raise not_nested(f"the second cannot express the random term {listing(lacking)}")
     generic = null.effects.kinds[np.argsort(null.effects.order)] == "variance"
     entries, touched = solved @ generic, np.abs(solved).sum(1) > 0
@@ -129,7 +124,7 @@ def compare(small: Fit, large: Fit) -> Difference:
             if term.structure == j
         ]
         design = sparse.hstack([Z[:, span] for span in spans], format="csr")
-        name = large.varcomps.index[np.argsort(effects.order)[at.start]]
+        name = large.names[full.p + np.argsort(effects.order)[at.start]]
         if isinstance(structure, Unstructured):
             values, directions = structure.principal_axes(entries[at])
             groups = sparse.eye_array(design.shape[1] // structure.size)
@@ -149,7 +144,7 @@ def compare(small: Fit, large: Fit) -> Difference:
                 f"the range of {name!r} is zero under the null, where the likelihood is flat in it"
             )
 
-    added = len(large._names) - len(small._names)
+    added = len(large.names) - len(small.names)
     if added == 0:
         raise GlmmError(
             f"{small.formula!r} and {large.formula!r} are the same model, so there is nothing to "

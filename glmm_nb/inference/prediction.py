@@ -1,10 +1,8 @@
 """Predicted means: for a known group, for a group with no effect, or averaged over groups."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,32 +14,30 @@ from ..core.families.aster import AsterFamily
 from ..core.families.density import Density
 from ..core.integral.conditional import conditional
 from ..errors import GlmmError, collecting, doubt, listing, warn
+from ..fitting.arguments import check_level, choice, normal_limit
+from ..fitting.solved import Solved
 from ..model.build import OFFSET, as_column, complete_rows, total_offset
 from ..model.matching import conform
 from ..model.notes import group_notes
 from ..model.redundancy import estimable
 from ..model.syntax import columns_in
 from ..model.table import as_frame, take
-from .arguments import check_level, choice, normal_limit
 from .random_effects import delta_variance
-
-if TYPE_CHECKING:
-    from .fit import Fit
 
 
 class NewRows:
     """The model's matrices for some rows."""
 
-    def __init__(self, fit: Fit, rows: pd.DataFrame) -> None:
-        model = fit._model
-        self.fit, self.rows, self.problem = fit, rows, fit._problem
+    def __init__(self, fit: Solved, rows: pd.DataFrame) -> None:
+        model = fit.model
+        self.fit, self.rows, self.problem = fit, rows, fit.problem
         self.X = model.encoding.apply(rows)
         self.Q = self.X[:, model.kept] @ self.problem.inverse_root
         self.offset = total_offset(model.description, model.formula, rows)
 
     def unknowable(self) -> Array:
         """The rows whose prediction would depend on which redundant columns were dropped."""
-        model = self.fit._model
+        model = self.fit.model
         if model.kept.all():
             return np.zeros(len(self.rows), dtype=bool)
         fitted = model.encoding.apply(take(model.table, model.rows))
@@ -54,7 +50,7 @@ class NewRows:
             labelled.extend(
                 self.rows, effects.structures[j := term.structure], phi[effects.slices[j]]
             )
-            for labelled, term in zip(self.fit._model.random.labelled, effects.terms, strict=True)
+            for labelled, term in zip(self.fit.model.random.labelled, effects.terms, strict=True)
         ]
         Z, root = (sparse.hstack(part, format="csr") for part in zip(*pairs, strict=True))
         return Z, root
@@ -65,7 +61,7 @@ class NewRows:
 
     def conditional(self, x: Array) -> Array:
         """eta at the conditional modes."""
-        return self.zero(x) + self.random(x)[0] @ self.fit._objective.mode_of_u(x)
+        return self.zero(x) + self.random(x)[0] @ self.fit.objective.mode_of_u(x)
 
     def marginal(self, x: Array) -> Array:
         """The mean response, averaged over the random effects."""
@@ -82,8 +78,8 @@ class NewRows:
 
     def effect_variance(self, mixing: Sparse) -> Array:
         """The variance of `mixing @ eta` given the data: fitted effects, and any that are new."""
-        normal = conditional(self.problem, self.fit._x)
-        Z, root = (mixing @ part for part in self.random(self.fit._x))
+        normal = conditional(self.problem, self.fit.x)
+        Z, root = (mixing @ part for part in self.random(self.fit.x))
         known = Z @ normal.A
         new = np.maximum(root.power(2).sum(1) - known.power(2).sum(1), 0)
         chunks = [
@@ -103,7 +99,7 @@ def _simulated_mean(family: Density, eta: Array, root: Sparse) -> Array:
 
 
 def predict(
-    fit: Fit, newdata: Any, kind: str, scale: str, interval: bool, level: float, offset: Any
+    fit: Solved, newdata: Any, kind: str, scale: str, interval: bool, level: float, offset: Any
 ) -> Any:
     """See `Fit.predict`."""
     kind = choice(kind, "kind of prediction", ("conditional", "zero", "marginal"))
@@ -117,11 +113,11 @@ def predict(
     values = np.full((len(table), 4), np.nan)
     if len(positions):
         with numerics(), collecting() as doubts:
-            new = NewRows(fit, conform(take(table, positions), fit._model.table))
+            new = NewRows(fit, conform(take(table, positions), fit.model.table))
             values[positions] = _predict(new, kind, scale, interval, level)
             values[positions[_unknowable(new, scale, table.index[positions])]] = np.nan
         if kind == "conditional" and newdata is not None:
-            doubts += group_notes(fit._model.random.labelled, new.rows)
+            doubts += group_notes(fit.model.random.labelled, new.rows)
         warn([text for text in doubts if text not in fit.warnings], depth=2)
     result = pd.DataFrame(values, index=table.index, columns=["estimate", "se", "lower", "upper"])
     result = result.iloc[np.sort(positions)] if newdata is None else result
@@ -137,7 +133,7 @@ def _unknowable(new: NewRows, scale: str, index: pd.Index) -> Array:
         doubt(
             f"The prediction is NaN for {bad.sum()} of {len(bad)} rows (the first is row "
             f"{index[bad][0]!s}), because it is not estimable: it needs the coefficient of "
-            f"{listing(new.fit.dropped_columns, 4)}, which the fitted rows could not give. "
+            f"{listing(new.fit.model.aliased, 4)}, which the fitted rows could not give. "
             "Usually no row had that combination of levels. Leave out those rows, or the term."
         )
     return bad
@@ -159,13 +155,13 @@ def _predict(new: NewRows, kind: str, scale: str, interval: bool, level: float) 
             return family.eta_for(new.marginal(x), new.zero(x))
 
     elif not on_link and isinstance(family, AsterFamily):
-        blocks = family.covariance(function(fit._x))
+        blocks = family.covariance(function(fit.x))
         mixing = sparse.bsr_array(
             (blocks, np.arange(len(blocks)), np.arange(len(blocks) + 1))
         ).tocsr()
         function = partial(_mean_of, family, function)
 
-    estimate, variance = function(fit._x), np.full(n, np.nan)
+    estimate, variance = function(fit.x), np.full(n, np.nan)
     if interval:
         variance = delta_variance(fit, function)
         if kind == "conditional" and new.problem.effects.q:
@@ -187,9 +183,9 @@ def _mean_of(family: Density, eta: Callable[[Array], Array], x: Array) -> Array:
     return family.mean(eta(x))
 
 
-def _table(fit: Fit, newdata: Any, kind: str, offset: Any) -> tuple[pd.DataFrame, Array]:
+def _table(fit: Solved, newdata: Any, kind: str, offset: Any) -> tuple[pd.DataFrame, Array]:
     """The columns that this kind of prediction needs, and the positions of the complete rows."""
-    model, description = fit._model, fit._model.description
+    model, description = fit.model, fit.model.description
     if offset is not None and (newdata is None or not description.offset):
         raise GlmmError(
             "`offset` is for new data, when the fit was given one by its own `offset` argument. An "

@@ -4,11 +4,9 @@ The work is done on the signed root, r = sign * sqrt(2 * (maximum - profile)), w
 straight line in the parameter. A confidence limit is where r equals a normal quantile.
 """
 
-from __future__ import annotations
-
 import warnings
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,13 +17,12 @@ from ..core.methods.integrated import Integrated
 from ..core.search.climb import RUNAWAY
 from ..core.search.holding import Holding, Point
 from ..errors import GlmmError, GlmmWarning
+from ..fitting.arguments import check_level, normal_limit, positions, read_params, whole
+from ..fitting.health import LOGLIK_LIMIT
+from ..fitting.solved import Solved
 from ..progress import progress_bar, tick
-from .arguments import check_level, normal_limit, positions, whole
 from .display import as_written, verbatim
-from .health import LOGLIK_LIMIT
-
-if TYPE_CHECKING:
-    from .fit import Fit
+from .labelled import path
 
 BOUNDS = {
     "fixed": (-np.inf, np.inf),
@@ -35,27 +32,27 @@ BOUNDS = {
 }
 
 
-def _units(fit: Fit) -> Array:
+def _units(fit: Solved) -> Array:
     """The natural parameters at an ordinary working point: their typical size."""
-    problem = fit._problem
+    problem = fit.problem
     return np.abs(problem.natural(np.concatenate([np.zeros(problem.p), problem.effects.start()])))
 
 
 class Walk:
     """Steps out from the estimate along one parameter, on a scale where r is nearly straight."""
 
-    def __init__(self, fit: Fit, j: int) -> None:
-        self.fit, self.j, self.kind = fit, j, fit._problem.kinds[j]
-        estimate, se = fit._estimate.params[j], np.sqrt(fit._estimate.vcov[j, j])
+    def __init__(self, fit: Solved, j: int) -> None:
+        self.fit, self.j, self.kind = fit, j, fit.problem.kinds[j]
+        estimate, se = fit.estimate.params[j], fit.estimate.se[j]
         unit = _units(fit)[j]
         self.centre = self.to_line(estimate)
         if self.kind == "fixed":
             self.spread = (
-                se if np.isfinite(se) else float(np.linalg.norm(fit._problem.inverse_root[j]))
+                se if np.isfinite(se) else float(np.linalg.norm(fit.problem.inverse_root[j]))
             )
             self.ends = (-np.inf, np.inf)
         elif self.kind == "variance":
-            floor = np.sqrt(unit) * fit._objective.unit(fit._x).min() / 2
+            floor = np.sqrt(unit) * fit.objective.unit(fit.x).min() / 2
             self.spread = np.sqrt(estimate + se) - self.centre if np.isfinite(se) else floor
             self.ends = (0.0, max(np.sqrt(unit) * RUNAWAY, self.centre))
         elif self.kind == "range":
@@ -63,8 +60,8 @@ class Walk:
             self.ends = (min(np.log(unit), self.centre) - 8, max(np.log(unit), self.centre) + 12)
         else:
             self.spread, self.ends = min(se, 0.3) if np.isfinite(se) else 0.3, (-1.0, 1.0)
-        self.points = {self.centre: Point(fit._estimate.params, fit.loglik, True)}
-        self.holding = Holding(fit._objective, [j], fit._x)
+        self.points = {self.centre: Point(fit.estimate.params, fit.loglik, True)}
+        self.holding = Holding(fit.objective, [j], fit.x)
 
     def to_line(self, value: float) -> float:
         """From the parameter to the walk's scale."""
@@ -81,15 +78,15 @@ class Walk:
             nearest = sorted(usable, key=lambda s: abs(s - t))[:2]
             near = self.points[nearest[0]].params.copy()
             # Fixed effects follow the held parameter closely, so start them on the line so far.
-            p = self.fit._problem.p
+            p = self.fit.problem.p
             if len(nearest) == 2 and abs(t - nearest[0]) <= 3 * abs(nearest[1] - nearest[0]):
                 slope = (self.points[nearest[1]].params - near) / (nearest[1] - nearest[0])
                 near[:p] += slope[:p] * (t - nearest[0])
-            elif self.kind == "fixed" and not self.fit._estimate.singular:
-                pull = self.fit._estimate.vcov[:p, self.j]
+            elif self.kind == "fixed" and not self.fit.estimate.singular:
+                pull = self.fit.estimate.vcov[:p, self.j]
                 near[:p] += pull / self.spread**2 * (t - nearest[0])
             # A fixed sample has no likelihood at a variance of exactly zero.
-            floor = 1e-6 * self.spread * isinstance(self.fit._objective, FixedSample)
+            floor = 1e-6 * self.spread * isinstance(self.fit.objective, FixedSample)
             self.points[t] = self.holding.best_anywhere(
                 np.array([self.from_line(t or floor)]), near
             )
@@ -156,10 +153,10 @@ class Walk:
 
     def doubt(self) -> str:
         """Why the profile cannot be trusted, if it cannot."""
-        name, points = self.fit._names[self.j], self.points.values()
+        name, points = self.fit.names[self.j], self.points.values()
         gain = max(point.loglik for point in points) - self.fit.loglik
         message = ""
-        if gain > 0.02 + 3 * self.fit.loglik_mcse:
+        if gain > 0.02 + 3 * self.fit.estimate.loglik_mcse:
             message = (
                 f"The profile of {name!r} rises {gain:.2g} above the fit, which is therefore not "
                 "the maximum. Fit again, starting from the best row of fit.profile(...).params."
@@ -174,7 +171,7 @@ class Walk:
                 f"The profile of {name!r} has a Monte Carlo error of {error:.2g} near its limits, "
                 "so they are unreliable. Fit again with a larger m."
             )
-        elif isinstance(self.fit._objective, FixedSample):
+        elif isinstance(self.fit.objective, FixedSample):
             message = (
                 "A fixed sample covers only the parameters near its centre, so this profile may "
                 'fall too fast. Use the default, method="mcla".'
@@ -204,7 +201,7 @@ class Profile:
         return verbatim(self.table.rename_axis(columns=self.name).to_html())
 
 
-def profile(fit: Fit, name: str, values: Any, level: float, progress: bool | None) -> Profile:
+def profile(fit: Solved, name: str, values: Any, level: float, progress: bool | None) -> Profile:
     """See `Fit.profile`."""
     j = _one(fit, name)
     with numerics(), progress_bar("Profiling", progress):
@@ -228,14 +225,14 @@ def profile(fit: Fit, name: str, values: Any, level: float, progress: bool | Non
     table = pd.DataFrame(
         {**columns, "lower": loglik - 2 * mcse, "upper": loglik + 2 * mcse, "z": z}
     )
-    params = pd.DataFrame([point.params for point in points], columns=fit._names)
+    params = pd.DataFrame([point.params for point in points], columns=fit.names)
     return Profile(
-        fit._names[j], float(fit._estimate.params[j]), fit.loglik, table, as_written(params)
+        fit.names[j], float(fit.estimate.params[j]), fit.loglik, table, as_written(params)
     )
 
 
-def _one(fit: Fit, name: Any) -> int:
-    if len(chosen := positions(name, fit._names)) != 1:
+def _one(fit: Solved, name: Any) -> int:
+    if len(chosen := positions(name, fit.names)) != 1:
         raise GlmmError("Name one parameter. For two together, use fit.surface(first, second).")
     return chosen[0]
 
@@ -249,12 +246,27 @@ def _checked(values: Any, kind: str, name: str) -> Array:
     return numbers
 
 
-def error_at(fit: Fit, point: Point) -> float:
+def loglik_at(fit: Solved, params: Any) -> float:
+    """See `Fit.loglik_at`."""
+    values = read_params(params, fit.model, "`params`", fit.estimate.params)
+    with numerics():
+        at = fit.objective(fit.problem.working(values), errors=True)
+    if (error := np.sqrt(at.value_variance)) > max(LOGLIK_LIMIT, 2 * fit.estimate.loglik_mcse):
+        warnings.warn(
+            f"The log likelihood has a Monte Carlo error of {error:.2g} this far from the "
+            "estimate. Fit again with a larger m if you need it there.",
+            GlmmWarning,
+            stacklevel=3,
+        )
+    return float(at.value)
+
+
+def error_at(fit: Solved, point: Point) -> float:
     """The Monte Carlo error of the log likelihood at a point."""
-    if not fit.m or not np.isfinite(point.loglik):
+    if not fit.tuning.m or not np.isfinite(point.loglik):
         return 0.0
-    x = fit._problem.working(point.params)
-    objective = fit._objective.recentred(x)
+    x = fit.problem.working(point.params)
+    objective = fit.objective.recentred(x)
     if isinstance(objective, Integrated):
         return float(np.sqrt(objective.measure(x, errors=True, exact=False).value_variance))
     return float(np.sqrt(objective(x, errors=True).value_variance))
@@ -272,10 +284,10 @@ class Surface:
     path: pd.DataFrame  # the optimiser's steps in these two parameters
 
 
-def on_grid(fit: Fit, held: list[int], x: Array, y: Array) -> Array:
+def on_grid(fit: Solved, held: list[int], x: Array, y: Array) -> Array:
     """The profile of two parameters, with a row for each of `y`."""
-    loglik, row_start = np.empty((len(y), len(x))), fit._estimate.params
-    holding = Holding(fit._objective, held, fit._x)
+    loglik, row_start = np.empty((len(y), len(x))), fit.estimate.params
+    holding = Holding(fit.objective, held, fit.x)
     for i in range(len(y)):
         near = row_start
         for j in range(len(x)):
@@ -286,7 +298,7 @@ def on_grid(fit: Fit, held: list[int], x: Array, y: Array) -> Array:
     return loglik
 
 
-def surface(fit: Fit, first: str, second: str, points: int, progress: bool | None) -> Surface:
+def surface(fit: Solved, first: str, second: str, points: int, progress: bool | None) -> Surface:
     """See `Fit.surface`."""
     held, points = [_one(fit, first), _one(fit, second)], whole(points, "points", 3, 200)
     if held[0] == held[1]:
@@ -298,5 +310,5 @@ def surface(fit: Fit, first: str, second: str, points: int, progress: bool | Non
             for walk in walks
         )
         loglik = on_grid(fit, held, x, y)
-    names = (fit._names[held[0]], fit._names[held[1]])
-    return Surface(names, x, y, loglik, fit.loglik, fit.path.iloc[:, held])
+    names = (fit.names[held[0]], fit.names[held[1]])
+    return Surface(names, x, y, loglik, fit.loglik, path(fit).iloc[:, held])

@@ -1,9 +1,7 @@
 """Simulated responses, and residuals."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,41 +9,39 @@ from scipy import special
 
 from ..core.arrays import Array, numerics
 from ..core.families import Binomial, Poisson
+from ..fitting.arguments import DEFAULT_SEED, Seed, as_seed, choice, read_params, whole
+from ..fitting.solved import Solved
 from ..model.aster_graph import density_of
 from ..progress import progress_bar
-from .arguments import Seed, as_seed, choice, read_params, whole
-
-if TYPE_CHECKING:
-    from .fit import Fit
 
 _MAX_CELLS = 200_000_000
 
 
 def _responses(
-    fit: Fit, x: Array, n: int, rng: np.random.Generator, progress: bool | None = None
+    fit: Solved, x: Array, n: int, rng: np.random.Generator, progress: bool | None = None
 ) -> Iterator[Array]:
     with numerics(), progress_bar("Simulating", progress, n) as advance:
         for _ in range(n):
-            yield fit._problem.simulate(x, rng)
+            yield fit.problem.simulate(x, rng)
             advance()
 
 
-def simulate(fit: Fit, n: int, seed: Seed, params: Any, progress: bool | None) -> pd.DataFrame:
+def simulate(fit: Solved, n: int, seed: Seed, params: Any, progress: bool | None) -> pd.DataFrame:
     """See `Fit.simulate`."""
-    n, x = whole(n, "n", 1, max(1, _MAX_CELLS // len(fit._problem.y))), fit._x
+    n, x = whole(n, "n", 1, max(1, _MAX_CELLS // len(fit.problem.y))), fit.x
     if params is not None:
-        x = fit._problem.working(read_params(params, fit._model, "`params`", fit._estimate.params))
+        x = fit.problem.working(read_params(params, fit.model, "`params`", fit.estimate.params))
     draws = np.column_stack(
         list(_responses(fit, x, n, np.random.default_rng(as_seed(seed)), progress))
     )
-    values, index = fit._model.in_table_order(draws)
+    values, index = fit.model.in_table_order(draws)
     return pd.DataFrame(values, index=index, columns=[f"sim_{k + 1}" for k in range(n)])
 
 
-def residuals(fit: Fit, kind: str, n: int, seed: Seed) -> pd.Series:
+def residuals(fit: Solved, kind: str, n: int = 250, seed: Seed = DEFAULT_SEED) -> pd.Series:
     """See `Fit.residuals`."""
     kind = choice(kind, "kind of residual", ("pearson", "response", "deviance", "quantile"))
-    problem, family = fit._problem, fit._problem.family
+    problem, family = fit.problem, fit.problem.family
     y, trials = problem.y, problem.trials
     with numerics():
         eta = _fitted_eta(fit)
@@ -61,32 +57,32 @@ def residuals(fit: Fit, kind: str, n: int, seed: Seed) -> pd.Series:
         else:
             loss = np.maximum(family.deviance(eta, y, trials), 0)
             values = np.sign(y - mean) * np.sqrt(problem.weights * loss)
-    return pd.Series(*fit._model.in_table_order(values), name=kind)
+    return pd.Series(*fit.model.in_table_order(values), name=kind)
 
 
-def _fitted_eta(fit: Fit) -> Array:
-    return fit._problem.base(fit._x) + fit._problem.effects.Z @ fit._objective.mode_of_u(fit._x)
+def _fitted_eta(fit: Solved) -> Array:
+    return fit.problem.base(fit.x) + fit.problem.effects.Z @ fit.objective.mode_of_u(fit.x)
 
 
-def overdispersion(fit: Fit) -> dict[str, float]:
+def overdispersion(fit: Solved) -> dict[str, float]:
     """The mean squared Pearson residual of counts, by aster node, where it is clearly above 2."""
-    problem, family, graph = fit._problem, fit._problem.family, fit._model.description.graph
+    problem, family, graph = fit.problem, fit.problem.family, fit.model.description.graph
     counts = {}
     if graph:
         with numerics():
             by_node = density_of(graph).count_residuals(problem.y, _fitted_eta(fit))
         counts = dict(zip(graph.nodes, map(pd.Series, by_node), strict=True))
     elif isinstance(family, Poisson) or (isinstance(family, Binomial) and problem.trials.max() > 1):
-        counts = {"": fit.residuals("pearson")}
+        counts = {"": residuals(fit, "pearson")}
     squares = {name: values**2 for name, values in counts.items()}
     return {name: s.mean() for name, s in squares.items() if s.mean() > max(2, 1 + 3 * s.sem())}
 
 
-def _quantile(fit: Fit, n: int, rng: np.random.Generator) -> Array:
+def _quantile(fit: Solved, n: int, rng: np.random.Generator) -> Array:
     """The response's rank among simulated ones, with ties broken at random: exactly uniform."""
-    y = fit._problem.y
+    y = fit.problem.y
     below, tied = np.zeros((2, len(y)))
-    for simulated in _responses(fit, fit._x, n, rng):
+    for simulated in _responses(fit, fit.x, n, rng):
         below += simulated < y
         tied += simulated == y
     return special.ndtri((below + rng.random(len(y)) * (tied + 1)) / (n + 1))

@@ -1,24 +1,20 @@
 """The report on a fit, as text and as HTML."""
 
-from __future__ import annotations
-
 import textwrap
 from html import escape
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from ..core.covariance import Unstructured
 from ..errors import listing
+from ..fitting.solved import Solved
 from ..model.build import OFFSET, WEIGHTS
 from ..model.random_terms import Grouped
 from ..model.table import is_time
 from .display import verbatim
+from .labelled import tidy
 from .simulation import overdispersion
-
-if TYPE_CHECKING:
-    from .fit import Fit
 
 _METHODS = {
     "mcla": "Monte Carlo likelihood",
@@ -34,22 +30,22 @@ _HEADINGS = ["Estimate", "Std. error", "Monte Carlo error", "z", "p"]
 class Summary:
     """Print it for text; a notebook shows it as tables."""
 
-    def __init__(self, fit: Fit) -> None:
-        model, table = fit._model, fit.tidy()
+    def __init__(self, fit: Solved) -> None:
+        model, table = fit.model, tidy(fit)
         fixed = table["kind"] == "fixed"
         self._title, self._call = _title(fit), _call(fit)
         self._facts = [
             ("Family", _family(fit)),
             ("Data", _data(fit)),
             ("Log likelihood", _likelihood(fit)),
-            *([("Sample", _sample(fit))] if fit.m else []),
+            *([("Sample", _sample(fit))] if fit.tuning.m else []),
         ]
         sections = {
             "Fixed effects": table[fixed],
             "Variance components (p is one-sided for a variance)": table[~fixed],
         }
         self._tables = {
-            title: _formatted(rows).drop(columns=[] if fit.m else "Monte Carlo error")
+            title: _formatted(rows).drop(columns=[] if fit.tuning.m else "Monte Carlo error")
             for title, rows in sections.items()
             if len(rows)
         }
@@ -104,64 +100,65 @@ class Summary:
         return verbatim("".join(parts), "max-width:60em")
 
 
-def _title(fit: Fit) -> str:
-    aster, mixed = fit._model.description.graph, fit._problem.effects.q
+def _title(fit: Solved) -> str:
+    aster, mixed = fit.model.description.graph, fit.problem.effects.q
     if not mixed:
         return f"{'Aster model' if aster else 'Generalized linear model'}, by maximum likelihood"
     kind = "Aster model with random effects" if aster else "Generalized linear mixed model"
-    nodes = f" with {fit._tuning.nodes} nodes" if fit.method == "quadrature" else ""
+    nodes = f" with {fit.tuning.nodes} nodes" if fit.method == "quadrature" else ""
     return f"{kind}, by {_METHODS[fit.method]}{nodes}"
 
 
-def _call(fit: Fit) -> str:
-    d, options = fit._model.description, fit._options
+def _call(fit: Solved) -> str:
+    d, options = fit.model.description, fit.options
     arguments = {
-        "family": None if d.graph else fit._problem.family.name,
+        "family": None if d.graph else fit.problem.family.name,
         "random": list(d.random),
         "varcomps_equal": list(d.varcomps_equal or ()),
         "varcomps_names": list(d.varcomps_names or ()),
         "weights": ... if d.weights == WEIGHTS else d.weights,
         "offset": ... if d.offset == OFFSET else d.offset,
-        "method": options.method if fit._problem.effects.q else None,
-        "m": options.m if fit.m else None,
-        "proposal": options.proposal if fit.m else None,
+        "method": options.method if fit.problem.effects.q else None,
+        "m": options.m if fit.tuning.m else None,
+        "proposal": options.proposal if fit.tuning.m else None,
     }
     shown = [f"{k}={'...' if v is ... else repr(v)}" for k, v in arguments.items() if v]
-    shown += [f"seed={options.seed}"] if fit.m else []
+    shown += [f"seed={options.seed}"] if fit.tuning.m else []
     return f"{'aster' if d.graph else 'glmm'}({', '.join([repr(d.formula), *shown])})"
 
 
-def _family(fit: Fit) -> str:
-    family, model = fit._problem.family, fit._model
+def _family(fit: Solved) -> str:
+    family, model = fit.problem.family, fit.model
     success = f"; {model.success!r} is the success" if model.success else ""
     return f"{model.description.graph or family.name}, with the {family.link} link{success}"
 
 
-def _data(fit: Fit) -> str:
-    width = fit._problem.family.width
+def _data(fit: Solved) -> str:
+    width = fit.problem.family.width
     text = f"{fit.nobs:,} rows" + (f" on {fit.nobs // width:,} individuals" if width > 1 else "")
     if dropped := fit.dropped_rows:
         text += f" ({dropped:,} row{'s' * (dropped > 1)} dropped for missing values)"
     groups = {
         term.group_name: len(term.levels) if isinstance(term, Grouped) else len(term.group)
-        for term in fit._model.random.labelled
+        for term in fit.model.random.labelled
     }
     counts = ", ".join(f"{name} {count:,}" for name, count in groups.items())
     return f"{text}; groups: {counts}" if groups else text
 
 
-def _likelihood(fit: Fit) -> str:
-    error = f" (Monte Carlo error {fit.loglik_mcse:.2g})" if fit.m else ""
+def _likelihood(fit: Solved) -> str:
+    error = f" (Monte Carlo error {fit.estimate.loglik_mcse:.2g})" if fit.tuning.m else ""
     return f"{fit.loglik:.3f}{error}; AIC {fit.aic:.1f}, BIC {fit.bic:.1f}"
 
 
-def _sample(fit: Fit) -> str:
-    table = fit._diagnostics
+def _sample(fit: Solved) -> str:
+    table = fit.diagnostics
     blocks = f"in each of {len(table):,} blocks; at worst," if len(table) > 1 else "in one block;"
     k = table["pareto_k"].max()
     return (
-        f"{fit.m:,} draws {blocks} effective sample size {table['ess'].min():,.0f}, largest weight "
-        f"{table['max_weight'].max():.2%}" + ("" if np.isnan(k) else f", Pareto k {k:.2f}")
+        f"{fit.tuning.m:,} draws {blocks} effective sample size {table['ess'].min():,.0f}, "
+        f"largest weight {table['max_weight'].max():.2%}"
+        + ("" if np.isnan(k) else f", Pareto k {k:.2f}")
     )
 
 
@@ -182,7 +179,7 @@ def _formatted(rows: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(cells, index=list(rows.index), columns=_HEADINGS)
 
 
-def _dispersion_notes(fit: Fit) -> list[str]:
+def _dispersion_notes(fit: Solved) -> list[str]:
     """Counts that vary far more than the family allows make every standard error too small."""
     return [
         f"The counts{f' at {node!r}' if node else ''} are overdispersed: they vary {ratio:.3g} "
@@ -192,9 +189,9 @@ def _dispersion_notes(fit: Fit) -> list[str]:
     ]
 
 
-def _time_notes(fit: Fit) -> list[str]:
+def _time_notes(fit: Solved) -> list[str]:
     """The units of dates and durations, wherever they have a slope."""
-    model, units = fit._model, {"M": "days since 1970-01-01", "m": "days"}
+    model, units = fit.model, {"M": "days since 1970-01-01", "m": "days"}
     slopes = [getattr(term, "encoding", None) for term in model.random.labelled]
     variables = [v for e in (model.encoding, *slopes) if e for v in e.variables.values()]
     return [
@@ -204,9 +201,9 @@ def _time_notes(fit: Fit) -> list[str]:
     ]
 
 
-def _boundary_notes(fit: Fit) -> list[str]:
-    problem, notes = fit._problem, []
-    for name, kind, value, se in zip(fit._names, problem.kinds, fit.params, fit.se, strict=True):
+def _boundary_notes(fit: Solved) -> list[str]:
+    problem, at, notes = fit.problem, fit.estimate, []
+    for name, kind, value, se in zip(fit.names, problem.kinds, at.params, at.se, strict=True):
         if kind == "variance" and value == 0:
             notes.append(
                 f"The variance {name!r} is estimated as exactly zero, on the boundary: its groups "
@@ -219,16 +216,16 @@ def _boundary_notes(fit: Fit) -> list[str]:
                 "and has no standard error. The data support fewer random effects than the model "
                 "has."
             )
-        elif kind in ("correlation", "range") and np.isnan(se) and not fit._estimate.singular:
+        elif kind in ("correlation", "range") and np.isnan(se) and not fit.estimate.singular:
             cause = "its variance is zero"
             if kind == "range":
                 cause += ", or it is far below the distances between sites or far beyond them"
             notes.append(f"The value of {name!r} means nothing here: {cause}.")
-    for structure, at in zip(problem.effects.structures, problem.effects.slices, strict=True):
+    for structure, own in zip(problem.effects.structures, problem.effects.slices, strict=True):
         if (
             isinstance(structure, Unstructured)
             and not notes
-            and not problem.free(fit._x)[problem.p :][at].all()
+            and not problem.free(fit.x)[problem.p :][own].all()
         ):
             notes.append(
                 "The fit is singular: one of a group's correlated effects is an exact combination "

@@ -1,11 +1,9 @@
 """Wald tests of linear contrasts."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,11 +11,9 @@ from scipy import special
 
 from ..core.arrays import Array
 from ..errors import GlmmError, listing, unknown
-from .arguments import choice
+from ..fitting.arguments import choice
+from ..fitting.solved import Solved
 from .display import as_written, verbatim
-
-if TYPE_CHECKING:
-    from .fit import Fit
 
 
 @dataclass(frozen=True)
@@ -40,16 +36,16 @@ class WaldTest:
         return verbatim(f"<b>{self._headline()}</b>{table}")
 
 
-def wald_test(fit: Fit, contrast: Any, value: Any) -> WaldTest:
+def wald_test(fit: Solved, contrast: Any, value: Any) -> WaldTest:
     """See `Fit.wald_test`."""
-    names, estimate = fit._names, fit._estimate
+    names, estimate = fit.names, fit.estimate
     if isinstance(contrast, pd.DataFrame):
         contrast = [row for _, row in contrast.iterrows()]
     several = isinstance(contrast, list | tuple | np.ndarray) and not all(
         isinstance(entry, int | float | np.number) for entry in contrast
     )
     rows = np.array(
-        [_row(entry, names, fit._problem.p) for entry in (contrast if several else [contrast])]
+        [_row(entry, names, fit.problem.p) for entry in (contrast if several else [contrast])]
     )
     try:
         C, target = rows[:, :-1], np.broadcast_to(np.asarray(value, float), len(rows)) - rows[:, -1]

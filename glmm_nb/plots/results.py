@@ -8,8 +8,8 @@ import pandas as pd
 from scipy import special
 
 from ..errors import GlmmError
-from ..inference.arguments import check_level, choice, normal_limit
-from ..inference.fit import Fit
+from ..fit import Fit, solved
+from ..fitting.arguments import check_level, choice, normal_limit
 from ..inference.profiles import Profile, Surface
 from ..scenes import zero_test as zero_scene
 from ..scenes.likelihood import cutoff
@@ -33,7 +33,7 @@ from .sheet import (
 def profile(result: Fit | Profile, name: str | None = None, *, level: float = 0.95) -> Any:
     """A profile likelihood with its Monte Carlo band. Give a `Profile`, or a fit and a name."""
     if isinstance(result, Fit):
-        result = result.profile(result._names[-1] if name is None else name)
+        result = result.profile(solved(result).names[-1] if name is None else name)
     table, drop, sheet = result.table, cutoff(check_level(level)), Sheet((1,))
     depth = max(2.5 * drop, 1)
     panel = sheet.panel(
@@ -190,7 +190,7 @@ def zero_test(fit: Fit, name: str) -> Any:
 
     A tangent that falls means that the estimate is exactly zero; one that rises rules zero out.
     """
-    test, sheet = zero_scene.zero_test(fit, name), Sheet((1, 1))
+    test, sheet = zero_scene.zero_test(solved(fit), name), Sheet((1, 1))
     low, high = min(test.gain.min(), -0.1), max(test.gain.max(), 0.1)
     heights = fixed_axis(
         "gain in log likelihood over zero", low - 0.1 * (high - low), high + 0.2 * (high - low)

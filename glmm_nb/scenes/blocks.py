@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components, depth_first_order
 
 from ..core.arrays import Array
 from ..core.layout.blocks import find_blocks
-from ..inference.fit import Fit
+from ..fitting.solved import Solved
 from .examples import with_spread
 
 _MOST_BLOCKS, _MOST_ROWS, _MOST_NODES = 12, 36, 30  # that one picture can hold
@@ -39,9 +39,9 @@ class BlocksScene:
     blocks are always those of the whole.
     """
 
-    def __init__(self, fit: Fit) -> None:
+    def __init__(self, fit: Solved) -> None:
         with_spread(fit)
-        problem, effects = fit._problem, fit._problem.effects
+        problem, effects = fit.problem, fit.problem.effects
         tied = sparse.csr_array(
             (np.ones(len(effects.rows)), (effects.rows, effects.columns)), (effects.q,) * 2
         )
@@ -52,7 +52,7 @@ class BlocksScene:
         self.links = sparse.csr_array((np.ones(len(node)), (entries.row // width, node)), shape)
         self.weights = np.bincount(node_of)[used]
         first = np.unique(node_of, return_index=True)[1][used]
-        labels = fit._model.random.labels().iloc[first]
+        labels = fit.model.random.labels().iloc[first]
 
         self.rows, nodes = self._part(find_blocks(problem).of_row[::width])
         terms = (

@@ -12,11 +12,11 @@ from scipy import special
 from ..core.arrays import Array
 from ..core.covariance import Scalar
 from ..errors import GlmmError
+from ..fitting.fitter import fit_model, refit
+from ..fitting.solved import Solved
 from ..inference.anova import ChiBar, likelihood_ratio, null_distribution
 from ..inference.chibar import chibar_weights
-from ..inference.fit import Fit
 from ..inference.nesting import alignment, check_same_likelihood, compare
-from ..inference.refit import fit_model, refit
 from ..model.submodel import submodel
 from ..progress import tick
 from .examples import by_method
@@ -50,16 +50,16 @@ class Tally:
 class Comparison:
     """Two nested fits, and the statistics simulated so far at each true size of the effect."""
 
-    small: Fit
-    large: Fit
-    truth: Fit  # the smaller model, as the data are simulated from it
+    small: Solved
+    large: Solved
+    truth: Solved  # the smaller model, as the data are simulated from it
     stored: dict[float, list[float]] = field(default_factory=dict)  # statistics made beforehand
     statistics: dict[float, list[float]] = field(default_factory=lambda: {s: [] for s in SIZES})
 
     def __post_init__(self) -> None:
         self.difference = compare(self.small, self.large)
         self.law = null_distribution(self.small, self.difference)
-        self.naive = ChiBar(len(self.large._names) - len(self.small._names), np.ones(1), np.eye(0))
+        self.naive = ChiBar(len(self.large.names) - len(self.small.names), np.ones(1), np.eye(0))
         self.observed = likelihood_ratio([self.small, self.large])
         self._order = alignment(self.large, self.small)
 
@@ -71,25 +71,25 @@ class Comparison:
                 [d @ rng.normal(size=d.shape[1]) / np.sqrt(np.mean(d.data**2)) for d in designs],
                 axis=0,
             )
-        Q, X = self.small._problem.Q, self.difference.X
+        Q, X = self.small.problem.Q, self.difference.X
         added = X - Q @ (Q.T @ X) / len(Q)
         column = added[:, (added**2).sum(0).argmax()]
         return column / column.std() if column.std() > 1e-6 else 0 * column
 
     def statistic(self, size: float, k: int) -> float:
         """From the k-th data set at a size, and both refits. NaN if one failed."""
-        null, rng = self.truth._problem, np.random.default_rng([SIZES[size], k])
+        null, rng = self.truth.problem, np.random.default_rng([SIZES[size], k])
         try:
             y = replace(null, offset=null.offset + size * self._effect(rng)).simulate(
-                self.truth._x, rng
+                self.truth.x, rng
             )
             fits = [
-                refit(f._model, f._options, v)
+                refit(f.model, f.options, v)
                 for f, v in ((self.small, y), (self.large, y[self._order]))
             ]
         except GlmmError:
             return np.nan
-        return likelihood_ratio(fits) if all(fit.converged for fit in fits) else np.nan
+        return likelihood_ratio(fits) if all(fit.estimate.converged for fit in fits) else np.nan
 
     def simulate(self, size: float, count: int) -> Iterator[None]:
         """Have `count` statistics at a size, pausing after each that takes work."""
@@ -139,9 +139,9 @@ def read_stored(method: str) -> dict[float, list[float]]:
 class BoundaryScene:
     """The tests that can be made by removing a fit's last terms, or one against a given fit."""
 
-    def __init__(self, fit: Fit, smaller: Fit | None, is_example: bool = False) -> None:
+    def __init__(self, fit: Solved, smaller: Solved | None, is_example: bool = False) -> None:
         self.fit, self.smaller, self.is_example = fit, smaller, is_example
-        problem = fit._problem
+        problem = fit.problem
         plain = [k for k, s in enumerate(problem.effects.structures) if isinstance(s, Scalar)]
         self._removals: dict[str, tuple[int, list[int]]] = {}
         if plain:
@@ -172,12 +172,12 @@ class BoundaryScene:
             large = by_method(self.fit, method)
             if self.smaller:
                 small = by_method(self.smaller, method)
-                small, large = sorted([small, large], key=lambda fit: len(fit._names))
+                small, large = sorted([small, large], key=lambda fit: len(fit.names))
                 check_same_likelihood([small, large])
             else:
                 small = fit_model(
-                    submodel(large._model, *self._removals[case]),
-                    replace(large._options, start=None),
+                    submodel(large.model, *self._removals[case]),
+                    replace(large.options, start=None),
                 )
             truth = small if method == self.method else self.comparison(case, self.method).truth
             self._made[case, method] = Comparison(small, large, truth, self.stored(case, method))

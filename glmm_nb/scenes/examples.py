@@ -8,13 +8,14 @@ import pandas as pd
 from scipy import special
 
 from .. import datasets
+from ..api import glmm
 from ..core.arrays import Array
 from ..core.search.boundary import off_the_boundary
 from ..datasets.simulators import CROSSES
 from ..errors import GlmmError
-from ..inference.fit import Fit
-from ..inference.fitting import glmm
-from ..inference.refit import fit_model
+from ..fit import Fit
+from ..fitting.fitter import fit_model
+from ..fitting.solved import Solved
 
 #: A formula and a family for each example table.
 MODELS = {
@@ -89,21 +90,21 @@ def example(name: str) -> Fit:
     return glmm(formula, table(name), family, progress=False)
 
 
-def by_method(fit: Fit, method: str) -> Fit:
+def by_method(fit: Solved, method: str) -> Solved:
     """The same model by another method."""
     if method == fit.method:
         return fit
     return fit_model(
-        fit._model,
-        replace(fit._options, method=method, m=None, proposal=None, start=None, pql=True),
+        fit.model,
+        replace(fit.options, method=method, m=None, proposal=None, start=None, pql=True),
     )
 
 
-def with_spread(fit: Fit) -> Array:
+def with_spread(fit: Solved) -> Array:
     """The working estimate, with zero variances made small so that there is something to draw."""
-    if not fit._problem.effects.q:
+    if not fit.problem.effects.q:
         raise GlmmError(
             "This model has no random effects, so there is no integral to look at. Add a term such "
             "as (1 | group)."
         )
-    return off_the_boundary(fit._objective, fit._x)
+    return off_the_boundary(fit.objective, fit.x)

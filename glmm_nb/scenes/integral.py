@@ -9,7 +9,7 @@ from scipy import special
 from ..core.arrays import Array
 from ..core.families import Binomial, Poisson
 from ..core.integral.points import Points, default_mixture, draw, grid
-from ..inference.fit import Fit
+from ..fitting.solved import Solved
 from .one_effect import EffectPicker, Groups
 
 TIMES = 2.0 ** np.arange(-2, 7)  # group sizes, as multiples of the real one
@@ -50,7 +50,7 @@ def _rules(nodes: int, m: int) -> dict[str, Points]:
 class IntegralScene:
     """The integrals of one fit's groups."""
 
-    def __init__(self, fit: Fit) -> None:
+    def __init__(self, fit: Solved) -> None:
         self.picker = EffectPicker(fit)
         self._real = lru_cache(maxsize=16)(lambda effect: self.picker.groups([effect]))
         self.window = lru_cache(maxsize=16)(self._window)

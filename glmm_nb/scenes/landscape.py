@@ -11,7 +11,7 @@ from ..core.search.boundary import settle
 from ..core.search.climb import Journey, begin
 from ..core.search.holding import Holding
 from ..errors import GlmmError
-from ..inference.fit import Fit
+from ..fitting.solved import Solved
 from ..inference.profiles import Walk, on_grid
 from .likelihood import fall_between
 
@@ -42,11 +42,11 @@ class Climb:
 class Landscape:
     """Everything is measured as a fall from the maximum. Without `k`, there is only the profile."""
 
-    def __init__(self, fit: Fit, j: int, k: int | None) -> None:
+    def __init__(self, fit: Solved, j: int, k: int | None) -> None:
         self.fit, self.held = fit, [j] if k is None else [j, k]
         self.walks = [Walk(fit, i) for i in self.held]
         self.axes = [values_of(walk, window(walk, _FINE)) for walk in self.walks]
-        self.estimate = fit._estimate.params[self.held]
+        self.estimate = fit.estimate.params[self.held]
         self.climb = lru_cache(maxsize=8)(self._climb)
 
     @cached_property
@@ -93,20 +93,18 @@ class Landscape:
     @cached_property
     def own_climb(self) -> Climb:
         """The steps that the fit itself took."""
-        _, points, values = zip(*self.fit._estimate.path, strict=True)
+        _, points, values = zip(*self.fit.estimate.path, strict=True)
         return Climb(np.array(points)[:, self.held], self.fit.loglik - np.array(values))
 
     def _climb(self, start: tuple[float, ...]) -> Climb:
         """The real optimiser, set down at `start` with the other parameters at their best."""
-        fit, problem = self.fit, self.fit._problem
-        point = Holding(fit._objective, self.held, fit._x).best(
-            np.array(start), fit._estimate.params
-        )
-        state, journey = begin(fit._objective, problem.working(point.params)), Journey(MOST_STEPS)
+        fit, problem = self.fit, self.fit.problem
+        point = Holding(fit.objective, self.held, fit.x).best(np.array(start), fit.estimate.params)
+        state, journey = begin(fit.objective, problem.working(point.params)), Journey(MOST_STEPS)
         if not np.isfinite(state.at.value):
             raise GlmmError("The likelihood is zero at that start. Drop it nearer the peak.")
         journey.record(state.x, state.at.value)
-        state = settle(fit._objective, state, 0.02, journey)
+        state = settle(fit.objective, state, 0.02, journey)
         steps = [(x, value) for _, x, value in journey.steps]
         if len(steps) == 1 or (state.x != steps[-1][0]).any():
             steps.append((state.x, state.at.value))

@@ -8,8 +8,9 @@ from scipy import special
 
 from ..core.arrays import Array
 from ..core.methods.quadrature import feasible
-from ..inference.arguments import normal_limit
-from ..inference.fit import Fit
+from ..fitting.arguments import normal_limit
+from ..fitting.solved import Solved
+from ..inference.intervals import wald_limits
 from ..inference.profiles import BOUNDS, Walk, error_at
 from .examples import by_method
 
@@ -31,13 +32,13 @@ class Curve:
 class LikelihoodScene:
     """Curves for one fit, each computed when first asked for."""
 
-    def __init__(self, fit: Fit) -> None:
+    def __init__(self, fit: Solved) -> None:
         self.fit, self.own = fit, fit.method
         self.methods = [fit.method]
-        if fit._problem.effects.q:
-            others = ["mcla", "laplace", "pql"] + ["quadrature"] * feasible(fit._objective.layout)
+        if fit.problem.effects.q:
+            others = ["mcla", "laplace", "pql"] + ["quadrature"] * feasible(fit.objective.layout)
             self.methods += [method for method in others if method != fit.method]
-        self._fits: dict[str, Fit] = {}
+        self._fits: dict[str, Solved] = {}
         self._walks: dict[tuple[str, int], Walk] = {}
         self._lines: dict[int, Array] = {}
         self.curves: dict[tuple[int, str], Curve] = {}
@@ -61,9 +62,9 @@ class LikelihoodScene:
             lines = np.union1d(lines, near[::2])
         values, error = np.array([walk.from_line(t) for t in lines]), np.zeros(len(lines))
         if kind == "slice":
-            points = np.tile(fit._estimate.params, (len(lines), 1))
+            points = np.tile(fit.estimate.params, (len(lines), 1))
             points[:, j] = values
-            loglik = np.array([fit._objective(fit._problem.working(at)).value for at in points])
+            loglik = np.array([fit.objective(fit.problem.working(at)).value for at in points])
         else:
             best = walk.along(lines)
             loglik = np.array([point.loglik for point in best])
@@ -88,7 +89,7 @@ class LikelihoodScene:
 
     def estimate(self, j: int, method: str) -> float:
         """The estimate by one of the methods."""
-        return float(self._walk(method, j).fit._estimate.params[j])
+        return float(self._walk(method, j).fit.estimate.params[j])
 
     def intervals(self, j: int, level: float) -> dict[str, tuple[float, float]]:
         """The Wald interval, and the profile interval read off the curve."""
@@ -110,14 +111,14 @@ class LikelihoodScene:
                 limits[side] = walk.from_line(
                     float(PchipInterpolator(root[rising], lines[rising])(target))
                 )
-        wald = self.fit.confint(j, level).iloc[0]
-        return {"profile": (limits[0], limits[1]), "wald": (wald["lower"], wald["upper"])}
+        wald = wald_limits(self.fit, level)[j]
+        return {"profile": (limits[0], limits[1]), "wald": (wald[0], wald[1])}
 
     def parabola(self, j: int) -> Curve:
         """The quadratic that Wald intervals put in place of the profile."""
         own = self.curves[j, self.own]
         values = np.linspace(own.values[0], own.values[-1], 101)
-        loglik = own.maximum - ((values - own.estimate) / self.fit.se.iloc[j]) ** 2 / 2
+        loglik = own.maximum - ((values - own.estimate) / self.fit.estimate.se[j]) ** 2 / 2
         return Curve(values, loglik, 0 * values, own.estimate, own.maximum)
 
 

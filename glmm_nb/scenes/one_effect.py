@@ -7,7 +7,7 @@ import numpy as np
 from ..core.arrays import Array, summing
 from ..core.families.response import Response, weighted
 from ..core.integral.conditional import conditional
-from ..inference.fit import Fit
+from ..fitting.solved import Solved
 from ..progress import tick
 from .examples import with_spread
 
@@ -68,11 +68,11 @@ class Groups:
 class EffectPicker:
     """A fit's random effects by name. `table` has a row for each one that touches some data."""
 
-    def __init__(self, fit: Fit) -> None:
-        self.fit, self.problem, self.x = fit, fit._problem, with_spread(fit)
+    def __init__(self, fit: Solved) -> None:
+        self.fit, self.problem, self.x = fit, fit.problem, with_spread(fit)
         self.normal = conditional(self.problem, self.x)
         self.u, self.Z = self.normal.A @ self.normal.mode, self.problem.effects.Z.tocsc()
-        table = fit._model.random.labels()
+        table = fit.model.random.labels()
         table["term"] = table["group"].where(
             table["effect"] == "Intercept", table["effect"] + " | " + table["group"]
         )

@@ -15,7 +15,7 @@ from ..core.integral.weights import Weights
 from ..core.methods.fixed_proposal import Proposal
 from ..core.mixture import Mixture
 from ..core.problem import Problem
-from ..inference.fit import Fit
+from ..fitting.solved import Solved
 from .examples import by_method, with_spread
 from .one_effect import EffectPicker
 
@@ -52,7 +52,7 @@ class Target:
 class ProposalScene:
     """One effect or a pair from a fit. The other effects stay at their modes."""
 
-    def __init__(self, fit: Fit) -> None:
+    def __init__(self, fit: Solved) -> None:
         self.fit, self.picker = fit, EffectPicker(fit)
         self.choices = self.picker.choices()
         rng = np.random.default_rng(1)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..core.arrays import Array
-from ..inference.fit import Fit
+from ..fitting.solved import Solved
 from .one_effect import EffectPicker, Groups
 
 _MOST = 60  # groups that one picture can hold
@@ -89,7 +89,7 @@ class ShrinkageScene:
         )  # fmt: skip
 
 
-def terms(fit: Fit) -> tuple[EffectPicker, list[str]]:
+def terms(fit: Solved) -> tuple[EffectPicker, list[str]]:
     """A fit's effects, and the names of its terms."""
     picker = EffectPicker(fit)
     return picker, picker.table["term"].unique().tolist()

@@ -22,7 +22,7 @@ from ..core.methods.solve import layout_for
 from ..core.mixture import Mixture
 from ..core.problem import Problem
 from ..errors import GlmmError
-from ..inference.fit import Fit
+from ..fitting.solved import Solved
 from ..progress import tick
 from .examples import by_method, with_spread
 
@@ -43,8 +43,8 @@ class Run:
 class WeightsScene:
     """Samples for one fit. Each is kept, so that only theta changes as it is walked."""
 
-    def __init__(self, fit: Fit) -> None:
-        self.fit, self.problem, self.centre = fit, fit._problem, with_spread(fit)
+    def __init__(self, fit: Solved) -> None:
+        self.fit, self.problem, self.centre = fit, fit.problem, with_spread(fit)
         self.layout = layout_for(self.problem, "mcla")
         self.laplace = Laplace(self.problem, self.layout)
         most = max(128, 4_000_000 // self.problem.effects.q)
@@ -57,7 +57,7 @@ class WeightsScene:
     def _pace(self, j: int) -> tuple[Callable[..., Any], Callable[..., Any], float, float]:
         """A scale on which the parameter has no edge, its inverse, the estimate, and a step."""
         value, kind = self.problem.natural(self.centre)[j], self.problem.kinds[j]
-        se = np.nan_to_num(self.fit.se.iloc[j], nan=abs(value) + 1e-12)
+        se = np.nan_to_num(self.fit.estimate.se[j], nan=abs(value) + 1e-12)
         if kind == "fixed":
             return np.positive, np.positive, value, se
         if kind == "correlation":
@@ -156,7 +156,7 @@ class WeightsScene:
         def make() -> Integrated:
             points = Sampler(seed).points(self.layout, m)
             return Integrated(
-                self.problem, self.layout, points, max(self.fit._tuning.nodes, 7), fast=True
+                self.problem, self.layout, points, max(self.fit.tuning.nodes, 7), fast=True
             ).recentred(self.centre)
 
         objective = self._kept(("default", m, seed), make)

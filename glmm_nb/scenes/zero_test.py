@@ -6,8 +6,8 @@ import numpy as np
 
 from ..core.arrays import Array, numerics
 from ..errors import GlmmError
-from ..inference.arguments import positions
-from ..inference.fit import Fit
+from ..fitting.arguments import positions
+from ..fitting.solved import Solved
 from ..inference.profiles import Walk
 
 
@@ -22,9 +22,9 @@ class ZeroTest:
     slope: float
 
 
-def zero_test(fit: Fit, name: str) -> ZeroTest:
+def zero_test(fit: Solved, name: str) -> ZeroTest:
     """Profile a variance from zero to a little past its estimate."""
-    j, problem = positions(name, fit._names)[0], fit._problem
+    j, problem = positions(name, fit.names)[0], fit.problem
     if problem.kinds[j] != "variance" or not problem.effects.independent:
         raise GlmmError(
             "The zero test is for a variance, in a model whose effects are independent."
@@ -34,6 +34,8 @@ def zero_test(fit: Fit, name: str) -> ZeroTest:
         reach = walk.limit(1, 1.0)
         lines = np.linspace(0, np.sqrt(reach) if np.isfinite(reach) else 3, 21)
         points = walk.along(lines)
-        slope = fit._objective.slope_at_zero(problem.working(points[0].params), j)
+        slope = fit.objective.slope_at_zero(problem.working(points[0].params), j)
     loglik = np.array([point.loglik for point in points])
-    return ZeroTest(fit._names[j], float(fit.params.iloc[j]), lines**2, loglik - loglik[0], slope)
+    return ZeroTest(
+        fit.names[j], float(fit.estimate.params[j]), lines**2, loglik - loglik[0], slope
+    )

@@ -33,7 +33,7 @@ class BlocksExplorer(Explorer):
     )
 
     def _build(self) -> dict[str, Any]:
-        self._scene = BlocksScene(self.fit)
+        self._scene = BlocksScene(self._solved)
         graph = self._graph = draw.Graph(self._scene)
         self._kept: list[tuple[int, int]] = []
         count = len(graph.rows)

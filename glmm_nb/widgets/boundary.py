@@ -9,8 +9,8 @@ import ipywidgets as w
 import numpy as np
 
 from ..errors import listing
+from ..fit import Fit, solved
 from ..inference.chibar import chibar_tail
-from ..inference.fit import Fit
 from ..plots.picture import INK, number, percent, shorten
 from ..plots.sheet import GREY, THINGS
 from ..plots.views import boundary as draw
@@ -71,7 +71,8 @@ class BoundaryExplorer(Explorer):
         super().__init__(fit)
 
     def _build(self) -> dict[str, Any]:
-        scene = self._scene = BoundaryScene(self.fit, self._smaller, self._is_example)
+        smaller = solved(self._smaller) if self._smaller else None
+        scene = self._scene = BoundaryScene(self._solved, smaller, self._is_example)
         self._wanted: dict[tuple[str, str], dict[float, int]] = {}  # data sets at each size
         methods = dict.fromkeys(["laplace", self.fit.method, "mcla"])
         sizes = [(f"{size:g}" if size else "0 (null)", size) for size in SIZES]
@@ -187,7 +188,7 @@ class BoundaryExplorer(Explorer):
 
     def _own_result(self, now: Any) -> str:
         test = self._test(now)
-        tested = [shorten(name, 20) for name in test.large._names if name not in test.small._names]
+        tested = [shorten(name, 20) for name in test.large.names if name not in test.small.names]
         return (
             f"For comparison, the model's own data give {test.observed:.2f} for "
             f"{listing(tested, 2) or 'its added terms'}, so p = "

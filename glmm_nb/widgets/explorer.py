@@ -14,7 +14,7 @@ import ipywidgets as w
 
 from ..core.arrays import numerics
 from ..errors import GlmmError
-from ..inference.fit import Fit
+from ..fit import Fit, solved
 from ..plots.picture import Picture, shorten
 from ..plots.picture_figure import as_figure
 from ..scenes.examples import example
@@ -46,6 +46,7 @@ class Explorer(Panel):
                 f"{type(self).__name__} takes a fit from gn.glmm, or nothing for an example."
             )
         self.fit = fit or example(self._example)
+        self._solved = solved(self.fit)
         super().__init__(Job(self._report))
         # JupyterLab may deliver a drag on one thread while a cell runs on another.
         self._lock = threading.RLock()
@@ -184,7 +185,7 @@ class Explorer(Panel):
 
     def _described(self, name: str) -> str:
         """A parameter's name, in words."""
-        is_variance = self.fit._problem.kinds[self.fit._names.index(name)] == "variance"
+        is_variance = self._solved.problem.kinds[self._solved.names.index(name)] == "variance"
         return f"{shorten(name)} variance" if is_variance else shorten(name)
 
     # The loop

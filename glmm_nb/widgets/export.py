@@ -9,7 +9,7 @@ import ipywidgets as w
 import pandas as pd
 import traitlets
 
-from ..inference.fit import Fit
+from ..fit import Fit, solved
 from .panel import text
 
 
@@ -28,7 +28,9 @@ def results_csv(fit: Fit) -> bytes:
 
 def python_code(fit: Fit, source: str) -> str:
     """Code that repeats a fit, given the expression that makes its table."""
-    arguments = f"{fit.formula!r}, data, family={fit._problem.family.name!r}, method={fit.method!r}"
+    arguments = (
+        f"{fit.formula!r}, data, family={solved(fit).problem.family.name!r}, method={fit.method!r}"
+    )
     return f"import glmm_nb as gn\n\ndata = {source}\nfit = gn.glmm({arguments})\nfit\n"
 
 

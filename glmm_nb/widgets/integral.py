@@ -44,7 +44,7 @@ class IntegralExplorer(Explorer):
     )
 
     def _build(self) -> dict[str, Any]:
-        scene = self._scene = IntegralScene(self.fit)
+        scene = self._scene = IntegralScene(self._solved)
         self._fitted = scene.fitted_variance(scene.hardest)
         return {
             "variance": log_slider("variance", self._fitted, 2, 1),

@@ -39,7 +39,7 @@ class LikelihoodExplorer(Explorer):
     )
 
     def _build(self) -> dict[str, Any]:
-        scene, names = LikelihoodScene(self.fit), self.fit._names
+        scene, names = LikelihoodScene(self._solved), self._solved.names
         self._scene, self._lands = scene, dict[tuple[str, str], Landscape]()
         self._first_start: tuple[float, float] = (0, 0)
         boxes = {"wald": "Wald's parabola", "slice": "slice: all else held"}
@@ -62,10 +62,10 @@ class LikelihoodExplorer(Explorer):
         }
 
     def _land(self, now: Any) -> Landscape:
-        key, names = (now.parameter, now.second), self.fit._names
+        key, names = (now.parameter, now.second), self._solved.names
         if key not in self._lands:
             k = None if now.second in ("", now.parameter) else names.index(now.second)
-            self._lands[key] = Landscape(self.fit, names.index(now.parameter), k)
+            self._lands[key] = Landscape(self._solved, names.index(now.parameter), k)
         return self._lands[key]
 
     def _adjust(self, changed: str) -> None:
@@ -101,7 +101,7 @@ class LikelihoodExplorer(Explorer):
 
     def _curve(self, now: Any, kind: str) -> int:
         """Compute a curve if it is new, and give the parameter's position."""
-        j = self.fit._names.index(now.parameter)
+        j = self._solved.names.index(now.parameter)
         if (j, kind) not in self._scene.curves:
             self._scene.add_curve(j, kind)
         return j
@@ -115,14 +115,14 @@ class LikelihoodExplorer(Explorer):
         if now.view != "methods":
             yield from super()._frames(now)
             return
-        kinds, j = self._kinds(now), self.fit._names.index(now.parameter)
+        kinds, j = self._kinds(now), self._solved.names.index(now.parameter)
         for k, kind in enumerate(kinds[:-1], 1):  # each new curve is shown as it comes
             if (j, kind) not in self._scene.curves:
                 yield replace(self._draw_methods(now, kinds[:k]), done=k / len(kinds))
         yield self._draw_methods(now, kinds)
 
     def _axes(self, now: Any) -> list[str]:
-        return [self._described(self.fit._names[j]) for j in self._land(now).held]
+        return [self._described(self._solved.names[j]) for j in self._land(now).held]
 
     def _draw_hill(self, now: Any) -> Frame:
         land, names, method = self._land(now), self._axes(now), self._scene.own
@@ -131,7 +131,7 @@ class LikelihoodExplorer(Explorer):
             f"{best:.1f}", "Moved to the ridge, it would be below by", THINGS[method][1]
         )
         rest = " The other parameters are at their best throughout." * (
-            len(self.fit._names) > len(names)
+            len(self._solved.names) > len(names)
         )
         if len(names) == 1:
             return Frame(
@@ -223,7 +223,7 @@ class LikelihoodExplorer(Explorer):
         )
         if (
             climb is land.own_climb
-            and self.fit._estimate.path[now.step][0] == "laplace" != self.fit.method
+            and self._solved.estimate.path[now.step][0] == "laplace" != self.fit.method
         ):
             whose += " Its first steps, like this one, use Laplace."
         where = " and ".join(

@@ -9,7 +9,7 @@ import ipywidgets as w
 import traitlets
 
 from ..errors import GlmmError
-from ..inference.arguments import choice
+from ..fitting.arguments import choice
 from .controls import menu_of
 from .job import Job
 

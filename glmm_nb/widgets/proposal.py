@@ -58,7 +58,7 @@ class ProposalExplorer(Explorer):
     )
 
     def _build(self) -> dict[str, Any]:
-        scene = self._scene = ProposalScene(self.fit)
+        scene = self._scene = ProposalScene(self._solved)
         centres = [("PQL", "pql"), ("none", "none"), ("the estimate", "estimate")]
         return {
             "p1": slider("p1, the heavy-tailed t's share", 0.34, _LEAST, 1, 0.01),

@@ -34,7 +34,7 @@ class ShrinkageExplorer(Explorer):
     )
 
     def _build(self) -> dict[str, Any]:
-        self._picker, names = terms(self.fit)
+        self._picker, names = terms(self._solved)
         self._scenes: dict[str, ShrinkageScene] = {}
         return {
             "variance": log_slider("variance", 1, 2.5, 2.5),

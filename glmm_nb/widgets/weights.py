@@ -59,8 +59,8 @@ class WeightsExplorer(Explorer):
     }
 
     def _build(self) -> dict[str, Any]:
-        self._scene, self._seed, self._first_seed = WeightsScene(self.fit), 0, 0
-        sizes, names = self._scene.sizes, self.fit._names
+        self._scene, self._seed, self._first_seed = WeightsScene(self._solved), 0, 0
+        sizes, names = self._scene.sizes, self._solved.names
         return {
             "distance": slider("θ", 0, -_REACH, _REACH, 0.05),
             "value": w.BoundedFloatText(description="θ"),
@@ -74,7 +74,7 @@ class WeightsExplorer(Explorer):
         }
 
     def _adjust(self, changed: str) -> None:
-        c, j = self.controls, self.fit._names.index(self.controls["parameter"].value)
+        c, j = self.controls, self._solved.names.index(self.controls["parameter"].value)
         self._seed += changed == "redraw"
         if changed not in ("redraw", "view", "progress"):  # faded runs are of the same thing
             self._first_seed = self._seed
@@ -85,17 +85,17 @@ class WeightsExplorer(Explorer):
             rerange(c["value"], *(self._scene.value_at(j, distance) for distance in distances))
 
     def _run(self, now: Any, seed: int | None = None) -> Run:
-        j, seed = self.fit._names.index(now.parameter), self._seed if seed is None else seed
+        j, seed = self._solved.names.index(now.parameter), self._seed if seed is None else seed
         return self._scene.run(now.sampler, now.m, seed, j, now.distance)
 
     def _yardsticks(self, now: Any) -> dict[str, float]:
         return self._scene.yardsticks(
-            self._scene.walked(self.fit._names.index(now.parameter), now.distance)
+            self._scene.walked(self._solved.names.index(now.parameter), now.distance)
         )
 
     def _theta(self, now: Any) -> draw.Theta:
-        scene, j = self._scene, self.fit._names.index(now.parameter)
-        scale = "log" if self.fit._problem.kinds[j] in ("variance", "range") else "linear"
+        scene, j = self._scene, self._solved.names.index(now.parameter)
+        scale = "log" if self._solved.problem.kinds[j] in ("variance", "range") else "linear"
         ends = (scene.value_at(j, -_REACH), scene.value_at(j, _REACH))
         return draw.Theta(
             Axis(f"θ, the {self._described(now.parameter)}", *ends, scale),
@@ -122,7 +122,7 @@ class WeightsExplorer(Explorer):
         run, theta = self._run(now), self._theta(now)
         ess = float(run.weights.effective_size)
         where = f" (in the largest of {run.blocks:,} blocks)" if run.blocks > 1 else ""
-        kind = self.fit._problem.kinds[self.fit._names.index(now.parameter)]
+        kind = self._solved.problem.kinds[self._solved.names.index(now.parameter)]
         place = "the variance of its own guesses" if kind == "variance" else "the θ that suits it"
         verdict = " The sample has collapsed." * (ess < _COLLAPSED * now.m)
         return Frame(

@@ -9,10 +9,10 @@ import pandas as pd
 from ..core.families import FAMILIES
 from ..core.methods.solve import METHODS, Options
 from ..errors import GlmmError
+from ..fit import Fit, solved
+from ..fitting.arguments import DEFAULT_SEED
+from ..fitting.fitter import fit_model
 from ..inference.anova import compare_fits
-from ..inference.arguments import DEFAULT_SEED
-from ..inference.fit import Fit
-from ..inference.refit import fit_model
 from ..model.build import Description, build
 from ..model.syntax import quote
 from ..model.table import as_frame
@@ -174,7 +174,7 @@ class Workbench(Panel):
         options = Options(c["method"].value, seed=DEFAULT_SEED)
 
         def work() -> None:
-            fit = fit_model(build(description, data), options)
+            fit = Fit(fit_model(build(description, data), options))
             self._kept.append(_Kept(fit, python_code(fit, source), residual_sheet(fit).spec()))
             names = [
                 (f"{k + 1}. {kept.fit.formula} ({kept.fit.method})", k)
@@ -219,7 +219,7 @@ class Workbench(Panel):
                         "Pick two or more fits to compare: hold Ctrl or Cmd, or use Shift and the "
                         "arrows."
                     )
-                table, doubts = compare_fits(fits)
+                table, doubts = compare_fits([solved(fit) for fit in fits])
                 self._comparison.value = "".join(map(notice, doubts)) + table_html(
                     table, index=False
                 )

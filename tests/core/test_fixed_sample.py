@@ -7,6 +7,7 @@ from scipy import special, stats
 
 import glmm_nb as gn
 from glmm_nb.core.methods import fixed_sample
+from glmm_nb.fit import solved
 
 pytestmark = pytest.mark.filterwarnings("ignore::glmm_nb.GlmmWarning")
 
@@ -15,7 +16,7 @@ def test_booth_and_hobert_pieces_match_a_plain_rewrite():
     table, mixture = data("booth_hobert"), gn.Mixture(0.2, 0.3, 0.5, zeta=4)
     fit = fitted("booth_hobert", method="mcla-fixed", m=500, proposal=mixture)
     pql = fitted("booth_hobert", method="pql")
-    u = np.hstack([chunk[0] for chunk in fit._objective.sample()]).T
+    u = np.hstack([chunk[0] for chunk in solved(fit).objective.sample()]).T
     y, x, group = table["y"].to_numpy(), table["x1"].to_numpy(), table["z1"].to_numpy() - 1
 
     centre, D = pql.ranef()["mode"].to_numpy(), pql.varcomps.iloc[0] * np.eye(10)
@@ -27,7 +28,7 @@ def test_booth_and_hobert_pieces_match_a_plain_rewrite():
         + 0.5 * stats.multivariate_normal(centre, matched).pdf(u)
     )
     np.testing.assert_allclose(
-        fit._objective.proposal.log_density(u.T)[0], np.log(proposal), atol=1e-5
+        solved(fit).objective.proposal.log_density(u.T)[0], np.log(proposal), atol=1e-5
     )
 
     def log_joint(theta):
@@ -72,7 +73,7 @@ def published(**options):
 def test_without_pql_the_sample_is_centred_at_zero_with_variance_one():
     with pytest.warns(gn.GlmmWarning, match="collapsed"):
         fit = published(pql=False)
-    np.testing.assert_allclose(fit._objective.proposal.centre, 0, atol=1e-9)
+    np.testing.assert_allclose(solved(fit).objective.proposal.centre, 0, atol=1e-9)
     np.testing.assert_allclose(fit.path.iloc[0, :6].astype(float), [0, 0, 0, 0, 1, 1], atol=1e-9)
 
 
@@ -83,7 +84,7 @@ def test_start_max_iter_and_max_radius():
     assert not fit.converged
     assert "pql" not in set(fit.path["stage"])
     np.testing.assert_allclose(fit.params, start, atol=0.06)
-    np.testing.assert_allclose(fit._objective.proposal.A.diagonal()[[0, -1]] ** 2, [2, 0.5])
+    np.testing.assert_allclose(solved(fit).objective.proposal.A.diagonal()[[0, -1]] ** 2, [2, 0.5])
 
 
 def test_a_sample_too_large_to_keep_is_made_again_identically(monkeypatch):

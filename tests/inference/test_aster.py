@@ -10,6 +10,7 @@ from cases import assert_same_fit, data, reference
 
 import glmm_nb as gn
 from glmm_nb.core.methods.fixed_w import FixedW
+from glmm_nb.fit import solved
 
 ASTER = reference("aster")
 GRAPH = gn.AsterGraph({
@@ -95,10 +96,10 @@ def test_the_small_example_is_not_called_zero(start):
     table = {key: toy["data_and_reaster_fit"][key] for key in ("y", "x", "group")}
     fit = gn.glmm("y ~ x + (1 | group)", table, "poisson", method="pql-fixed-w", start=start)
     assert fit.varcomps["group"] == pytest.approx(toy["data_and_reaster_fit"]["nu"], rel=0.002)
-    x = fit._problem.working(np.array([*gn.glmm("y ~ x", table, "poisson").coef, 0]))
-    assert FixedW(fit._problem, fit._objective.layout, x).descent_test(x, 2) == pytest.approx(
-        -16, rel=1e-6
-    )
+    x = solved(fit).problem.working(np.array([*gn.glmm("y ~ x", table, "poisson").coef, 0]))
+    assert FixedW(solved(fit).problem, solved(fit).objective.layout, x).descent_test(
+        x, 2
+    ) == pytest.approx(-16, rel=1e-6)
 
 
 def test_radish_by_laplace_and_monte_carlo():
@@ -110,7 +111,7 @@ def test_radish_by_laplace_and_monte_carlo():
 
 def test_an_effect_for_each_radish_is_fitted_though_the_start_is_far_off():
     terms = ["0 + fit:Block", "0 + fit:Pop", "0 + fit:C(id)"]
-    graph = fitted("radish")._model.description.graph
+    graph = solved(fitted("radish")).model.description.graph
     fit = gn.aster(fitted("radish").formula, data("radish"), graph, random=terms)
     assert fit.converged
     assert fit.loglik > fitted("radish").loglik

@@ -7,6 +7,7 @@ from cases import CBPP, GLMM, SALAMANDER, data, fitted, grouped, reference
 from scipy import stats
 
 import glmm_nb as gn
+from glmm_nb.fit import solved
 from glmm_nb.inference.anova import null_distribution
 from glmm_nb.inference.chibar import chibar_weights, simulated_weights
 from glmm_nb.inference.nesting import compare
@@ -66,7 +67,7 @@ def test_expected_information_matches_simulated_scores(family):
     null, full = (
         gn.glmm(f, table, family, method="laplace") for f in ("y ~ x", "y ~ x + (1 | g/h)")
     )
-    covariance = null_distribution(null, compare(null, full)).covariance
+    covariance = null_distribution(solved(null), compare(solved(null), solved(full))).covariance
     mean = null.predict().to_numpy()[:, None]
     rng, shape = np.random.default_rng(0), (len(table), 20_000)
     r = (rng.poisson(mean, shape) if family == "poisson" else rng.random(shape) < mean) - mean

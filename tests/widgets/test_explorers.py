@@ -11,6 +11,7 @@ from scipy import integrate, optimize, special, stats
 
 import glmm_nb as gn
 from glmm_nb.core.arrays import numerics
+from glmm_nb.fit import solved
 from glmm_nb.scenes.boundary import EXAMPLE, BoundaryScene, project, read_stored
 from glmm_nb.scenes.examples import example
 
@@ -289,7 +290,7 @@ def test_a_moved_group_is_pulled_as_real_data_with_that_estimate_would_be():
 def test_blocks_are_the_engines(kind):
     fit = odd_fit(kind)
     sizes = W.BlocksExplorer(fit).values["sizes"]
-    assert sorted(sizes) == sorted(fit._objective.layout.blocks.sizes)
+    assert sorted(sizes) == sorted(solved(fit).objective.layout.blocks.sizes)
 
 
 def test_a_crossing_merges_two_blocks_and_a_cut_splits_a_chain():
@@ -303,7 +304,7 @@ def test_a_crossing_merges_two_blocks_and_a_cut_splits_a_chain():
 
 
 def test_the_stored_simulation_is_what_the_engine_gives():
-    scene = BoundaryScene(example(EXAMPLE), None)
+    scene = BoundaryScene(solved(example(EXAMPLE)), None)
     for method, size, numbers in (
         ("mcla", 0, [0, 1, 2, 3999]),
         ("mcla", 0.375, [7]),

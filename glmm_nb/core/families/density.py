@@ -43,6 +43,9 @@ class Density(ABC):
     single_precision = False  # whether the curve of its `split` is safe in float32
     psi: tuple[Array, ...] = ()  # each of its own parameters, with a value a row
 
+    def __repr__(self) -> str:
+        return f"<{self.name}, {self.link} link>"
+
     # A new family writes these five.
 
     @abstractmethod

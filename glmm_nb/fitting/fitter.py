@@ -12,11 +12,11 @@ from ..model.build import Model
 from ..model.identifiability import check_recession
 from ..model.table import take
 from .estimate import to_natural
-from .fit import Fit
 from .health import find_problems
+from .solved import Solved
 
 
-def fit_model(model: Model, options: Options, n_jobs: int | None = None) -> Fit:
+def fit_model(model: Model, options: Options, n_jobs: int | None = None) -> Solved:
     """The fit. Its warnings are recorded on it, and not raised."""
     with numerics():
         glm = fit_glm(model.problem)
@@ -35,9 +35,10 @@ def fit_model(model: Model, options: Options, n_jobs: int | None = None) -> Fit:
                 "predictor is too extreme. Check the offset and the weights, try another `start`, "
                 "or simplify the model." + "".join(f" Note too: {note}" for note in model.notes)
             ) from None
-    return Fit(model, options, tuning, estimate, model.notes + problems, n_jobs, solution.objective)
+    warnings = (*model.notes, *problems)
+    return Solved(model, options, tuning, estimate, warnings, n_jobs, solution.objective)
 
 
-def refit(model: Model, options: Options, y: Array) -> Fit:
+def refit(model: Model, options: Options, y: Array) -> Solved:
     """The same model and method for a simulated response, given in the problem's row order."""
     return fit_model(replace(model, problem=replace(model.problem, y=y)), options)

@@ -5,11 +5,9 @@ regard to case, dropped more columns as redundant, and deleted a space before a 
 a quoted label. It stored dates as labels, which they remain.
 """
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -19,9 +17,8 @@ from ..model.formula import grouping_column, parse
 from ..model.redundancy import independent_columns
 from ..model.syntax import TOKEN, tokenise
 from ..model.table import as_text
-
-if TYPE_CHECKING:
-    from .fit import Fit
+from .fitter import fit_model
+from .solved import Solved
 
 
 def from_format_1(stored: dict[str, Any]) -> dict[str, Any]:
@@ -85,23 +82,21 @@ def _as_fitted(formula: str, after: str | None = None) -> str:
     return TOKEN.sub(respell, formula)
 
 
-def check_format_1(fit: Fit) -> Fit:
+def check_format_1(fit: Solved) -> Solved:
     """The fit; or, if its formula was miscomputed in a way that cannot be repeated, a new one.
 
     Comparing numbers with text, as in `I(k == "1")`, was false in every row, and `-flag` was "not".
     """
-    from .refit import fit_model
-
-    description, estimate = fit._model.description, fit._estimate
+    description, estimate = fit.model.description, fit.estimate
     tokens = set(tokenise(" ".join([description.formula, *description.random])))
     if not (tokens & {"==", "!="} or ("-" in tokens and tokens & {"I", "{"})):
         return fit
-    if len(fit._names) == len(estimate.params):
+    if len(fit.names) == len(estimate.params):
         with numerics():
-            if abs(fit._objective(fit._x).value - fit.loglik) < 0.01 + 4 * fit.loglik_mcse:
+            if abs(fit.objective(fit.x).value - fit.loglik) < 0.01 + 4 * fit.estimate.loglik_mcse:
                 return fit
     warn([
         f"The release that stored the fit of {fit.formula!r} miscomputed one of its terms, so the "
         "model has been fitted again from the stored rows. Its estimates have changed."
     ])  # fmt: skip
-    return fit_model(fit._model, replace(fit._options, start=None), fit._n_jobs)
+    return fit_model(fit.model, replace(fit.options, start=None), fit.n_jobs)

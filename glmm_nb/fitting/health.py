@@ -79,7 +79,7 @@ def find_problems(
             f"so the estimates and their Monte Carlo errors are unreliable. {more}."
         )
     with np.errstate(invalid="ignore"):
-        ratio = np.nan_to_num(np.sqrt(np.diag(estimate.mcvcov) / np.diag(estimate.vcov)))
+        ratio = np.nan_to_num(estimate.mcse / estimate.se)
     if ratio.max() > TARGET and not flat.any():
         problems.append(
             f"The Monte Carlo error of {names[ratio.argmax()]!r} is {ratio.max():.1%} of its "

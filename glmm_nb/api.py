@@ -1,21 +1,33 @@
-"""`glmm` and `aster`: check the arguments, build the model, fit it, and say what is wrong."""
+"""`glmm`, `aster` and `anova`: check the arguments, have the work done, and say what is wrong."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ..core.arrays import numerics
-from ..core.families import Family
-from ..core.methods.solve import Options
-from ..core.mixture import Mixture
-from ..errors import GlmmError, warn
-from ..model.aster_graph import AsterGraph
-from ..model.build import OFFSET, WEIGHTS, Description, as_column, build
-from ..model.table import as_frame
-from ..progress import progress_bar
-from .arguments import DEFAULT_SEED, Seed, check_jobs, describe_random, make_options, read_params
-from .fit import Fit
-from .refit import fit_model
+import pandas as pd
+
+from .core.arrays import numerics
+from .core.families import Family
+from .core.methods.solve import Options
+from .core.mixture import Mixture
+from .errors import GlmmError, warn
+from .fit import Fit, solved
+from .fitting.arguments import (
+    DEFAULT_SEED,
+    Seed,
+    check_jobs,
+    choice,
+    describe_random,
+    make_options,
+    read_params,
+)
+from .fitting.fitter import fit_model
+from .inference.anova import compare_fits
+from .inference.display import as_written
+from .model.aster_graph import AsterGraph
+from .model.build import OFFSET, WEIGHTS, Description, as_column, build
+from .model.table import as_frame
+from .progress import progress_bar
 
 
 def glmm(
@@ -140,6 +152,47 @@ def _fit(
         model = build(description, data)
         if start is not None:
             options = replace(options, start=read_params(start, model, "`start`"))
-        fit = fit_model(model, options, n_jobs)
+        fit = Fit(fit_model(model, options, n_jobs))
     warn(fit.warnings, depth=2)
     return fit
+
+
+def anova(
+    *fits: Fit,
+    method: str = "asymptotic",
+    n_boot: int = 499,
+    seed: Seed = DEFAULT_SEED,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """Test each of some nested models against the next smaller, by the likelihood ratio.
+
+    Parameters
+    ----------
+    fits : two or more, in any order
+    method : `"asymptotic"` for the chi-bar-square mixture, or `"bootstrap"`
+    n_boot, seed, n_jobs, progress : for the bootstrap, which simulates from the smaller model
+
+    Returns
+    -------
+    A row a model, smallest first. `statistic_mcse` is the statistic's Monte Carlo error, `df` the
+    number of parameters added, and `null_distribution` the law that gave `p_value`. The bootstrap
+    adds `p_value_mcse` and the number of replicates that `failed`.
+
+    Examples
+    --------
+    >>> import glmm_nb as gn
+    >>> data = gn.datasets.load("bacteria")
+    >>> fits = [gn.glmm(f, data, "bernoulli") for f in ("y ~ week + (1 | ID)", "y ~ week")]
+    >>> gn.anova(*fits)["null_distribution"].iloc[1]
+    '0.5 chi2(0) + 0.5 chi2(1)'
+    """
+    method = choice(method, "test method", ("asymptotic", "bootstrap"))
+    if len(fits) < 2 or not all(isinstance(fit, Fit) for fit in fits):
+        raise GlmmError("anova compares two or more fits: gn.anova(smaller, larger).")
+    table, doubts = compare_fits(
+        [solved(fit) for fit in fits],
+        (n_boot, seed, n_jobs, progress) if method == "bootstrap" else None,
+    )
+    warn(doubts)
+    return as_written(table)

@@ -26,6 +26,16 @@ class Estimate:
     singular: bool
     path: list[tuple[str, Array, float]]  # stage, parameters, log likelihood
 
+    @property
+    def se(self) -> Array:
+        """Standard errors."""
+        return np.sqrt(np.diag(self.vcov))
+
+    @property
+    def mcse(self) -> Array:
+        """Monte Carlo errors."""
+        return np.sqrt(np.abs(np.diag(self.mcvcov)))
+
 
 def interior(problem: Problem, x: Array, free: Array) -> Array:
     """Which natural parameters can move both ways from x, and mean something there."""

@@ -1,0 +1,104 @@
+"""The record of a solved fit: what every procedure and scene works from."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Array, numerics
+from ..core.methods.approximation import Approximation
+from ..core.methods.solve import Options, Tuning, objective_for
+from ..core.problem import Problem
+from ..model.build import Model
+from .estimate import Estimate
+from .health import diagnose
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """A model, how it was fitted, and the estimate. All else here follows from those."""
+
+    model: Model
+    options: Options
+    tuning: Tuning
+    estimate: Estimate
+    warnings: tuple[str, ...]
+    n_jobs: int | None = None  # the default for its bootstraps
+    maximised: Approximation | None = None  # not stored, since `objective` can make it again
+
+    @property
+    def problem(self) -> Problem:
+        """The model as arrays."""
+        return self.model.problem
+
+    @cached_property
+    def names(self) -> list[str]:
+        """Of the parameters."""
+        return self.model.names
+
+    @property
+    def formula(self) -> str:
+        """As given."""
+        return self.model.description.formula
+
+    @property
+    def method(self) -> str:
+        """As asked for."""
+        return self.options.method
+
+    @property
+    def loglik(self) -> float:
+        """At the estimate."""
+        return self.estimate.loglik
+
+    @property
+    def nobs(self) -> int:
+        """Rows that have a weight and a trial."""
+        return int(self.problem.response.informative.sum())
+
+    @property
+    def dropped_rows(self) -> int:
+        """Rows left out for missing values."""
+        return len(self.model.table) - len(self.model.rows)
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion."""
+        return 2 * len(self.names) - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion."""
+        units = self.nobs // self.problem.family.width
+        return float(np.log(units)) * len(self.names) - 2 * self.loglik
+
+    @cached_property
+    def x(self) -> Array:
+        """The estimate in working parameters."""
+        return self.problem.working(self.estimate.params)
+
+    @cached_property
+    def objective(self) -> Approximation:
+        """The likelihood that was maximised, with the same draws."""
+        with numerics():
+            return self.maximised or objective_for(self.problem, self.options, self.tuning, self.x)
+
+    @cached_property
+    def diagnostics(self) -> pd.DataFrame:
+        """The health of each block's weights."""
+        with numerics():
+            return diagnose(self.objective, self.x)
+
+    @cached_property
+    def working_vcov(self) -> Array:
+        """The covariance of the working parameters, with zeros for those on the boundary."""
+        free, J = self.problem.free(self.x), self.problem.jacobian(self.x)
+        known = np.isfinite(np.diag(self.estimate.vcov))
+        if self.estimate.singular:
+            return np.full(J.shape, np.nan)
+        J = J[known] * free
+        norms = np.linalg.norm(J, axis=1)
+        back = np.linalg.pinv(J / norms[:, None], 1e-14) / norms
+        root = back @ self.estimate.vcov_root[known]
+        return root @ root.T

@@ -1,0 +1,36 @@
+"""A fit's numbers under their parameters' names."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..core.arrays import Array
+from ..fitting.solved import Solved
+from .display import as_written
+
+
+def series(fit: Solved, values: Array, name: str) -> pd.Series:
+    """A value a parameter."""
+    return pd.Series(values, index=fit.names, name=name, copy=True)
+
+
+def matrix(fit: Solved, values: Array) -> pd.DataFrame:
+    """A row and a column a parameter."""
+    return as_written(pd.DataFrame(values, index=fit.names, columns=fit.names, copy=True))
+
+
+def path(fit: Solved) -> pd.DataFrame:
+    """See `Fit.path`."""
+    stages, points, values = zip(*fit.estimate.path, strict=True)
+    steps = pd.DataFrame(np.array(points), columns=fit.names)
+    return as_written(pd.concat([steps, pd.DataFrame({"loglik": values, "stage": stages})], axis=1))
+
+
+def tidy(fit: Solved) -> pd.DataFrame:
+    """See `Fit.tidy`."""
+    kinds, at = fit.problem.kinds, fit.estimate
+    columns = {"kind": kinds, "estimate": at.params, "se": at.se, "mcse": at.mcse}
+    table = pd.DataFrame(columns, index=pd.Index(fit.names, name="parameter"))
+    table["z"] = (table["estimate"] / table["se"]).where(kinds != "range")
+    table["p_value"] = np.where(kinds == "variance", 1, 2) * special.ndtr(-table["z"].abs())
+    return as_written(table)
