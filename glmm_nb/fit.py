@@ -314,7 +314,7 @@ class Fit:
 
 def solved(fit: Fit) -> Solved:
     """The record behind a fit."""
-    return fit._solved
+    return fit._solved  # noqa: SLF001
 
 
 def restore(record: dict[str, Any]) -> Fit:

@@ -97,7 +97,8 @@ def main(path):
     old = pickle.loads(path.read_bytes())
     gaps = pd.Series({key: difference(old.get(key), new.get(key)) for key in old | new})
     fits = sum(what == "estimates" for *_, what in new)
-    print(f"{fits} fits. The largest differences:\n{gaps.nlargest(12).to_string()}")
+    largest = gaps[gaps.groupby(level=2).idxmax()]
+    print(f"{fits} fits. The largest difference of each kind:\n{largest.to_string()}")
     return int(gaps.max() > TOLERANCE)
 
 

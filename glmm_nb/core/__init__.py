@@ -3,13 +3,14 @@
 The symbols, used throughout::
 
     eta = offset + X beta + Z u,    u = A(phi) s,    s ~ N(0, I)
-    log f(y | u) = y'eta - c(eta) + constant
+    log f(y | u) = the sum over rows of l(y, eta)
 
-    r = y - c'(eta)     residuals            K = Z'WZ         curvature of the data in u
-    W = c''(eta)        their variance       H = A'KA + I     precision of s at its mode
+    r = dl/deta       residuals           K = Z'WZ         curvature of the data in u
+    W = -dr/deta      their curvature     H = A'KA + I     precision of s at its mode
 
 `phi` holds the working parameters of the covariance: for a plain variance, its square root.
 The optimiser sees `x = (gamma, phi)`, where `gamma` is `beta` for orthonormal columns of X.
 
-A good order to read: `plain`, `problem`, `mode`, `pql`, `draws`, `likelihood`, `mcla`.
+A good order to read: `plain`, `families.density`, `problem`, `integral.mode`, `methods.laplace`,
+`integral.points`, `methods.integrated`, `methods.mcla`.
 """

@@ -9,7 +9,7 @@ from ..core.methods.approximation import Approximation
 from ..core.methods.fixed_sample import FixedSample
 from ..core.methods.integrated import Integrated
 from ..core.methods.laplace import Laplace
-from ..core.methods.mcla import MAX_DEFAULT_M, TARGET
+from ..core.methods.sample_size import MAX_DEFAULT_M, TARGET
 from ..core.methods.solve import Options, Tuning
 from ..core.search.climb import RUNAWAY, begin, on_a_ridge
 from ..core.search.information import observed_information

@@ -13,9 +13,9 @@ import numpy as np
 
 from ..core.arrays import Array, numerics, square_root
 from ..errors import warn
-from ..model.formula import grouping_column, parse
+from ..model.formulas.formula import grouping_column, parse
+from ..model.formulas.syntax import TOKEN, tokenise
 from ..model.redundancy import independent_columns
-from ..model.syntax import TOKEN, tokenise
 from ..model.table import as_text
 from .fitter import fit_model
 from .solved import Solved

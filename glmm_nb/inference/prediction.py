@@ -17,10 +17,10 @@ from ..errors import GlmmError, collecting, doubt, listing, warn
 from ..fitting.arguments import check_level, choice, normal_limit
 from ..fitting.solved import Solved
 from ..model.build import OFFSET, as_column, complete_rows, total_offset
-from ..model.matching import conform
+from ..model.formulas.matching import conform
+from ..model.formulas.syntax import columns_in
 from ..model.notes import group_notes
 from ..model.redundancy import estimable
-from ..model.syntax import columns_in
 from ..model.table import as_frame, take
 from .random_effects import delta_variance
 

@@ -130,12 +130,12 @@ _ROOT = "root"
 
 def density_of(graph: AsterGraph) -> AsterFamily:
     """The graph, as the engine sees it."""
-    return graph._family
+    return graph._family  # noqa: SLF001
 
 
 def entries_of(graph: AsterGraph) -> dict[str, Any]:
     """The plain dict that makes the same graph."""
-    return dict(graph._entries)
+    return dict(graph._entries)  # noqa: SLF001
 
 
 def _entry(name: str, entry: Any) -> tuple[str | None, str, dict[str, float]]:
@@ -201,8 +201,8 @@ def arrange(table: pd.DataFrame, graph: AsterGraph, node: str, id: str) -> Array
 
 def check_life_histories(y: Array, graph: AsterGraph, individuals: pd.Series) -> None:
     """Refuse values that the graph cannot produce, naming the individual and the node."""
-    width, sizes = len(graph.nodes), graph._family.sample_sizes(y)
-    for j, node in enumerate(graph._family.nodes):
+    width, sizes = len(graph.nodes), density_of(graph).sample_sizes(y)
+    for j, node in enumerate(density_of(graph).nodes):
         value, n, (low, high) = y[j::width], sizes[j::width], node.support
         alive = np.maximum(n, 1)
         possible = (value >= alive * low) & (value <= alive * high)

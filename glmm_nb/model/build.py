@@ -12,16 +12,16 @@ from ..core.families import Family
 from ..core.problem import Problem
 from ..errors import GlmmError, collecting, listing, unknown
 from .aster_graph import AsterGraph, arrange, check_life_histories, density_of
-from .encoding import Encoding
-from .evaluation import evaluate
-from .formula import Formula, grouping_column, parse
+from .formulas.encoding import Encoding
+from .formulas.evaluation import evaluate
+from .formulas.formula import Formula, grouping_column, parse
+from .formulas.syntax import parts, show
 from .identifiability import check_variances
 from .notes import factor_notes, flag_notes, label_notes, row_notes
 from .random_part import RandomPart, build_random
 from .random_terms import Grouped
 from .redundancy import independent_columns
 from .response import Outcome, find_family, in_dictionary_order, read_response
-from .syntax import parts, show
 from .table import as_frame, as_numbers, is_labels, select, take
 
 #: The names under which weights and offsets that were given as arrays join the table.

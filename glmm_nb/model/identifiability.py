@@ -7,13 +7,13 @@ from ..core.families import Binomial
 from ..core.problem import Problem
 from ..core.search.recession import find_recession
 from ..errors import GlmmError, listing
-from .encoding import Encoding
-from .evaluation import value_of
+from .formulas.encoding import Encoding
+from .formulas.evaluation import value_of
+from .formulas.values import plain
 from .random_part import RandomPart
 from .random_terms import Grouped
 from .redundancy import independent_columns
 from .table import code
-from .values import plain
 
 
 def check_variances(problem: Problem, random: RandomPart) -> list[str]:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 import pandas as pd
 
 from ..errors import listing
-from .encoding import Encoding, Variable
+from .formulas.encoding import Encoding, Variable
 from .random_terms import Grouped, Located, group_rows
 from .table import is_labels
 

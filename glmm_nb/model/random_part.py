@@ -13,11 +13,11 @@ from ..core.covariance import Autoregressive, Scalar, Spatial, Structure, Unstru
 from ..core.effects import Effects, Term
 from ..core.layout.batch import MAX_TOP
 from ..errors import GlmmError, doubt, listing
-from .encoding import Encoding
-from .formula import Bar, Formula, grouping_column
+from .formulas.encoding import Encoding
+from .formulas.formula import Bar, Formula, grouping_column
+from .formulas.syntax import Names, Tokens, parts, quote, show
 from .random_terms import Grouped, Located, coordinates, group_rows
 from .redundancy import independent_columns
-from .syntax import Names, Tokens, parts, quote, show
 from .table import as_numbers, is_labels, is_time, is_whole
 
 MAX_CORRELATED = 12  # effects in one unstructured term

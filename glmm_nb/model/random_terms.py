@@ -9,13 +9,13 @@ from scipy import sparse
 from ..core.arrays import Array, Sparse
 from ..core.covariance import Structure
 from ..core.effects import Term
-from .encoding import Encoding
-from .evaluation import finite, value_of
-from .expressions import parse_expression
-from .factors import steps
-from .syntax import Names, Tokens, parts, show
+from .formulas.encoding import Encoding
+from .formulas.evaluation import finite, value_of
+from .formulas.expressions import parse_expression
+from .formulas.factors import steps
+from .formulas.syntax import Names, Tokens, parts, show
+from .formulas.values import Factor, Site, plain
 from .table import code, is_labels
-from .values import Factor, Site, plain
 
 Level = tuple[str, ...]
 

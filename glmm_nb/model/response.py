@@ -11,12 +11,12 @@ from ..core.families import FAMILIES, Bernoulli, Binomial, Family, Poisson
 from ..core.families.custom import Custom
 from ..core.families.density import Density
 from ..errors import GlmmError, listing
-from .cures import family_cure
-from .evaluation import evaluate, finite, value_of
-from .expressions import parse_expression
-from .syntax import Names, Tokens, inside, parts, quote, show
+from .formulas.cures import family_cure
+from .formulas.evaluation import evaluate, finite, value_of
+from .formulas.expressions import parse_expression
+from .formulas.syntax import Names, Tokens, inside, parts, quote, show
+from .formulas.values import plain
 from .table import code, is_labels
-from .values import plain
 
 _R_FAMILY = re.compile(
     r"""(?:\w+::)?([^(]*?)(?:\.glmm)?\s*(?:\(\s*(?:link\s*=)?\s*["']?(.*?)["']?\s*\))?""", re.DOTALL

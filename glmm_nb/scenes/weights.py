@@ -12,12 +12,11 @@ from scipy.sparse.linalg import splu
 from ..core.arrays import Array
 from ..core.families.response import weighted
 from ..core.integral.conditional import conditional
-from ..core.integral.points import REPLICATES
+from ..core.integral.points import REPLICATES, Sampler
 from ..core.integral.weights import Weights
 from ..core.methods.fixed_proposal import Proposal
 from ..core.methods.integrated import Integrated
 from ..core.methods.laplace import Laplace
-from ..core.methods.mcla import Sampler
 from ..core.methods.solve import layout_for
 from ..core.mixture import Mixture
 from ..core.problem import Problem

@@ -1,14 +1,14 @@
 """Interactive views of a fit. Each explorer takes a fit, or nothing for a built-in example."""
 
-from .blocks import BlocksExplorer
-from .boundary import BoundaryExplorer
 from .exercises import Exercise, Question
-from .integral import IntegralExplorer
-from .likelihood import LikelihoodExplorer
-from .proposal import ProposalExplorer
-from .shrinkage import ShrinkageExplorer
-from .weights import WeightsExplorer
-from .workbench import Workbench
+from .explorers.blocks import BlocksExplorer
+from .explorers.boundary import BoundaryExplorer
+from .explorers.integral import IntegralExplorer
+from .explorers.likelihood import LikelihoodExplorer
+from .explorers.proposal import ProposalExplorer
+from .explorers.shrinkage import ShrinkageExplorer
+from .explorers.weights import WeightsExplorer
+from .workbench.bench import Workbench
 
 __all__ = [
     "BlocksExplorer",

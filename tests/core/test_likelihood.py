@@ -11,13 +11,12 @@ import glmm_nb as gn
 from glmm_nb.core import plain
 from glmm_nb.core.arrays import numerics
 from glmm_nb.core.integral import integrand
-from glmm_nb.core.integral.points import default_mixture, draw
+from glmm_nb.core.integral.points import Sampler, default_mixture, draw
 from glmm_nb.core.integral.shift import Shift
 from glmm_nb.core.layout.batch import lay_out
 from glmm_nb.core.methods.fixed_w import FixedW
 from glmm_nb.core.methods.integrated import Integrated
 from glmm_nb.core.methods.laplace import Laplace
-from glmm_nb.core.methods.mcla import Sampler
 from glmm_nb.core.methods.pql import Pql
 from glmm_nb.core.methods.quadrature import quadrature
 from glmm_nb.model.build import Description, build
@@ -57,7 +56,7 @@ def test_every_gradient_matches_finite_differences(terms, family):
     problem, x = problem_at(terms, family)
     layout = lay_out(problem)
     shifted = monte_carlo(problem)
-    shifted._shifts = [Shift(*np.full((2, batch.B, batch.t), 0.3)) for batch in layout.batches]
+    shifted.shifts = [Shift(*np.full((2, batch.B, batch.t), 0.3)) for batch in layout.batches]
     objectives = [Laplace(problem, layout), Pql(problem, layout), FixedW(problem, layout, 0.9 * x)]
     for objective in [*objectives, shifted, monte_carlo(problem, leaves=False)]:
         expected = differences(lambda x, f=objective: f(x).value, x)

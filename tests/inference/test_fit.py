@@ -1,21 +1,17 @@
 """The summary, storage, progress and the public surface."""
 
-import pickle
-import pickletools
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import threadpoolctl
-from cases import CBPP, assert_same_fit, data, fitted, grouped
+from cases import CBPP, data, fitted, grouped
 from scipy import stats
 
 import glmm_nb as gn
 from glmm_nb import progress
-from glmm_nb.core.methods.solve import METHODS
 
 
 def test_the_summary_has_everything():
@@ -53,45 +49,6 @@ def test_labels_stay_text_in_html():
     for shown in (fit, fit.profile(evil, [1]), fit.wald_test({evil: 1}), fit.mcmc_check(steps=20)):
         assert "<img" not in shown._repr_html_()
         assert "&lt;img" in shown._repr_html_()
-
-
-@pytest.mark.filterwarnings("ignore::glmm_nb.GlmmWarning")
-@pytest.mark.parametrize("method", METHODS)
-def test_a_fit_survives_pickling(method):
-    table = (
-        grouped(groups=10)
-        .convert_dtypes()
-        .assign(x=lambda t: t.x.where(t.time > 0), y=lambda t: t.y > 0)
-    )
-    fit = gn.glmm(
-        "y ~ scale(x) + (1 | g)",
-        table.set_index(["h", "time"]),
-        "bernoulli",
-        method=method,
-        m=500,
-        weights=1 + table["h"].to_numpy() % 2,
-        proposal=gn.Mixture(0.2, 0.3, 0.5),
-    )
-    again = pickle.loads(pickle.dumps(fit))
-    assert str(again) == str(fit)
-    assert again.loglik_at([0, 1, 1]) == pytest.approx(fit.loglik_at([0, 1, 1]), abs=1e-7)
-    pd.testing.assert_frame_equal(again.predict(interval=True), fit.predict(interval=True))
-    pd.testing.assert_frame_equal(again.ranef(), fit.ranef(), atol=1e-6)
-
-
-def test_a_pickle_names_none_of_our_classes_or_those_of_pandas():
-    words = {str(arg) for _, arg, _ in pickletools.genops(pickle.dumps(fitted("bacteria")))}
-    assert {w for w in words if w.startswith(("glmm_nb", "pandas", "formulaic"))} == {
-        "glmm_nb.inference.storage"
-    }
-
-
-def test_fits_stored_in_format_1_still_open():
-    glmm, aster = pickle.loads((Path(__file__).parent / "stored" / "format_1.pickle").read_bytes())
-    assert_same_fit(glmm, fitted("cbpp"), 1e-3)
-    for fit in (glmm, aster):
-        assert fit.loglik_at(fit.params) == pytest.approx(fit.loglik, abs=1e-6)
-        assert len(fit.predict()) == fit.nobs
 
 
 def test_changing_the_table_or_a_result_does_not_change_the_fit():

@@ -190,7 +190,7 @@ def test_a_singular_hessian_is_warned_of():
 
 
 def test_a_block_beyond_reach_stops_at_the_cap_and_warns(monkeypatch):
-    monkeypatch.setattr("glmm_nb.core.methods.mcla.MAX_DEFAULT_M", 64)
+    monkeypatch.setattr("glmm_nb.core.methods.sample_size.MAX_DEFAULT_M", 64)
     with pytest.warns(gn.GlmmWarning, match="cap"):
         fit = gn.glmm(SALAMANDER, gn.datasets.simulate_salamander(), "bernoulli")
     assert fit.m == 64

@@ -9,7 +9,7 @@ import pytest
 from cases import grouped
 
 import glmm_nb as gn
-from glmm_nb.model.encoding import Encoding
+from glmm_nb.model.formulas.encoding import Encoding
 
 TABLE = grouped().assign(
     f=lambda t: np.array(["a", "b", "c"])[t.h % 3],

@@ -11,7 +11,7 @@ import pytest
 from cases import grouped
 
 import glmm_nb as gn
-from glmm_nb.model.syntax import quote
+from glmm_nb.model.formulas.syntax import quote
 
 TABLE = grouped().assign(f=lambda t: np.array(["a", "b", "c"])[t.h % 3])
 PIECES = [

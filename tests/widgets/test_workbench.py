@@ -5,7 +5,7 @@ import pytest
 from cases import assert_same_fit, fitted, grouped
 
 import glmm_nb as gn
-from glmm_nb.widgets.export import results_csv
+from glmm_nb.widgets.workbench.export import results_csv
 
 
 def html_of(widget):

@@ -90,7 +90,7 @@ class Custom(Exponential):
 
     def __init__(self, own: Family) -> None:
         self.own, self.name, self.link, self.support = own, own.name, own.link, own.support
-        self._probed = _probe(own)
+        self.probed = _probe(own)
 
     def cumulant(self, eta: Array) -> Array:
         return self.own.cumulant(eta)
@@ -111,7 +111,7 @@ class Custom(Exponential):
         return (
             isinstance(other, Custom)
             and (type(self.own), self.name) == (type(other.own), other.name)
-            and np.allclose(self._probed, other._probed, equal_nan=True)
+            and np.allclose(self.probed, other.probed, equal_nan=True)
         )
 
 

@@ -15,6 +15,7 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Array
+from ..layout.batch import Layout
 from ..mixture import Mixture, log_normal, log_t
 
 REPLICATES = 8  # independent scramblings, whose spread gives the Monte Carlo error
@@ -34,6 +35,10 @@ class Points:
     def m(self) -> int:
         """Points a block."""
         return int(self.z.shape[2])
+
+    def first(self, m: int) -> "Points":
+        """Only so many, as one run. Their weights are then right up to a constant."""
+        return Points(self.z[..., :m], self.log_weight[:, :m])
 
 
 @lru_cache(maxsize=64)
@@ -120,3 +125,19 @@ def _radial_map(t: int, mixture: Mixture) -> tuple[Array, Array]:
     keep = (beyond > 1e-30) & (beyond < 1 - 1e-12)
     normal = np.sqrt(special.chdtri(t, beyond[keep]))
     return normal, np.log(radius[keep] / normal)
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """All that is needed to make the same draws again."""
+
+    seed: int
+    mixture: Mixture | None = None
+
+    def points(self, layout: Layout, m: int) -> list[Points]:
+        """Independent draws for each batch."""
+        m += -m % (2 * REPLICATES)
+        rng = np.random.default_rng([self.seed, m])
+        return [
+            draw(b.B, b.t, m, self.mixture or default_mixture(b.t), rng) for b in layout.batches
+        ]

@@ -40,7 +40,7 @@ class Integrated(Approximation):
         self.points, self.nodes = points, nodes
         self.random = points[0].replicates > 1
         self.centre: Array | None = None
-        self._shifts: list[Shift | None] = [None] * len(points)
+        self.shifts: list[Shift | None] = [None] * len(points)
         self._exact = self._quick = [Sums(batch, np.float64) for batch in layout.batches]
         if fast and problem.family.single_precision and all(map(_is_light, layout.batches)):
             self._quick = [Sums(batch, np.float32) for batch in layout.batches]
@@ -48,6 +48,11 @@ class Integrated(Approximation):
             self.difference = 4e-3
         if self.random:
             self.resolution = 0.04
+
+    @property
+    def m(self) -> int:
+        """Points a block."""
+        return self.points[0].m
 
     def using(self, points: list[Points] | None = None, nodes: int | None = None) -> "Integrated":
         """The same, with other points or another number of nodes."""
@@ -57,21 +62,21 @@ class Integrated(Approximation):
 
     def thinned(self, runs: int) -> "Integrated":
         """The same, with only the first few of the independent runs of draws."""
-        kept = self.points[0].m // self.points[0].replicates * runs
-        return self.using([Points(p.z[..., :kept], p.log_weight[:, :kept]) for p in self.points])
+        kept = self.m // self.points[0].replicates * runs
+        return self.using([points.first(kept) for points in self.points])
 
     def recentred(self, x: Array) -> Self:
         """The same, with the draws moved to the conditional mean at x."""
         if not self.random:
             return self
         other = copy(self)
-        other.centre, other._shifts = x, [Shift.at_centre(mode) for mode in self.modes(x)]
+        other.centre, other.shifts = x, [Shift.at_centre(mode) for mode in self.modes(x)]
         return other
 
     def integrand(self, x: Array, k: int, exact: bool = True) -> Integrand:
         """The integrand of the k-th batch at x."""
         sums = (self._exact if exact else self._quick)[k]
-        mode, shift = self.modes(x)[k], self._shifts[k]
+        mode, shift = self.modes(x)[k], self.shifts[k]
         return Integrand(mode, sums, self.nodes, shift.value(mode) if shift else None)
 
     def evaluate(self, x: Array, errors: bool) -> Evaluation:
@@ -86,7 +91,7 @@ class Integrated(Approximation):
             adjoints = gradient.of_average(mode, moments, shift.slope(mode) if shift else None)
             return gradient.in_parameters(mode, *adjoints, derivatives)
 
-        for number, (points, shift) in enumerate(zip(self.points, self._shifts, strict=True)):
+        for number, (points, shift) in enumerate(zip(self.points, self.shifts, strict=True)):
             integrand = self.integrand(x, number, exact)
             mode, batch = integrand.mode, integrand.mode.batch
             count = points.replicates if errors else 1

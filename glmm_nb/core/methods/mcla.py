@@ -2,79 +2,32 @@
 
 1. Climb on a small pilot sample, and measure its Monte Carlo error.
 2. Grow the sample to the size that this error calls for, and climb again: a step or two.
-3. Take the Hessian, and check the error against the real standard errors.
+3. Take the Hessian. If the real standard errors call for more draws, go back to step 2.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Array, outer, positive_definite
-from ..integral.points import REPLICATES, Points, default_mixture, draw
+from ..integral.points import Sampler
 from ..layout.batch import Layout
-from ..mixture import Mixture
 from ..problem import Problem
 from ..search.boundary import settle
-from ..search.climb import Journey, State, begin, climb, on_a_ridge
+from ..search.climb import Journey, State, begin, climb
 from ..search.objective import Evaluation
 from ..search.solution import Solution, finish
 from .integrated import Integrated
 from .quadrature import NODES, gap
+from .sample_size import MAX_DEFAULT_M, draws_needed, for_hessian, pilot_size
 
-TARGET = 0.01  # Monte Carlo error of each estimate, as a share of its standard error
-LOGLIK_TARGET = 0.02
-MAX_DEFAULT_M = 131_072
-MAX_STORED = 25_000_000  # sampled effects times draws
-_MAX_WORK = 150_000_000  # rows times nodes times draws in one pass: about a second
-_CHEAP_WORK = 30_000_000  # the same, when only the log likelihood asks for more
-_SMALLEST_M = 32
+# Distances from the top, in standard errors. The first two also bound the leaves' quadrature error.
+_ROUGHLY = 0.1  # near enough to judge how large a sample is needed
+_CLOSELY = 0.002  # well inside the Monte Carlo error
+_FAR = 0.3  # after so long a move, the leaves may need more nodes
+
 _MAX_NODES = 56
-
-
-@dataclass(frozen=True)
-class Sampler:
-    """All that is needed to make the same draws again."""
-
-    seed: int
-    mixture: Mixture | None = None
-
-    def points(self, layout: Layout, m: int) -> list[Points]:
-        """Independent draws for each batch."""
-        m += -m % (2 * REPLICATES)
-        rng = np.random.default_rng([self.seed, m])
-        return [
-            draw(b.B, b.t, m, self.mixture or default_mixture(b.t), rng) for b in layout.batches
-        ]
-
-
-def stored(layout: Layout) -> int:
-    """The numbers kept in memory for each draw: z in four bytes, and its weight in eight."""
-    return sum(batch.B * (batch.t + 2) for batch in layout.batches)
-
-
-def _work(layout: Layout, nodes: int) -> float:
-    """The cost of one draw, in evaluations of a row."""
-    return sum(
-        len(b.rows) * (nodes if b.J else 1) + b.B * b.t * (1 + (b.t + b.J) / 50)
-        for b in layout.batches
-    )
-
-
-def _most_draws(layout: Layout, nodes: int, budget: float) -> int:
-    most = min(MAX_DEFAULT_M, budget / _work(layout, nodes), MAX_STORED / stored(layout))
-    return int(2 ** np.floor(np.log2(max(most, _SMALLEST_M))))
-
-
-def error_ratio(problem: Problem, x: Array, at: Evaluation, information: Array) -> float:
-    """The largest ratio of a Monte Carlo error to its standard error."""
-    if at.gradient_variance is None:
-        return np.inf
-    free = problem.free(x)
-    block, J = np.ix_(free, free), problem.jacobian(x)[:, free]
-    response = J @ np.linalg.inv(positive_definite(information[block]))
-    sampling = np.einsum("ij,ij->i", response, J)
-    monte_carlo = np.einsum("ij,jk,ik->i", response, at.gradient_variance[block], response)
-    return float(np.sqrt(monte_carlo[sampling > 0] / sampling[sampling > 0]).max(initial=0))
+_FEW_DRAWS = 32  # a rule's error is nearly the same for any draws, so these few measure it
 
 
 def fit_mcla(
@@ -86,111 +39,106 @@ def fit_mcla(
     journey: Journey,
 ) -> Solution[Integrated]:
     """Maximise the Monte Carlo likelihood, with `m` draws or with as many as it takes."""
-    low = max(batch.t for batch in layout.batches) <= 2
-    pilot = min(128 if low else 256, _most_draws(layout, 5, _CHEAP_WORK), m or MAX_DEFAULT_M)
-    objective = Integrated(problem, layout, sampler.points(layout, pilot), NODES[0], fast=True)
-    objective, x = objective.recentred(start.x), start.x
-    journey.stage = f"mcla, m = {objective.points[0].m}"
-    objective, _ = _enough_nodes(objective, start, 0.1)
-    state = climb(objective, begin(objective, x, start.information), problem.free(x), 0.1, journey)
-
-    objective = objective.recentred(state.x)
-    objective, missed = _enough_nodes(objective, state, 0.002)
-    at, information, finished = objective.measure(state.x, True, False), state.information, None
-    x = state.x
-    while True:
-        size = objective.points[0].m
-        wanted = m or _draws_needed(objective, x, at, information, low)
-        if wanted > size:
-            objective = objective.using(sampler.points(layout, wanted))
-            journey.stage = f"mcla, m = {objective.points[0].m}"
-            at, finished = objective.measure(x, True, False), None
-            continue
-        if finished:
-            return _with_other_errors(finished, missed)
-        state = settle(objective, State(x, at, positive_definite(information)), 2e-3, journey)
-        if (state.x - x) @ state.information @ (state.x - x) > 0.3**2:
-            finer, missed = _enough_nodes(objective, state, 0.002)
-            if finer.nodes > objective.nodes:
-                objective, x = finer, state.x
-                at = objective.measure(x, True, False)
-                continue
-        finished = finish(
-            objective, state, 2e-3, journey, _for_hessian(objective, x, at, information)
-        )
-        x, at, information = finished.x, finished.at, finished.information
-        if not finished.converged:
-            return _with_other_errors(finished, missed)
+    run = _Run(problem, layout, start, sampler, m, journey)
+    run.climb_on_the_pilot()
+    solution = run.solve()
+    while solution.converged and run.wanted() > run.objective.m:
+        solution = run.solve()
+    return run.with_other_errors(solution)
 
 
-def _for_hessian(
-    objective: Integrated, x: Array, at: Evaluation, information: Array
-) -> Integrated | None:
-    """Part of the sample, if that alone would put the standard errors within about half a percent.
+class _Run:
+    """One fit as it goes: the `objective` with its draws and nodes so far, and the `state`."""
 
-    That happens when it was the log likelihood, and not the estimates, that needed so many draws.
-    """
-    ratio = error_ratio(objective.problem, x, at, information)
-    runs = int(np.ceil(REPLICATES * min(ratio / (0.4 * TARGET), 1) ** 2))
-    worthwhile = (
-        runs <= REPLICATES / 2
-        and _work(objective.layout, objective.nodes) * objective.points[0].m > 1e6
-    )
-    return objective.thinned(max(runs, 2)) if worthwhile else None
+    def __init__(
+        self,
+        problem: Problem,
+        layout: Layout,
+        start: State,
+        sampler: Sampler,
+        m: int | None,
+        journey: Journey,
+    ) -> None:
+        self.state, self.sampler, self.m, self.journey = start, sampler, m, journey
+        pilot = sampler.points(layout, min(pilot_size(layout), m or MAX_DEFAULT_M))
+        self.objective = Integrated(problem, layout, pilot, NODES[0], fast=True)
+        #: What the next rule for the leaves would change.
+        self.missed = Evaluation(0.0, np.zeros(len(start.x)))
 
+    def climb_on_the_pilot(self) -> None:
+        """Step 1."""
+        x, free = self.state.x, self.objective.problem.free(self.state.x)
+        self.objective = self.objective.recentred(x)
+        self.journey.stage = f"mcla, m = {self.objective.m}"
+        self.add_nodes(self.state, _ROUGHLY)
+        start = begin(self.objective, x, self.state.information)
+        self.state = climb(self.objective, start, free, _ROUGHLY, self.journey)
+        self.objective = self.objective.recentred(self.state.x)
+        self.add_nodes(self.state, _CLOSELY)
+        self.measure(self.state.x)
 
-def _draws_needed(
-    objective: Integrated, x: Array, at: Evaluation, information: Array, low: bool
-) -> int:
-    """The power of two at which the errors should meet their targets, within the caps."""
-    size, layout = objective.points[0].m, objective.layout
-
-    def grown(excess: float, budget: float) -> int:
-        if excess <= 1:
-            return size
-        # Errors fall a little faster than 1 / sqrt(m), and far faster in one or two dimensions.
-        factor = min(min(excess, 100) ** (0.6 if low else 1.5), 8)
-        wanted = size * 2 ** int(np.ceil(np.log2(factor)))
-        return min(wanted, _most_draws(layout, objective.nodes, budget))
-
-    ratio = error_ratio(objective.problem, x, at, information)
-    if on_a_ridge(objective.problem, x, information).any():
-        ratio = 0  # no number of draws would pin the estimates down
-    # Aim inside the targets, since the errors are themselves estimates; and well inside in few
-    # dimensions, where one doubling buys a whole digit.
-    aim = 0.25 if low else 0.8
-    return max(
-        grown(ratio / (0.8 * TARGET), _MAX_WORK),
-        grown(np.sqrt(at.value_variance) / (aim * LOGLIK_TARGET), _CHEAP_WORK),
-    )
-
-
-def _enough_nodes(
-    objective: Integrated, state: State, tolerance: float
-) -> tuple[Integrated, tuple[float, Array]]:
-    """Add nodes for the leaves until more change nothing; also give that last change."""
-    x, free = state.x, objective.problem.free(state.x)
-    if not any(batch.J for batch in objective.layout.batches):
-        return objective, (0.0, np.zeros(len(x)))
-    # The rule's error is nearly the same for any draws, so a few will do.
-    few = objective.using([Points(p.z[..., :32], p.log_weight[:, :32]) for p in objective.points])
-    nodes, at = objective.nodes, few(x)
-    for more in NODES[NODES.index(nodes) + 1 :]:
-        finer = few.using(nodes=more)(x)
-        if gap(replace(state, at=at), finer, free) <= tolerance or more > _MAX_NODES:
-            break
-        nodes, at = more, finer
-    return objective.using(nodes=nodes), (finer.value - at.value, finer.gradient - at.gradient)
-
-
-def _with_other_errors(
-    solution: Solution[Integrated], missed: tuple[float, Array]
-) -> Solution[Integrated]:
-    """Count the leaves' quadrature error, and the optimiser's, as Monte Carlo error too."""
-    at, (value, gradient) = solution.at, missed
-    if at.gradient_variance is None:
+    def solve(self) -> Solution[Integrated]:
+        """Steps 2 and 3."""
+        top = self.grow_and_climb()
+        while self.is_far(top) and self.add_nodes(top, _CLOSELY):
+            self.measure(top.x)
+            top = self.grow_and_climb()
+        lighter = for_hessian(self.objective, self.state)
+        solution = finish(self.objective, top, _CLOSELY, self.journey, lighter)
+        self.state = State(solution.x, solution.at, solution.information)
         return solution
-    left = at.gradient * solution.converged
-    variance = at.gradient_variance + outer(gradient, gradient) + outer(left, left)
-    at = replace(at, value_variance=at.value_variance + value**2, gradient_variance=variance)
-    return replace(solution, at=at)
+
+    def grow_and_climb(self) -> State:
+        """Draw until the error at `state` is small enough, and go from there to the top."""
+        while (wanted := self.wanted()) > self.objective.m:
+            self.objective = self.objective.using(
+                self.sampler.points(self.objective.layout, wanted)
+            )
+            self.journey.stage = f"mcla, m = {self.objective.m}"
+            self.measure(self.state.x)
+        start = State(self.state.x, self.state.at, positive_definite(self.state.information))
+        return settle(self.objective, start, _CLOSELY, self.journey)
+
+    def wanted(self) -> int:
+        """The number of draws."""
+        return self.m or draws_needed(self.objective, self.state)
+
+    def measure(self, x: Array) -> None:
+        """Stand at x, and take the Monte Carlo errors there."""
+        at = self.objective.measure(x, errors=True, exact=False)
+        self.state = State(x, at, self.state.information)
+
+    def is_far(self, top: State) -> bool:
+        """Whether the climb went far from where the nodes were chosen."""
+        move = top.x - self.state.x
+        return bool(move @ top.information @ move > _FAR**2)
+
+    def add_nodes(self, state: State, tolerance: float) -> bool:
+        """Add nodes for the leaves until more change nothing. True if any were added."""
+        objective, x, free = self.objective, state.x, self.objective.problem.free(state.x)
+        if not any(batch.J for batch in objective.layout.batches):
+            return False
+        few = objective.using([points.first(_FEW_DRAWS) for points in objective.points])
+        nodes, at = objective.nodes, few(x)
+        for more in NODES[NODES.index(nodes) + 1 :]:
+            finer = few.using(nodes=more)(x)
+            if gap(replace(state, at=at), finer, free) <= tolerance or more > _MAX_NODES:
+                break
+            nodes, at = more, finer
+        self.objective = objective.using(nodes=nodes)
+        self.missed = Evaluation(finer.value - at.value, finer.gradient - at.gradient)
+        return nodes > objective.nodes
+
+    def with_other_errors(self, solution: Solution[Integrated]) -> Solution[Integrated]:
+        """Count the leaves' quadrature error, and the optimiser's, as Monte Carlo error too."""
+        at, missed = solution.at, self.missed
+        if at.gradient_variance is None:
+            return solution
+        left = at.gradient * solution.converged
+        variance = at.gradient_variance + outer(missed.gradient, missed.gradient)
+        at = replace(
+            at,
+            value_variance=at.value_variance + missed.value**2,
+            gradient_variance=variance + outer(left, left),
+        )
+        return replace(solution, at=at)

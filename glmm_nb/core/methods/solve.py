@@ -6,6 +6,7 @@ import numpy as np
 
 from ...errors import GlmmError
 from ..arrays import Array
+from ..integral.points import Sampler
 from ..layout.batch import Layout, lay_out
 from ..mixture import Mixture
 from ..problem import Problem
@@ -18,12 +19,16 @@ from .fixed_sample import FixedSample, check_cost, fit_fixed_sample
 from .fixed_w import FixedW, fit_fixed_w
 from .integrated import Integrated
 from .laplace import Laplace
-from .mcla import MAX_STORED, Sampler, fit_mcla, stored
+from .mcla import fit_mcla
 from .pql import Pql
 from .quadrature import fit_quadrature, quadrature
+from .sample_size import check_memory
 
 METHODS = ("mcla", "mcla-fixed", "quadrature", "laplace", "pql", "pql-fixed-w")
 THESIS_M = 10_000
+# The approach by Laplace ends after so many steps, this many standard errors from its top, or at a
+# standard deviation so large that the approximation is useless.
+_APPROACH_STEPS, _APPROACH_DISTANCE, _APPROACH_LARGEST = 12, 0.3, 2.0
 
 
 @dataclass(frozen=True)
@@ -107,28 +112,24 @@ def solve(
     if method == "quadrature":
         solution, gap = fit_quadrature(problem, layout, start.x, journey)
         return solution, Tuning(nodes=solution.objective.nodes, gap=gap)
-    if options.m and options.m * stored(layout) > 4 * MAX_STORED:
-        raise GlmmError(
-            f"m = {options.m:,} draws of this model would not fit in memory. Use at most "
-            f"m = {4 * MAX_STORED // stored(layout):,}, or leave m out to have it chosen."
-        )
+    check_memory(layout, options.m or 0)
     sampler = Sampler(options.seed, options.proposal)
     solution = fit_mcla(problem, layout, start, sampler, options.m, journey)
     objective = solution.objective
     assert objective.centre is not None
-    return solution, Tuning(
-        objective.points[0].m, objective.nodes, problem.natural(objective.centre)
-    )
+    return solution, Tuning(objective.m, objective.nodes, problem.natural(objective.centre))
 
 
 def _approach(laplace: Laplace, x: Array, journey: Journey, move: bool) -> State:
-    """A few cheap steps on the Laplace approximation, stopping where variances make it useless."""
+    """A few cheap steps on the Laplace approximation."""
     state = begin(laplace, x)
     if not np.isfinite(state.at.value):
         raise GlmmError("The likelihood is zero at the starting values. Try another `start`.")
-    early = Journey(12 * move, journey.max_radius, "laplace", largest=2.0, steps=journey.steps)
+    early = Journey(
+        _APPROACH_STEPS * move, journey.max_radius, "laplace", _APPROACH_LARGEST, journey.steps
+    )
     early.record(x, state.at.value)
-    return climb(laplace, state, laplace.problem.free(x), 0.3, early)
+    return climb(laplace, state, laplace.problem.free(x), _APPROACH_DISTANCE, early)
 
 
 def _solve_as_published(

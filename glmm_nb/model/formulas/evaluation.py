@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Array
-from ..errors import GlmmError, doubt, listing, unknown
+from ...core.arrays import Array
+from ...errors import GlmmError, doubt, listing, unknown
+from ..table import as_labels, is_labels, is_time
 from .expressions import parse_expression
 from .factors import CODINGS, Coding, steps
 from .functions import FUNCTIONS
 from .matching import as_kind_of, locate
 from .syntax import Names, Tokens, show
-from .table import as_labels, is_labels, is_time
 from .values import Site, numbers, plain, result
 
 _OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {

@@ -5,10 +5,10 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 
-from ..plots.sheet import BLUE
-from ..plots.views import blocks as draw
-from ..scenes.blocks import BlocksScene, Split
-from .controls import button
+from ...plots.sheet import BLUE
+from ...plots.views import blocks as draw
+from ...scenes.blocks import BlocksScene, Split
+from ..controls import button
 from .explorer import Explorer
 from .frames import Frame, Headline, View
 

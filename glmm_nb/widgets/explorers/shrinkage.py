@@ -5,11 +5,11 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 
-from ..plots.picture import number, percent, shorten
-from ..plots.sheet import BLUE
-from ..plots.views import shrinkage as draw
-from ..scenes.shrinkage import ShrinkageScene, ShrinkageView, terms
-from .controls import button, log_slider, recentre, rerange, slider
+from ...plots.picture import number, percent, shorten
+from ...plots.sheet import BLUE
+from ...plots.views import shrinkage as draw
+from ...scenes.shrinkage import ShrinkageScene, ShrinkageView, terms
+from ..controls import button, log_slider, recentre, rerange, slider
 from .explorer import Explorer
 from .frames import Frame, Headline, View
 

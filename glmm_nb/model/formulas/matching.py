@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Array
-from ..errors import GlmmError, listing
+from ...core.arrays import Array
+from ...errors import GlmmError, listing
+from ..table import as_labels, as_text, is_labels, is_time
 from .syntax import NUMBER
-from .table import as_labels, as_text, is_labels, is_time
 
 _DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d.*)?")
 _DURATION = re.compile(r"-?[\d.]+ ?(?:days?|hours?|min|minutes?|seconds?)\b.*")

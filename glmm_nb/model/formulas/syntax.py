@@ -11,7 +11,7 @@ from contextlib import suppress
 from math import prod
 from typing import Any
 
-from ..errors import GlmmError, unknown
+from ...errors import GlmmError, unknown
 
 MAX_LENGTH = 20_000  # characters in a formula
 _MAX_DEPTH = 20

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from formulaic import transforms
 
-from ..core.arrays import Array
-from ..errors import doubt
+from ...core.arrays import Array
+from ...errors import doubt
 from .values import Basis, Site, check_size, numbers
 
 

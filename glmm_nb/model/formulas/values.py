@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Array
-from ..errors import GlmmError
-from .table import as_numbers
+from ...core.arrays import Array
+from ...errors import GlmmError
+from ..table import as_numbers
 
 MAX_COLUMNS = 2_000
 MAX_CELLS = 200_000_000

@@ -6,7 +6,7 @@ In a template, `{0}` and `{1}` are the user's own arguments, so a cure can be pa
 import re
 from collections.abc import Iterable, Sequence
 
-from ..errors import GlmmError, unknown
+from ...errors import GlmmError, unknown
 from .syntax import Tokens, inside, label_of, parts, quote, show
 
 _SPLINE = "Write ns({0}, df=4), a spline with a fixed number of columns."

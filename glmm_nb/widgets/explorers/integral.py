@@ -5,11 +5,11 @@ from typing import Any
 
 import ipywidgets as w
 
-from ..plots.picture import Axis, number, percent, shorten
-from ..plots.sheet import THINGS
-from ..plots.views import integral as draw
-from ..scenes.integral import TIMES, Case, IntegralScene, IntegralView
-from .controls import ends, log_slider, recentre
+from ...plots.picture import Axis, number, percent, shorten
+from ...plots.sheet import THINGS
+from ...plots.views import integral as draw
+from ...scenes.integral import TIMES, Case, IntegralScene, IntegralView
+from ..controls import ends, log_slider, recentre
 from .explorer import Explorer
 from .frames import Frame, Headline, View
 

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from ..errors import GlmmError
+from ...errors import GlmmError
 from .cures import STRUCTURES, check_response, structure_cure
 from .syntax import (
     Names,

@@ -6,32 +6,32 @@ from typing import Any
 import ipywidgets as w
 import pandas as pd
 
-from ..core.families import FAMILIES
-from ..core.methods.solve import METHODS, Options
-from ..errors import GlmmError
-from ..fit import Fit, solved
-from ..fitting.arguments import DEFAULT_SEED
-from ..fitting.fitter import fit_model
-from ..inference.anova import compare_fits
-from ..model.build import Description, build
-from ..model.syntax import quote
-from ..model.table import as_frame
-from ..plots.results import residual_sheet
-from ..scenes.examples import MODELS
-from .blocks import BlocksExplorer
-from .boundary import BoundaryExplorer
+from ...core.families import FAMILIES
+from ...core.methods.solve import METHODS, Options
+from ...errors import GlmmError
+from ...fit import Fit, solved
+from ...fitting.arguments import DEFAULT_SEED
+from ...fitting.fitter import fit_model
+from ...inference.anova import compare_fits
+from ...model.build import Description, build
+from ...model.formulas.syntax import quote
+from ...model.table import as_frame
+from ...plots.results import residual_sheet
+from ...scenes.examples import MODELS
+from ..controls import button
+from ..explorers.blocks import BlocksExplorer
+from ..explorers.boundary import BoundaryExplorer
+from ..explorers.explorer import Explorer
+from ..explorers.integral import IntegralExplorer
+from ..explorers.likelihood import LikelihoodExplorer
+from ..explorers.proposal import ProposalExplorer
+from ..explorers.shrinkage import ShrinkageExplorer
+from ..explorers.weights import WeightsExplorer
+from ..job import Progress, notice
+from ..panel import Panel, labelled, row, text
 from .canvas import Canvas
-from .controls import button
-from .explorer import Explorer
 from .export import Export, python_code
-from .integral import IntegralExplorer
-from .job import Progress, notice
-from .likelihood import LikelihoodExplorer
-from .panel import Panel, labelled, row, text
-from .proposal import ProposalExplorer
-from .shrinkage import ShrinkageExplorer
 from .source import Source, table_html
-from .weights import WeightsExplorer
 
 _EXPLORERS: dict[str, type[Explorer]] = {
     "shrinkage": ShrinkageExplorer,

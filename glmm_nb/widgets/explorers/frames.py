@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core.integral.weights import Weights
-from ..plots.picture import Picture, number
-from ..plots.sheet import BLUE
-from .controls import ends
+from ...core.integral.weights import Weights
+from ...plots.picture import Picture, number
+from ...plots.sheet import BLUE
+from ..controls import ends
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ import pandas as pd
 from formulaic import transforms
 from scipy import special
 
+from ..table import as_labels, is_labels
 from . import bases, factors
-from .table import as_labels, is_labels
 from .values import Site, numbers, plain
 
 Function = Callable[..., Any]

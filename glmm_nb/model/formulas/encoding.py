@@ -17,13 +17,13 @@ import pandas as pd
 from formulaic import transforms
 from formulaic.materializers.types import FactorValues
 
-from ..core.arrays import Array
-from ..errors import GlmmError, listing
+from ...core.arrays import Array
+from ...errors import GlmmError, listing
+from ..table import is_labels
 from .evaluation import require_finite, value_of
 from .expressions import parse_expression
 from .matching import positions
 from .syntax import NUMBER, Names, Tokens, count_columns, label_of, operands, quote, show
-from .table import is_labels
 from .values import MAX_COLUMNS, Basis, Factor, check_size, numbers, plain
 
 _SIGNS = {sign: sign for sign in ("+", "-", "*", "/", ":", "**", "(", ")")} | {"%in%": ":"}
@@ -130,13 +130,13 @@ class Encoding:
         matrix = encoding._materialise(values, len(rows))
         columns = encoding._named(matrix.model_spec.column_names)
         encoding = replace(encoding, spec=matrix.model_spec, columns=columns)
-        return encoding, encoding._checked(matrix)
+        return encoding, encoding.checked(matrix)
 
     def apply(self, rows: pd.DataFrame) -> Array:
         """The matrix for new rows."""
         if self.spec is None:
             return np.zeros((len(rows), 0))
-        return self._checked(self._materialise(self._values(rows), len(rows)))
+        return self.checked(self._materialise(self._values(rows), len(rows)))
 
     @property
     def terms(self) -> list[list[Variable]]:
@@ -177,7 +177,7 @@ class Encoding:
 
         return [_STAND_IN.sub(put_back, name) for name in stand_ins]
 
-    def _checked(self, matrix: Any) -> Array:
+    def checked(self, matrix: Any) -> Array:
         values = np.asarray(matrix, dtype=float)
         for name, column in zip(self.columns, values.T, strict=True):
             require_finite(column, name)

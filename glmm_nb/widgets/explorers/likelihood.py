@@ -7,12 +7,12 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 
-from ..plots.picture import INK, number, percent
-from ..plots.sheet import THINGS
-from ..plots.views import likelihood as draw
-from ..scenes.landscape import MOST_STEPS, Climb, Landscape
-from ..scenes.likelihood import LikelihoodScene, cutoff
-from .controls import rerange, slider
+from ...plots.picture import INK, number, percent
+from ...plots.sheet import THINGS
+from ...plots.views import likelihood as draw
+from ...scenes.landscape import MOST_STEPS, Climb, Landscape
+from ...scenes.likelihood import LikelihoodScene, cutoff
+from ..controls import rerange, slider
 from .explorer import Explorer
 from .frames import Frame, Headline, View
 

@@ -12,18 +12,18 @@ from typing import Any, ClassVar
 
 import ipywidgets as w
 
-from ..core.arrays import numerics
-from ..errors import GlmmError
-from ..fit import Fit, solved
-from ..plots.picture import Picture, shorten
-from ..plots.picture_figure import as_figure
-from ..scenes.examples import example
-from .controls import along, describe, ends, labels_of, nearest, nudged, stops
+from ...core.arrays import numerics
+from ...errors import GlmmError
+from ...fit import Fit, solved
+from ...plots.picture import Picture, shorten
+from ...plots.picture_figure import as_figure
+from ...scenes.examples import example
+from ..controls import along, describe, ends, labels_of, nearest, nudged, stops
+from ..job import Job, Status
+from ..panel import Panel
+from ..stage import Stage
 from .frames import Frame, View
-from .job import Job, Status
 from .page import page
-from .panel import Panel
-from .stage import Stage
 
 _STOPS = {1: (49,), 2: (21, 13)}  # of each control in a saved page, by how many move
 

@@ -6,13 +6,13 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 
-from ..core.integral.weights import Weights
-from ..core.mixture import Mixture
-from ..plots.picture import number
-from ..plots.sheet import COMPONENTS
-from ..plots.views import proposal as draw
-from ..scenes.proposal import DRAWS, MAX_M, ProposalScene, ProposalView
-from .controls import button, rerange, slider
+from ...core.integral.weights import Weights
+from ...core.mixture import Mixture
+from ...plots.picture import number
+from ...plots.sheet import COMPONENTS
+from ...plots.views import proposal as draw
+from ...scenes.proposal import DRAWS, MAX_M, ProposalScene, ProposalView
+from ..controls import button, rerange, slider
 from .explorer import Explorer
 from .frames import Frame, View, worth
 

@@ -7,11 +7,11 @@ from typing import Any, ClassVar
 import ipywidgets as w
 import numpy as np
 
-from ..plots.picture import Axis, number, percent
-from ..plots.sheet import BLUE
-from ..plots.views import weights as draw
-from ..scenes.weights import Run, WeightsScene
-from .controls import button, rerange, slider
+from ...plots.picture import Axis, number, percent
+from ...plots.sheet import BLUE
+from ...plots.views import weights as draw
+from ...scenes.weights import Run, WeightsScene
+from ..controls import button, rerange, slider
 from .explorer import Explorer
 from .frames import Frame, Headline, View, worth
 

@@ -8,11 +8,11 @@ from typing import Any
 import ipywidgets as w
 import pandas as pd
 
-from ..errors import GlmmError
-from ..scenes import examples
-from ..tables.reader import read_table
-from .job import notice
-from .panel import labelled, row, text
+from ...errors import GlmmError
+from ...scenes import examples
+from ...tables.reader import read_table
+from ..job import notice
+from ..panel import labelled, row, text
 
 OWN = "your own data"
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from formulaic.transforms import ContrastsRegistry as contr
 
-from ..core.arrays import Array
-from ..errors import doubt, listing
+from ...core.arrays import Array
+from ...errors import doubt, listing
+from ..table import as_labels, code, is_labels
 from .matching import locate, positions
-from .table import as_labels, code, is_labels
 from .values import Factor, Site, check_size, numbers, plain
 
 

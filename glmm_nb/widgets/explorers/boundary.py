@@ -8,14 +8,14 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 
-from ..errors import listing
-from ..fit import Fit, solved
-from ..inference.chibar import chibar_tail
-from ..plots.picture import INK, number, percent, shorten
-from ..plots.sheet import GREY, THINGS
-from ..plots.views import boundary as draw
-from ..scenes.boundary import EXAMPLE, LEVEL, SIZES, BoundaryScene, Comparison, Tally, project
-from .controls import button, slider
+from ...errors import listing
+from ...fit import Fit, solved
+from ...inference.chibar import chibar_tail
+from ...plots.picture import INK, number, percent, shorten
+from ...plots.sheet import GREY, THINGS
+from ...plots.views import boundary as draw
+from ...scenes.boundary import EXAMPLE, LEVEL, SIZES, BoundaryScene, Comparison, Tally, project
+from ..controls import button, slider
 from .explorer import Explorer
 from .frames import Frame, Headline, View
 

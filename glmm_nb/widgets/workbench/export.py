@@ -9,8 +9,8 @@ import ipywidgets as w
 import pandas as pd
 import traitlets
 
-from ..fit import Fit, solved
-from .panel import text
+from ...fit import Fit, solved
+from ..panel import text
 
 
 def results_csv(fit: Fit) -> bytes:

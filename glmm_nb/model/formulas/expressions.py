@@ -7,7 +7,7 @@ their names. It is never compiled or run: `evaluation.py` walks it.
 import ast
 from typing import NoReturn
 
-from ..errors import GlmmError
+from ...errors import GlmmError
 from .cures import function_cure
 from .functions import FUNCTIONS
 from .syntax import NUMBER, Tokens, closing, column_of, is_word, label_of, parts, show

@@ -1,0 +1,114 @@
+"""How many draws the default method takes: enough for its targets, within its caps."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...errors import GlmmError
+from ..arrays import positive_definite
+from ..integral.points import REPLICATES
+from ..layout.batch import Layout
+from ..problem import Problem
+from ..search.climb import State, on_a_ridge
+from .integrated import Integrated
+
+TARGET = 0.01  # Monte Carlo error of each estimate, as a share of its standard error
+LOGLIK_TARGET = 0.02
+MAX_DEFAULT_M = 131_072
+MAX_STORED = 25_000_000  # sampled effects times draws
+_MAX_WORK = 150_000_000  # rows times nodes times draws in one pass: about a second
+_CHEAP_WORK = 30_000_000  # the same, when only the log likelihood asks for more
+_SLIGHT_WORK = 1_000_000  # a pass this cheap is not worth shortening
+_SMALLEST_M = 32
+_MOST_GROWTH = 8  # at one step, since a small sample's errors are rough
+_AIM = 0.8  # of a target: aim inside it, since the errors are themselves estimates
+_HESSIAN_AIM = 0.4  # of TARGET: the standard errors are then within about half a percent
+
+
+class _Regime(NamedTuple):
+    """Errors fall a little faster than 1 / sqrt(m), and far faster in one or two dimensions."""
+
+    pilot: int
+    power: float  # dividing the error by k takes k ** power times the draws
+    loglik_aim: float  # well inside the target, where one doubling buys a whole digit
+
+
+def _regime(layout: Layout) -> _Regime:
+    few = max(batch.t for batch in layout.batches) <= 2
+    return _Regime(128, 0.6, 0.25) if few else _Regime(256, 1.5, _AIM)
+
+
+def _stored(layout: Layout) -> int:
+    """The numbers kept in memory for each draw: z in four bytes, and its weight in eight."""
+    return sum(batch.B * (batch.t + 2) for batch in layout.batches)
+
+
+def _work(layout: Layout, nodes: int) -> float:
+    """The cost of one draw, in evaluations of a row."""
+    return sum(
+        len(b.rows) * (nodes if b.J else 1) + b.B * b.t * (1 + (b.t + b.J) / 50)
+        for b in layout.batches
+    )
+
+
+def _most_draws(layout: Layout, nodes: int, budget: float) -> int:
+    most = min(MAX_DEFAULT_M, budget / _work(layout, nodes), MAX_STORED / _stored(layout))
+    return int(2 ** np.floor(np.log2(max(most, _SMALLEST_M))))
+
+
+def _error_ratio(problem: Problem, state: State) -> float:
+    """The largest ratio of a Monte Carlo error to its standard error."""
+    x, at, information = state.x, state.at, state.information
+    if at.gradient_variance is None:
+        return np.inf
+    free = problem.free(x)
+    block, J = np.ix_(free, free), problem.jacobian(x)[:, free]
+    response = J @ np.linalg.inv(positive_definite(information[block]))
+    sampling = np.einsum("ij,ij->i", response, J)
+    monte_carlo = np.einsum("ij,jk,ik->i", response, at.gradient_variance[block], response)
+    return float(np.sqrt(monte_carlo[sampling > 0] / sampling[sampling > 0]).max(initial=0))
+
+
+def check_memory(layout: Layout, m: int) -> None:
+    """Refuse an `m` of the user's that could not be kept."""
+    if m > (most := 4 * MAX_STORED // _stored(layout)):
+        raise GlmmError(
+            f"m = {m:,} draws of this model would not fit in memory. Use at most m = {most:,}, or "
+            "leave m out to have it chosen."
+        )
+
+
+def pilot_size(layout: Layout) -> int:
+    """The first sample."""
+    return min(_regime(layout).pilot, _most_draws(layout, 5, _CHEAP_WORK))
+
+
+def draws_needed(objective: Integrated, state: State) -> int:
+    """The power of two at which the errors should meet their targets, within the caps."""
+    problem, layout, regime = objective.problem, objective.layout, _regime(objective.layout)
+
+    def grown(excess: float, budget: float) -> int:
+        if excess <= 1:
+            return objective.m
+        factor = min(min(excess, 100) ** regime.power, _MOST_GROWTH)
+        wanted = objective.m * 2 ** int(np.ceil(np.log2(factor)))
+        return min(wanted, _most_draws(layout, objective.nodes, budget))
+
+    ratio = _error_ratio(problem, state)
+    if on_a_ridge(problem, state.x, state.information).any():
+        ratio = 0  # no number of draws would pin the estimates down
+    return max(
+        grown(ratio / (_AIM * TARGET), _MAX_WORK),
+        grown(np.sqrt(state.at.value_variance) / (regime.loglik_aim * LOGLIK_TARGET), _CHEAP_WORK),
+    )
+
+
+def for_hessian(objective: Integrated, state: State) -> Integrated | None:
+    """Part of the sample, if that alone would do for the standard errors.
+
+    That happens when it was the log likelihood, and not the estimates, that needed so many draws.
+    """
+    ratio = _error_ratio(objective.problem, state)
+    runs = int(np.ceil(REPLICATES * min(ratio / (_HESSIAN_AIM * TARGET), 1) ** 2))
+    costly = _work(objective.layout, objective.nodes) * objective.m > _SLIGHT_WORK
+    return objective.thinned(max(runs, 2)) if costly and runs <= REPLICATES / 2 else None

@@ -1,0 +1,1 @@
+"""A file an explorer, and the loop that they share in `explorer`."""
