@@ -62,7 +62,7 @@ def results(fit):
             "effects": lambda: fit.ranef().select_dtypes("number"),
             "prediction": lambda: fit.predict(kind="marginal", interval=True),
             "profile": lambda: fit.confint(len(fit.params) - 1, method="profile"),
-            "chains": lambda: fit.mcmc_check(steps=20).table,
+            "chains": lambda: fit.mcmc_check(steps=20).table["distance"],
         }
     return {what: np.array(call(), dtype=float) for what, call in calls.items()}
 
