@@ -30,6 +30,7 @@ class Family:
 
     Examples
     --------
+    >>> import numpy as np
     >>> normal = Family(lambda eta: eta**2 / 2, name="unit normal", link="identity")
     >>> normal.mean(np.array([1.5])).round(6)
     array([1.5])
