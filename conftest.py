@@ -12,13 +12,14 @@ os.environ["GLMM_NB_DATA"] = str(EXTERNAL / "original")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: item.path.parent.name != "widgets")  # the slowest first
     for item in items:
-        if item.path.name.startswith("case_study") and not EXTERNAL.is_dir():
-            item.add_marker(
-                pytest.mark.skip(reason="the data in ../shared/data/external are absent")
-            )
+        if item.path.name.startswith("case_study"):
+            reason = "the data in ../shared/data/external are absent"
+            item.add_marker(pytest.mark.skipif(not EXTERNAL.is_dir(), reason=reason))
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.hookimpl(wrapper=True)

@@ -72,6 +72,7 @@ def explorers(session):
     return {name: page.locator(".glmm-stage").nth(k) for k, name in enumerate(EXPLORERS)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXPLORERS)
 def test_every_view_fits_a_laptop_a_narrow_window_and_a_projector(explorers, page, name):
     stage, found = explorers[name], {}
@@ -219,6 +220,7 @@ def test_upload_fit_download_and_copy(session, page, tmp_path):
     assert "gn.read_table('trial.csv')" in page.evaluate("navigator.clipboard.readText()")
 
 
+@pytest.mark.slow
 def test_the_gallery_runs_under_voila(session, tmp_path):
     page = session[0]
     copy_course(tmp_path)

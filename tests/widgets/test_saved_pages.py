@@ -16,6 +16,7 @@ def page():
 
 
 @pytest.mark.parametrize("name", [name for name in gn.widgets.__all__ if name.endswith("Explorer")])
+@pytest.mark.slow
 def test_every_view_moves_without_a_kernel_through_the_engines_own_frames(name, page, tmp_path):
     explorer = getattr(gn.widgets, name)()
     for view in explorer._views:
