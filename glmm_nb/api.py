@@ -35,6 +35,10 @@ def glmm(
     data: Any,
     family: str | Family,
     *,
+    link: str | None = None,
+    zeros: str | None = None,
+    dispersion: str | None = None,
+    reml: bool = False,
     random: str | Sequence[str] | Mapping[str, str] | None = None,
     varcomps_equal: Sequence[int] | None = None,
     varcomps_names: Sequence[str] | None = None,
@@ -59,7 +63,17 @@ def glmm(
         With no random part, the fit is a plain GLM.
     data : a pandas or polars table, or a dict of arrays
         Rows with a missing value in any column that the model uses are dropped, and counted.
-    family : `"bernoulli"`, `"binomial"`, `"poisson"`, or a `Family`
+    family : a name, or a `Family`
+        For successes `"bernoulli"`, `"binomial"` or `"beta_binomial"`. For counts `"poisson"`,
+        `"negative_binomial"`, `"nbinom1"`, `"zero_truncated_poisson"` or
+        `"zero_truncated_negative_binomial"`. For measurements `"gaussian"`, `"gamma"` or `"beta"`.
+        For ratings `"ordinal"`. R's spellings, such as `'binomial(link="probit")'`, will do.
+    link : `"logit"`, `"probit"` or `"cloglog"` for a chance; `"identity"` or `"log"` for
+        `"gaussian"`; `"log"`, `"inverse"` or `"identity"` for `"gamma"`. The first is the default.
+    zeros : a formula such as `"~ 1"` or `"~ x"`, for the log odds of an extra zero
+        With a family that has no zeros of its own, it makes a hurdle model.
+    dispersion : a formula for the log of the family's own parameter
+    reml : for `"gaussian"`, whether to maximise the restricted likelihood
     random : formulas such as `["0 + Female", "0 + Male"]`, one for each variance
         A dict also names the variances.
     varcomps_equal : a number for each random term; equal numbers share a variance
@@ -92,7 +106,19 @@ def glmm(
     frame, weights = as_column(as_frame(data), weights, WEIGHTS)
     frame, offset = as_column(frame, offset, OFFSET)
     terms = describe_random(random, varcomps_equal, varcomps_names)
-    description = Description(formula, family, *terms, weights=weights, offset=offset)
+    if reml not in (True, False):
+        raise GlmmError(f"`reml` must be True or False, not {reml!r}.")
+    description = Description(
+        formula,
+        family,
+        *terms,
+        weights,
+        offset,
+        link=link,
+        zeros=zeros,
+        dispersion=dispersion,
+        reml=bool(reml),
+    )
     return _fit(description, frame, options, start, progress, n_jobs)
 
 

@@ -69,7 +69,7 @@ class Fit:
 
     @property
     def params(self) -> pd.Series:
-        """`coef`, then `varcomps`."""
+        """`coef`, `varcomps`, then `family_params`."""
         return labelled.series(self._solved, self._solved.estimate.params, "estimate")
 
     @property
@@ -80,7 +80,12 @@ class Fit:
     @property
     def varcomps(self) -> pd.Series:
         """The variances, then any correlations and ranges."""
-        return self.params.iloc[self._solved.problem.p :]
+        return self.params.iloc[self._solved.problem.phi]
+
+    @property
+    def family_params(self) -> pd.Series:
+        """The thresholds or the family's own parameter, then the coefficients of `zeros`."""
+        return self.params.iloc[self._solved.problem.xi]
 
     @property
     def vcov(self) -> pd.DataFrame:

@@ -12,6 +12,7 @@ import pytest
 import glmm_nb as gn
 
 EXTERNAL = Path(os.environ["GLMM_NB_DATA"]).parent
+BUNDLED = list(gn.datasets.catalog().query("bundled").index)
 CBPP = "cbind(incidence, size - incidence) ~ C(period) + (1 | herd)"
 SALAMANDER = "Mate ~ 0 + Cross + (1 | Female) + (1 | Male)"
 
@@ -32,10 +33,11 @@ def need_external():
 
 def data(name):
     name = name.removesuffix(".csv")
-    if name in ("cbpp", "grouseticks", "verbagg", "bacteria", "contraception", "toenail"):
+    if name in BUNDLED:
         return gn.datasets.load(name)
     need_external()
-    return pd.read_csv(EXTERNAL / f"{name}.csv")
+    path = EXTERNAL / f"{name}.csv"
+    return pd.read_csv(path if path.exists() else EXTERNAL.parent / "tests" / path.name)
 
 
 @cache

@@ -55,6 +55,12 @@ def ranks_within(labels: Array) -> Array:
     return result
 
 
+def slices(lengths: list[int]) -> list[slice]:
+    """Consecutive runs of these lengths."""
+    ends = np.cumsum(lengths, dtype=int).tolist()
+    return [slice(end - length, end) for length, end in zip(lengths, ends, strict=True)]
+
+
 def summing(labels: Array, count: int, weights: Array | None = None) -> Sparse:
     """The sparse (count, n) matrix that adds up the rows sharing a label."""
     n = len(labels)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from .arrays import Array, Sparse, jacobian
+from .arrays import Array, Sparse, jacobian, slices
 from .covariance import Scalar, Structure
 
 
@@ -47,8 +47,8 @@ class Effects:
             self.Z = sparse.hstack([term.Z for term in terms], format="csr")
             self.Z.eliminate_zeros()
         self.q = self.Z.shape[1]
-        self.spans = _slices([term.Z.shape[1] for term in terms])  # each term's effects
-        self.slices = _slices([len(s.kinds) for s in structures])  # each structure's parameters
+        self.spans = slices([term.Z.shape[1] for term in terms])  # each term's effects
+        self.slices = slices([len(s.kinds) for s in structures])  # each structure's parameters
         kinds = np.array([kind for s in structures for kind in s.kinds], dtype=str)
         self.order = np.argsort(kinds != "variance", kind="stable")  # variances are listed first
         self.kinds = kinds[self.order]
@@ -131,8 +131,3 @@ class Effects:
         values = natural[np.argsort(self.order)]
         parts = (s.working(values[at]) for s, at in zip(self.structures, self.slices, strict=True))
         return np.concatenate([[], *parts])
-
-
-def _slices(lengths: list[int]) -> list[slice]:
-    ends = np.cumsum(lengths, dtype=int).tolist()
-    return [slice(end - length, end) for length, end in zip(lengths, ends, strict=True)]

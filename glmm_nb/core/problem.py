@@ -1,14 +1,16 @@
 """A model as arrays, and the map between users' parameters and the optimiser's."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from .arrays import Array, jacobian, triangular
+from ..errors import GlmmError
+from .arrays import Array, Sparse, jacobian, triangular
 from .effects import Effects
 from .families.density import Density
 from .families.response import Response
+from .own import Own, Single
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,9 @@ class Problem:
     offset: Array  # (n,)
     X: Array  # (n, p)
     effects: Effects
+    own: Own = field(default_factory=Own)  # the family's parameters
+    unit: float = 1.0  # a usual difference in eta, where that has the units of the response
+    reml: bool = False
 
     @property
     def p(self) -> int:
@@ -29,9 +34,27 @@ class Problem:
         return int(self.X.shape[1])
 
     @cached_property
+    def phi(self) -> slice:
+        """The covariance's part of x, and of the natural parameters."""
+        return slice(self.p, self.p + len(self.effects.kinds))
+
+    @cached_property
+    def xi(self) -> slice:
+        """The family's part."""
+        return slice(self.phi.stop, self.phi.stop + len(self.own))
+
+    @cached_property
     def response(self) -> Response:
-        """The data term."""
+        """The data term, without values for the family's own parameters."""
         return Response(self.family, self.y, self.trials, self.weights)
+
+    def family_at(self, x: Array) -> Density:
+        """The family, with its own parameters as x has them."""
+        return self.family.given(*self.own.psi(x[self.xi], len(self.y)))
+
+    def response_at(self, x: Array) -> Response:
+        """The data term, likewise."""
+        return self.response.given(self.own.psi(x[self.xi], len(self.y)))
 
     @cached_property
     def constant(self) -> float:
@@ -39,9 +62,21 @@ class Problem:
         return float(self.weights @ self.family.log_base(self.y, self.trials))
 
     @cached_property
+    def magnitudes(self) -> Array:
+        """How large each response is beside its noise. Rounding error grows with that."""
+        pointed = self.family.pointed_to(self.y)
+        sizes = self.y if pointed is None else np.nan_to_num(pointed) / self.unit
+        return self.weights * np.abs(sizes)
+
+    @cached_property
+    def centre(self) -> Array:
+        """Thresholds stand in for an intercept, so they and eta are measured from X's mean row."""
+        return self.X.mean(0) * ("threshold" in self.own.kinds)
+
+    @cached_property
     def root(self) -> Array:
         """The triangular map from beta to gamma, which undoes the units and origins of X."""
-        return triangular(self.X / np.sqrt(len(self.X)))
+        return triangular((self.X - self.centre) / np.sqrt(len(self.X))) / self.unit
 
     @cached_property
     def inverse_root(self) -> Array:
@@ -50,13 +85,32 @@ class Problem:
 
     @cached_property
     def Q(self) -> Array:
-        """Orthogonal columns of mean square one, with Q gamma = X beta."""
-        return self.X @ self.inverse_root
+        """Orthogonal columns of root mean square `unit`, with Q gamma = (X - centre) beta."""
+        return (self.X - self.centre) @ self.inverse_root
 
     @cached_property
     def kinds(self) -> Array:
-        """For each natural parameter: "fixed", "variance", "correlation" or "range"."""
-        return np.array(["fixed"] * self.p + self.effects.kinds.tolist())
+        """Of each natural parameter: "fixed"; "variance", "correlation" or "range"; or `own`'s."""
+        return np.array(["fixed"] * self.p + self.effects.kinds.tolist() + self.own.kinds)
+
+    @cached_property
+    def singles(self) -> dict[int, Single]:
+        """The family's parameters that are one number each, by their place in x."""
+        return {self.xi.start + j: part for j, part in self.own.singles.items()}
+
+    @cached_property
+    def linear(self) -> Array:
+        """Which natural parameters are linear in x: the coefficients of all kinds."""
+        linear = np.ones(len(self.kinds), dtype=bool)
+        linear[self.phi] = linear[list(self.singles)] = False
+        return linear
+
+    @cached_property
+    def spreads(self) -> Array:
+        """Which entries of x are of order one, like a standard deviation on the link scale."""
+        spreads = ~self.linear
+        spreads[[j for j, part in self.singles.items() if not part.vanishes]] = False
+        return spreads
 
     @cached_property
     def vanishing(self) -> list[tuple[Array, Array]]:
@@ -67,7 +121,8 @@ class Problem:
             for members in structure.vanishing:
                 silences = structure.shapes and members == (0,)
                 sets.append((own[list(members)], own[1:] if silences else own[:0]))
-        return sets
+        own = np.flatnonzero(self.spreads[self.xi]) + self.xi.start
+        return sets + [(j, j[:0]) for j in own[:, None]]
 
     def reshaped(self, x: Array, members: Array) -> list[Array]:
         """x, with each trial value for the correlation or range of the term that has `members`."""
@@ -91,23 +146,49 @@ class Problem:
         """The linear predictor without random effects."""
         return self.offset + self.Q @ x[: self.p]
 
+    def factor(self, x: Array) -> Sparse:
+        """A."""
+        return self.effects.factor(x[self.phi])
+
+    def start(self, gamma: Array) -> Array:
+        """A default working point with these coefficients."""
+        return np.concatenate([gamma, self.effects.start(), self.own.start()])
+
     def natural(self, x: Array) -> Array:
-        """Users' parameters: beta, variances, then correlations and ranges."""
-        return np.concatenate([self.inverse_root @ x[: self.p], self.effects.natural(x[self.p :])])
+        """Users' parameters: beta; variances, then correlations and ranges; the family's own."""
+        beta = self.inverse_root @ x[: self.p]
+        params = np.concatenate(
+            [beta, self.effects.natural(x[self.phi]), self.own.natural(x[self.xi])]
+        )
+        params[self.kinds == "threshold"] += self.centre @ beta
+        return params
 
     def working(self, params: Array) -> Array:
         """The inverse of `natural`."""
-        phi = self.effects.working(params[self.p :])
-        return np.concatenate([self.root @ params[: self.p], phi])
+        beta, phi = params[: self.p], self.effects.working(params[self.phi])
+        x = np.concatenate([self.root @ beta, phi, self.own.working(params[self.xi])])
+        x[self.kinds == "threshold"] -= self.centre @ beta
+        return x
 
     def jacobian(self, x: Array) -> Array:
         """The derivative of `natural`."""
         result = np.zeros((len(x), len(x)))
         result[: self.p, : self.p] = self.inverse_root
-        result[self.p :, self.p :] = jacobian(self.effects.natural, x[self.p :], step=1e-6)
+        result[self.phi, self.phi] = jacobian(self.effects.natural, x[self.phi], step=1e-6)
+        result[self.xi, self.xi] = self.own.jacobian(x[self.xi])
+        result[self.kinds == "threshold", : self.p] = self.centre @ self.inverse_root
         return result
 
     def simulate(self, x: Array, rng: np.random.Generator) -> Array:
-        """A new response, with new random effects."""
-        u = self.effects.factor(x[self.p :]) @ rng.normal(size=self.effects.q)
-        return self.family.sample(self.base(x) + self.effects.Z @ u, self.trials, rng)
+        """A new response, with new random effects. Any that leave a row no density are redrawn."""
+        Z, A, s = self.effects.Z, self.factor(x), rng.normal(size=self.effects.q)
+        for _ in range(1000):
+            eta = self.base(x) + Z @ (A @ s)
+            if not self.family.positive_eta or eta.min() > 0:
+                return self.family_at(x).sample(eta, self.trials, rng)
+            again = np.unique((Z[eta <= 0] @ A).indices)
+            s[again] = rng.normal(size=len(again))
+        raise GlmmError(
+            f"With the {self.family.link} link these parameters give negative means, so nothing "
+            'can be simulated. Use link="log".'
+        )

@@ -1,4 +1,4 @@
-"""The example data sets. Six ship with the package; the others are fetched on first use."""
+"""The example data sets. Ten ship with the package; the others are fetched on first use."""
 
 import os
 from contextlib import suppress
@@ -21,6 +21,7 @@ _COMMITS = {
     "cjgeyer/bernor": "1ebbfc917a1afdf57e28391355aee05d8828bf23",
     "cran/gamlss.data": "dfca176d9520d5dcc7de573ce5de88069aca8ff8",
     "cran/geoRglm": "6e803bb8d072d47b6b78b40c0a6cc470cf2ae4ca",
+    "cran/mixor": "a5f122bd1590927319146a3c84b53309c182a5b4",
 }
 
 
@@ -57,6 +58,14 @@ ENTRIES = {
     ),
     "toenail": Entry(
         "An antifungal trial; outcome 1 is moderate or severe", "De Backer et al. 1998", "HSAUR3"
+    ),
+    "sleepstudy": Entry("Reaction times under sleep restriction", "Belenky et al. 2003", "lme4"),
+    "epil": Entry("Seizures in a trial of progabide", "Thall and Vail 1990", "MASS"),
+    "wine": Entry("Ratings of the bitterness of wine", "Randall 1989", "ordinal"),
+    "elections": Entry(
+        "The Democratic share of the presidential vote by state, 1932 to 2016",
+        "Compiled by S. Jackman",
+        "pscl",
     ),
     "salamander": Entry(
         "Matings between two populations of salamanders",
@@ -120,6 +129,13 @@ ENTRIES = {
         "cran/geoRglm",
         "data/rongelap.rda",
         "4689a7627b6b2c17c1fd2d0f20a539513461e5ab760c1c18e21a0b2ca22370b6",
+    ),
+    "schizophrenia": Entry(
+        "Severity of illness, on four levels, in a trial of antipsychotic drugs",
+        "NIMH Schizophrenia Collaborative Study, in Hedeker and Gibbons 2006",
+        "cran/mixor",
+        "data/schizophrenia.rda",
+        "5434a4ad68e5ffcdac2034e57aa160f6754671f8b0a744d5b708040e0b2d0cb2",
     ),
 }
 
@@ -226,6 +242,8 @@ def _tidy(name: str, path: Path) -> pd.DataFrame:
     table = pd.DataFrame(content).reset_index(drop=True)
     if name == "radish_flowers":
         table = table[["resp", "Site", "Region", "Block", "Pop"]]
+    if name == "schizophrenia":
+        table = table[["id", "imps79o", "TxDrug", "SqrtWeek"]]
     # Through text, so that columns have the types that reading a CSV file would give them.
     return pd.read_csv(StringIO(table.to_csv(index=False, float_format="%.15g")))
 

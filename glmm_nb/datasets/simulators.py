@@ -66,7 +66,7 @@ def simulate_life_histories(
     six families, half of them `watered`. Watering, block and family act on the unconditional
     canonical parameter of `fruits`. The truth is in `.attrs["truth"]`.
     """
-    from ..core.families import Bernoulli, Poisson
+    from ..core.families import LogitBinomial, Poisson
     from ..core.families.aster import AsterFamily
     from ..core.families.aster_nodes import Standard, Truncated
 
@@ -77,7 +77,7 @@ def simulate_life_histories(
     family, watered = k // 2 % 6, k % 2
     on_fruits = treatment * watered + np.sqrt(block_variance) * rng.normal(size=blocks)[block]
     on_fruits += np.sqrt(family_variance) * rng.normal(size=6)[family]
-    nodes = [Standard(Bernoulli()), Truncated(Standard(Poisson()), 0), Standard(Poisson())]
+    nodes = [Standard(LogitBinomial()), Truncated(Standard(Poisson()), 0), Standard(Poisson())]
     eta = np.array([-2.5, -0.3, 0.3]) + np.outer(on_fruits, [0, 0, 1])
     y = AsterFamily([-1, 0, 1], nodes).sample(eta.ravel(), np.ones(eta.size), rng)
     table = pd.DataFrame(y.reshape(-1, 3).astype(int), columns=["survived", "flowers", "fruits"])

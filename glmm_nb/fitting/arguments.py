@@ -126,14 +126,15 @@ def read_params(values: Any, model: Model, what: str, defaults: Array | None = N
         params = np.atleast_1d(np.array(values, dtype=float))
     except (TypeError, ValueError):
         params = np.empty(0)
-    if params.shape != (len(names),) or not np.isfinite(params).all():
+    may_be_infinite = problem.spreads & np.isin(np.arange(len(names)), list(problem.singles))
+    if params.shape != (len(names),) or not (np.isfinite(params) | may_be_infinite).all():
         raise GlmmError(f"{what} needs {len(names)} finite numbers, for {listing(names, 20)}.")
     with np.errstate(all="ignore"):
         valid = np.isfinite(problem.working(params)).all()
     if not valid or (params[problem.kinds == "variance"] < 0).any():
         raise GlmmError(
             f"{what} is outside the parameter space for {listing(names[problem.p :])}: variances "
-            "cannot be negative, ranges must be positive, and correlations must form a "
-            "correlation matrix."
+            "cannot be negative, ranges and a family's parameter must be positive, thresholds must "
+            "rise, and correlations must form a correlation matrix."
         )
     return params

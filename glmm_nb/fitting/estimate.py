@@ -44,11 +44,22 @@ def interior(problem: Problem, x: Array, free: Array) -> Array:
     # A slope on a covariate far from zero has a correlation next to 1 without any boundary.
     extreme = (problem.kinds == "correlation") & (np.abs(params) > 1 - 1e-7)
     for structure, at in zip(problem.effects.structures, problem.effects.slices, strict=True):
-        if structure.linear and free[problem.p :][at].all():
-            extreme[problem.p :] &= (problem.effects.order < at.start) | (
+        if structure.linear and free[problem.phi][at].all():
+            extreme[problem.phi] &= (problem.effects.order < at.start) | (
                 problem.effects.order >= at.stop
             )
     return moves & ~extreme & ~((problem.kinds == "variance") & (params == 0))
+
+
+def _uncoupled(information: Array, p: int) -> Array:
+    """For a normal model, as in lme4: beta and the variances share no expected information.
+
+    So beta's covariance is that of least squares, and the variances' is that of their profile.
+    """
+    result, cross = np.zeros_like(information), information[:p, p:]
+    result[:p, :p] = information[:p, :p]
+    result[p:, p:] = information[p:, p:] - cross.T @ np.linalg.solve(information[:p, :p], cross)
+    return result
 
 
 def to_natural(solution: Solution[Approximation]) -> Estimate:
@@ -62,6 +73,8 @@ def to_natural(solution: Solution[Approximation]) -> Estimate:
     inside = interior(problem, x, free)
     block, J = np.ix_(free, free), problem.jacobian(x)[:, free]
     information = solution.information[block]
+    if problem.family.quadratic:
+        information = _uncoupled(information, p)
 
     # Correlation form, so that a large eigenvalue in one direction cannot hide a zero in another.
     scale = np.sqrt(np.abs(np.diag(information))) + 1e-150
@@ -81,13 +94,20 @@ def to_natural(solution: Solution[Approximation]) -> Estimate:
         norms = np.linalg.norm(J[inside], axis=1)
         back = np.linalg.pinv(J[inside] / norms[:, None], 1e-300) / norms
         gradient[inside] = at.gradient[free] @ back
-        slope, bend = np.nan_to_num(gradient[p:]), np.zeros((size, size))
-        bend[p:, p:] = jacobian(
-            lambda phi: slope @ jacobian(problem.effects.natural, phi, 1e-4), x[p:], 1e-4
+        slope, bend, phi, xi = (
+            np.nan_to_num(gradient),
+            np.zeros((size, size)),
+            problem.phi,
+            problem.xi,
         )
+        bend[phi, phi] = jacobian(
+            lambda v: slope[phi] @ jacobian(problem.effects.natural, v, 1e-4), x[phi], 1e-4
+        )
+        bend[xi, xi] = jacobian(lambda v: slope[xi] @ problem.own.jacobian(v), x[xi], 1e-7)
         hessian[np.ix_(inside, inside)] = -back.T @ (information + bend[block]) @ back
     if problem.effects.independent and np.isfinite(at.value):
-        gradient[~free] = [objective.slope_at_zero(x, int(j)) for j in np.flatnonzero(~free)]
+        zeros = np.flatnonzero(~free & (problem.kinds == "variance"))
+        gradient[zeros] = [objective.slope_at_zero(x, int(j)) for j in zeros]
 
     return Estimate(
         params=problem.natural(x),

@@ -44,6 +44,10 @@ def to_record(fit: Solved) -> dict[str, Any]:
             "offset": d.offset,
             "node": d.node,
             "id": d.id,
+            "link": d.link,
+            "zeros": d.zeros,
+            "dispersion": d.dispersion,
+            "reml": d.reml,
         },
         "options": {
             "method": options.method,
@@ -104,6 +108,10 @@ def _rebuild(record: dict[str, Any], keep: Callable[[Array], Array]) -> Solved:
         offset=d["offset"],
         node=d["node"],
         id=d["id"],
+        link=d.get("link"),
+        zeros=d.get("zeros"),
+        dispersion=d.get("dispersion"),
+        reml=d.get("reml", False),
     )
     labels, name = record["index"]
     index = labels if isinstance(labels, pd.Index) else pd.Index(labels, name=name)

@@ -45,7 +45,7 @@ class NewRows:
 
     def random(self, x: Array) -> tuple[Sparse, Sparse]:
         """Z over the fitted effects, and a root of the rows' marginal covariance."""
-        effects, phi = self.problem.effects, x[self.problem.p :]
+        effects, phi = self.problem.effects, x[self.problem.phi]
         pairs = [(sparse.csr_array((len(self.rows), 0)),) * 2] + [
             labelled.extend(
                 self.rows, effects.structures[j := term.structure], phi[effects.slices[j]]

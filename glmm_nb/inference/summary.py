@@ -225,7 +225,7 @@ def _boundary_notes(fit: Solved) -> list[str]:
         if (
             isinstance(structure, Unstructured)
             and not notes
-            and not problem.free(fit.x)[problem.p :][own].all()
+            and not problem.free(fit.x)[problem.phi][own].all()
         ):
             notes.append(
                 "The fit is singular: one of a group's correlated effects is an exact combination "

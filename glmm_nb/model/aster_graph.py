@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array
-from ..core.families import Bernoulli, Poisson
+from ..core.families import LogitBinomial, Poisson
 from ..core.families.aster import AsterFamily
 from ..core.families.aster_nodes import NegativeBinomial, Node, NormalLocation, Standard, Truncated
 from ..errors import GlmmError, listing, unknown
@@ -163,7 +163,7 @@ def _entry(name: str, entry: Any) -> tuple[str | None, str, dict[str, float]]:
 
 def _node(family: str, settings: dict[str, float]) -> Node:
     if family == "bernoulli":
-        return Standard(Bernoulli())
+        return Standard(LogitBinomial())
     if family == "normal_location":
         return NormalLocation(settings["sd"])
     node = NegativeBinomial(settings["size"]) if "size" in settings else Standard(Poisson())

@@ -9,19 +9,22 @@ import pandas as pd
 
 from ..core.arrays import Array
 from ..core.families import Family
+from ..core.families.density import Density
 from ..core.problem import Problem
 from ..errors import GlmmError, collecting, listing, unknown
 from .aster_graph import AsterGraph, arrange, check_life_histories, density_of
+from .family_names import find_family, with_zeros
+from .family_part import FamilyPart, build_family, reaches_eta, rough_fit, side_offset
 from .formulas.encoding import Encoding
 from .formulas.evaluation import evaluate
-from .formulas.formula import Formula, grouping_column, parse
+from .formulas.formula import Formula, Side, grouping_column, parse
 from .formulas.syntax import parts, show
 from .identifiability import check_variances
 from .notes import factor_notes, flag_notes, label_notes, row_notes
 from .random_part import RandomPart, build_random
 from .random_terms import Grouped
 from .redundancy import independent_columns
-from .response import Outcome, find_family, in_dictionary_order, read_response
+from .response import Outcome, in_dictionary_order, read_response
 from .table import as_frame, as_numbers, is_labels, select, take
 
 #: The names under which weights and offsets that were given as arrays join the table.
@@ -41,6 +44,10 @@ class Description:
     offset: str | None = None
     node: str | None = None
     id: str | None = None
+    link: str | None = None
+    zeros: str | None = None  # formulas, like the next
+    dispersion: str | None = None
+    reml: bool = False
 
     @property
     def graph(self) -> AsterGraph | None:
@@ -61,7 +68,14 @@ class Model:
     kept: Array  # which of the encoding's columns are in X
     random: RandomPart
     success: str | None
+    family: FamilyPart
+    levels: pd.Index | None  # of an ordinal response
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def spanning(self) -> Array:
+        """`kept`, and the intercept that an ordinal model's thresholds stand in for."""
+        return self.kept | ((np.arange(len(self.kept)) == 0) & (self.levels is not None))
 
     @property
     def fixed_names(self) -> list[str]:
@@ -71,13 +85,17 @@ class Model:
     @property
     def aliased(self) -> list[str]:
         """The columns left out because they depend on earlier ones."""
-        return [name for name, k in zip(self.encoding.columns, self.kept, strict=True) if not k]
+        return [name for name, k in zip(self.encoding.columns, self.spanning, strict=True) if not k]
 
     @property
     def names(self) -> list[str]:
-        """Every parameter. A variance that shares a coefficient's name is marked."""
-        fixed = self.fixed_names
-        return fixed + [f"var({name})" if name in fixed else name for name in self.random.names]
+        """Every parameter. One that would share another's name is marked."""
+        taken = [*self.fixed_names, *self.family.names]
+        variances = [f"var({name})" if name in taken else name for name in self.random.names]
+        own = [
+            f"{name} (family)" if name in self.fixed_names else name for name in self.family.names
+        ]
+        return self.fixed_names + variances + own
 
     def in_table_order(self, values: Array) -> tuple[Array, pd.Index]:
         """Values over the problem's rows, in the order and with the index of the user's table."""
@@ -117,9 +135,7 @@ def complete_rows(
 
 def total_offset(description: Description, formula: Formula, rows: pd.DataFrame) -> Array:
     """The sum of the formula's offsets, the `offset` column, and an aster graph's origin."""
-    total = np.zeros(len(rows))
-    for tokens in formula.offsets:
-        total += evaluate(tokens, rows, formula.names)
+    total = side_offset(Side(formula.fixed, formula.offsets), rows, formula.names)
     if description.offset:
         total += as_numbers(rows[description.offset])
     if description.graph:
@@ -146,8 +162,9 @@ def build(
 
 def _build(description: Description, data: Any, keep: Callable[[Array], Array] | None) -> Model:
     frame, graph = as_frame(data), description.graph
-    family = density_of(graph) if graph else find_family(description.family)
-    formula = parse(description.formula, description.random, frame.columns)
+    family = _family(description)
+    sides = {"dispersion": description.dispersion, "zeros": description.zeros}
+    formula = parse(description.formula, description.random, frame.columns, sides)
     names, weighted = formula.names, [description.weights] if description.weights else []
     table, positions = complete_rows(description, frame, names.used + weighted)
     _check_enough_rows(table, positions)
@@ -169,17 +186,35 @@ def _build(description: Description, data: Any, keep: Callable[[Array], Array] |
         outcome = read_response(
             formula.response, rows, names, family, weights, table.index[positions]
         )
-    encoding, X = Encoding.learn(formula.fixed, rows, names)
+    is_ordinal = outcome.levels is not None
+    encoding, X = Encoding.learn(formula.fixed + ("+", "1") * is_ordinal, rows, names)
     informative = outcome.weights * outcome.trials > 0
-    kept = keep(X[informative]) if keep else independent_columns(X[informative], encoding.is_far)
-    random = build_random(formula, rows, description.varcomps_equal, description.varcomps_names)
+    telling = X[informative & reaches_eta(family, outcome.y)]
+    kept = keep(telling) if keep else independent_columns(telling, encoding.is_far)
+    if is_ordinal:
+        kept = np.append(False, kept[1:])
     offset = total_offset(description, formula, rows)
+    eta, unit = rough_fit(family, outcome, X[:, kept], offset)
+    random = build_random(
+        formula, rows, description.varcomps_equal, description.varcomps_names, unit
+    )
+    own = build_family(family, outcome, formula, rows, eta)
     problem = Problem(
-        family, outcome.y, outcome.trials, outcome.weights, offset, X[:, kept], random.effects
+        family,
+        outcome.y,
+        outcome.trials,
+        outcome.weights,
+        offset,
+        X[:, kept],
+        random.effects,
+        own.own,
+        unit,
+        description.reml,
     )
     if not len(problem.kinds):
         raise GlmmError('The model has no parameters. Give it at least an intercept: "y ~ 1".')
     slopes = [t.encoding for t in random.labelled if isinstance(t, Grouped) and t.encoding]
+    slopes += [predictor.encoding for predictor in own.predictors.values()]
     notes = row_notes(table, int(informative.sum()), len(rows)) + label_notes(rows)
     notes += factor_notes([encoding, *slopes], rows, len(table) - len(rows))
     if not graph:  # in an aster model, a boolean is the usual way to pick out a node
@@ -195,8 +230,21 @@ def _build(description: Description, data: Any, keep: Callable[[Array], Array] |
         kept,
         random,
         outcome.success,
+        own,
+        outcome.levels,
         notes,
     )
+
+
+def _family(description: Description) -> Density:
+    if description.graph:
+        return density_of(description.graph)
+    family = find_family(description.family, description.link)
+    if description.reml and not family.quadratic:
+        raise GlmmError(
+            'REML is for family="gaussian" with the identity link only. Leave `reml` out.'
+        )
+    return family if description.zeros is None else with_zeros(family)
 
 
 def _check_enough_rows(table: pd.DataFrame, positions: Array) -> None:

@@ -54,15 +54,16 @@ def build_random(
     rows: pd.DataFrame,
     equal: Sequence[int] | None,
     names: Sequence[str] | None,
+    unit: float = 1.0,
 ) -> RandomPart:
-    """Bar terms in order, then the formulas of `random=`."""
+    """Bar terms in order, then the formulas of `random=`. `unit` is a usual size for an effect."""
     components = [c for bar in formula.bars for c in _from_bar(bar, rows, formula.names)]
     components += [_from_list(terms, rows, formula.names) for terms in formula.listed]
     if equal is not None:
         components = _tied(components, equal)
     effects = Effects(
         len(rows),
-        [component.structure for component in components],
+        [component.structure.in_units(unit) for component in components],
         [replace(term, structure=k) for k, c in enumerate(components) for term in c.terms],
     )
     defaults = [name for component in components for name in component.names]

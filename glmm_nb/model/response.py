@@ -1,26 +1,24 @@
 """The response: reading it as the family needs, and refusing what the family cannot produce."""
 
-import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array
-from ..core.families import FAMILIES, Bernoulli, Binomial, Family, Poisson
 from ..core.families.custom import Custom
 from ..core.families.density import Density
+from ..core.families.ordinal import Ordinal
+from ..core.families.zeros import ExtraZeros
 from ..errors import GlmmError, listing
-from .formulas.cures import family_cure
 from .formulas.evaluation import evaluate, finite, value_of
 from .formulas.expressions import parse_expression
 from .formulas.syntax import Names, Tokens, inside, parts, quote, show
 from .formulas.values import plain
-from .table import code, is_labels
+from .table import as_labels, as_text, code, is_labels
 
-_R_FAMILY = re.compile(
-    r"""(?:\w+::)?([^(]*?)(?:\.glmm)?\s*(?:\(\s*(?:link\s*=)?\s*["']?(.*?)["']?\s*\))?""", re.DOTALL
-)
+MAX_LEVELS = 30  # of an ordinal response
 
 
 @dataclass(frozen=True)
@@ -31,24 +29,27 @@ class Outcome:
     trials: Array
     weights: Array
     success: str | None = None  # the label that counts as 1
+    levels: pd.Index | None = None  # of an ordinal response, which y numbers from 0
 
 
-def find_family(family: object) -> Density:
-    """A family from its name, in our spelling or R's."""
-    if isinstance(family, type) and issubclass(family, Family):
-        family = family()
-    if isinstance(family, Family):
-        return Custom(family)
-    text = str(family).strip().casefold()[:200]
-    name, link = match.groups() if (match := _R_FAMILY.fullmatch(text)) else (text, None)
-    if name not in FAMILIES:
-        raise family_cure(name, FAMILIES)
-    if link and link != FAMILIES[name].link:
-        raise GlmmError(
-            f"The link {link!r} is not available. The family {name!r} takes only its canonical "
-            f'link, {FAMILIES[name].link!r}: write family="{name}".'
-        )
-    return FAMILIES[name]
+@dataclass(frozen=True)
+class _Written:
+    """The left of the formula. `index` labels the rows, for messages."""
+
+    tokens: Tokens
+    index: pd.Index
+
+    @property
+    def shown(self) -> str:
+        return show(self.tokens)
+
+    def refuse(self, bad: Array, values: Array, problem: str) -> None:
+        if bad.any():
+            first = int(bad.argmax())
+            raise GlmmError(
+                f"The response {self.shown!r} is {values[first]:g} in row {self.index[first]!s}"
+                f"{f' (and wrong in {bad.sum() - 1} more)' if bad.sum() > 1 else ''}: {problem}"
+            )
 
 
 def in_dictionary_order(column: pd.Series) -> pd.Series:
@@ -65,85 +66,158 @@ def read_response(
     weights: Array,
     index: pd.Index,
 ) -> Outcome:
-    """Successes and trials, or counts. `index` labels the rows, for messages."""
-    shown, ones, success = show(tokens), np.ones(len(rows)), None
-
-    def refuse(bad: Array, values: Array, problem: str) -> None:
-        if bad.any():
-            first = int(bad.argmax())
+    """Successes and trials, counts, measurements or levels."""
+    written, ones = _Written(tokens, index), np.ones(len(rows))
+    if (pair := parts(inside(tokens, "cbind") or (), ",")) != [()]:
+        if len(pair) != 2 or not all(pair) or not family.has_trials:
             raise GlmmError(
-                f"The response {shown!r} is {values[first]:g} in row {index[first]!s}"
-                f"{f' (and wrong in {bad.sum() - 1} more)' if bad.sum() > 1 else ''}: {problem}"
-            )
-
-    pair, trials = parts(inside(tokens, "cbind") or (), ","), ones
-    value = None if pair != [()] else plain(value_of(parse_expression(tokens), rows, names))
-    column = value if isinstance(value, pd.Series) else None
-    if pair != [()]:
-        if len(pair) != 2 or not all(pair) or not _has_trials(family):
-            raise GlmmError(
-                'cbind(successes, failures) takes two columns, and needs family="binomial".'
+                'cbind(successes, failures) takes two columns, and needs family="binomial" or '
+                '"beta_binomial".'
             )
         y, failures = (evaluate(side, rows, names) for side in pair)
-        refuse(failures < 0, y, "that is more successes than trials. Check both columns.")
-        refuse(_fractional(failures), failures, "failures must be whole numbers.")
-        trials = np.rint(y + failures)
-    elif column is not None and column.dtype.kind == "M":
-        raise GlmmError(
-            f"The response {shown!r} holds dates. Subtract a starting date to count days, or "
-            f'compare with one, as in I({show(tokens, quote)} > "2024-03-01").'
-        )
-    elif column is not None and isinstance(family, Binomial) and is_labels(column):
-        y, success = _two_labels(column, shown)
-    else:
-        y = finite(value, len(rows), shown)
-        success = (
-            "True" if column is not None and column.dtype == bool and len(tokens) == 1 else None
-        )
-        if isinstance(family, Binomial):
-            refuse(
-                (y < 0) | (y > 1),
-                y,
-                "it must be 0 or 1, or two labels. For successes out of several trials write "
-                'cbind(successes, failures) with family="binomial"; for counts, family="poisson".',
-            )
-            if _has_trials(family) and not _fractional(weights).any():
-                y, trials, weights = y * weights, np.rint(weights), ones
-            refuse(
-                _fractional(y, 1e-3),
-                y / np.maximum(trials, 1),
-                'a proportion needs family="binomial" and its number of trials in `weights`, so '
-                "that their product is a whole number of successes. If it was rounded, write "
-                "cbind(round(p * n), n - round(p * n)), without `weights`.",
-            )
-            y = np.rint(y)
+        written.refuse(failures < 0, y, "that is more successes than trials. Check both columns.")
+        written.refuse(_fractional(failures), failures, "failures must be whole numbers.")
+        return _checked(Outcome(y, np.rint(y + failures), weights), family, written)
 
-    if isinstance(family, Binomial | Poisson):
-        refuse(y < 0, y, "counts cannot be negative. Correct it, or set it to missing.")
-        refuse(
-            _fractional(y),
-            y,
-            "counts must be whole numbers. For a rate, model the count and add "
-            "offset(log(exposure)).",
+    value = plain(value_of(parse_expression(tokens), rows, names))
+    column = value if isinstance(value, pd.Series) else None
+    is_chance = family.name in ("bernoulli", "binomial", "beta_binomial") and _built_in(family)
+    if column is not None and column.dtype.kind == "M":
+        raise GlmmError(
+            f"The response {written.shown!r} holds dates. Subtract a starting date to count days, "
+            f'or compare with one, as in I({show(tokens, quote)} > "2024-03-01").'
         )
-        refuse(y > 1e15, y, "that is beyond the counts that can be stored exactly.")
-        y = np.rint(y)
-    low, high = family.support
+    if isinstance(family, Ordinal):
+        outcome = _ordinal(value, weights, written)
+    elif column is not None and is_chance and is_labels(column):
+        y, success = _two_labels(column, written.shown)
+        outcome = Outcome(y, ones, weights, success)
+    else:
+        is_flag = column is not None and column.dtype == bool and len(tokens) == 1
+        y = finite(value, len(rows), written.shown)
+        outcome = Outcome(y, ones, weights, "True" if is_flag else None)
+        outcome = _successes(outcome, family, written) if is_chance else outcome
+    return _checked(outcome, family, written)
+
+
+def _built_in(family: Density) -> bool:
+    return not isinstance(family, Custom)
+
+
+def _successes(outcome: Outcome, family: Density, written: _Written) -> Outcome:
+    """From 0 and 1; or from proportions, whose weights are their trials."""
+    y, trials, weights = outcome.y, outcome.trials, outcome.weights
+    written.refuse(
+        (y < 0) | (y > 1),
+        y,
+        "it must be 0 or 1, or two labels. For successes out of several trials write "
+        'cbind(successes, failures) with family="binomial"; for counts, family="poisson".',
+    )
+    if family.has_trials and not _fractional(weights).any():
+        y, trials, weights = y * weights, np.rint(weights), np.ones(len(y))
+    written.refuse(
+        _fractional(y, 1e-3),
+        y / np.maximum(trials, 1),
+        'a proportion needs family="binomial" and its number of trials in `weights`, so '
+        "that their product is a whole number of successes. If it was rounded, write "
+        "cbind(round(p * n), n - round(p * n)), without `weights`. If it is no count of "
+        'successes, use family="beta".',
+    )
+    return replace(outcome, y=np.rint(y), trials=trials, weights=weights)
+
+
+def _ordinal(value: Any, weights: Array, written: _Written) -> Outcome:
+    """The levels that occur, in the order of an ordered categorical or of numbers."""
+    shown = written.shown
+    if not (isinstance(value, pd.Series) and is_labels(value)):
+        value = as_labels(pd.Series(finite(value, len(weights), shown)))
+    elif not value.cat.ordered:
+        known = value.cat.remove_unused_categories().cat.categories
+        if not pd.api.types.is_numeric_dtype(known):
+            spelt = ", ".join(repr(as_text(level)[:60]) for level in known[:MAX_LEVELS])
+            raise GlmmError(
+                f"The response {shown!r} is text, such as {str(value.iloc[0])[:60]!r} in row "
+                f"{written.index[0]!s}, and text has no order. List its levels from lowest to "
+                f"highest, rearranging ordered({show(written.tokens, quote)}, levels=c({spelt})); "
+                "or make it an ordered categorical."
+            )
+        value = value.cat.reorder_categories(value.cat.categories.sort_values())
+    codes = value.cat.codes.to_numpy()
+    used = np.unique(codes[weights > 0])
+    if len(used) > MAX_LEVELS:
+        raise GlmmError(
+            f"The response {shown!r} has {len(used):,} levels, and an ordinal one may have "
+            f'{MAX_LEVELS}. Merge some, or treat it as a measurement, with family="gaussian".'
+        )
+    y = np.minimum(np.searchsorted(used, codes), len(used) - 1).astype(float)
+    levels = value.cat.categories[used]
+    return Outcome(y, np.ones(len(y)), weights, levels=levels)
+
+
+def _checked(outcome: Outcome, family: Density, written: _Written) -> Outcome:
+    y, trials, (low, high) = outcome.y, outcome.trials, family.support
+    if family.continuous:
+        _check_measurements(y, family, written)
+    elif _built_in(family):
+        y = _counts(y, family, written)
     outside = (trials > 0) & ((y < trials * low) | (y > trials * high))
-    refuse(outside, y, f"the family {family.name!r} allows only {low:g} to {high:g}.")
-    rates = (y / np.maximum(trials, 1))[trials * weights > 0]
+    written.refuse(outside, y, f"the family {family.name!r} allows only {low:g} to {high:g}.")
+    rates = (y / np.maximum(trials, 1))[trials * outcome.weights > 0]
     if not len(rates):
         raise GlmmError("Every row has a weight of zero or no trials, so there is nothing to fit.")
     if np.ptp(rates) == 0 and (rates[0] in (low, high) or (trials == 1).all()):
+        value = outcome.success or f"{rates[0]:g}" if outcome.levels is None else outcome.levels[0]
         raise GlmmError(
-            f"The response {shown!r} is constant: it is {success or f'{rates[0]:g}'} in every row, "
-            "so there is nothing to explain. Check the column, and any filter on the rows."
+            f"The response {written.shown!r} is constant: it is {value} in every row, so there is "
+            "nothing to explain. Check the column, and any filter on the rows."
         )
-    return Outcome(y, trials, weights, success)
+    if family.has_trials and family.parameters and trials.max() <= 1:
+        raise GlmmError(
+            "With one trial a row, the data cannot show extra variation or extra zeros. Use "
+            'family="bernoulli" alone, or count the successes with cbind(successes, failures).'
+        )
+    return replace(outcome, y=y)
 
 
-def _has_trials(family: Density) -> bool:
-    return not isinstance(family, Bernoulli | Poisson)
+def _counts(y: Array, family: Density, written: _Written) -> Array:
+    written.refuse(y < 0, y, "counts cannot be negative. Correct it, or set it to missing.")
+    written.refuse(
+        _fractional(y),
+        y,
+        "counts must be whole numbers. For a rate, model the count and add offset(log(exposure)); "
+        'for a measurement, use family="gamma" or "gaussian".',
+    )
+    written.refuse(y > 1e15, y, "that is beyond the counts that can be stored exactly.")
+    written.refuse(
+        (np.rint(y) == 0) & (family.support[0] > 0),
+        y,
+        'a zero-truncated family has no zeros. Add zeros="~ 1" for a hurdle model, or drop them.',
+    )
+    return np.rint(y)
+
+
+def _check_measurements(y: Array, family: Density, written: _Written) -> None:
+    zero = (y == 0) & (not isinstance(family, ExtraZeros))
+    if family.name == "gamma":
+        written.refuse(y < 0, y, 'a gamma response must be positive. Use family="gaussian".')
+        written.refuse(
+            zero, y, 'a gamma response must be positive. Add zeros="~ 1" to model the zeros apart.'
+        )
+    elif family.name == "beta":
+        between = "a beta response must lie strictly between 0 and 1."
+        squeeze = f"move them inward, as in I((y * {len(y) - 1} + 0.5) / {len(y)})"
+        written.refuse((y < 0) | (y > 1), y, f"{between} Divide percentages by 100.")
+        written.refuse(
+            y == 1,
+            y,
+            f"{between} If it counts successes, use cbind(successes, failures) with "
+            f'family="beta_binomial". Otherwise {squeeze}.',
+        )
+        written.refuse(
+            zero, y, f'{between} Add zeros="~ 1" to model the zeros apart, or {squeeze}.'
+        )
+    elif family.link == "log" and y.max() <= 0:
+        written.refuse(y <= 0, y, 'the log link needs some positive values. Use link="identity".')
 
 
 def _fractional(values: Array, tolerance: float = 1e-8) -> Array:
@@ -156,6 +230,7 @@ def _two_labels(column: pd.Series, name: str) -> tuple[Array, str]:
     if len(levels) > 2:
         raise GlmmError(
             f"The response {name!r} has {len(levels)} labels ({listing(levels)}), but a binary "
-            f'response needs two. Correct them, or choose the success with I({name} == "...").'
+            f'response needs two. Correct them, or choose the success with I({name} == "..."). '
+            'If they have an order, use family="ordinal".'
         )
     return (codes == len(levels) - 1).astype(float), levels[-1]

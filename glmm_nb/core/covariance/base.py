@@ -41,6 +41,10 @@ class Structure(ABC):
     def working(self, natural: Array) -> Array:
         """The inverse of `natural`; NaN where the values make no covariance matrix."""
 
+    @abstractmethod
+    def in_units(self, unit: float) -> "Structure":
+        """The same, for effects whose usual size is `unit` and not one."""
+
     def covariance(self, phi: Array, where: Array) -> Array:
         """(G, k, k) covariance matrices."""
         factor = self.factor(phi, where)

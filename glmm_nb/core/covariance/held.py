@@ -1,5 +1,6 @@
 """An unstructured covariance, written so that chosen parameters can be held fixed."""
 
+from copy import copy
 from itertools import combinations
 
 import numpy as np
@@ -38,6 +39,11 @@ class Held(Structure):
             direction = np.append(np.cos(angles), 1) * np.append(1, np.sin(angles)).cumprod()
             lower[row, : row + 1] = lower[row, row] ** self.power * direction
         return (lower[np.argsort(self.order)] / self.scales[:, None])[None]
+
+    def in_units(self, unit: float) -> Structure:
+        other = copy(self)
+        other.scales = self.scales / unit
+        return other
 
     def natural(self, phi: Array) -> Array:
         return variances_and_correlations(self.covariance(phi, np.empty(0))[0])

@@ -22,6 +22,9 @@ class Scalar(Structure):
     def factor(self, phi: Array, where: Array) -> Array:
         return phi.reshape(1, 1, 1) / self.scale
 
+    def in_units(self, unit: float) -> Structure:
+        return Scalar(self.scale / unit)
+
     def natural(self, phi: Array) -> Array:
         return (phi / self.scale) ** 2
 

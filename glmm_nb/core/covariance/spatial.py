@@ -10,9 +10,10 @@ from .base import Structure
 
 @dataclass(frozen=True)
 class Spatial(Structure):
-    """Cov = variance * exp(-distance / range), with `phi = (sd, log(range / spacing))`."""
+    """Cov = variance * exp(-distance / range), with `phi = (sd/unit, log(range / spacing))`."""
 
     spacing: float  # a typical distance between near neighbours
+    unit: float = 1.0
     kinds = ("variance", "range")
     shapes = (-2.0, -0.5, 1.0, 2.5, 4.0, 7.0)
 
@@ -23,13 +24,18 @@ class Spatial(Structure):
         distance = np.linalg.norm(where[:, :, None] - where[:, None], axis=-1)
         correlation = np.exp(-distance / self.natural(phi)[1])
         # The jitter keeps the factorisation going when the range dwarfs the region.
-        return phi[0] * np.linalg.cholesky(correlation + 1e-11 * np.eye(where.shape[1]))
+        return self.unit * phi[0] * np.linalg.cholesky(correlation + 1e-11 * np.eye(where.shape[1]))
 
     def loosened(self, phi: Array, unit: Array) -> Array:
         return np.array([super().loosened(phi, unit)[0], np.clip(phi[1], -1.5, 7)])
 
+    def in_units(self, unit: float) -> Structure:
+        return Spatial(self.spacing, self.unit * unit)
+
     def natural(self, phi: Array) -> Array:
-        return np.array([phi[0] ** 2, self.spacing * np.exp(np.clip(phi[1], -30, 30))])
+        return np.array(
+            [(self.unit * phi[0]) ** 2, self.spacing * np.exp(np.clip(phi[1], -30, 30))]
+        )
 
     def working(self, natural: Array) -> Array:
-        return np.array([np.sqrt(natural[0]), np.log(natural[1] / self.spacing)])
+        return np.array([np.sqrt(natural[0]) / self.unit, np.log(natural[1] / self.spacing)])

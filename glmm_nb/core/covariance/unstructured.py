@@ -1,5 +1,6 @@
 """Any covariance matrix among a group's k effects, as in `(1 + x | g)`."""
 
+from copy import copy
 from itertools import combinations
 
 import numpy as np
@@ -36,6 +37,11 @@ class Unstructured(Structure):
         lower = np.zeros((self.size, self.size))
         lower[self.rows, self.columns] = phi
         return (self.inverse_root @ lower)[None]
+
+    def in_units(self, unit: float) -> Structure:
+        other = copy(self)
+        other.root, other.inverse_root = self.root / unit, self.inverse_root * unit
+        return other
 
     def natural(self, phi: Array) -> Array:
         return variances_and_correlations(self.covariance(phi, np.empty(0))[0])

@@ -1,13 +1,44 @@
 """The distribution of one row's response, given its linear predictor. A file a kind of response.
 
-`density` has the interface. To add a family, subclass `Density` or `Exponential`, and list it here.
+`density` has the interface. To add a family, subclass `Density`, and list it here.
 """
 
-from .binomial import Bernoulli, Binomial
+from collections.abc import Callable
+
+from .beta import Beta
+from .binomial import BetaBinomial, Binomial, LogitBinomial, bernoulli, binomial
 from .custom import Family
 from .density import Density
+from .gamma import Gamma
+from .gaussian import Gaussian
+from .negative_binomial import Nbinom1, NegativeBinomial
+from .ordinal import Ordinal
 from .poisson import Poisson
+from .zeros import ExtraZeros, ZeroTruncated
 
-__all__ = ["FAMILIES", "Bernoulli", "Binomial", "Density", "Family", "Poisson"]
+__all__ = [
+    "FAMILIES",
+    "Binomial",
+    "Density",
+    "ExtraZeros",
+    "Family",
+    "LogitBinomial",
+    "Ordinal",
+    "Poisson",
+]
 
-FAMILIES: dict[str, Density] = {f.name: f for f in (Bernoulli(), Binomial(), Poisson())}
+#: Each makes the family from the name of a link, or from None for its default.
+FAMILIES: dict[str, Callable[[str | None], Density]] = {
+    "bernoulli": bernoulli,
+    "binomial": binomial,
+    "beta_binomial": BetaBinomial,
+    "poisson": Poisson,
+    "negative_binomial": NegativeBinomial,
+    "nbinom1": Nbinom1,
+    "zero_truncated_poisson": lambda link: ZeroTruncated(Poisson(link)),
+    "zero_truncated_negative_binomial": lambda link: ZeroTruncated(NegativeBinomial(link)),
+    "gaussian": Gaussian,
+    "gamma": Gamma,
+    "beta": Beta,
+    "ordinal": Ordinal,
+}

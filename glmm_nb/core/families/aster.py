@@ -75,7 +75,7 @@ class AsterFamily(Exponential):
         """(individuals, nodes, nodes)"""
         return self._innovations(eta)[3]
 
-    def cumulant_and_mean(self, eta: Array) -> tuple[Array, Array]:
+    def cumulant_and_mean(self, eta: Array) -> Sequence[Array]:
         _, (c, xi), before = self._conditional(eta)
         c[np.array(self.predecessors) >= 0] = 0
         return finite(self._by_row(c), self._by_row(before * xi), outside=HUGE)

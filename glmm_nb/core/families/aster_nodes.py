@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Array
-from .binomial import Bernoulli
+from .binomial import LogitBinomial
 from .poisson import Poisson
 
 
@@ -43,7 +43,7 @@ class Node(ABC):
 class Standard(Node):
     """A Bernoulli or Poisson node."""
 
-    family: Bernoulli | Poisson
+    family: LogitBinomial | Poisson
 
     @property
     def support(self) -> tuple[float, float]:

@@ -89,6 +89,8 @@ class Family:
 class Custom(Exponential):
     """It wraps a `Family`, so that no name in a user's subclass can clash with the engine's."""
 
+    has_trials = True
+
     def __init__(self, own: Family) -> None:
         self.own, self.name, self.link, self.support = own, own.name, own.link, own.support
         self.probed = _probe(own)

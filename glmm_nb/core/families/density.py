@@ -3,19 +3,20 @@
     r = dl/deta        W = -d2l/deta2        dW/deta
 
 Newton's method finds the mode from r and W. The gradient needs dW/deta too, because W sets the
-spread of the points. `psi` holds the family's own parameters, if it has any.
+spread of the points; and the derivatives of l, r and W in `psi`, the family's own parameters. A
+family writes l as a `formula` of jets, and all of these follow.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from copy import copy
-from functools import partial
+from functools import partial, reduce
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ...errors import GlmmError
 from ..arrays import Array, derivative
+from ..jets.jet import Jet
 
 HUGE = 1e150  # stands for infinity, and can be summed and multiplied by zero
 
@@ -28,41 +29,55 @@ class Split(NamedTuple):
 
     linear: Array
     scale: Array
-    #: Its value and slope at eta (n, ...), both finite. It may overwrite eta.
-    curve: Callable[[Array], tuple[Array, Array]]
-    reads: tuple[Array, ...] = ()  # what else of a row `curve` depends on
+    #: Its value at eta (n, ...), its slope in eta, and those in the family's `inputs`, all finite.
+    #: It may overwrite eta.
+    curve: Callable[[Array], Sequence[Array]]
+    reads: tuple[Array, ...] = ()  # what else of the data `curve` depends on
+
+
+class Parameter(NamedTuple):
+    """One of a family's own. Its psi is the log of a measure of spread, such as 1 / theta."""
+
+    name: str
+    sign: int  # users see exp(sign * psi)
+    limit: str = ""  # the simpler model, if there is one, that psi = -infinity gives
 
 
 class Density(ABC):
-    """A family. All its functions work elementwise, on arrays that broadcast together."""
+    """A family with its link. Its functions work elementwise, on arrays that broadcast together."""
 
     name: str
-    link: str
+    links: tuple[str, ...] = ()  # the first is the default
     support = (-np.inf, np.inf)  # the lowest and highest value of one trial
+    continuous = False
+    has_trials = False
+    concave = True  # in eta, so that W is positive and each block's integrand has one peak
+    quadratic = False  # in eta, so that the integrand is normal and Laplace is exact
+    positive_eta = False  # whether it has a density only where eta > 0
     width = 1  # rows that are dependent given eta; more than one only in aster models
     single_precision = False  # whether the curve of its `split` is safe in float32
-    psi: tuple[Array, ...] = ()  # each of its own parameters, with a value a row
+    parameters: tuple[Parameter, ...] = ()
+    psi: tuple[Array, ...] = ()  # for each of them, a value a row
+
+    def __init__(self, link: str | None = None) -> None:
+        self.link = link or self.links[0]
 
     def __repr__(self) -> str:
         return f"<{self.name}, {self.link} link>"
 
-    # A new family writes these five.
+    # A new family writes these four.
 
     @abstractmethod
-    def log_density(self, eta: Array, y: Array, trials: Array) -> tuple[Array, Array]:
-        """l, less `log_base`; and r."""
-
-    @abstractmethod
-    def curvature(self, eta: Array, y: Array, trials: Array) -> Array:
-        """W. With a `width`, it is (n, width): each row against those of its own individual."""
+    def formula(self, eta: Jet, y: Array, trials: Array, *psi: Jet) -> Jet:
+        """l, less `log_base`."""
 
     @abstractmethod
     def mean(self, eta: Array) -> Array:
         """Of one trial."""
 
     @abstractmethod
-    def variance(self, eta: Array) -> Array:
-        """Of one trial."""
+    def response_variance(self, eta: Array, trials: Array) -> Array:
+        """Of y."""
 
     @abstractmethod
     def sample(self, eta: Array, trials: Array, rng: np.random.Generator) -> Array:
@@ -71,12 +86,16 @@ class Density(ABC):
     # It may write these, where it knows better.
 
     def log_base(self, y: Array, trials: Array) -> Array:
-        """The part of l that is free of eta, and so can stay out of a pass."""
+        """The part of l that holds no parameter."""
         return np.zeros(len(y))
 
-    def curvature_gradient(self, eta: Array, y: Array, trials: Array, adjoint: Array) -> Array:
-        """The gradient in eta of sum(adjoint * W). For independent rows, adjoint * dW/deta."""
-        return adjoint * derivative(lambda eta: self.curvature(eta, y, trials), eta)
+    def pointed_to(self, y: Array) -> Array | None:
+        """For a continuous response, the eta whose mean is y; NaN if there is none."""
+        return None
+
+    def usual(self, y: Array, trials: Array, eta: Array) -> list[float]:
+        """For each of `parameters`, a psi that is neither negligible nor overwhelming here."""
+        return [0.0] * len(self.parameters)
 
     def mean_slope(self, eta: Array) -> Array:
         """The derivative of `mean`."""
@@ -89,25 +108,68 @@ class Density(ABC):
         return near
 
     def deviance(self, eta: Array, y: Array, trials: Array) -> Array:
-        """Twice what l would gain if each row had an eta of its own."""
-        raise GlmmError('Deviance residuals need a built-in family. Use "pearson" or "quantile".')
+        """Twice what l would gain if each row had an eta of its own, found by trial and error."""
+        start = best = self.expand(eta, y, trials, 0).value
+        step = 0.1 * np.abs(eta) + 1e-3
+        for _ in range(200):
+            tried = self.expand(eta + step, y, trials, 0).value
+            better = (tried > best + 1e-13) & (tried < HUGE)
+            eta, best = np.where(better, [eta + step, tried], [eta, best])
+            step = step * np.where(better, 1.5, -0.6)
+        return 2 * (best - start)
 
-    def split(self, y: Array, trials: Array, weights: Array) -> Split:
-        """The rows' log densities, times `weights`, in the form that a pass takes."""
-        curve = partial(self._whole_curve, y, trials)
-        return Split(np.zeros(len(y)), weights, curve, (y, trials, *self.psi))
+    def inputs(self, y: Array) -> tuple[Array, ...]:
+        """What `formula` takes of psi."""
+        return self.psi
 
-    def _whole_curve(self, y: Array, trials: Array, eta: Array) -> tuple[Array, Array]:
-        rows = along(eta)
-        return finite(*self.take(rows).log_density(eta, y[rows], trials[rows]), outside=-HUGE)
+    def to_psi(self, y: Array, inputs_: Array) -> Array:
+        """A gradient in the `inputs` as one in psi."""
+        return inputs_
 
     def tree(self) -> list[tuple[int, float, float]]:
         """For each row of an individual: its predecessor (-1 for none) and its support."""
         return [(-1, *self.support)]
 
     def same_as(self, other: "Density") -> bool:
-        """Whether likelihoods of the two can be compared."""
+        """Whether the two have one density."""
         return (type(self), self.name, self.link) == (type(other), other.name, other.link)
+
+    # What the engine calls. Exponential families have quicker ways to most of it.
+
+    def expand(self, eta: Array, y: Array, trials: Array, order: int, own: bool = False) -> Jet:
+        """l to that order in eta; with `own`, in the `inputs` too."""
+        psi = [Jet.parameter(v, order, j if own else None) for j, v in enumerate(self.inputs(y))]
+        return self.formula(Jet.variable(eta, order), y, trials, *psi)
+
+    def log_density(self, eta: Array, y: Array, trials: Array) -> tuple[Array, Array]:
+        """l, less `log_base`; and r."""
+        value, slope = self.expand(eta, y, trials, 1).series
+        return value, slope
+
+    def curvature(self, eta: Array, y: Array, trials: Array) -> Array:
+        """W. With a `width`, it is (n, width): each row against those of its own individual."""
+        return np.zeros(eta.shape) - self.expand(eta, y, trials, 2).series[2]
+
+    def curvature_gradient(self, eta: Array, y: Array, trials: Array, adjoint: Array) -> Array:
+        """The gradient in eta of sum(adjoint * W). For independent rows, adjoint * dW/deta."""
+        return -adjoint * self.expand(eta, y, trials, 3).series[3]
+
+    def own_slopes(self, eta: Array, y: Array, trials: Array) -> Array:
+        """(3, inputs, n): the derivatives of l, r and W in each of the `inputs`."""
+        own = self.expand(eta, y, trials, 3, own=True).own
+        slopes = np.empty((3, len(own), len(eta)))
+        for j, series in own.items():
+            slopes[0, j], slopes[1, j], slopes[2, j] = series[0], series[1], -series[2]
+        return slopes
+
+    def split(self, y: Array, trials: Array, weights: Array) -> Split:
+        """The rows' log densities, times `weights`, in the form that a pass takes."""
+        return Split(np.zeros(len(y)), weights, partial(self._curve, y, trials), (y, trials))
+
+    def _curve(self, y: Array, trials: Array, eta: Array) -> Sequence[Array]:
+        rows = along(eta)
+        jet = self.take(rows).expand(eta, y[rows], trials[rows], 1, own=True)
+        return finite(*jet.series, *(jet.own[j][0] for j in range(len(jet.own))), outside=-HUGE)
 
     # Its own parameters
 
@@ -127,7 +189,9 @@ def along(eta: Array) -> tuple[Any, ...]:
     return (slice(None), *[None] * (eta.ndim - 1))
 
 
-def finite(value: Array, slope: Array, outside: float) -> tuple[Array, Array]:
+def finite(value: Array, *slopes: Array, outside: float) -> Sequence[Array]:
     """Give points beyond a family's domain the value `outside`, without making NaNs."""
-    usable = (np.abs(value) < HUGE) & (np.abs(slope) < HUGE)
-    return np.where(usable, value, outside), np.where(usable, slope, 0.0)
+    if all(a.min(initial=0) > -HUGE and a.max(initial=0) < HUGE for a in (value, *slopes)):
+        return value, *slopes
+    usable = reduce(np.logical_and, [np.abs(a) < HUGE for a in (value, *slopes)])
+    return np.where(usable, value, outside), *(np.where(usable, a, 0.0) for a in slopes)

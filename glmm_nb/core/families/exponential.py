@@ -5,8 +5,11 @@ cumulant says how the variance moves with eta. Since c does not read y, a pass i
 """
 
 from abc import abstractmethod
+from collections.abc import Sequence
 
+from ...errors import GlmmError
 from ..arrays import Array, derivative
+from ..jets.jet import Jet
 from .density import HUGE, Density, Split, finite
 
 
@@ -17,13 +20,27 @@ class Exponential(Density):
     def cumulant(self, eta: Array) -> Array:
         """c(eta)."""
 
+    @abstractmethod
+    def variance(self, eta: Array) -> Array:
+        """Of one trial: the second derivative of c."""
+
     def third(self, eta: Array) -> Array:
         """The third derivative of c."""
         return derivative(self.variance, eta)
 
-    def cumulant_and_mean(self, eta: Array) -> tuple[Array, Array]:
+    def cumulant_and_mean(self, eta: Array) -> Sequence[Array]:
         """Both at once, finite everywhere, for eta of shape (n, ...). May overwrite `eta`."""
         return finite(self.cumulant(eta), self.mean(eta), outside=HUGE)
+
+    def formula(self, eta: Jet, y: Array, trials: Array, *psi: Jet) -> Jet:
+        series = (self.cumulant, self.mean, self.variance, self.third)
+        return y * eta - trials * eta.apply(lambda x, order: [f(x) for f in series[: order + 1]])
+
+    def response_variance(self, eta: Array, trials: Array) -> Array:
+        return trials * self.variance(eta)
+
+    def deviance(self, eta: Array, y: Array, trials: Array) -> Array:
+        raise GlmmError('Deviance residuals need a built-in family. Use "pearson" or "quantile".')
 
     def log_density(self, eta: Array, y: Array, trials: Array) -> tuple[Array, Array]:
         return y * eta - trials * self.cumulant(eta), y - trials * self.mean(eta)

@@ -3,7 +3,9 @@
 import numpy as np
 from scipy import special
 
+from .. import jets
 from ..arrays import Array
+from ..jets.jet import Jet
 from .exponential import Exponential
 
 
@@ -11,7 +13,7 @@ class Poisson(Exponential):
     """Counts, with the log link."""
 
     name = "poisson"
-    link = "log"
+    links = ("log",)
     support = (0.0, np.inf)
     single_precision = True
 
@@ -29,6 +31,9 @@ class Poisson(Exponential):
     def cumulant_and_mean(self, eta: Array) -> tuple[Array, Array]:
         np.exp(np.minimum(eta, 300 if eta.itemsize == 8 else 70, out=eta), out=eta)
         return eta, eta
+
+    def formula(self, eta: Jet, y: Array, trials: Array, *psi: Jet) -> Jet:
+        return y * eta - jets.exp(eta)
 
     def eta_for(self, mean: Array, near: Array) -> Array:
         return np.log(mean)

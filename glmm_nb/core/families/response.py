@@ -1,6 +1,7 @@
 """The data term of the log likelihood: some rows' responses, their family and their weights."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +23,10 @@ class Response:
         """Some of the rows."""
         return Response(self.family.take(rows), self.y[rows], self.trials[rows], self.weights[rows])
 
+    def given(self, psi: Sequence[Array]) -> "Response":
+        """With these values for the family's own parameters."""
+        return replace(self, family=self.family.given(*psi)) if psi else self
+
     @property
     def informative(self) -> Array:
         """The rows that have both a weight and a trial."""
@@ -40,13 +45,13 @@ class Response:
     def at(self, eta: Array) -> tuple[Array, Array]:
         """l less its constant, and r, for eta of shape (n,) or (n, k)."""
         linear, scale = self.split.linear[along(eta)], self.split.scale[along(eta)]
-        value, slope = self.split.curve(eta.copy())
+        value, slope, *_ = self.split.curve(eta.copy())
         return linear * eta + scale * value, linear + scale * slope
 
     def totals(self, eta: Array, X: Array) -> tuple[Array, Array]:
         """The sum of l, and X'r, for each column of eta (n, k). Far cheaper than summing `at`."""
         linear, scale, curve, _ = self.split
-        value, slope = curve(eta.copy())
+        value, slope, *_ = curve(eta.copy())
         return linear @ eta + scale @ value, (X.T @ linear)[:, None] + (X.T * scale) @ slope
 
     def curvature(self, eta: Array) -> Array:
@@ -65,6 +70,10 @@ class Response:
         adjoint = self.weights[:, None] * adjoint
         adjoint = adjoint if self.family.width > 1 else adjoint[:, 0]
         return self.family.curvature_gradient(eta, self.y, self.trials, adjoint)
+
+    def own_slopes(self, eta: Array) -> Array:
+        """(3, inputs, n): the derivatives of l, r and W in the family's own parameters."""
+        return self.weights * self.family.own_slopes(eta, self.y, self.trials)
 
 
 def weighted(W: Array, v: Array) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...progress import tick
 from ..arrays import Array, jacobian, summing
+from ..families.response import Response
 from ..layout.batch import lay_out
 from ..problem import Problem
 from .conditional import conditional
@@ -26,12 +27,12 @@ def chain_scores(
     Hamiltonian Monte Carlo runs on z, where s = mode + T z. Blocks are accepted separately.
     """
     normal = conditional(problem, x)
-    effects, response, p = problem.effects, problem.response, problem.p
+    effects, response, p = problem.effects, problem.response_at(x), problem.p
     Z, A, T, count = effects.Z, normal.A, normal.T, normal.blocks.count + 1
     block = normal.blocks.of_effect + 1  # effects that no row touches go in block 0
     over_rows, over_effects = summing(normal.blocks.of_row + 1, count), summing(block, count)
     Zt, At, Tt, base = Z.T.tocsr(), A.T.tocsr(), T.T.tocsr(), problem.base(x)[:, None]
-    dA = [effects.matrix(column) for column in effects.derivatives(x[p:]).T]
+    dA = [effects.matrix(column) for column in effects.derivatives(x[problem.phi]).T]
 
     # By parts, v(z)'F'(s) + div v has mean zero for any field v, and may be added to the score.
     # Taking v to be how s moves with each parameter, at a fixed z, cancels most of the noise.
@@ -76,6 +77,17 @@ def chain_scores(
             step = np.minimum(step * np.exp(0.5 * (accept.mean(1, keepdims=True) - 0.85)), 0.6)
             continue
         accepted += accept[1:].mean() / steps
-        total += np.vstack([problem.Q.T @ r, *((g * (d @ s)).sum(0) for d in dA)]) + drift.T @ slope
+        direct = [problem.Q.T @ r, *((g * (d @ s)).sum(0) for d in dA)]
+        if problem.own:
+            etas = (base + Z @ (A @ s)).T
+            direct.append(np.transpose([own_score(problem, x, response, eta) for eta in etas]))
+        total += np.vstack(direct) + drift.T @ slope
         total[p:] += np.array([(slope * (d @ z)).sum(0) for d in dT]) + divergence
     return total.T / steps, accepted
+
+
+def own_score(problem: Problem, x: Array, response: Response, eta: Array) -> Array:
+    """The gradient of log f(y | eta) in xi."""
+    inputs_ = response.weights * np.array(response.split.curve(eta.copy())[2:])
+    psi_ = response.family.to_psi(response.y, inputs_)
+    return problem.own.pull_back(x[problem.xi], psi_, np.arange(len(eta))).sum(0)

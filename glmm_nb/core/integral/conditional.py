@@ -42,7 +42,7 @@ def conditional(problem: Problem, x: Array) -> Conditional:
             keep = (rows >= 0) & (columns >= 0) & (values != 0)
             parts.append((rows[keep], columns[keep], values[keep]))
     rows, columns, values = (np.concatenate(part) for part in zip(*parts, strict=True))
-    s, A = layout.by_effect([mode.s for mode in modes]), problem.effects.factor(x[problem.p :])
+    s, A = layout.by_effect([mode.s for mode in modes]), problem.factor(x)
     return Conditional(
         mode=s,
         T=sparse.csr_array((values, (rows, columns)), shape=(q, q)),

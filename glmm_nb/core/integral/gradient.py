@@ -5,48 +5,71 @@ through the mode, and through the curvature that sets T. Each function here pass
 step back along those paths; `name_` is the gradient of the result with respect to `name`.
 """
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from ..arrays import Array, apply, flip, outer
 from ..families.response import weighted
 from ..layout.precision import Factor
+from ..problem import Problem
 from .integrand import Moments
 from .mode import Mode
 
 
-def in_parameters(mode: Mode, base_: Array, A_: Factor, derivatives: Array) -> Array:
-    """(B, parameters): gradients in the linear predictor and in A, as a gradient in x."""
-    batch = mode.batch
-    entries_ = np.concatenate([A_.top.ravel()[batch.top_entries], A_.leaf.ravel()])
-    fixed = batch.over_rows @ (batch.Q * base_[:, None])
-    return np.hstack([fixed, batch.over_entries @ (derivatives[batch.source] * entries_[:, None])])
+class Adjoint(NamedTuple):
+    """A gradient in the three things that the parameters set."""
+
+    base: Array  # (n,)
+    A: Factor
+    own: Array  # (inputs, n) the family's own parameters
 
 
-def of_height(mode: Mode) -> tuple[Array, Factor]:
+def scores(problem: Problem, x: Array) -> Callable[[Mode, Adjoint], Array]:
+    """The function that turns an `Adjoint` into each block's gradient in x, (B, parameters)."""
+    derivatives = problem.effects.derivatives(x[problem.phi])
+
+    def in_x(mode: Mode, of: Adjoint) -> Array:
+        batch, response = mode.batch, mode.response
+        entries_ = np.concatenate([of.A.top.ravel()[batch.top_entries], of.A.leaf.ravel()])
+        parts = [
+            batch.over_rows @ (batch.Q * of.base[:, None]),
+            batch.over_entries @ (derivatives[batch.source] * entries_[:, None]),
+        ]
+        if problem.own:
+            psi_ = response.family.to_psi(response.y, of.own)
+            parts.append(batch.over_rows @ problem.own.pull_back(x[problem.xi], psi_, batch.rows))
+        return np.hstack(parts)
+
+    return in_x
+
+
+def of_height(mode: Mode) -> Adjoint:
     """For the maximum of the log integrand."""
     return _through_mode(mode, *_at_mode(mode), np.zeros(len(mode.r)))
 
 
-def of_laplace(mode: Mode) -> tuple[Array, Factor]:
+def of_laplace(mode: Mode) -> Adjoint:
     """For the Laplace approximation: the height less half the log determinant of H."""
-    base_, A_, s_ = _at_mode(mode)
-    curvature_, K_ = mode.H.pull_back()
-    return _through_mode(mode, base_, A_.plus(curvature_), s_, _through_curvature(mode, K_))
+    return _through_curvature(mode, *_at_mode(mode), *mode.H.pull_back())
 
 
-def _at_mode(mode: Mode) -> tuple[Array, Factor, Array]:
+def _at_mode(mode: Mode) -> tuple[Adjoint, Array]:
     """Gradients of the log integrand. That in s is only rounding error, but passing it back
     cancels the same error in r, which matters when counts run to millions."""
-    return mode.r, Factor.product(mode.batch, mode.g, mode.s), mode.A.T.times(mode.g) - mode.s
+    direct = Adjoint(mode.r, Factor.product(mode.batch, mode.g, mode.s), mode.own_slopes[0])
+    return direct, mode.A.T.times(mode.g) - mode.s
 
 
-def of_average(mode: Mode, moments: Moments, shift_slope: Array | None) -> tuple[Array, Factor]:
+def of_average(mode: Mode, moments: Moments, shift_slope: Array | None) -> Adjoint:
     """For the Laplace approximation corrected by a weighted average over points.
 
     `shift_slope` (B, t) is how the points move with each effect's variance, if they are shifted.
     """
     batch, A, R, of = mode.batch, mode.A, mode.H.R, moments.of
-    r = batch.response.split.linear + batch.response.split.scale * moments.slope
+    linear, scale, *_ = batch.response.split
+    r, own_ = linear + scale * moments.slopes[0], scale * moments.slopes[1:]
     g, top_s = batch.Zt @ r, batch.split(mode.s)[0]
     empty = np.zeros((batch.B, 0))
     A_ = Factor(outer(batch.split(g)[0], top_s) + of["gz"] @ flip(R), of.get("gs", empty))
@@ -57,28 +80,31 @@ def of_average(mode: Mode, moments: Moments, shift_slope: Array | None) -> tuple
     if shift_slope is not None:
         variance_ = mode.H.standardise(s_) * shift_slope
         A_ = Factor(A_.top + 2 * A.top * variance_[..., None], A_.leaf)
-    return _through_mode(mode, r, A_.plus(curvature_), s_, _through_curvature(mode, K_))
+    return _through_curvature(mode, Adjoint(r, A_, own_), s_, curvature_, K_)
 
 
 def skew(mode: Mode) -> Array:
     """(B, t): to first order, how far the conditional mean of z lies from the mode."""
-    eta_ = _through_curvature(mode, mode.H.pull_back()[1])
+    W_ = (mode.batch.to_W @ mode.H.pull_back()[1]).reshape(mode.W.shape)
+    eta_ = mode.response.curvature_gradient(mode.eta, W_)
     return mode.H.standardise(mode.A.T.times(mode.batch.Zt @ eta_))
 
 
-def _through_curvature(mode: Mode, K_: Array) -> Array:
+def _through_curvature(mode: Mode, direct: Adjoint, s_: Array, A_: Factor, K_: Array) -> Adjoint:
+    """Add what reaches the parameters through H, given its gradients in A and K."""
     W_ = (mode.batch.to_W @ K_).reshape(mode.W.shape)
-    return mode.batch.response.curvature_gradient(mode.eta, W_)
+    so_far = Adjoint(direct.base, direct.A.plus(A_), direct.own + W_[:, 0] * mode.own_slopes[2])
+    return _through_mode(mode, so_far, s_, mode.response.curvature_gradient(mode.eta, W_))
 
 
-def _through_mode(
-    mode: Mode, base_: Array, A_: Factor, s_: Array, eta_: Array
-) -> tuple[Array, Factor]:
+def _through_mode(mode: Mode, so_far: Adjoint, s_: Array, eta_: Array) -> Adjoint:
     """Add what reaches the parameters through s and eta at the mode."""
     batch, A = mode.batch, mode.A
     # The mode solves A'Z'r = s. By the implicit function theorem, one solve with H passes any
     # gradient in the mode back to the parameters.
     solved = mode.H.solve(s_ + A.T.times(batch.Zt @ eta_))
-    eta_ = eta_ - weighted(mode.W, batch.Z @ A.times(solved))
-    A_ = A_.plus(Factor.product(batch, mode.g, solved))
-    return base_ + eta_, A_.plus(Factor.product(batch, batch.Zt @ eta_, mode.s))
+    r_ = batch.Z @ A.times(solved)
+    eta_ = eta_ - weighted(mode.W, r_)
+    A_ = so_far.A.plus(Factor.product(batch, mode.g, solved))
+    A_ = A_.plus(Factor.product(batch, batch.Zt @ eta_, mode.s))
+    return Adjoint(so_far.base + eta_, A_, so_far.own + r_ * mode.own_slopes[1])

@@ -32,7 +32,7 @@ class Moments:
 
     log_total: Array  # (B,) the log of the sum of the weights
     squares: Array  # (B,) the sum of squared normalised weights: 1 / effective sample size
-    slope: Array  # (n,) of the curve
+    slopes: Array  # (1 + inputs, n) of the curve: in eta, then in the family's own parameters
     of: dict[str, Array] = field(default_factory=dict)
 
     def merged(self, other: "Moments", batch: Batch) -> "Moments":
@@ -43,7 +43,7 @@ class Moments:
         return Moments(
             log_total,
             (1 - share) ** 2 * self.squares + share**2 * other.squares,
-            self.slope + share[batch.block_of_row] * (other.slope - self.slope),
+            self.slopes + share[batch.block_of_row] * (other.slopes - self.slopes),
             {key: a + shares[a.ndim] * (other.of[key] - a) for key, a in self.of.items()},
         )
 
@@ -104,7 +104,7 @@ class Integrand:
         self.top_pull = top_pull[..., None].astype(real)
         # The log integrand is `linear` z - |R z|^2 / 2, plus the curves and the leaves' own terms.
         self.linear = apply(flip(H.R), apply(flip(A.top), top_pull) - top_s)[:, None].astype(real)
-        self.curve = batch.response.split.curve
+        self.curve = mode.response.split.curve
         self.at_mode = (sums.to_units @ self.curve(mode.eta.copy())[0])[:, None].astype(real)
         self.nodes = 1
         if batch.J:
@@ -137,7 +137,9 @@ class Integrand:
             total = total.merged(self._moments(points, at), self.mode.batch)
         return total
 
-    def _weigh(self, points: Points, at: slice) -> tuple[Array, Array, Array, dict[str, Array]]:
+    def _weigh(
+        self, points: Points, at: slice
+    ) -> tuple[Array, Array, list[Array], dict[str, Array]]:
         """For one chunk: log weights (B, m), z, the curves' slopes (n, m), the leaves' moments."""
         tick()
         batch = self.mode.batch
@@ -149,20 +151,20 @@ class Integrand:
         log_weight = (self.linear @ z)[:, 0] - np.einsum("btm,btm->bm", step, step) / 2
         log_weight = log_weight + points.log_weight[:, at]
         if batch.J:
-            log_leaves, slope, leaves = self._integrate_leaves(z, du)
-            return log_weight + log_leaves, z, slope, leaves
+            log_leaves, slopes, leaves = self._integrate_leaves(z, du)
+            return log_weight + log_leaves, z, slopes, leaves
         eta = self.sums.Z @ du
         eta += self.eta
-        value, slope = self.curve(eta)
-        return log_weight + (self.sums.to_units @ value - self.at_mode), z, slope, {}
+        value, *slopes = self.curve(eta)
+        return log_weight + (self.sums.to_units @ value - self.at_mode), z, slopes, {}
 
-    def _integrate_leaves(self, z: Array, du: Array) -> tuple[Array, Array, dict[str, Array]]:
+    def _integrate_leaves(self, z: Array, du: Array) -> tuple[Array, list[Array], dict[str, Array]]:
         """Gauss-Hermite over each leaf given the top. Arrays are (leaves or rows, nodes, m)."""
         batch, sums, m = self.mode.batch, self.sums, z.shape[2]
         n, shape = len(self.eta), (-1, self.nodes, m)
         centre = -(self.N @ z).reshape(-1, 1, m)
         eta = sums.Z @ np.vstack([du, (self.sigma * centre)[:, 0]]) + self.eta
-        value, slope = self.curve(eta[:, None] + self.loading)
+        value, *slopes = self.curve(eta[:, None] + self.loading)
 
         step = centre + self.spread * self.x[:, None]
         weight = step * (self.sigma * self.leaf_pull - self.leaf_s - step / 2)
@@ -176,7 +178,7 @@ class Integrand:
         log_leaves = (np.log(total) + (peak - self.at_mode[..., None])).reshape(batch.B, -1, m)
 
         # s is linear in the node, so moments in x and x^2 give all that is needed.
-        g = weight * (self.leaf_pull + (sums.to_leaves @ slope.reshape(n, -1)).reshape(shape))
+        g = weight * (self.leaf_pull + (sums.to_leaves @ slopes[0].reshape(n, -1)).reshape(shape))
         powers = np.array([np.ones_like(self.x), self.x, self.x**2])
         x, xx = (powers[1:] @ weight).swapaxes(0, 1)
         g, gx = (powers[:2] @ g).swapaxes(0, 1)
@@ -189,25 +191,27 @@ class Integrand:
             "fx": sigma * gx - sx,
             "fz": sigma * g - s,  # still to be multiplied by z
         }
-        slope = np.einsum("nkm,nkm->nm", slope, weight[batch.leaf_of_row])
-        return log_leaves.sum(1, dtype=float), slope, leaves
+        by_row = weight[batch.leaf_of_row]
+        slopes = [np.einsum("nkm,nkm->nm", slope, by_row) for slope in slopes]
+        return log_leaves.sum(1, dtype=float), slopes, leaves
 
     def _moments(self, points: Points, at: slice) -> Moments:
         batch = self.mode.batch
-        log_weight, z, slope, leaves = self._weigh(points, at)
+        log_weight, z, slopes, leaves = self._weigh(points, at)
         peak = log_weight.max(1, keepdims=True)
         weight = np.exp(log_weight - peak)
         total = weight.sum(1, keepdims=True)
         weight = (weight / total).astype(self.real)
         weighted_z = flip(z * weight[:, None])
-        g = self.top_pull + (self.sums.to_top @ slope).reshape(batch.B, batch.t, -1)
+        g = self.top_pull + (self.sums.to_top @ slopes[0]).reshape(batch.B, batch.t, -1)
         of = {"z": weighted_z.sum(1), "zz": z @ weighted_z, "gz": g @ weighted_z}
         for key, value in leaves.items():
             value = value.reshape(batch.B, batch.J, -1)
             of[key] = value @ weighted_z if key == "fz" else apply(value, weight)
+        by_row = weight[batch.block_of_row]
         return Moments(
             (peak + np.log(total))[:, 0],
             np.einsum("bm,bm->b", weight, weight).astype(float),
-            np.einsum("nm,nm->n", slope, weight[batch.block_of_row]).astype(float),
+            np.array([np.einsum("nm,nm->n", slope, by_row) for slope in slopes], dtype=float),
             {key: value.astype(float) for key, value in of.items()},
         )

@@ -1,18 +1,22 @@
 """The conditional mode: the s that maximises log f(y | A s) - s's / 2.
 
-The function is strictly concave, so Newton's method with a line search always finds it. The blocks
-of a batch take their steps together and scale them separately.
+For most families the function is strictly concave, so Newton's method with a line search always
+finds it. The blocks of a batch take their steps together and scale them separately.
+
+Where W can be negative there may be two peaks. The search then never starts from an earlier mode,
+so that the one found depends on the parameters alone.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from ...progress import tick
 from ..arrays import TOO_EXTREME, Array, NotComputable
-from ..families.response import weighted
+from ..families.response import Response, weighted
 from ..layout.batch import Batch, Layout
 from ..layout.precision import Factor, Precision
 from ..problem import Problem
@@ -22,6 +26,7 @@ from ..problem import Problem
 class Mode:
     """The mode of each block of a batch, and what was computed on the way."""
 
+    response: Response  # with the family's own parameters
     s: Array  # over effects
     eta: Array  # over rows
     r: Array  # over rows: the residuals
@@ -40,67 +45,113 @@ class Mode:
         """The factor of the covariance."""
         return self.H.A
 
+    @cached_property
+    def own_slopes(self) -> Array:
+        """(3, inputs, n): of l, r and W."""
+        if not self.response.family.psi:
+            return np.zeros((3, 0, len(self.eta)))
+        return self.response.own_slopes(self.eta)
+
 
 def find_modes(
     problem: Problem, layout: Layout, x: Array, near: list[Mode] | None = None
 ) -> list[Mode]:
-    """The mode of each batch at the parameters x."""
-    base, values = problem.base(x), problem.effects.values(x[problem.p :])
-    return [
-        _find_mode(batch, base[batch.rows], Factor.of(batch, values), near[k] if near else None)
-        for k, batch in enumerate(layout.batches)
-    ]
+    """The mode of each batch at the parameters x, starting from those `near` if given."""
+    base, values = problem.base(x), problem.effects.values(x[problem.phi])
+    psi, modes = problem.own.psi(x[problem.xi], len(base)), []
+    for k, batch in enumerate(layout.batches):
+        response = batch.response.given([own[batch.rows] for own in psi])
+        search = _Search(batch, response, base[batch.rows], Factor.of(batch, values))
+        modes.append(search.mode(near[k] if near else None))
+    return modes
 
 
-def _find_mode(batch: Batch, base: Array, A: Factor, near: Mode | None) -> Mode:
-    """The mode when eta = base + Z A s, starting from that of nearby parameters if given."""
-    for start in (near, None) if near else (None,):
-        try:
-            s = np.zeros(batch.Z.shape[1])
-            if start is not None:
-                # Expand the data term about the old eta. Reusing the old s would be a poor
-                # start when the data pin eta down and the parameters move.
-                target = start.g + batch.Zt @ weighted(start.W, start.eta - base)
-                s = Precision(batch, A, start.H.K).solve(A.T.times(target))
-            return _newton(batch, base, A, s, steps=30 if start else 200)
-        except TOO_EXTREME:
-            continue
-    raise NotComputable
+@dataclass(frozen=True)
+class _Search:
+    """For one batch, where eta = base + Z A s."""
 
+    batch: Batch
+    response: Response
+    base: Array
+    A: Factor
 
-def _newton(batch: Batch, base: Array, A: Factor, s: Array, steps: int) -> Mode:
-    def at(s: Array) -> tuple[Array, Array, Array]:
-        eta = base + batch.Z @ A.times(s)
-        terms, r = batch.response.at(eta)
+    def mode(self, near: Mode | None) -> Mode:
+        family = self.response.family
+        if family.quadratic:
+            return self.solved()
+        if near and family.concave:
+            # Expand the data term about the old eta. Reusing the old s would be a poor start when
+            # the data pin eta down and the parameters move.
+            with suppress(*TOO_EXTREME):
+                return self.newton(self.toward(near.eta, near.g, near.W, near.H.K), steps=30)
+        return self.newton(self.cold_start(), steps=200)
+
+    def at(self, s: Array) -> tuple[Array, Array, Array]:
+        """eta, r and each block's height."""
+        batch = self.batch
+        eta = self.base + batch.Z @ self.A.times(s)
+        terms, r = self.response.at(eta)
         return eta, r, np.bincount(batch.block_of_row, terms) - batch.over_effects(s * s) / 2
 
-    def height_along(s: Array, step: Array, length: Array) -> Array:
-        return at(s + step * length[owner])[2]
+    def toward(self, eta: Array, g: Array | float, W: Array, K: Array) -> Array:
+        """The mode if the data term were the parabola with this slope and curvature at eta."""
+        target = g + self.batch.Zt @ weighted(W, eta - self.base)
+        return Precision(self.batch, self.A, K).solve(self.A.T.times(target))
 
-    eta, r, height = at(s)
-    last, owner = np.inf, batch.block_of_effect
-    for _ in range(steps):
-        tick()
-        W, g = batch.response.curvature(eta), batch.Zt @ r
-        H = Precision(batch, A, batch.to_K @ W.ravel())
-        score = A.T.times(g) - s
-        step = H.solve(score)
-        gain = batch.over_effects(score * step)
-        worst = gain.max()
-        if not np.isfinite(worst) or height.min() < -1e100:
-            break
-        # Convergence is quadratic, so one step after 1e-11 leaves only rounding error.
-        if worst < 1e-23 or last < 1e-11:
-            return Mode(s, eta, r, g, W, H, height)
-        last = worst
-        if worst > 1e-3:
-            blur = 1e-15 * np.bincount(
-                batch.block_of_row, np.abs(batch.response.split.linear * eta)
-            )
-            step = step * _step_lengths(partial(height_along, s, step), height, gain, blur)[owner]
-        s = s + step
-        eta, r, height = at(s)
-    raise NotComputable
+    def cold_start(self) -> Array:
+        """Zero; or, where that is higher, the effects that a continuous response points to."""
+        zero = np.zeros(self.batch.Z.shape[1])
+        if (pointed := self.response.family.pointed_to(self.response.y)) is None:
+            return zero
+        eta = np.where(known := np.isfinite(pointed), pointed, self.base)
+        W = np.where(known[:, None], np.abs(self.response.curvature(eta)), 0)
+        s = self.toward(eta, 0.0, W, self.batch.to_K @ W.ravel())
+        return np.where((self.at(s)[2] > self.at(zero)[2])[self.batch.block_of_effect], s, 0)
+
+    def precision(self, W: Array) -> tuple[Precision, bool]:
+        """H, and True. Between two peaks H is no precision: then one from W's positive part."""
+        with suppress(np.linalg.LinAlgError):
+            H = Precision(self.batch, self.A, self.batch.to_K @ W.ravel())
+            if self.response.family.concave or np.isfinite(H.half_log_det).all():
+                return H, True
+        return Precision(self.batch, self.A, self.batch.to_K @ np.maximum(W, 0).ravel()), False
+
+    def solved(self) -> Mode:
+        """For a data term that is a parabola, one step is exact."""
+        batch, W = self.batch, self.response.curvature(self.base)
+        H = Precision(batch, self.A, batch.to_K @ W.ravel())
+        s = H.solve(self.A.T.times(batch.Zt @ (W[:, 0] * (self.response.y - self.base))))
+        eta, r, height = self.at(s)
+        return Mode(self.response, s, eta, r, batch.Zt @ r, W, H, height)
+
+    def newton(self, s: Array, steps: int) -> Mode:
+        batch, response, owner = self.batch, self.response, self.batch.block_of_effect
+
+        def height_along(s: Array, step: Array, length: Array) -> Array:
+            return self.at(s + step * length[owner])[2]
+
+        (eta, r, height), last = self.at(s), np.inf
+        for _ in range(steps):
+            tick()
+            W, g = response.curvature(eta), batch.Zt @ r
+            H, is_true = self.precision(W)
+            score = self.A.T.times(g) - s
+            step = H.solve(score)
+            gain = batch.over_effects(score * step)
+            worst = gain.max()
+            if not np.isfinite(worst) or height.min() < -1e100:
+                break
+            # Convergence is quadratic, so one step after 1e-11 leaves only rounding error.
+            if is_true and (worst < 1e-23 or last < 1e-11):
+                return Mode(response, s, eta, r, g, W, H, height)
+            last = worst if is_true else np.inf
+            if worst > 1e-3:
+                blur = 1e-15 * np.bincount(batch.block_of_row, np.abs(response.split.linear * eta))
+                along = partial(height_along, s, step)
+                step = step * _step_lengths(along, height, gain, blur)[owner]
+            s = s + step
+            eta, r, height = self.at(s)
+        raise NotComputable
 
 
 def _step_lengths(

@@ -46,9 +46,9 @@ class Batch:
         return len(self.blocks)
 
     def split(self, v: Array) -> tuple[Array, Array]:
-        """A vector over effects as views of shape (B, t) and (B, J)."""
-        cut = self.B * self.t
-        return v[:cut].reshape(self.B, self.t), v[cut:].reshape(self.B, self.J)
+        """A vector over effects as views of shape (B, t) and (B, J); a matrix keeps its columns."""
+        cut, rest = self.B * self.t, v.shape[1:]
+        return v[:cut].reshape(self.B, self.t, *rest), v[cut:].reshape(self.B, self.J, *rest)
 
     def over_effects(self, v: Array) -> Array:
         """Sum a vector over each block's effects."""

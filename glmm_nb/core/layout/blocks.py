@@ -80,7 +80,7 @@ def find_twins(problem: Problem, blocks: Blocks) -> Array:
     n = len(problem.y)
     design = _total(entries.row, n, _hash(rank[entries.col], entries.data))
     linear, scale, _, reads = problem.response.split
-    rows = design + _hash(linear, scale, *reads, problem.offset, *problem.X.T)
+    rows = design + _hash(linear, scale, *reads, *problem.own.columns, problem.offset, *problem.X.T)
     units = _mix(
         _total(np.arange(n) // width, n // width, _mix(rows + _hash(np.arange(n) % width)))
     )

@@ -33,8 +33,10 @@ class Factor(NamedTuple):
 
     @classmethod
     def product(cls, batch: Batch, left: Array, right: Array) -> "Factor":
-        """The outer product of two vectors, on the pattern of A."""
+        """The outer product of two vectors, on the pattern of A. For matrices, left right'."""
         (left_top, left_leaf), (right_top, right_leaf) = batch.split(left), batch.split(right)
+        if left.ndim == 2:
+            return cls(left_top @ flip(right_top), (left_leaf * right_leaf).sum(-1))
         return cls(outer(left_top, right_top), left_leaf * right_leaf)
 
     def plus(self, other: "Factor") -> "Factor":
@@ -47,8 +49,11 @@ class Factor(NamedTuple):
         return Factor(flip(self.top), self.leaf)
 
     def times(self, v: Array) -> Array:
-        """A v, for a flat vector over the effects."""
+        """A v, for a flat vector over the effects, or a matrix of them."""
         B, t, _ = self.top.shape
+        if v.ndim == 2:
+            tops = self.top @ v[: B * t].reshape(B, t, v.shape[1])
+            return np.vstack([tops.reshape(B * t, v.shape[1]), self.leaf.reshape(-1, 1) * v[B * t :]])
         top = apply(self.top, v[: B * t].reshape(B, t)).ravel()
         return np.concatenate([top, self.leaf.ravel() * v[B * t :]]) if self.leaf.size else top
 
@@ -82,7 +87,14 @@ class Precision:
         return apply(flip(self.R), top - apply(flip(self.G), leaf) if leaf.size else top)
 
     def solve(self, v: Array) -> Array:
-        """H^-1 v."""
+        """H^-1 v, for a vector or a matrix."""
+        if v.ndim == 2:
+            top, leaf = self.batch.split(v)
+            top = self.R @ (flip(self.R) @ (top - flip(self.G) @ leaf))
+            parts = (top, leaf / self.d[..., None] - self.G @ top)
+            return np.vstack(
+                [part.reshape(len(part) * part.shape[1], v.shape[1]) for part in parts]
+            )
         top = apply(self.R, self.standardise(v))
         if not self.batch.J:
             return top.ravel()

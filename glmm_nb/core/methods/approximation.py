@@ -6,13 +6,16 @@ import numpy as np
 
 from ..arrays import Array
 from ..families.response import weighted
+from ..integral import gradient
 from ..integral.conditional import mean_and_variance
 from ..integral.integrand import Moments
 from ..integral.mode import Mode, find_modes
 from ..layout.batch import Layout
 from ..layout.precision import Factor
 from ..problem import Problem
-from ..search.objective import Objective
+from ..search.objective import Evaluation, Objective
+
+_NUDGE = 1e-4
 
 
 class Approximation(Objective):
@@ -39,7 +42,20 @@ class Approximation(Objective):
 
     def derivatives(self, x: Array) -> Array:
         """The derivatives of the entries of A."""
-        return self.problem.effects.derivatives(x[self.problem.p :])
+        return self.problem.effects.derivatives(x[self.problem.phi])
+
+    def laplace(self, x: Array) -> Evaluation:
+        """The Laplace approximation."""
+        value, total, scores = (
+            self.problem.constant,
+            np.zeros(len(x)),
+            gradient.scores(self.problem, x),
+        )
+        for mode in self.modes(x):
+            copies = mode.batch.copies
+            value += copies @ (mode.height - mode.H.half_log_det)
+            total += copies @ scores(mode, gradient.of_laplace(mode))
+        return Evaluation(value, total)
 
     def sensitivity(self, x: Array) -> Array:
         """V'PV, where P = W - W Z A H^-1 A'Z'W is the precision of the working response.
@@ -51,37 +67,50 @@ class Approximation(Objective):
         for mode in self.modes(x):
             batch, A = mode.batch, mode.A
             V = np.empty((len(batch.rows), len(x)))
+            V[:, self.problem.xi] = self._own_columns(x, mode)
             V[:, :p] = batch.Q
             for j, column in enumerate(derivatives.T):
                 dA = Factor.of(batch, column)
                 V[:, p + j] = batch.Z @ (dA.times(mode.s) + A.times(dA.T.times(mode.g)))
-            pulls = batch.Zt @ weighted(mode.W, V)
-            solved = np.array([mode.H.solve(A.T.times(pull)) for pull in pulls.T])
-            # As a sum of two squares, which stays positive when the data pin the effects down.
-            rest = V - batch.Z @ np.array([A.times(s) for s in solved]).T
-            total += (rest * batch.copies[batch.block_of_row, None]).T @ weighted(mode.W, rest)
-            total += (solved * batch.copies[batch.block_of_effect]) @ solved.T
+            total += squares(mode, *unexplained(mode, V))
         return total
 
-    def information(self, x: Array) -> Array:
-        """The average information of linear mixed models: cheap, and near enough to steer by."""
+    def _own_columns(self, x: Array, mode: Mode) -> Array | float:
+        return 0.0
+
+    def average_information(self, x: Array) -> Array:
+        """That of linear mixed models: cheap, and near enough to steer by."""
         total, p = self.sensitivity(x), self.problem.p
         total[p:, p:] /= 2
         total[:p, p:] /= 2
         total[p:, :p] /= 2
         return total
 
+    def information(self, x: Array) -> Array:
+        """The average information; in the family's own parameters, Laplace's, by differences."""
+        total, xi, last = self.average_information(x), self.problem.xi, self.last
+        if self.problem.own:
+            here = self.laplace(x).gradient
+            moves = _NUDGE * np.eye(len(x))[xi]
+            total[xi] = rows = (
+                np.array([here - self.laplace(x + h).gradient for h in moves]) / _NUDGE
+            )
+            total[:, xi] = rows.T
+            total[xi, xi], self.last = (rows[:, xi] + rows[:, xi].T) / 2, last
+        return total
+
     def unit(self, x: Array) -> Array:
-        squares, counts = np.zeros((2, len(x) - self.problem.p))
+        sums, counts = np.zeros((2, len(self.problem.effects.kinds)))
         derivatives = self.derivatives(x)
         for mode in self.modes(x):
             H, batch = mode.H, mode.batch
             top = H.K[: batch.B * batch.t**2].reshape(-1, batch.t, batch.t).diagonal(0, 1, 2)
             k = np.concatenate([top.ravel()[batch.top_entries // batch.t], H.k.ravel()])
             moved = derivatives[batch.source] ** 2
-            squares += k @ moved
+            sums += np.abs(k) @ moved
             counts += (moved > 0).sum(0)
-        return np.minimum(np.sqrt((counts + 1e-12) / (squares + 1e-12)), 1.0)
+        units = np.minimum(np.sqrt((counts + 1e-12) / (sums + 1e-12)), 1.0)
+        return np.append(units, np.ones(len(self.problem.own)))
 
     def mode_of_u(self, x: Array) -> Array:
         """(q,) the conditional mode of u."""
@@ -93,10 +122,24 @@ class Approximation(Objective):
             *(mean_and_variance(mode, self._moments(x, k)) for k, mode in enumerate(self.modes(x))),
             strict=True,
         )
-        prior = self.problem.effects.factor(x[self.problem.p :]).power(2).sum(1)
+        prior = self.problem.factor(x).power(2).sum(1)
         variance = self.layout.by_effect(variances, prior)
         return self.layout.by_effect(means), np.sqrt(np.maximum(variance, 0))
 
     def _moments(self, x: Array, k: int) -> Moments | None:
         """Of the k-th batch's points; None where the normal approximation stands for them."""
         return None
+
+
+def unexplained(mode: Mode, V: Array) -> tuple[Array, Array]:
+    """For each column of V as a response: what the random effects leave of it, and their s."""
+    batch, A = mode.batch, mode.A
+    s = mode.H.solve(A.T.times(batch.Zt @ weighted(mode.W, V)))
+    return V - batch.Z @ A.times(s), s
+
+
+def squares(mode: Mode, rest: Array, s: Array) -> Array:
+    """V'PV as a sum of two squares, which stays positive when the data pin the effects down."""
+    batch = mode.batch
+    total = (rest * batch.copies[batch.block_of_row, None]).T @ weighted(mode.W, rest)
+    return total + (s * batch.copies[batch.block_of_effect, None]).T @ s

@@ -44,7 +44,7 @@ class Proposal:
             normal.A,
         )
         self.centre, self.root = normal.A @ normal.mode, normal.A @ normal.T
-        self.W = problem.response.curvature(normal.eta)
+        self.W = problem.response_at(x).curvature(normal.eta)
         self.count = normal.blocks.count if by_block else 1
         self.block = np.maximum(normal.blocks.of_effect, 0) * by_block
         self.over_effects = summing(self.block, self.count)
@@ -81,8 +81,8 @@ class Proposal:
 
     def log_joint(self, problem: Problem, x: Array, u: Array) -> Array:
         """(count, m): log f(y, u) at other parameters, less the constant."""
-        terms = problem.response.at(problem.base(x)[:, None] + self.Z @ u)[0]
-        (squared,), log_det = self._distances(problem.effects.factor(x[problem.p :]), u)
+        terms = problem.response_at(x).at(problem.base(x)[:, None] + self.Z @ u)[0]
+        (squared,), log_det = self._distances(problem.factor(x), u)
         return self.over_rows @ terms + log_normal(squared, self.sizes) - log_det
 
     def _distances(self, A: Sparse, *points: Array) -> tuple[list[Array], Array]:

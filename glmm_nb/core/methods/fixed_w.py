@@ -40,12 +40,13 @@ class FixedW(Penalised):
         return Evaluation(height.value + determinant.value, height.gradient + determinant.gradient)
 
     def _determinant(self, x: Array) -> Evaluation:
-        value, total, derivatives = 0.0, np.zeros(len(x)), self.derivatives(x)
+        value, total = 0.0, np.zeros(len(x))
+        in_x = gradient.scores(self.problem, x)
         for mode, K in zip(self.modes(x), self.frozen, strict=True):
             H, copies = Precision(mode.batch, mode.A, K), mode.batch.copies
             value -= copies @ H.half_log_det
             A_ = H.pull_back()[0]
-            total += copies @ gradient.in_parameters(mode, 0 * mode.r, A_, derivatives)
+            total += copies @ in_x(mode, gradient.Adjoint(0 * mode.r, A_, mode.own_slopes[0]))
         return Evaluation(value, total)
 
     def descent_test(self, x: Array, j: int) -> float:

@@ -20,8 +20,8 @@ class GlmFit:
 
 
 def fit_glm(problem: Problem) -> GlmFit:
-    """Newton's method with step halving, which cannot fail on a concave function."""
-    Q, response = problem.Q, problem.response
+    """Newton's method with step halving. The family's own parameters stay where they start."""
+    Q, response = problem.Q, problem.response_at(problem.start(np.zeros(problem.p)))
 
     def at(gamma: Array) -> tuple[float, Array, Array]:
         eta = problem.offset + Q @ gamma
@@ -29,8 +29,11 @@ def fit_glm(problem: Problem) -> GlmFit:
         return terms.sum(), eta, r
 
     # A constant eta, as near as the columns allow; -1 and 1 are for families with a domain.
-    levels = (0.0, -1.0, 1.0, np.log(np.abs(problem.y).mean() + 0.1))
-    starts = [np.zeros(problem.p), *(Q.T @ (level - problem.offset) / len(Q) for level in levels)]
+    levels = [0.0, -1.0, 1.0, np.log(np.abs(problem.y).mean() + 0.1)]
+    if (pointed := problem.family.pointed_to(problem.y)) is not None:
+        levels += [middle := np.nanmedian(pointed), np.where(np.isnan(pointed), middle, pointed)]
+    size = len(Q) * problem.unit**2
+    starts = [np.zeros(problem.p), *(Q.T @ (level - problem.offset) / size for level in levels)]
     gamma = max(starts, key=lambda start: at(start)[0])
     value, eta, r = at(gamma)
     if not value > -1e100:
@@ -52,11 +55,13 @@ def fit_glm(problem: Problem) -> GlmFit:
                 break
             step = step / 2
         gamma, (value, eta, r) = gamma + step, trial
-        if np.abs(eta).max() > 1e12:
+        if np.abs(eta).max() > 1e12 * max(problem.unit, 1):
             raise GlmmError(
                 "The likelihood has no maximum: the response lies outside what the family can "
                 "produce. Check it against the family's range."
             )
     # At a true maximum the last step is tiny. Along a direction of recession it stays near one.
-    extreme = (response.curvature(eta).max(1) < 1e-9 * problem.weights * problem.trials).any()
+    extreme = (
+        np.abs(response.curvature(eta)).max(1) < 1e-9 * problem.weights * problem.trials
+    ).any()
     return GlmFit(gamma, suspect=bool(extreme or np.abs(Q @ step).max() > 1e-3))

@@ -84,12 +84,14 @@ class Integrated(Approximation):
 
     def measure(self, x: Array, errors: bool, exact: bool) -> Evaluation:
         """Evaluate, choosing separately whether to give errors and in which precision."""
-        value, total, derivatives = self.problem.constant, np.zeros(len(x)), self.derivatives(x)
+        value, total = self.problem.constant, np.zeros(len(x))
+        in_x = gradient.scores(self.problem, x)
         value_variance, variance, effective = 0.0, np.zeros((len(x), len(x))), []
 
         def scores(mode: Mode, moments: Moments, shift: Shift | None) -> Array:
-            adjoints = gradient.of_average(mode, moments, shift.slope(mode) if shift else None)
-            return gradient.in_parameters(mode, *adjoints, derivatives)
+            return in_x(
+                mode, gradient.of_average(mode, moments, shift.slope(mode) if shift else None)
+            )
 
         for number, (points, shift) in enumerate(zip(self.points, self.shifts, strict=True)):
             integrand = self.integrand(x, number, exact)

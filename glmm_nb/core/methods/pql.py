@@ -12,7 +12,7 @@ from typing import Self
 
 import numpy as np
 
-from ..arrays import Array, NotComputable
+from ..arrays import Array, NotComputable, jacobian
 from ..integral import gradient
 from ..layout.batch import Layout
 from ..problem import Problem
@@ -25,11 +25,12 @@ class Penalised(Approximation):
     """h, maximised over s."""
 
     def evaluate(self, x: Array, errors: bool) -> Evaluation:
-        value, total, derivatives = self.problem.constant, np.zeros(len(x)), self.derivatives(x)
+        value, total = self.problem.constant, np.zeros(len(x))
+        in_x = gradient.scores(self.problem, x)
         for mode in self.modes(x):
             copies = mode.batch.copies
             value += copies @ mode.height
-            total += copies @ gradient.in_parameters(mode, *gradient.of_height(mode), derivatives)
+            total += copies @ in_x(mode, gradient.of_height(mode))
         return Evaluation(value, total)
 
     def joint_mode(self, x: Array) -> tuple[Array, Evaluation, Array]:
@@ -74,4 +75,9 @@ class Pql(Penalised):
         determinant = laplace.gradient - height.gradient  # the gradient of -log det(H) / 2
         follows = -np.linalg.solve(sensitivity[:p, :p], sensitivity[:p, p:])  # d gamma / d phi
         outer = np.concatenate([np.zeros(p), determinant[p:] + determinant[:p] @ follows])
+        if self.problem.own:  # `sensitivity` lacks these cross derivatives, so take differences
+            step = np.zeros(len(x))
+            step[:p] = np.linalg.solve(sensitivity[:p, :p], determinant[:p])
+            slope = jacobian(lambda t: self._inner(joint + t * step).gradient, np.zeros(1), 1e-3)
+            outer[self.problem.xi] += slope[self.problem.xi, 0]
         return Evaluation(here.value + laplace.value - height.value, here.gradient + outer)

@@ -20,6 +20,7 @@ from .fixed_w import FixedW, fit_fixed_w
 from .integrated import Integrated
 from .laplace import Laplace
 from .mcla import fit_mcla
+from .normal import Normal
 from .pql import Pql
 from .quadrature import fit_quadrature, quadrature
 from .sample_size import check_memory
@@ -70,6 +71,8 @@ def objective_for(problem: Problem, options: Options, tuning: Tuning, x: Array) 
     """The likelihood that a fit with these options, this tuning and the estimate x maximised."""
     method, layout = options.method, layout_for(problem, options.method)
     centre = x if tuning.centre is None else problem.working(tuning.centre)
+    if problem.family.quadratic:
+        return Normal(problem, layout)
     if method == "laplace" or not problem.effects.q:
         return Laplace(problem, layout)
     if method == "pql":
@@ -92,13 +95,20 @@ def solve(
     """Fit by the chosen method, starting from the GLM's coefficients `gamma`."""
     method, layout = options.method, layout_for(problem, options.method)
     journey = Journey(options.max_iter, options.max_radius, stage=method)
-    x = np.concatenate([gamma, problem.effects.start()])
+    x = problem.start(gamma)
     if options.start is not None:
         x = problem.working(options.start)
     elif not options.pql and problem.effects.q:
         x = problem.working(np.where(problem.kinds == "fixed", 0, problem.natural(x)))
         x = problem.working(np.where(problem.kinds == "variance", 1, problem.natural(x)))
 
+    if problem.own and problem.effects.q and method in ("mcla-fixed", "pql-fixed-w"):
+        raise GlmmError(
+            f"method={method!r} cannot estimate a family's own parameters, which this model has. "
+            'Use the default, method="mcla"; or "laplace".'
+        )
+    if problem.family.quadratic:
+        return maximise(Normal(problem, layout), x, journey), Tuning()
     if method == "laplace" or not problem.effects.q:
         return maximise(Laplace(problem, layout), x, journey), Tuning()
     if method == "pql":

@@ -97,7 +97,7 @@ def climb(
             return State(x, at, information, converged=True)
         if (
             journey.taken >= journey.max_iter
-            or np.abs(x * free)[p:].max(initial=0) > journey.largest
+            or np.abs(x * free)[objective.problem.spreads].max(initial=0) > journey.largest
         ):
             return State(x, at, information)
         journey.taken += 1

@@ -1,7 +1,7 @@
 """Maximising with some natural parameters held fixed, for profiles.
 
 Each covariance structure offers working parameters in which a held parameter is one coordinate.
-A held coefficient is a linear constraint on gamma. So the search runs over a flat subspace.
+A held coefficient is a linear constraint on x. So the search runs over a flat subspace.
 """
 
 from dataclasses import dataclass, replace
@@ -48,8 +48,9 @@ class Holding:
     def __init__(self, objective: Objective, held: list[int], x: Array) -> None:
         problem, effects, p = objective.problem, objective.problem.effects, objective.problem.p
         self.held = np.array(held)
-        self.fixed = self.held < p
-        self.coordinates = effects.order[self.held[~self.fixed] - p]  # in phi
+        self.linear = problem.linear[self.held]
+        self.covariances = (p <= self.held) & (self.held < problem.phi.stop)
+        self.coordinates = effects.order[self.held[self.covariances] - p]  # in phi
         structures = [
             structure.holding([j - at.start for j in self.coordinates if at.start <= j < at.stop])
             for structure, at in zip(effects.structures, effects.slices, strict=True)
@@ -60,30 +61,47 @@ class Holding:
             objective = objective.on(replace(problem, effects=effects))
         self.objective, self.problem = objective, objective.problem
 
-        self.normals, self.rotation = problem.inverse_root[self.held[self.fixed]], np.eye(len(x))
-        if self.fixed.any():
-            along = null_space(self.normals / np.linalg.norm(self.normals, axis=1)[:, None])
-            self.rotation[:p, :p] = np.hstack(
-                [null_space(along.T) if along.size else np.eye(p), along]
-            )
-        self.free = np.arange(len(x)) >= self.fixed.sum()
+        self.normals, self.rotation = problem.jacobian(x)[self.held[self.linear]], np.eye(len(x))
+        self.free = np.ones(len(x), dtype=bool)
+        if self.linear.any():
+            turned = np.flatnonzero(self.normals.any(0) | (np.arange(len(x)) < p))
+            normals = self.normals[:, turned]
+            along = null_space(normals / np.linalg.norm(normals, axis=1)[:, None])
+            across = null_space(along.T) if along.size else np.eye(len(turned))
+            self.rotation[np.ix_(turned, turned)] = np.hstack([across, along])
+            self.free[turned[: len(normals)]] = False
         self.free[p + self.coordinates] = False
+        self.free[self.held[~self.linear & ~self.covariances]] = False
+
+    def _start(self, values: Array, near: Array, zero: int | None) -> Array:
+        """The working point nearest to `near` that has the held values, off any stationary one."""
+        problem, effects, phi = self.problem, self.problem.effects, self.problem.phi
+        x = problem.working(near)
+        pairs = zip(effects.structures, effects.slices, strict=True)
+        x[phi] = np.concatenate([[], *(s.loosened(x[phi][at], self.unit[at]) for s, at in pairs)])
+        x[problem.xi] = np.where(
+            problem.spreads[problem.xi], np.maximum(x[problem.xi], 0.1), x[problem.xi]
+        )
+        x[problem.spreads] = np.clip(x[problem.spreads], -RUNAWAY / 2, RUNAWAY / 2)
+        x[[] if zero is None else zero] = 0
+        for j, value in zip(self.held, values, strict=True):
+            if j in problem.singles:
+                x[j] = problem.singles[j].working(np.array([value]))[0]
+            elif problem.kinds[j] == "threshold":  # the others move along, and stay in order
+                x[problem.kinds == "threshold"] += value - problem.natural(x)[j]
+            elif not problem.linear[j]:
+                alone = np.where(effects.kinds == "correlation", 0.0, 1.0)
+                alone[j - problem.p] = value
+                x[phi][effects.order[j - problem.p]] = effects.working(alone)[
+                    effects.order[j - problem.p]
+                ]
+        return x + np.linalg.pinv(self.normals, 1e-300) @ (values[self.linear] - self.normals @ x)
 
     def best(
         self, values: Array, near: Array, tolerance: float = 0.03, zero: int | None = None
     ) -> Point:
         """Maximise over the rest, from the natural parameters `near`, or with x[zero] at zero."""
-        problem, effects, p = self.problem, self.problem.effects, self.problem.p
-        x = problem.working(near)
-        pairs = zip(effects.structures, effects.slices, strict=True)
-        x[p:] = np.concatenate([[], *(s.loosened(x[p:][at], self.unit[at]) for s, at in pairs)])
-        x[p:] = np.clip(x[p:], -RUNAWAY / 2, RUNAWAY / 2)
-        x[[] if zero is None else zero] = 0
-        for j, value in zip(self.held[~self.fixed], values[~self.fixed], strict=True):
-            alone = np.where(problem.kinds == "correlation", 0.0, 1.0)
-            alone[j] = value
-            x[p + effects.order[j - p]] = problem.working(alone)[p + effects.order[j - p]]
-        x[:p] += np.linalg.pinv(self.normals, 1e-300) @ (values[self.fixed] - self.normals @ x[:p])
+        problem, x = self.problem, self._start(values, near, zero)
         try:
             rotated = Rotated(self.objective.recentred(x), self.rotation)
             state = climb(

@@ -9,10 +9,10 @@ from .objective import Evaluation, Objective
 
 def rough_information(objective: Objective, x: Array, at: Evaluation) -> Array:
     """The average information, plus the curvature that squaring a standard deviation adds."""
-    information, p = objective.information(x), objective.problem.p
-    information[range(p, len(x)), range(p, len(x))] += 0.01
-    for members, _ in objective.problem.vanishing:
-        if size := x[members] @ x[members]:
+    information, problem = objective.information(x), objective.problem
+    information[range(problem.p, len(x)), range(problem.p, len(x))] += 0.01
+    for members, _ in problem.vanishing:
+        if members[0] < problem.phi.stop and (size := x[members] @ x[members]):
             information[members, members] += max(0, -(x[members] @ at.gradient[members]) / size)
     return positive_definite(information)
 
@@ -23,9 +23,9 @@ def observed_information(objective: Objective, x: Array, at: Evaluation, free: A
     The differences are taken along directions one standard error long, so that a badly
     conditioned model loses no digits.
     """
-    block, p = np.ix_(free, free), objective.problem.p
+    block, spreads = np.ix_(free, free), objective.problem.spreads
     guess = rough_information(objective, x, at)
-    guess[range(p, len(free)), range(p, len(free))] += 1 / (x[p:] ** 2 + 1e-6)
+    guess[spreads, spreads] += 1 / (x[spreads] ** 2 + 1e-6)
     root = np.linalg.cholesky(guess[block])
     directions = np.linalg.inv(root)
     changes = np.empty_like(directions)

@@ -33,9 +33,7 @@ class Objective(ABC):
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         #: Rounding error in the value, which is a sum of terms as large as y log y.
-        self.noise = 1e-9 + 1e-13 * float(
-            np.abs(problem.weights * problem.y).sum() + len(problem.y)
-        )
+        self.noise = 1e-9 + 1e-13 * float(problem.magnitudes.sum() + len(problem.y))
         self.difference = max(self.difference, min(self.noise, 1) ** 0.5 / 100)  # for huge counts
 
     def __call__(self, x: Array, errors: bool = False) -> Evaluation:
@@ -58,7 +56,7 @@ class Objective(ABC):
 
     @abstractmethod
     def unit(self, x: Array) -> Array:
-        """For each entry of phi, the size at which its effects start to rival the data's noise."""
+        """For each entry of phi and xi, the size at which it starts to rival the data's noise."""
 
     def curvature_at_zero(self, x: Array, members: Array) -> Array:
         """The Hessian in a set of parameters that are zero: twice the slope in their variance.

@@ -3,7 +3,6 @@
 In a template, `{0}` and `{1}` are the user's own arguments, so a cure can be pasted as it is.
 """
 
-import re
 from collections.abc import Iterable, Sequence
 
 from ...errors import GlmmError, unknown
@@ -82,29 +81,3 @@ def check_response(tokens: Tokens) -> None:
     sides = parts(tokens, "|")
     if len(sides) == 2 and (trials := inside(sides[1], "trials")):
         raise GlmmError(f"trials() cannot be used here. {_filled(_SUCCESSES, [sides[0], trials])}")
-
-
-_OVERDISPERSED = (
-    'For overdispersion, use family="{}", number the rows in a column, and add (1 | row).'
-)
-_FAMILIES = {
-    r"n(eg(ative)?)?[._ ]?bin.*|quasi_?poisson|compois|genpois": _OVERDISPERSED.format("poisson"),
-    r"beta[._ -]?binomial|quasi_?binomial": _OVERDISPERSED.format("binomial"),
-    r"gaussian|normal|gamma|beta.*|tweedie|lognormal|inverse.gaussian|t|t_family|student|wald": (
-        "It has a dispersion parameter, which these models lack. If that is known, give the "
-        "cumulant function to gn.Family."
-    ),
-    r"(zero|truncated|hurdle|zi).*": 'Fit I(y > 0) with family="bernoulli", or use gn.aster.',
-    r"ordinal|cumulative|sratio|categorical|multinomial": (
-        'Fit one split of the levels at a time, such as I(y >= "medium"), with family="bernoulli".'
-    ),
-}
-
-
-def family_cure(name: str, known: Iterable[str]) -> GlmmError:
-    """The error for a family that cannot be fitted."""
-    for pattern, cure in _FAMILIES.items():
-        if re.fullmatch(pattern, name):
-            return GlmmError(f"The family {name!r} is not available. {cure}")
-    error = unknown("family", name, known)
-    return GlmmError(f"{error} For another exponential family, pass a gn.Family.")

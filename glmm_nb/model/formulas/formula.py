@@ -1,6 +1,6 @@
 """A formula, taken apart: the response, the fixed terms, offsets and random terms."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 from ...errors import GlmmError
@@ -33,6 +33,14 @@ class Bar:
 
 
 @dataclass(frozen=True)
+class Side:
+    """A formula with fixed terms only, and no response."""
+
+    fixed: Tokens
+    offsets: list[Tokens]
+
+
+@dataclass(frozen=True)
 class Formula:
     """The parts, with every column's name in backticks."""
 
@@ -43,10 +51,16 @@ class Formula:
     bars: list[Bar]
     listed: list[list[Tokens]]  # for each formula of `random=`, its terms
     predictors: list[str]  # the columns that prediction needs
+    sides: dict[str, Side]  # the formulas for `dispersion` and `zeros`, where given
 
 
-def parse(text: str, random: Collection[str], columns: Collection[str]) -> Formula:
-    """Take a model apart, checking that each column exists."""
+def parse(
+    text: str,
+    random: Collection[str],
+    columns: Collection[str],
+    others: Mapping[str, str | None] | None = None,
+) -> Formula:
+    """Take a model apart, checking that each column exists. `others` are further formulas."""
     sides = parts(tokenise(text), "~")
     if len(sides) != 2 or not all(sides):
         raise GlmmError(
@@ -54,10 +68,25 @@ def parse(text: str, random: Collection[str], columns: Collection[str]) -> Formu
             'intercept alone write "y ~ 1".'
         )
     check_response(sides[0])
-    names, fixed, offsets, bars = Names(columns), list[str](), [], []
-    for i, (sign, term) in enumerate(split(names.resolve(sides[1]), "+", "-")):
+    names = Names(columns)
+    main, bars = _terms(sides[1], names)
+    listed = [_listed_terms(formula, names) for formula in random]
+    if len(bars) + sum(map(len, listed)) > MAX_RANDOM_TERMS:
+        raise GlmmError(f"The model has more than the limit of {MAX_RANDOM_TERMS} random terms.")
+    further = {
+        key: _side(key, given, names) for key, given in (others or {}).items() if given is not None
+    }
+    predictors = list(names.used)
+    return Formula(
+        names, names.resolve(sides[0]), main.fixed, main.offsets, bars, listed, predictors, further
+    )
+
+
+def _terms(tokens: Tokens, names: Names) -> tuple[Side, list[Bar]]:
+    fixed, offsets, bars = list[str](), [], []
+    for i, (sign, term) in enumerate(split(names.resolve(tokens), "+", "-")):
         offset, found = inside(term, "offset"), _bars(term)
-        if not term and (i or sides[1][0] not in "+-"):
+        if not term and (i or tokens[0] not in "+-"):
             raise GlmmError("The formula has a + or - with no term beside it. Remove it.")
         if sign == "-" and (found or offset):
             raise GlmmError(f"{show(term)} cannot be subtracted. Add it with +, or remove it.")
@@ -67,11 +96,23 @@ def parse(text: str, random: Collection[str], columns: Collection[str]) -> Formu
             bars += [bar for bar in found if bar not in bars]
         elif term:
             fixed += [sign or "+", *term]
-    listed = [_listed_terms(formula, names) for formula in random]
-    if len(bars) + sum(map(len, listed)) > MAX_RANDOM_TERMS:
-        raise GlmmError(f"The model has more than the limit of {MAX_RANDOM_TERMS} random terms.")
-    predictors = list(names.used)
-    return Formula(names, names.resolve(sides[0]), ("1", *fixed), offsets, bars, listed, predictors)
+    return Side(("1", *fixed), offsets), bars
+
+
+def _side(argument: str, text: str, names: Names) -> Side:
+    sides = parts(tokenise(text), "~") if isinstance(text, str) else []
+    if not (len(sides) in (1, 2) and sides[-1] and not any(sides[:-1])):
+        raise GlmmError(
+            f'`{argument}` must be a formula with nothing before the ~, such as "~ x", or "~ 1" '
+            f"for the same value in every row. It is {text!r:.100}."
+        )
+    side, bars = _terms(sides[-1], names)
+    if bars:
+        raise GlmmError(
+            f"The formula for `{argument}` takes fixed effects only. Remove the term with a bar, "
+            "or write its grouping as a factor."
+        )
+    return side
 
 
 def _bars(term: Tokens) -> list[Bar]:

@@ -1,0 +1,50 @@
+"""A normal response."""
+
+import numpy as np
+
+from .. import jets
+from ..arrays import Array
+from ..jets.jet import Jet
+from .density import Density, Parameter
+from .links import SCALES
+
+
+class Gaussian(Density):
+    """psi is the log of the residual variance."""
+
+    name = "gaussian"
+    links = ("identity", "log")
+    continuous = True
+    parameters = (Parameter("residual", 1),)
+
+    def __init__(self, link: str | None = None) -> None:
+        super().__init__(link)
+        self.concave = self.quadratic = self.link == "identity"
+
+    def formula(self, eta: Jet, y: Array, trials: Array, *psi: Jet) -> Jet:
+        residual = (eta if self.link == "identity" else jets.exp(eta)) - y
+        return residual * residual * (jets.exp(-psi[0]) * -0.5) - psi[0] * 0.5
+
+    def log_base(self, y: Array, trials: Array) -> Array:
+        return np.full(len(y), -np.log(2 * np.pi) / 2)
+
+    def mean(self, eta: Array) -> Array:
+        return SCALES[self.link].mean(eta)
+
+    def mean_slope(self, eta: Array) -> Array:
+        return np.ones(eta.shape) if self.link == "identity" else np.exp(eta)
+
+    def response_variance(self, eta: Array, trials: Array) -> Array:
+        return np.exp(self.psi[0])
+
+    def sample(self, eta: Array, trials: Array, rng: np.random.Generator) -> Array:
+        return rng.normal(self.mean(eta), np.exp(self.psi[0] / 2))
+
+    def eta_for(self, mean: Array, near: Array) -> Array:
+        return SCALES[self.link].of(mean)
+
+    def pointed_to(self, y: Array) -> Array:
+        return self.eta_for(y if self.link == "identity" else np.where(y > 0, y, np.nan), y)
+
+    def usual(self, y: Array, trials: Array, eta: Array) -> list[float]:
+        return [np.log(np.mean((y - self.mean(eta)) ** 2))]

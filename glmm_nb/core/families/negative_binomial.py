@@ -1,0 +1,70 @@
+"""Counts that vary more than their mean: Poisson counts whose rates are drawn from a gamma."""
+
+import numpy as np
+from scipy import special
+
+from .. import jets
+from ..arrays import Array
+from ..jets.jet import Jet
+from .density import Density, Parameter
+from .poisson import Poisson
+
+
+class NegativeBinomial(Density):
+    """The variance is mu + mu^2 / theta, and psi is -log(theta)."""
+
+    name = "negative_binomial"
+    links = ("log",)
+    support = (0.0, np.inf)
+    parameters = (Parameter("theta", -1, limit="poisson"),)
+
+    def formula(self, eta: Jet, y: Array, trials: Array, *psi: Jet) -> Jet:
+        (spread,) = psi
+        excess = jets.softplus(eta + spread)  # log(variance / mean)
+        return y * eta + jets.log_rising(spread, y) - (jets.exp(-spread) + y) * excess
+
+    def theta(self, eta: Array) -> Array:
+        """The shape of the gamma."""
+        return np.exp(-self.psi[0])
+
+    def log_base(self, y: Array, trials: Array) -> Array:
+        return -special.gammaln(y + 1)
+
+    def mean(self, eta: Array) -> Array:
+        return np.exp(eta)
+
+    def response_variance(self, eta: Array, trials: Array) -> Array:
+        return np.exp(eta) * (1 + np.exp(eta) / self.theta(eta))
+
+    def sample(self, eta: Array, trials: Array, rng: np.random.Generator) -> Array:
+        theta = self.theta(eta)
+        return Poisson().sample(eta, rng.gamma(theta) / theta, rng)
+
+    def eta_for(self, mean: Array, near: Array) -> Array:
+        return np.log(mean)
+
+    def usual(self, y: Array, trials: Array, eta: Array) -> list[float]:
+        return [_usual_spread(y)]
+
+
+class Nbinom1(NegativeBinomial):
+    """The variance is mu (1 + alpha), and psi is log(alpha). So theta is mu / alpha."""
+
+    name = "nbinom1"
+    concave = False
+    parameters = (Parameter("alpha", 1, limit="poisson"),)
+
+    def formula(self, eta: Jet, y: Array, trials: Array, *psi: Jet) -> Jet:
+        spread, excess = psi[0] - eta, jets.softplus(psi[0])
+        return y * eta + jets.log_rising(spread, y) - (jets.exp(-spread) + y) * excess
+
+    def theta(self, eta: Array) -> Array:
+        return np.exp(eta - self.psi[0])
+
+    def usual(self, y: Array, trials: Array, eta: Array) -> list[float]:
+        return [_usual_spread(y) + np.log(y.mean() + 1)]
+
+
+def _usual_spread(y: Array) -> float:
+    """Between what would rival the Poisson variance, and a coefficient of variation of 1."""
+    return float(-np.log(y.mean() + 1) / 2)

@@ -1,0 +1,50 @@
+"""Ordered levels, numbered from 0: P(y <= j) = F(threshold j - eta)."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..jets.jet import Jet
+from .density import Density
+from .links import CHANCES
+
+_FAR = 1e6  # stands for the thresholds at either infinity
+
+
+class Ordinal(Density):
+    """psi holds the thresholds. Its mean and variance are those of the level's number."""
+
+    name = "ordinal"
+    links = tuple(CHANCES)
+
+    def formula(self, eta: Jet, y: Array, trials: Array, *psi: Jet) -> Jet:
+        return CHANCES[self.link].log_between(psi[0], psi[1], eta)
+
+    def inputs(self, y: Array) -> tuple[Array, ...]:
+        """A row's density reads only the two thresholds around its own level."""
+        far, level = np.full(y.shape, _FAR), y.astype(int)[None]
+        around = np.vstack([level, level + 1])
+        return tuple(np.take_along_axis(np.array([-far, *self.psi, far]), around, 0))
+
+    def to_psi(self, y: Array, inputs_: Array) -> Array:
+        threshold = np.arange(len(self.psi))[:, None]
+        return (threshold == y - 1) * inputs_[0] + (threshold == y) * inputs_[1]
+
+    def chances(self, eta: Array) -> Array:
+        """(levels, ...): of each level."""
+        levels = (np.full(self.psi[0].shape, j) for j in range(len(self.psi) + 1))
+        return np.exp([self.expand(eta, y, y, 0).value for y in levels])
+
+    def mean(self, eta: Array) -> Array:
+        return np.sum([CHANCES[self.link].above(at - eta) for at in self.psi], axis=0)
+
+    def response_variance(self, eta: Array, trials: Array) -> Array:
+        gaps = np.arange(len(self.psi) + 1)[:, None] - self.mean(eta)
+        return (self.chances(eta) * gaps**2).sum(0)
+
+    def sample(self, eta: Array, trials: Array, rng: np.random.Generator) -> Array:
+        latent = eta + CHANCES[self.link].of(rng.random(len(eta)))
+        return (latent > np.array(self.psi)).sum(0).astype(float)
+
+    def deviance(self, eta: Array, y: Array, trials: Array) -> Array:
+        """Against a model that is sure of each row's level."""
+        return -2 * self.expand(eta, y, trials, 0).value

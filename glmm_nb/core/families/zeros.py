@@ -1,0 +1,117 @@
+"""Another family with its zeros taken away, or with extra ones."""
+
+import numpy as np
+from scipy import special
+
+from .. import jets
+from ..arrays import Array
+from ..jets.jet import Jet
+from .density import Density, Parameter
+
+
+class ZeroTruncated(Density):
+    """Poisson or negative binomial counts, given that they are not zero."""
+
+    links = ("log",)
+    support = (1.0, np.inf)
+
+    def __init__(self, whole: Density) -> None:
+        super().__init__()
+        self.whole, self.name = whole, f"zero_truncated_{whole.name}"
+        self.concave = not whole.parameters
+        self.parameters = tuple(
+            own._replace(limit=f"zero_truncated_{own.limit}") for own in whole.parameters
+        )
+
+    def formula(self, eta: Jet, y: Array, trials: Array, *psi: Jet) -> Jet:
+        return self.whole.formula(eta, y, trials, *psi) - jets.log1mexp(self._log_zero(eta, *psi))
+
+    def _log_zero(self, eta: Jet, *psi: Jet) -> Jet:
+        return -jets.exp(-psi[0]) * jets.softplus(eta + psi[0]) if psi else -jets.exp(eta)
+
+    def _positive(self, eta: Array) -> Array:
+        """The chance of a count above zero, before truncation."""
+        return -np.expm1(self._log_zero(*(Jet([a]) for a in (eta, *self.psi))).value)
+
+    def log_base(self, y: Array, trials: Array) -> Array:
+        return self.whole.log_base(y, trials)
+
+    def mean(self, eta: Array) -> Array:
+        return np.exp(eta) / self._positive(eta)
+
+    def response_variance(self, eta: Array, trials: Array) -> Array:
+        square = self.whole.given(*self.psi).response_variance(eta, trials) + np.exp(2 * eta)
+        return np.maximum(square / self._positive(eta) - self.mean(eta) ** 2, 1e-300)
+
+    def sample(self, eta: Array, trials: Array, rng: np.random.Generator) -> Array:
+        """As events in a unit of time: the first, given that there is one; and then the rest."""
+        rate, waited = np.exp(eta), -np.log1p(-rng.random(len(eta)) * self._positive(eta))
+        first = waited / rate
+        if self.psi:  # an early first event tells of a high rate
+            theta = np.exp(-self.psi[0])
+            first = theta * np.expm1(waited / theta) / rate
+            rate = rng.gamma(theta + 1) / (theta / rate + first)
+        return 1.0 + rng.poisson(np.clip(rate * (1 - first), 0, 1e18))
+
+    def usual(self, y: Array, trials: Array, eta: Array) -> list[float]:
+        return self.whole.usual(y, trials, eta)
+
+
+class ExtraZeros(Density):
+    """A row is an extra zero with log odds psi[-1], or else comes from `rest`.
+
+    If that has no zeros of its own, this is a hurdle model.
+    """
+
+    def __init__(self, rest: Density) -> None:
+        self.rest, self.name, self.link = rest, rest.name, rest.link
+        self.is_hurdle = rest.continuous or rest.support[0] > 0
+        self.support, self.concave = (0.0, rest.support[1]), rest.concave and self.is_hurdle
+        self.continuous, self.has_trials = rest.continuous, rest.has_trials
+        self.positive_eta = rest.positive_eta
+        self.parameters = (*rest.parameters, Parameter("zero", 1, limit=rest.name))
+
+    def formula(self, eta: Jet, y: Array, trials: Array, *psi: Jet) -> Jet:
+        odds, rest = psi[-1], self.rest.formula(eta, self._possible(y), trials, *psi[:-1])
+        zero = odds if self.is_hurdle else odds + jets.softplus(rest - odds)
+        return jets.where(y == 0, zero, rest) - jets.softplus(odds)
+
+    def _possible(self, y: Array) -> Array:
+        """y, with a stand-in for a zero that `rest` has no density for."""
+        return np.where(y == 0, 0.5 if self.continuous else 1, y) if self.is_hurdle else y
+
+    @property
+    def _given_rest(self) -> Density:
+        return self.rest.given(*self.psi[:-1])
+
+    def log_base(self, y: Array, trials: Array) -> Array:
+        return np.where(y == 0, 0, self.rest.log_base(self._possible(y), trials))
+
+    def mean(self, eta: Array) -> Array:
+        return special.expit(-self.psi[-1]) * self._given_rest.mean(eta)
+
+    def mean_slope(self, eta: Array) -> Array:
+        return special.expit(-self.psi[-1]) * self._given_rest.mean_slope(eta)
+
+    def eta_for(self, mean: Array, near: Array) -> Array:
+        return self._given_rest.eta_for(mean / special.expit(-self.psi[-1]), near)
+
+    def response_variance(self, eta: Array, trials: Array) -> Array:
+        rest, extra = self._given_rest, special.expit(self.psi[-1])
+        between = extra * (trials * rest.mean(eta)) ** 2
+        return (1 - extra) * (rest.response_variance(eta, trials) + between)
+
+    def sample(self, eta: Array, trials: Array, rng: np.random.Generator) -> Array:
+        extra = rng.random(len(eta)) < special.expit(self.psi[-1])
+        return np.where(extra, 0, self._given_rest.sample(eta, trials, rng))
+
+    def pointed_to(self, y: Array) -> Array | None:
+        return self.rest.pointed_to(y)
+
+    def usual(self, y: Array, trials: Array, eta: Array) -> list[float]:
+        share, seen = (np.sum(y == 0) + 0.5) / (len(y) + 1), y > 0
+        odds = special.logit(share if self.is_hurdle else share / 2)
+        return [*self.rest.usual(y[seen], trials[seen], eta[seen]), odds]
+
+    def same_as(self, other: Density) -> bool:
+        return isinstance(other, ExtraZeros) and self.rest.same_as(other.rest)

@@ -1,0 +1,16 @@
+"""Exact derivatives of a formula, carried along as it is computed."""
+
+from .functions import exp, log, log1mexp, log_gamma, log_normal_cdf, log_rising, softplus
+from .jet import Jet, where
+
+__all__ = [
+    "Jet",
+    "exp",
+    "log",
+    "log1mexp",
+    "log_gamma",
+    "log_normal_cdf",
+    "log_rising",
+    "softplus",
+    "where",
+]

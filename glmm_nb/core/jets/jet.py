@@ -1,0 +1,137 @@
+"""A jet: a value together with its first few derivatives.
+
+Arithmetic on jets follows the product and chain rules, so a family writes its log density once and
+gets r, W, dW/deta and the derivatives of l, r and W in its own parameters, all exact.
+
+>>> eta = Jet.variable(3.0, order=2)
+>>> (eta * eta - 1).series
+[8.0, 6.0, 2]
+
+A derivative that is known to be 0 or 1 stays a Python integer, and costs nothing.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import reduce
+from itertools import zip_longest
+from math import comb
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+
+Series = list[Any]  # a function of eta, and its derivatives in order
+
+
+class Jet:
+    """`series` runs from the value to the derivative of some order in eta.
+
+    `own[j]` is the series, one shorter, of the derivative in the family's j-th parameter.
+    """
+
+    __slots__ = ("own", "series")
+    __array_ufunc__ = None  # so that array * jet comes here
+
+    def __init__(self, series: Series, own: dict[int, Series] | None = None) -> None:
+        self.series, self.own = series, own or {}
+
+    @classmethod
+    def variable(cls, eta: Any, order: int) -> "Jet":
+        """eta itself."""
+        return cls([eta, 1, 0, 0][: order + 1])
+
+    @classmethod
+    def parameter(cls, value: Any, order: int, j: int | None = None) -> "Jet":
+        """The j-th parameter; without j, a constant."""
+        return cls([value, 0, 0, 0][: order + 1], None if j is None else {j: [1, 0, 0][:order]})
+
+    @property
+    def value(self) -> Array:
+        """With no derivative."""
+        return np.asarray(self.series[0])
+
+    def apply(self, function: Callable[[Array, int], Sequence[Array]]) -> "Jet":
+        """f(self), where `function(x, order)` gives f and its derivatives up to that order."""
+        outer = function(self.value, len(self.series) - 1)
+        slope = _chain(outer[1:], self.series) if len(outer) > 1 else []
+        return Jet(
+            [outer[0], *_product(slope, self.series[1:])],
+            {j: _product(slope, series) for j, series in self.own.items()},
+        )
+
+    def __add__(self, other: Any) -> "Jet":
+        if not isinstance(other, Jet):
+            return Jet([self.series[0] + other, *self.series[1:]], self.own)
+        return _termwise(_plus, self, other)
+
+    def __sub__(self, other: Any) -> "Jet":
+        return _termwise(_minus, self, other) if isinstance(other, Jet) else self + -other
+
+    def __mul__(self, other: Any) -> "Jet":
+        if not isinstance(other, Jet):
+            return _termwise(lambda term: _times(term, other), self)
+        own = {j: _product(series, other.series) for j, series in self.own.items()}
+        for j, series in other.own.items():
+            pairs = zip_longest(own.get(j, ()), _product(series, self.series), fillvalue=0)
+            own[j] = [_plus(*pair) for pair in pairs]
+        return Jet(_product(self.series, other.series), own)
+
+    def __neg__(self) -> "Jet":
+        return self * -1
+
+    def __rsub__(self, other: Any) -> "Jet":
+        return -self + other
+
+    __radd__, __rmul__ = __add__, __mul__
+
+
+def where(condition: Array, yes: Jet, no: Jet) -> Jet:
+    """As `np.where`."""
+
+    def choose(a: Any, b: Any) -> Any:
+        return a if type(a) is int is type(b) and a == b else np.where(condition, a, b)
+
+    return _termwise(choose, yes, no)
+
+
+def _termwise(operation: Callable[..., Any], *jets: Jet) -> Jet:
+    absent = [0] * (len(jets[0].series) - 1)
+    return Jet(
+        list(map(operation, *(jet.series for jet in jets))),
+        {
+            j: list(map(operation, *(jet.own.get(j, absent) for jet in jets)))
+            for j in {j for jet in jets for j in jet.own}
+        },
+    )
+
+
+def _product(a: Series, b: Series) -> Series:
+    """Leibniz's rule, as far as the shorter goes."""
+    return [
+        reduce(_plus, [_times(comb(n, k), _times(a[k], b[n - k])) for k in range(n + 1)])
+        for n in range(min(len(a), len(b)))
+    ]
+
+
+def _chain(outer: Sequence[Array], inner: Series) -> Series:
+    """The series of f(u), from those of f and u: its derivative is f'(u) u'."""
+    rest = _product(_chain(outer[1:], inner), inner[1:]) if len(outer) > 1 else []
+    return [outer[0], *rest]
+
+
+def _plus(a: Any, b: Any) -> Any:
+    if type(a) is int and not a:
+        return b
+    return a if type(b) is int and not b else a + b
+
+
+def _minus(a: Any, b: Any) -> Any:
+    return a if type(b) is int and not b else a - b
+
+
+def _times(a: Any, b: Any) -> Any:
+    if type(a) is int and 0 <= a <= 1:
+        return b if a else 0
+    if type(b) is int and 0 <= b <= 1:
+        return a if b else 0
+    return a * b

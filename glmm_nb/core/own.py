@@ -1,0 +1,203 @@
+"""A family's own parameters: from the optimiser's xi to each row's psi, and to what users see.
+
+A spread that can vanish, such as 1 / theta or the odds of an extra zero, is the square of its xi.
+That makes it one more standard deviation, and the search treats its boundary like any other.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from copy import copy
+
+import numpy as np
+
+from .arrays import Array, slices, triangular
+from .families.density import Parameter
+
+_LEAST = -60.0  # the psi that stands for minus infinity
+
+
+class Part(ABC):
+    """Some entries of xi, which set one parameter or a set of them."""
+
+    kinds: list[str]
+    count = 1  # rows of psi
+
+    @abstractmethod
+    def psi(self, xi: Array, n: int) -> Array:
+        """(count, n)"""
+
+    @abstractmethod
+    def pull_back(self, xi: Array, psi_: Array, rows: Array) -> Array:
+        """(rows, len(xi)): each row's gradient in xi, from its gradient in psi (count, rows)."""
+
+    @abstractmethod
+    def natural(self, xi: Array) -> Array:
+        """What users see."""
+
+    @abstractmethod
+    def working(self, natural: Array) -> Array:
+        """The inverse of `natural`; NaN for impossible values."""
+
+    @abstractmethod
+    def jacobian(self, xi: Array) -> Array:
+        """The derivative of `natural`."""
+
+    @abstractmethod
+    def start(self) -> Array:
+        """Where the search begins."""
+
+
+class Single(Part):
+    """One value for all rows. psi is `usual` + log(xi^2) if it can vanish, or else `usual` + xi.
+
+    With a `kind` of its own it is a formula's lone intercept, and users see its log.
+    """
+
+    def __init__(self, parameter: Parameter, usual: float, kind: str = "family") -> None:
+        self.parameter, self.usual, self.kinds = parameter, usual, [kind]
+        self.vanishes, self.logged = bool(parameter.limit), kind != "family"
+
+    def _psi(self, xi: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            return self.usual + (np.log(xi**2) if self.vanishes else xi)
+
+    def _slope(self, xi: Array) -> Array:
+        return 2 / np.where(xi, xi, np.inf) if self.vanishes else np.ones(1)
+
+    def psi(self, xi: Array, n: int) -> Array:
+        return np.full((1, n), np.maximum(self._psi(xi), _LEAST if self.vanishes else -np.inf))
+
+    def pull_back(self, xi: Array, psi_: Array, rows: Array) -> Array:
+        return psi_.T * self._slope(xi)
+
+    def natural(self, xi: Array) -> Array:
+        log = self.parameter.sign * self._psi(xi)
+        return log if self.logged else np.exp(log)
+
+    def working(self, natural: Array) -> Array:
+        with np.errstate(all="ignore"):
+            gap = self.parameter.sign * (natural if self.logged else np.log(natural)) - self.usual
+        return np.exp(gap / 2) if self.vanishes else gap
+
+    def jacobian(self, xi: Array) -> Array:
+        slope = self.parameter.sign * self._slope(xi)
+        return (slope if self.logged or not slope.any() else slope * self.natural(xi))[None]
+
+    def start(self) -> Array:
+        return np.array([0.8 if self.vanishes else 0.0])
+
+
+class Regression(Part):
+    """sign * psi = offset + X b. As for the fixed effects, xi is b for orthonormal columns."""
+
+    def __init__(
+        self, parameter: Parameter, usual: float, kind: str, X: Array, offset: Array
+    ) -> None:
+        self.parameter, self.usual, self.kinds = parameter, usual, [kind] * X.shape[1]
+        self.root = triangular(X / np.sqrt(len(X)))
+        self.inverse_root = np.linalg.inv(self.root)
+        self.Q, self.offset = X @ self.inverse_root, offset
+
+    def on(self, X: Array, offset: Array) -> "Regression":
+        """The same parameters, for other rows."""
+        other = copy(self)
+        other.Q, other.offset = X @ self.inverse_root, offset
+        return other
+
+    def psi(self, xi: Array, n: int) -> Array:
+        return self.parameter.sign * (self.offset + self.Q @ xi)[None]
+
+    def pull_back(self, xi: Array, psi_: Array, rows: Array) -> Array:
+        return self.parameter.sign * psi_.T * self.Q[rows]
+
+    def natural(self, xi: Array) -> Array:
+        return self.inverse_root @ xi
+
+    def working(self, natural: Array) -> Array:
+        return self.root @ natural
+
+    def jacobian(self, xi: Array) -> Array:
+        return self.inverse_root
+
+    def start(self) -> Array:
+        return self.Q.T @ (self.parameter.sign * self.usual - self.offset) / len(self.Q)
+
+
+class Thresholds(Part):
+    """xi is the thresholds themselves. Out of order they give no likelihood, and are rejected."""
+
+    def __init__(self, usual: Array) -> None:
+        self.usual, self.count, self.kinds = usual, len(usual), ["threshold"] * len(usual)
+
+    def psi(self, xi: Array, n: int) -> Array:
+        return np.broadcast_to(self.working(xi)[:, None], (self.count, n))
+
+    def pull_back(self, xi: Array, psi_: Array, rows: Array) -> Array:
+        return psi_.T
+
+    def natural(self, xi: Array) -> Array:
+        return xi
+
+    def working(self, natural: Array) -> Array:
+        return natural if (np.diff(natural) > 0).all() else natural * np.nan
+
+    def jacobian(self, xi: Array) -> Array:
+        return np.eye(self.count)
+
+    def start(self) -> Array:
+        return self.usual
+
+
+class Own:
+    """The parts side by side. Most families have none."""
+
+    def __init__(self, parts: Sequence[Part] = ()) -> None:
+        self.parts = tuple(parts)
+        self.kinds = [kind for part in parts for kind in part.kinds]
+        self.slices = slices([len(part.kinds) for part in parts])
+
+    def __len__(self) -> int:
+        return len(self.kinds)
+
+    def _with(self, values: Array) -> Iterator[tuple[Part, Array]]:
+        return zip(self.parts, (values[at] for at in self.slices), strict=True)
+
+    @property
+    def singles(self) -> dict[int, Single]:
+        """The parts that are one number, by their place in xi. The others are linear."""
+        pairs = zip(self.parts, self.slices, strict=True)
+        return {at.start: part for part, at in pairs if isinstance(part, Single)}
+
+    @property
+    def columns(self) -> list[Array]:
+        """What can make psi differ between rows."""
+        regressions = (part for part in self.parts if isinstance(part, Regression))
+        return [column for part in regressions for column in (part.offset, *part.Q.T)]
+
+    def psi(self, xi: Array, n: int) -> list[Array]:
+        """An (n,) array for each of the family's parameters."""
+        return [row for part, own in self._with(xi) for row in part.psi(own, n)]
+
+    def pull_back(self, xi: Array, psi_: Array, rows: Array) -> Array:
+        """(rows, len(xi))"""
+        pairs = zip(self._with(xi), slices([part.count for part in self.parts]), strict=True)
+        return np.hstack([part.pull_back(own, psi_[at], rows) for (part, own), at in pairs])
+
+    def natural(self, xi: Array) -> Array:
+        """What users see."""
+        return np.concatenate([[], *(part.natural(own) for part, own in self._with(xi))])
+
+    def working(self, natural: Array) -> Array:
+        """The inverse of `natural`."""
+        return np.concatenate([[], *(part.working(own) for part, own in self._with(natural))])
+
+    def jacobian(self, xi: Array) -> Array:
+        """The derivative of `natural`."""
+        result = np.zeros((len(xi), len(xi)))
+        for part, at in zip(self.parts, self.slices, strict=True):
+            result[at, at] = part.jacobian(xi[at])
+        return result
+
+    def start(self) -> Array:
+        """Where the search begins."""
+        return np.concatenate([[], *(part.start() for part in self.parts)])

@@ -1,0 +1,92 @@
+"""A family from the user's words, in our spelling or in R's."""
+
+import re
+
+from ..core.families import FAMILIES
+from ..core.families.custom import Custom, Family
+from ..core.families.density import Density
+from ..core.families.ordinal import Ordinal
+from ..core.families.zeros import ExtraZeros
+from ..errors import GlmmError, listing, unknown
+
+_CALL = re.compile(
+    r"""(?:\w+::)?([^(]*?)(?:\.glmm)?\s*(?:\(\s*(?:link\s*=)?\s*["']?(.*?)["']?\s*\))?""", re.DOTALL
+)
+#: Other spellings, with their dots, dashes and spaces taken out.
+_SPELLINGS = {name.replace("_", ""): name for name in FAMILIES} | {
+    **dict.fromkeys(
+        ("nbinom2", "nbinom", "negbin", "negbinomial", "nb", "nb2"), "negative_binomial"
+    ),
+    **dict.fromkeys(("cumulative", "clmm"), "ordinal"),
+    "nb1": "nbinom1",
+    "normal": "gaussian",
+    "betafamily": "beta",
+    "truncatedpoisson": "zero_truncated_poisson",
+    "truncatednbinom2": "zero_truncated_negative_binomial",
+    "truncatednegativebinomial": "zero_truncated_negative_binomial",
+}
+_CURES = {
+    r"quasipoisson|compois|genpois": 'For overdispersed counts use family="nbinom1".',
+    r"quasibinomial": 'For overdispersed successes use family="beta_binomial".',
+    r"lognormal": 'Fit log(y) with family="gaussian".',
+    r"inversegaussian|wald|exponential|weibull": 'The nearest is family="gamma".',
+    r"tweedie|zigamma|hurdlegamma": 'Write family="gamma", zeros="~ 1".',
+    r"zeroinflatedbeta|zibeta": 'Write family="beta", zeros="~ 1".',
+    r"t|tfamily|student": 'The nearest is family="gaussian".',
+    r"(zeroinflated|zi).*": 'Write, for example, family="poisson", zeros="~ 1".',
+    r"(hurdle|truncated).*": (
+        'Use family="zero_truncated_poisson" or "zero_truncated_negative_binomial". With '
+        'zeros="~ 1", that is a hurdle model.'
+    ),
+    r"sratio|cratio|acat": 'For ordered levels use family="ordinal".',
+    r"categorical|multinomial": (
+        'Fit one level against the rest, as in I(y == "a"), with family="bernoulli". If the levels '
+        'have an order, use family="ordinal".'
+    ),
+}
+
+
+def find_family(family: object, link: object = None) -> Density:
+    """The family with its link, which either argument may name."""
+    if isinstance(family, type) and issubclass(family, Family):
+        family = family()
+    if isinstance(family, Family):
+        if link not in (None, family.link):
+            raise GlmmError("A gn.Family has the link of its cumulant function. Leave `link` out.")
+        return Custom(family)
+    text = str(family).strip().casefold()[:200]
+    written, inside = match.groups() if (match := _CALL.fullmatch(text)) else (text, None)
+    name = _name(written)
+    links = {str(given).strip().casefold()[:200] for given in (inside, link) if given}
+    if len(links) > 1:
+        raise GlmmError(f"The links {listing(sorted(links))} are both named. Give only one.")
+    chosen, known = links.pop() if links else None, FAMILIES[name](None).links
+    if chosen and (re.fullmatch(r"(theta\s*=\s*)?[\d.]+", chosen)):
+        raise GlmmError(f'Its parameter is estimated, and not given. Write family="{name}".')
+    if chosen and chosen not in known:
+        raise GlmmError(
+            f"The link {chosen!r} is not available for the family {name!r}. Choose from "
+            f'{listing(known)}: write family="{name}", link="{known[0]}".'
+        )
+    return FAMILIES[name](chosen)
+
+
+def _name(written: str) -> str:
+    bare = re.sub(r"[-._ ]", "", written)
+    if bare in _SPELLINGS:
+        return _SPELLINGS[bare]
+    for pattern, cure in _CURES.items():
+        if re.fullmatch(pattern, bare):
+            raise GlmmError(f"The family {written!r} is not available. {cure}")
+    error = unknown("family", written, FAMILIES)
+    raise GlmmError(f"{error} For another exponential family, pass a gn.Family.")
+
+
+def with_zeros(family: Density) -> Density:
+    """The family with extra zeros, if it can have them."""
+    if isinstance(family, Custom | Ordinal) or family.name in ("gaussian", "bernoulli"):
+        raise GlmmError(
+            f"The family {family.name!r} cannot take `zeros`, which is for counts, successes out "
+            'of several trials, "gamma" and "beta". Leave it out.'
+        )
+    return ExtraZeros(family)
