@@ -22,7 +22,7 @@ from .fitting.arguments import (
     read_params,
 )
 from .fitting.fitter import fit_model
-from .inference.anova import compare_fits
+from .inference.comparison.anova import compare_fits
 from .inference.display import as_written
 from .model.aster_graph import AsterGraph
 from .model.build import OFFSET, WEIGHTS, Description, as_column, build

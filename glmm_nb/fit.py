@@ -178,7 +178,8 @@ class Fit:
     def tidy(self) -> pd.DataFrame:
         """A row a parameter: `kind`, `estimate`, `se`, `mcse`, `z` and `p_value`.
 
-        The p-value is one-sided for a variance, where `anova` is the better test.
+        The p-value is one-sided for a variance, where `anova` is the better test. By REML, the
+        coefficients' `z` is a t statistic, on Satterthwaite's degrees of freedom `df`.
         """
         return labelled.tidy(self._solved)
 
@@ -280,6 +281,9 @@ class Fit:
     ) -> Any:
         """Predicted means (for the binomial, probabilities), indexed like the table.
 
+        A mean allows for any truncation and extra zeros. For an ordinal response it gives the
+        chance of each level, a column each; with `interval`, under each of the four headings.
+
         Parameters
         ----------
         newdata : a table, by default the rows that were fitted. A row with a gap gives NaN; so,
@@ -302,7 +306,8 @@ class Fit:
     ) -> pd.DataFrame:
         """`n` simulated responses, a column each, with new random effects every time.
 
-        Binomial responses are counts of successes. `params` replaces some or all of the estimates.
+        Binomial responses are counts of successes, and ordinal ones are levels.
+        `params` replaces some or all of the estimates.
         """
         return simulation.simulate(self._solved, n, seed, params, progress)
 
@@ -312,7 +317,8 @@ class Fit:
         """`"pearson"`, `"response"` or `"deviance"` residuals at the conditional modes.
 
         `"quantile"` places each response among `n` simulated ones, on the normal scale: if the
-        model is right they are standard normal, whatever the family.
+        model is right they are standard normal, whatever the family. For an ordinal response, the
+        first two count the levels 0, 1, 2, ...
         """
         return simulation.residuals(self._solved, kind, n, seed)
 

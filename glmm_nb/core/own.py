@@ -7,6 +7,7 @@ That makes it one more standard deviation, and the search treats its boundary li
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from copy import copy
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,7 @@ class Part(ABC):
     """Some entries of xi, which set one parameter or a set of them."""
 
     kinds: list[str]
+    usual: Any  # a psi that suits the data, and so the origin of xi or its start
     count = 1  # rows of psi
 
     @abstractmethod

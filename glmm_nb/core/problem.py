@@ -50,7 +50,7 @@ class Problem:
 
     def family_at(self, x: Array) -> Density:
         """The family, with its own parameters as x has them."""
-        return self.family.given(*self.own.psi(x[self.xi], len(self.y)))
+        return self.response_at(x).family
 
     def response_at(self, x: Array) -> Response:
         """The data term, likewise."""

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.arrays import TOO_EXTREME, Array, NotComputable, numerics
-from ..core.methods.glm import fit_glm
+from ..core.methods.glm import GlmFit, fit_glm
 from ..core.methods.solve import Options, solve
 from ..errors import GlmmError
 from ..model.build import Model
-from ..model.identifiability import check_recession
+from ..model.identifiability import check_recession, separable
 from ..model.table import take
 from .estimate import to_natural
 from .health import find_problems
@@ -20,9 +20,8 @@ def fit_model(model: Model, options: Options, n_jobs: int | None = None) -> Solv
     """The fit. Its warnings are recorded on it, and not raised."""
     with numerics():
         glm = fit_glm(model.problem)
-        if glm.suspect:
-            rows = take(model.table, model.rows)
-            check_recession(model.problem, model.fixed_names, model.encoding, rows, model.notes)
+        if not model.problem.family.continuous:
+            _check_separation(model, glm)
         try:
             solution, tuning = solve(model.problem, options, glm.gamma)
             if not np.isfinite(solution.at.value):
@@ -39,6 +38,15 @@ def fit_model(model: Model, options: Options, n_jobs: int | None = None) -> Solv
     return Solved(model, options, tuning, estimate, warnings, n_jobs, solution.objective)
 
 
+def _check_separation(model: Model, glm: GlmFit) -> None:
+    problem, rows = separable(model.problem) or (model.problem, np.arange(len(model.rows)))
+    if (glm if problem is model.problem else fit_glm(problem)).suspect:
+        names, table = model.fixed_names + model.family.names, take(model.table, model.rows[rows])
+        check_recession(problem, names[: problem.p], model.encoding, table, model.notes)
+
+
 def refit(model: Model, options: Options, y: Array) -> Solved:
     """The same model and method for a simulated response, given in the problem's row order."""
+    if model.levels is not None and len(np.unique(y)) < len(model.levels):
+        raise GlmmError("One of the levels never occurred, so its thresholds have no estimate.")
     return fit_model(replace(model, problem=replace(model.problem, y=y)), options)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ..core.arrays import Array
 from ..core.integral.weights import Weights
@@ -11,6 +12,7 @@ from ..core.methods.integrated import Integrated
 from ..core.methods.laplace import Laplace
 from ..core.methods.sample_size import MAX_DEFAULT_M, TARGET
 from ..core.methods.solve import Options, Tuning
+from ..core.problem import Problem
 from ..core.search.climb import RUNAWAY, begin, on_a_ridge
 from ..core.search.information import observed_information
 from ..core.search.solution import Solution
@@ -19,6 +21,7 @@ from .estimate import Estimate
 
 LOGLIK_LIMIT = 0.25  # a Monte Carlo error beyond this would change the verdict of a test
 ROUNDING_LIMIT = 0.05
+LOST_MASS = 0.005
 
 
 def find_problems(
@@ -39,11 +42,15 @@ def find_problems(
     elif not options.m:
         more += ", which is the default's cap for a model of this size"
 
+    problem = solution.objective.problem
     if (flat := _on_a_ridge(solution)).any():
+        values, cure = "very large", "Remove or merge random terms"
+        if flat[problem.xi].any():
+            values, cure = "extreme", "Use a simpler family"
         problems.append(
-            f"The likelihood is nearly flat along a ridge toward very large values of "
+            f"The likelihood is nearly flat along a ridge toward {values} values of "
             f"{listing(labels[flat])}, so the estimates and their standard errors mean little. "
-            "Remove or merge random terms; log likelihoods can still be compared."
+            f"{cure}; log likelihoods can still be compared."
         )
     elif not estimate.converged:
         problems.append(
@@ -56,9 +63,9 @@ def find_problems(
             "The Hessian is singular or not negative definite, so there are no standard errors. "
             + (f"{more}." if fixed_sample else "Simplify the model, or use profile intervals.")
         )
-    problem = solution.objective.problem
-    terms = problem.weights * problem.y * np.log1p(np.abs(problem.y))  # as large as any in the sum
-    if (rounding := 2e-16 * float(np.abs(terms).sum())) > ROUNDING_LIMIT:
+    problems += _cut_off(problem, solution.x)
+    terms = problem.magnitudes * np.log1p(np.abs(problem.y))  # as large as any in the sum
+    if (rounding := 2e-16 * float(terms.sum())) > ROUNDING_LIMIT and not problem.family.continuous:
         problems.append(
             f"The counts are so large that rounding error in the log likelihood may reach "
             f"{rounding:.1g}, so tests, standard errors and AIC are rough. Counts of "
@@ -99,12 +106,26 @@ def find_problems(
     return problems
 
 
+def _cut_off(problem: Problem, x: Array) -> list[str]:
+    """With some links, random effects that make eta negative have no likelihood at all."""
+    if not (problem.family.positive_eta and problem.effects.q):
+        return []
+    sd = np.sqrt((problem.effects.Z @ problem.factor(x)).power(2).sum(1))
+    if (lost := special.ndtr(-problem.base(x) / sd).max()) < LOST_MASS:
+        return []
+    return [
+        f"With the {problem.family.link} link, up to {lost:.1%} of the random effects' "
+        "distribution gives a row a negative mean. That part is counted as impossible, which "
+        'distorts the variances. Use link="log".'
+    ]
+
+
 def _on_a_ridge(solution: Solution[Approximation]) -> Array:
-    """The variances that belong to a standard deviation that is running away."""
+    """The variances, or family's parameters, whose standard deviation is running away."""
     problem, x = solution.objective.problem, solution.x
     flat = on_a_ridge(problem, x, solution.information) | (np.abs(x) > RUNAWAY)
-    flat[: problem.p] = False
-    return (problem.kinds == "variance") & problem.jacobian(x)[:, flat].any(1)
+    flat &= problem.spreads
+    return ~np.isin(problem.kinds, ["correlation", "range"]) & problem.jacobian(x)[:, flat].any(1)
 
 
 def _curvature_ratio(solution: Solution[Approximation]) -> Array:

@@ -19,7 +19,7 @@ from ..fitting.fitter import refit
 from ..fitting.solved import Solved
 from ..model.build import Model
 from ..progress import progress_bar
-from .nesting import alignment
+from .comparison.nesting import alignment
 
 _BATCH = 10  # replicates a task, so that models travel to a worker rarely
 

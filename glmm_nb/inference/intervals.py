@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ..core.arrays import Array, numerics
 from ..fitting.arguments import Seed, check_level, choice, normal_limit, positions
@@ -13,6 +14,7 @@ from ..progress import progress_bar
 from .bootstrap import bootstrap
 from .display import as_written
 from .profiles import BOUNDS, Walk
+from .satterthwaite import degrees_of_freedom
 
 
 def confint(
@@ -41,7 +43,11 @@ def confint(
                 advance()
     else:
         draws = bootstrap(fit, [fit], partial(_estimates, chosen), n_boot, seed, n_jobs, progress)
-        limits = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0).T
+        ends = [(1 - level) / 2, (1 + level) / 2]
+        limits = np.array([
+            np.quantile(column, ends, method="linear" if np.isfinite(column).all() else "nearest")
+            for column in draws.T
+        ])  # fmt: skip
         attrs |= {"replicates": len(draws), "failed": int(n_boot) - len(draws)}
     table = as_written(pd.DataFrame(limits, [fit.names[j] for j in chosen], ["lower", "upper"]))
     table.attrs = attrs
@@ -50,10 +56,15 @@ def confint(
 
 def wald_limits(fit: Solved, level: float) -> Array:
     """(parameters, 2): so many standard errors each way, cut at the edge of the space."""
-    reach = normal_limit(level) * fit.estimate.se[:, None] * [-1, 1]
-    low, high = np.array([BOUNDS[kind] for kind in fit.problem.kinds]).T[..., None]
-    limits = np.clip(fit.estimate.params[:, None] + reach, low, high)
-    limits[(fit.problem.kinds == "variance") & (fit.estimate.params == 0), 0] = 0
+    params, multiple = fit.estimate.params, np.full(len(fit.names), normal_limit(level))
+    if fit.problem.reml:
+        df = degrees_of_freedom(fit, np.eye(len(params))[: fit.problem.p])
+        multiple[: len(df)] = special.stdtrit(df, (1 + level) / 2)
+    bounds = np.array([BOUNDS[kind] for kind in fit.problem.kinds])
+    limits = params[:, None] + (multiple * fit.estimate.se)[:, None] * [-1, 1]
+    limits = np.clip(limits, bounds[:, :1], bounds[:, 1:])
+    on_edge = (bounds == params[:, None]) & (fit.problem.kinds != "correlation")[:, None]
+    limits[on_edge] = bounds[on_edge]
     return limits
 
 

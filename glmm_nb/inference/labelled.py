@@ -7,6 +7,7 @@ from scipy import special
 from ..core.arrays import Array
 from ..fitting.solved import Solved
 from .display import as_written
+from .satterthwaite import degrees_of_freedom
 
 
 def series(fit: Solved, values: Array, name: str) -> pd.Series:
@@ -31,6 +32,12 @@ def tidy(fit: Solved) -> pd.DataFrame:
     kinds, at = fit.problem.kinds, fit.estimate
     columns = {"kind": kinds, "estimate": at.params, "se": at.se, "mcse": at.mcse}
     table = pd.DataFrame(columns, index=pd.Index(fit.names, name="parameter"))
-    table["z"] = (table["estimate"] / table["se"]).where(kinds != "range")
-    table["p_value"] = np.where(kinds == "variance", 1, 2) * special.ndtr(-table["z"].abs())
+    untested = np.isin(kinds, ["range", "family", "threshold"])  # zero is no null value for these
+    table["z"] = (table["estimate"] / table["se"]).where(~untested)
+    tail = special.ndtr(-table["z"].abs())
+    if fit.problem.reml:
+        df = degrees_of_freedom(fit, np.eye(len(kinds)))
+        table["df"] = np.where(kinds == "fixed", df, np.nan)
+        tail = tail.where(kinds != "fixed", special.stdtr(df, -table["z"].abs()))
+    table["p_value"] = np.where(kinds == "variance", 1, 2) * tail
     return as_written(table)

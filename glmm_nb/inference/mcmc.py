@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..core.arrays import numerics
+from ..core.arrays import Array, numerics
 from ..core.integral.chains import CHAINS, chain_scores
 from ..core.methods.laplace import Laplace
+from ..core.methods.normal import Normal
 from ..core.search.boundary import off_the_boundary
 from ..core.search.climb import begin
 from ..errors import GlmmError
@@ -69,7 +70,7 @@ def mcmc_check(
         x = problem.working(read_params(params, fit.model, "`params`", fit.estimate.params))
     steps, rng = whole(steps, "steps", 20, 1_000_000), np.random.default_rng(as_seed(seed))
     with numerics(), progress_bar("Markov chains", progress):
-        scores, acceptance = chain_scores(problem, x, steps, rng)
+        scores, acceptance = _scores(fit, x, steps, rng)
         free = problem.free(x)
         inside = interior(problem, x, free)
         laplace = Laplace(problem, fit.objective.layout)
@@ -109,6 +110,13 @@ def mcmc_check(
     return McmcCheck(verdict, message, as_written(table), float(acceptance))
 
 
+def _scores(fit: Solved, x: Array, steps: int, rng: np.random.Generator) -> tuple[Array, float]:
+    scores, acceptance = chain_scores(fit.problem, x, steps, rng)
+    if fit.problem.reml:
+        scores += Normal(fit.problem, fit.objective.layout).restriction(x).gradient
+    return scores, acceptance
+
+
 def _rises_from_zero(
     fit: Solved, laplace: Laplace, x: Any, steps: int, rng: np.random.Generator
 ) -> bool:
@@ -116,5 +124,5 @@ def _rises_from_zero(
     moved = x + 3 * (off_the_boundary(laplace, x) - x)
     if np.array_equal(moved, x):
         return False
-    scores = chain_scores(fit.problem, moved, steps, rng)[0][:, moved != x]
+    scores = _scores(fit, moved, steps, rng)[0][:, moved != x]
     return bool((scores.mean(0) > 4 * scores.std(0, ddof=1) / np.sqrt(CHAINS)).any())

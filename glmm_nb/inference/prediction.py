@@ -8,94 +8,27 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
-from ..core.arrays import Array, Sparse, numerics
-from ..core.families import Poisson
+from ..core.arrays import Array, numerics
 from ..core.families.aster import AsterFamily
 from ..core.families.density import Density
-from ..core.integral.conditional import conditional
+from ..core.families.ordinal import Ordinal
+from ..core.families.zeros import ExtraZeros, ZeroTruncated
+from ..core.problem import Problem
 from ..errors import GlmmError, collecting, doubt, listing, warn
 from ..fitting.arguments import check_level, choice, normal_limit
 from ..fitting.solved import Solved
-from ..model.build import OFFSET, as_column, complete_rows, total_offset
+from ..model.build import OFFSET, as_column, complete_rows
+from ..model.formulas.formula import Formula, Side
 from ..model.formulas.matching import conform
 from ..model.formulas.syntax import columns_in
 from ..model.notes import group_notes
-from ..model.redundancy import estimable
 from ..model.table import as_frame, take
+from .display import as_written
+from .new_rows import NewRows
 from .random_effects import delta_variance
 
-
-class NewRows:
-    """The model's matrices for some rows."""
-
-    def __init__(self, fit: Solved, rows: pd.DataFrame) -> None:
-        model = fit.model
-        self.fit, self.rows, self.problem = fit, rows, fit.problem
-        self.X = model.encoding.apply(rows)
-        self.Q = self.X[:, model.kept] @ self.problem.inverse_root
-        self.offset = total_offset(model.description, model.formula, rows)
-
-    def unknowable(self) -> Array:
-        """The rows whose prediction would depend on which redundant columns were dropped."""
-        model = self.fit.model
-        if model.kept.all():
-            return np.zeros(len(self.rows), dtype=bool)
-        fitted = model.encoding.apply(take(model.table, model.rows))
-        return ~estimable(fitted[self.problem.response.informative], model.kept, self.X)
-
-    def random(self, x: Array) -> tuple[Sparse, Sparse]:
-        """Z over the fitted effects, and a root of the rows' marginal covariance."""
-        effects, phi = self.problem.effects, x[self.problem.phi]
-        pairs = [(sparse.csr_array((len(self.rows), 0)),) * 2] + [
-            labelled.extend(
-                self.rows, effects.structures[j := term.structure], phi[effects.slices[j]]
-            )
-            for labelled, term in zip(self.fit.model.random.labelled, effects.terms, strict=True)
-        ]
-        Z, root = (sparse.hstack(part, format="csr") for part in zip(*pairs, strict=True))
-        return Z, root
-
-    def zero(self, x: Array) -> Array:
-        """eta with no random effects."""
-        return self.offset + self.Q @ x[: self.problem.p]
-
-    def conditional(self, x: Array) -> Array:
-        """eta at the conditional modes."""
-        return self.zero(x) + self.random(x)[0] @ self.fit.objective.mode_of_u(x)
-
-    def marginal(self, x: Array) -> Array:
-        """The mean response, averaged over the random effects."""
-        family, eta, root = self.problem.family, self.zero(x), self.random(x)[1]
-        if family.width > 1:
-            return _simulated_mean(family, eta, root)
-        variance = root.power(2).sum(1)
-        if isinstance(family, Poisson):
-            return np.exp(eta + variance / 2)
-        # An even grid: Gauss-Hermite converges slowly for a logistic curve and a large variance.
-        z = np.linspace(-9, 9, 181)
-        pairs = zip(z, special.softmax(-(z**2) / 2), strict=True)
-        return np.asarray(sum(w * family.mean(eta + k * np.sqrt(variance)) for k, w in pairs))
-
-    def effect_variance(self, mixing: Sparse) -> Array:
-        """The variance of `mixing @ eta` given the data: fitted effects, and any that are new."""
-        normal = conditional(self.problem, self.fit.x)
-        Z, root = (mixing @ part for part in self.random(self.fit.x))
-        known = Z @ normal.A
-        new = np.maximum(root.power(2).sum(1) - known.power(2).sum(1), 0)
-        chunks = [
-            (known[at : at + 2000] @ normal.T).power(2).sum(1) for at in range(0, len(new), 2000)
-        ]
-        return new + np.concatenate(chunks)
-
-
-def _simulated_mean(family: Density, eta: Array, root: Sparse) -> Array:
-    """For aster models, whose nodes share effects: 4,096 fixed, stratified draws of each effect."""
-    rng, total = np.random.default_rng(0), np.zeros(len(eta))
-    for offset in (np.arange(32) + 0.5) / 32:
-        z = special.ndtri((np.arange(128) + offset) / 128)
-        draws = rng.permuted(np.tile(z, (root.shape[1], 1)), axis=1)
-        total += family.mean(eta[:, None] + root @ draws).mean(1) / 32
-    return total
+#: Families whose mean depends on their own parameters, so that no link leads from eta to it.
+_NO_LINK = (ExtraZeros, Ordinal, ZeroTruncated)
 
 
 def predict(
@@ -110,18 +43,25 @@ def predict(
             "new responses, use fit.simulate."
         )
     table, positions = _table(fit, newdata, kind, offset)
-    values = np.full((len(table), 4), np.nan)
+    levels = fit.model.levels if scale == "response" else None
+    values = np.full((len(table), 4 * (1 if levels is None else len(levels))), np.nan)
     if len(positions):
         with numerics(), collecting() as doubts:
             new = NewRows(fit, conform(take(table, positions), fit.model.table))
-            values[positions] = _predict(new, kind, scale, interval, level)
+            if scale == "response" and isinstance(fit.problem.family, _NO_LINK):
+                values[positions] = _predict_without_link(new, kind, interval, level)
+            else:
+                values[positions] = _predict(new, kind, scale, interval, level)
             values[positions[_unknowable(new, scale, table.index[positions])]] = np.nan
         if kind == "conditional" and newdata is not None:
             doubts += group_notes(fit.model.random.labelled, new.rows)
         warn([text for text in doubts if text not in fit.warnings], depth=2)
-    result = pd.DataFrame(values, index=table.index, columns=["estimate", "se", "lower", "upper"])
+    columns = pd.Index(["estimate", "se", "lower", "upper"])
+    columns = columns if levels is None else pd.MultiIndex.from_product([columns, list(levels)])
+    result = pd.DataFrame(values, index=table.index, columns=columns)
     result = result.iloc[np.sort(positions)] if newdata is None else result
-    return result if interval else result["estimate"]
+    result = result if interval else result["estimate"]
+    return result if levels is None else as_written(result)
 
 
 def _unknowable(new: NewRows, scale: str, index: pd.Index) -> Array:
@@ -145,14 +85,16 @@ def _predict(new: NewRows, kind: str, scale: str, interval: bool, level: float) 
     # Intervals are made on the link scale, to stay in range. An aster mean has no link of its own.
     on_link = width == 1 or scale == "link"
     function: Callable[[Array], Array] = new.conditional if kind == "conditional" else new.zero
-    if kind == "marginal" and width > 1:
+    if kind == "marginal" and (width > 1 or isinstance(family, Ordinal)):
         if on_link:
-            raise GlmmError('A marginal prediction from an aster model needs scale="response".')
+            raise GlmmError(
+                f'A marginal prediction from an {family.name} model needs scale="response".'
+            )
         function = new.marginal
     elif kind == "marginal":
 
         def function(x: Array) -> Array:
-            return family.eta_for(new.marginal(x), new.zero(x))
+            return new.family(x).eta_for(new.marginal(x), new.zero(x))
 
     elif not on_link and isinstance(family, AsterFamily):
         blocks = family.covariance(function(fit.x))
@@ -160,6 +102,9 @@ def _predict(new: NewRows, kind: str, scale: str, interval: bool, level: float) 
             (blocks, np.arange(len(blocks)), np.arange(len(blocks) + 1))
         ).tocsr()
         function = partial(_mean_of, family, function)
+
+    elif new.problem.centre.any():
+        function = partial(_uncentred, new.problem, function)
 
     estimate, variance = function(fit.x), np.full(n, np.nan)
     if interval:
@@ -170,13 +115,42 @@ def _predict(new: NewRows, kind: str, scale: str, interval: bool, level: float) 
     reach = normal_limit(level) * se
     lower, upper = estimate - reach, estimate + reach
     if on_link and scale == "response":
-        se, (estimate, lower, upper) = (
-            se * family.mean_slope(estimate),
-            map(family.mean, (estimate, lower, upper)),
-        )
+        se = se * np.abs(family.mean_slope(estimate))
+        ends = [np.maximum(end, 1e-300) if family.positive_eta else end for end in (lower, upper)]
+        estimate, (lower, upper) = family.mean(estimate), np.sort([*map(family.mean, ends)], 0)
     elif not on_link and isinstance(family, AsterFamily):
         lower, upper = np.clip([lower, upper], *np.tile(family.bounds(), n // width))
     return np.column_stack([estimate, se, lower, upper])
+
+
+def _predict_without_link(new: NewRows, kind: str, interval: bool, level: float) -> Array:
+    """Intervals are made on the log or logit scale of the mean itself, to stay in range."""
+    fit, family, n = new.fit, new.problem.family, len(new.rows)
+    is_chance, least = isinstance(family, Ordinal) or family.support[1] == 1, family.support[0]
+    eta = new.conditional if kind == "conditional" else new.zero
+
+    def means(x: Array) -> Array:
+        return new.marginal(x) if kind == "marginal" else new.means(x, eta(x))
+
+    estimate = np.atleast_2d(means(fit.x))
+    se = np.full(estimate.shape, np.nan)
+    if interval:
+        variance = delta_variance(fit, means)
+        if kind == "conditional" and new.problem.effects.q:
+            at, step = eta(fit.x), 1e-5 * new.problem.unit
+            slope = (new.means(fit.x, at + step) - new.means(fit.x, at - step)) / (2 * step)
+            variance += slope**2 * new.effect_variance(sparse.eye_array(n, format="csr"))
+        se = np.atleast_2d(np.sqrt(variance))
+    reach = normal_limit(level) * se * np.array([-1, 1])[:, None, None]
+    if is_chance:
+        ends = special.expit(special.logit(estimate) + reach / (estimate * (1 - estimate) + 1e-300))
+    else:
+        ends = least + (estimate - least) * np.exp(reach / (estimate - least + 1e-300))
+    return np.vstack([estimate, se, *ends]).T
+
+
+def _uncentred(problem: Problem, eta: Callable[[Array], Array], x: Array) -> Array:
+    return eta(x) + problem.centre @ problem.natural(x)[: problem.p]
 
 
 def _mean_of(family: Density, eta: Callable[[Array], Array], x: Array) -> Array:
@@ -201,7 +175,8 @@ def _table(fit: Solved, newdata: Any, kind: str, offset: Any) -> tuple[pd.DataFr
         raise GlmmError(
             "This fit's offset was an array, so new data need theirs: pass offset=... ."
         )
-    fixed = set(columns_in(sum(model.formula.offsets, model.formula.fixed)))
+    sides: list[Formula | Side] = [model.formula, *model.formula.sides.values()]
+    fixed = {name for side in sides for name in columns_in(sum(side.offsets, side.fixed))}
     groups = {name for term in model.random.labelled for name in term.groups} - fixed
     groups -= {description.id, description.node}
     groups -= {name for bar in model.formula.bars for name in columns_in(bar.effects)}

@@ -29,13 +29,15 @@ BOUNDS = {
     "variance": (0.0, np.inf),
     "correlation": (-1.0, 1.0),
     "range": (0.0, np.inf),
+    "family": (0.0, np.inf),
+    **dict.fromkeys(("threshold", "dispersion", "zero"), (-np.inf, np.inf)),
 }
 
 
 def _units(fit: Solved) -> Array:
     """The natural parameters at an ordinary working point: their typical size."""
     problem = fit.problem
-    return np.abs(problem.natural(np.concatenate([np.zeros(problem.p), problem.effects.start()])))
+    return np.abs(problem.natural(problem.start(np.zeros(problem.p))))
 
 
 class Walk:
@@ -44,13 +46,20 @@ class Walk:
     def __init__(self, fit: Solved, j: int) -> None:
         self.fit, self.j, self.kind = fit, j, fit.problem.kinds[j]
         estimate, se = fit.estimate.params[j], fit.estimate.se[j]
-        unit = _units(fit)[j]
+        unit, self.single = _units(fit)[j], fit.problem.singles.get(j)
         self.centre = self.to_line(estimate)
-        if self.kind == "fixed":
-            self.spread = (
-                se if np.isfinite(se) else float(np.linalg.norm(fit.problem.inverse_root[j]))
-            )
+        if fit.problem.linear[j]:
+            self.spread = se if np.isfinite(se) else np.linalg.norm(fit.problem.jacobian(fit.x)[j])
             self.ends = (-np.inf, np.inf)
+            if self.kind in ("zero", "dispersion"):  # which may be on their way to infinity
+                self.spread = min(self.spread, 10 * np.linalg.norm(fit.problem.jacobian(fit.x)[j]))
+        elif self.single:
+            slope = abs(self.single.jacobian(fit.x[[j]])[0, 0])
+            self.spread = min(se / slope, 1) if np.isfinite(se) else 0.2
+            far = self.single.parameter.sign * max(RUNAWAY, abs(self.centre))
+            self.ends = (min(0, far), max(0, far))
+            if not self.single.vanishes:
+                self.ends = (min(self.centre, 0) - 20, max(self.centre, 0) + 20)
         elif self.kind == "variance":
             floor = np.sqrt(unit) * fit.objective.unit(fit.x).min() / 2
             self.spread = np.sqrt(estimate + se) - self.centre if np.isfinite(se) else floor
@@ -65,10 +74,14 @@ class Walk:
 
     def to_line(self, value: float) -> float:
         """From the parameter to the walk's scale."""
+        if self.single:
+            return float(self.single.parameter.sign * self.single.working(np.array([value]))[0])
         return float({"variance": np.sqrt, "range": np.log}.get(self.kind, float)(value))
 
     def from_line(self, t: float) -> float:
         """And back."""
+        if self.single:
+            return float(self.single.natural(np.array([self.single.parameter.sign * t]))[0])
         return float({"variance": np.square, "range": np.exp}.get(self.kind, float)(t))
 
     def visit(self, t: float) -> float:
@@ -76,15 +89,7 @@ class Walk:
         if t not in self.points:
             usable = [s for s, point in self.points.items() if np.isfinite(point.loglik)]
             nearest = sorted(usable, key=lambda s: abs(s - t))[:2]
-            near = self.points[nearest[0]].params.copy()
-            # Fixed effects follow the held parameter closely, so start them on the line so far.
-            p = self.fit.problem.p
-            if len(nearest) == 2 and abs(t - nearest[0]) <= 3 * abs(nearest[1] - nearest[0]):
-                slope = (self.points[nearest[1]].params - near) / (nearest[1] - nearest[0])
-                near[:p] += slope[:p] * (t - nearest[0])
-            elif self.kind == "fixed" and not self.fit.estimate.singular:
-                pull = self.fit.estimate.vcov[:p, self.j]
-                near[:p] += pull / self.spread**2 * (t - nearest[0])
+            near = self._guess(t, nearest)
             # A fixed sample has no likelihood at a variance of exactly zero.
             floor = 1e-6 * self.spread * isinstance(self.fit.objective, FixedSample)
             self.points[t] = self.holding.best_anywhere(
@@ -92,6 +97,21 @@ class Walk:
             )
             tick("profile")
         return float(np.sqrt(2 * max(self.fit.loglik - self.points[t].loglik, 0)))
+
+    def _guess(self, t: float, nearest: list[float]) -> Array:
+        """Coefficients follow the held parameter closely, so start them on the line so far."""
+        problem, estimate = self.fit.problem, self.fit.estimate
+        last, moving = (
+            self.points[nearest[0]].params,
+            np.isin(problem.kinds, ["fixed", "threshold"]),
+        )
+        near, move = last.copy(), t - nearest[0]
+        if len(nearest) == 2 and abs(move) <= 3 * abs(nearest[1] - nearest[0]):
+            change = self.points[nearest[1]].params[moving] - last[moving]
+            near[moving] += change / (nearest[1] - nearest[0]) * move
+        elif moving[self.j] and not estimate.singular:
+            near[moving] += estimate.vcov[moving, self.j] / self.spread**2 * move
+        return near if np.isfinite(problem.working(near)).all() else last
 
     def along(self, lines: Array) -> list[Point]:
         """The points at each of `lines`, found from the estimate outward."""
@@ -134,12 +154,21 @@ class Walk:
         reach = 3 * z * self.spread
         low, high = (
             self.to_line(limit)
-            if np.isfinite(limit) and (limit or self.kind != "range")
+            if np.isfinite(limit) and (limit or self.kind not in ("range", "family"))
             else self.centre + side * reach
             for side, limit in zip((-1, 1), self.interval(level), strict=True)
         )
         pad = 0.05 * (high - low)
-        return max(low - pad, self.ends[0]), min(high + pad, self.ends[1])
+        return max(low - pad, self.drawn[0]), min(high + pad, self.drawn[1])
+
+    @property
+    def drawn(self) -> tuple[float, float]:
+        """The `ends`, short of a boundary at which the parameter is infinite."""
+        low, high = self.ends
+        if self.single and self.single.vanishes and np.isinf(self.from_line(0)):
+            near = min(0.3 * self.spread, abs(self.centre) or np.inf)
+            return (near, high) if high else (low, -near)
+        return low, high
 
     def _error_at_the_ends(self) -> float:
         """At the outermost points that are high enough to matter."""
@@ -241,7 +270,7 @@ def _checked(values: Any, kind: str, name: str) -> Array:
     low, high = BOUNDS[kind]
     numbers = pd.to_numeric(pd.Series(np.ravel(values)), errors="coerce").to_numpy(float)
     valid = np.isfinite(numbers) & (numbers >= low) & (numbers <= high)
-    if not len(numbers) or not valid.all() or (kind == "range" and not numbers.all()):
+    if not len(numbers) or not valid.all() or (kind in ("range", "family") and not numbers.all()):
         raise GlmmError(f"The values of {name!r} must be finite numbers from {low:g} to {high:g}.")
     return numbers
 

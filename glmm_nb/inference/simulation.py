@@ -8,13 +8,19 @@ import pandas as pd
 from scipy import special
 
 from ..core.arrays import Array, numerics
-from ..core.families import Binomial, Poisson
+from ..core.families.custom import Custom
 from ..fitting.arguments import DEFAULT_SEED, Seed, as_seed, choice, read_params, whole
 from ..fitting.solved import Solved
 from ..model.aster_graph import density_of
 from ..progress import progress_bar
 
 _MAX_CELLS = 200_000_000
+#: For each family with no parameter for its spread, the one that has.
+MORE_SPREAD = {
+    "binomial": "beta_binomial",
+    "poisson": "negative_binomial",
+    "zero_truncated_poisson": "zero_truncated_negative_binomial",
+}
 
 
 def _responses(
@@ -35,13 +41,21 @@ def simulate(fit: Solved, n: int, seed: Seed, params: Any, progress: bool | None
         list(_responses(fit, x, n, np.random.default_rng(as_seed(seed)), progress))
     )
     values, index = fit.model.in_table_order(draws)
-    return pd.DataFrame(values, index=index, columns=[f"sim_{k + 1}" for k in range(n)])
+    names, levels = [f"sim_{k + 1}" for k in range(n)], fit.model.levels
+    if levels is None:
+        return pd.DataFrame(values, index=index, columns=names)
+    if pd.api.types.is_numeric_dtype(levels):
+        return pd.DataFrame(levels.to_numpy()[values.astype(int)], index=index, columns=names)
+    labels = [
+        pd.Categorical.from_codes(codes, levels, ordered=True) for codes in values.T.astype(int)
+    ]
+    return pd.DataFrame(dict(zip(names, labels, strict=True)), index=index)
 
 
 def residuals(fit: Solved, kind: str, n: int = 250, seed: Seed = DEFAULT_SEED) -> pd.Series:
     """See `Fit.residuals`."""
     kind = choice(kind, "kind of residual", ("pearson", "response", "deviance", "quantile"))
-    problem, family = fit.problem, fit.problem.family
+    problem, family = fit.problem, fit.problem.family_at(fit.x)
     y, trials = problem.y, problem.trials
     with numerics():
         eta = _fitted_eta(fit)
@@ -49,7 +63,7 @@ def residuals(fit: Solved, kind: str, n: int = 250, seed: Seed = DEFAULT_SEED) -
         if kind == "response":
             values = (y - mean) / trials
         elif kind == "pearson":
-            values = (y - mean) * np.sqrt(problem.weights / (trials * family.variance(eta)))
+            values = (y - mean) * np.sqrt(problem.weights / family.response_variance(eta, trials))
         elif kind == "quantile":
             values = _quantile(
                 fit, whole(n, "n", 10, 1_000_000), np.random.default_rng(as_seed(seed))
@@ -72,7 +86,11 @@ def overdispersion(fit: Solved) -> dict[str, float]:
         with numerics():
             by_node = density_of(graph).count_residuals(problem.y, _fitted_eta(fit))
         counts = dict(zip(graph.nodes, map(pd.Series, by_node), strict=True))
-    elif isinstance(family, Poisson) or (isinstance(family, Binomial) and problem.trials.max() > 1):
+    elif (
+        family.name in MORE_SPREAD
+        and not isinstance(family, Custom)
+        and (not family.has_trials or problem.trials.max() > 1)
+    ):
         counts = {"": residuals(fit, "pearson")}
     squares = {name: values**2 for name, values in counts.items()}
     return {name: s.mean() for name, s in squares.items() if s.mean() > max(2, 1 + 3 * s.sem())}

@@ -6,15 +6,15 @@ from html import escape
 import numpy as np
 import pandas as pd
 
-from ..core.covariance import Unstructured
-from ..errors import listing
+from ..core.families.density import Density
+from ..core.families.zeros import ExtraZeros
 from ..fitting.solved import Solved
 from ..model.build import OFFSET, WEIGHTS
 from ..model.random_terms import Grouped
-from ..model.table import is_time
+from ..model.table import as_text
 from .display import verbatim
 from .labelled import tidy
-from .simulation import overdispersion
+from .remarks import notes
 
 _METHODS = {
     "mcla": "Monte Carlo likelihood",
@@ -31,41 +31,27 @@ class Summary:
     """Print it for text; a notebook shows it as tables."""
 
     def __init__(self, fit: Solved) -> None:
-        model, table = fit.model, tidy(fit)
-        fixed = table["kind"] == "fixed"
+        problem, table = fit.problem, tidy(fit)
         self._title, self._call = _title(fit), _call(fit)
         self._facts = [
             ("Family", _family(fit)),
             ("Data", _data(fit)),
-            ("Log likelihood", _likelihood(fit)),
+            ("Restricted log likelihood" if problem.reml else "Log likelihood", _likelihood(fit)),
             *([("Sample", _sample(fit))] if fit.tuning.m else []),
         ]
         sections = {
-            "Fixed effects": table[fixed],
-            "Variance components (p is one-sided for a variance)": table[~fixed],
+            "Fixed effects": table.iloc[: problem.p],
+            "Variance components (p is one-sided for a variance)": table.iloc[problem.phi],
+            "Thresholds" if fit.model.levels is not None else "Family parameters": table.iloc[
+                problem.xi
+            ],
         }
         self._tables = {
             title: _formatted(rows).drop(columns=[] if fit.tuning.m else "Monte Carlo error")
             for title, rows in sections.items()
             if len(rows)
         }
-        self._notes = _boundary_notes(fit)
-        self._notes += _dispersion_notes(fit) + _time_notes(fit)
-        if model.aliased:
-            self._notes.append(
-                "Dropped as redundant, given the columns before them: "
-                f"{listing(model.aliased, 30)}."
-            )
-        if not fixed.all() and fit.method in ("laplace", "pql", "pql-fixed-w"):
-            self._notes.append(
-                "This method approximates the likelihood, which biases variances when each group "
-                'holds little information. method="mcla" shows by how much.'
-            )
-        if not fixed.all():
-            self._notes.append(
-                "A z test of a variance is rough. Prefer the likelihood ratio test, gn.anova, and "
-                'confint(method="profile").'
-            )
+        self._notes = notes(fit)
         self._warnings = fit.warnings
 
     def __str__(self) -> str:
@@ -102,6 +88,9 @@ class Summary:
 
 def _title(fit: Solved) -> str:
     aster, mixed = fit.model.description.graph, fit.problem.effects.q
+    if fit.problem.family.quadratic:
+        how = "restricted maximum likelihood (REML)" if fit.problem.reml else "maximum likelihood"
+        return f"Linear {'mixed model' if mixed else 'model'}, by {how}"
     if not mixed:
         return f"{'Aster model' if aster else 'Generalized linear model'}, by maximum likelihood"
     kind = "Aster model with random effects" if aster else "Generalized linear mixed model"
@@ -110,15 +99,19 @@ def _title(fit: Solved) -> str:
 
 
 def _call(fit: Solved) -> str:
-    d, options = fit.model.description, fit.options
+    d, options, family = fit.model.description, fit.options, fit.problem.family
     arguments = {
-        "family": None if d.graph else fit.problem.family.name,
+        "family": None if d.graph else family.name,
+        "link": family.link if _is_chosen(family) else None,
+        "zeros": d.zeros,
+        "dispersion": d.dispersion,
+        "reml": d.reml,
         "random": list(d.random),
         "varcomps_equal": list(d.varcomps_equal or ()),
         "varcomps_names": list(d.varcomps_names or ()),
         "weights": ... if d.weights == WEIGHTS else d.weights,
         "offset": ... if d.offset == OFFSET else d.offset,
-        "method": options.method if fit.problem.effects.q else None,
+        "method": options.method if fit.problem.effects.q and not family.quadratic else None,
         "m": options.m if fit.tuning.m else None,
         "proposal": options.proposal if fit.tuning.m else None,
     }
@@ -127,10 +120,19 @@ def _call(fit: Solved) -> str:
     return f"{'aster' if d.graph else 'glmm'}({', '.join([repr(d.formula), *shown])})"
 
 
+def _is_chosen(family: Density) -> bool:
+    return bool(family.links) and family.link != family.links[0]
+
+
 def _family(fit: Solved) -> str:
     family, model = fit.problem.family, fit.model
     success = f"; {model.success!r} is the success" if model.success else ""
-    return f"{model.description.graph or family.name}, with the {family.link} link{success}"
+    levels = "" if model.levels is None else f"; {' < '.join(map(as_text, model.levels))}"
+    zeros = ""
+    if isinstance(family, ExtraZeros):
+        zeros = " and a hurdle at zero" if family.is_hurdle else " and extra zeros"
+    name = model.description.graph or family.name
+    return f"{name}, with the {family.link} link{zeros}{success}{levels}"
 
 
 def _data(fit: Solved) -> str:
@@ -176,59 +178,9 @@ def _formatted(rows: pd.DataFrame) -> pd.DataFrame:
         ]
         for row in rows.itertuples()
     ]
-    return pd.DataFrame(cells, index=list(rows.index), columns=_HEADINGS)
-
-
-def _dispersion_notes(fit: Solved) -> list[str]:
-    """Counts that vary far more than the family allows make every standard error too small."""
-    return [
-        f"The counts{f' at {node!r}' if node else ''} are overdispersed: they vary {ratio:.3g} "
-        "times as much as the model allows, so the standard errors are too small. Add a random "
-        f"effect for each {'individual' if node else 'row'}."
-        for node, ratio in overdispersion(fit).items()
-    ]
-
-
-def _time_notes(fit: Solved) -> list[str]:
-    """The units of dates and durations, wherever they have a slope."""
-    model, units = fit.model, {"M": "days since 1970-01-01", "m": "days"}
-    slopes = [getattr(term, "encoding", None) for term in model.random.labelled]
-    variables = [v for e in (model.encoding, *slopes) if e for v in e.variables.values()]
-    return [
-        f"{name!r} is counted in {units.get(model.table[name].dtype.kind, 'periods since 1970')}."
-        for name in dict.fromkeys(variable.name for variable in variables)
-        if name in model.table and is_time(model.table[name])
-    ]
-
-
-def _boundary_notes(fit: Solved) -> list[str]:
-    problem, at, notes = fit.problem, fit.estimate, []
-    for name, kind, value, se in zip(fit.names, problem.kinds, at.params, at.se, strict=True):
-        if kind == "variance" and value == 0:
-            notes.append(
-                f"The variance {name!r} is estimated as exactly zero, on the boundary: its groups "
-                "differ no more than chance would make them. It has no standard error; a profile "
-                "interval gives its upper limit."
-            )
-        elif kind == "correlation" and abs(value) > 1 - 1e-7 and np.isnan(se):
-            notes.append(
-                f"The fit is singular: the correlation {name!r} is {value:+.0f}, on the boundary, "
-                "and has no standard error. The data support fewer random effects than the model "
-                "has."
-            )
-        elif kind in ("correlation", "range") and np.isnan(se) and not fit.estimate.singular:
-            cause = "its variance is zero"
-            if kind == "range":
-                cause += ", or it is far below the distances between sites or far beyond them"
-            notes.append(f"The value of {name!r} means nothing here: {cause}.")
-    for structure, own in zip(problem.effects.structures, problem.effects.slices, strict=True):
-        if (
-            isinstance(structure, Unstructured)
-            and not notes
-            and not problem.free(fit.x)[problem.phi][own].all()
-        ):
-            notes.append(
-                "The fit is singular: one of a group's correlated effects is an exact combination "
-                "of the others. The data support fewer random effects than the model has."
-            )
-    return notes
+    table = pd.DataFrame(cells, index=list(rows.index), columns=_HEADINGS)
+    if "df" in rows and rows["df"].notna().any():
+        table.insert(4, "df", [f"{df:.1f}" for df in rows["df"]])
+        return table.rename(columns={"z": "t"})
+    is_tested = ~rows["kind"].isin(["family", "threshold"])
+    return table if is_tested.any() else table.drop(columns=["z", "p"])

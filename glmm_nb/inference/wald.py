@@ -14,18 +14,26 @@ from ..errors import GlmmError, listing, unknown
 from ..fitting.arguments import choice
 from ..fitting.solved import Solved
 from .display import as_written, verbatim
+from .satterthwaite import degrees_of_freedom, joint_degrees_of_freedom
 
 
 @dataclass(frozen=True)
 class WaldTest:
-    """The chi-square `statistic` on `df` degrees of freedom, and a `table` of the contrasts."""
+    """The chi-square `statistic` on `df` degrees of freedom, and a `table` of the contrasts.
+
+    For a fit by REML, `p_value` refers `statistic / df` to an F on `df` and `denominator_df`.
+    """
 
     statistic: float
     df: int
     p_value: float
     table: pd.DataFrame
+    denominator_df: float = np.inf
 
     def _headline(self) -> str:
+        if np.isfinite(self.denominator_df):
+            law = f"F({self.df}, {self.denominator_df:.3g})"
+            return f"Wald test: {law} = {self.statistic / self.df:.4g}, p = {self.p_value:.3g}"
         return f"Wald test: chi2({self.df}) = {self.statistic:.4g}, p = {self.p_value:.3g}"
 
     def __repr__(self) -> str:
@@ -62,7 +70,7 @@ def wald_test(fit: Solved, contrast: Any, value: Any) -> WaldTest:
             "smaller model and compare the two with gn.anova."
         )
     block, weights = np.ix_(used, used), C[:, used]
-    root, values = weights @ estimate.vcov_root[used], C @ estimate.params
+    root, values = weights @ estimate.vcov_root[used], weights @ estimate.params[used]
     se = np.linalg.norm(root, axis=1)
     lengths = np.linalg.norm(weights, axis=1, keepdims=True)
     if not se.all() or np.linalg.matrix_rank(weights / lengths, 1e-10) < len(C):
@@ -80,7 +88,12 @@ def wald_test(fit: Solved, contrast: Any, value: Any) -> WaldTest:
         },
         index=[_label(row, names) for row in C],
     )
-    return WaldTest(statistic, len(C), float(special.chdtrc(len(C), statistic)), as_written(table))
+    p, denominator = special.chdtrc(len(C), statistic), joint_degrees_of_freedom(fit, C)
+    if np.isfinite(denominator):
+        table.insert(5, "df", degrees_of_freedom(fit, C))
+        table["p_value"] = 2 * special.stdtr(table["df"], -np.abs(z))
+        p = special.fdtrc(len(C), denominator, statistic / len(C))
+    return WaldTest(statistic, len(C), float(p), as_written(table), denominator)
 
 
 def _row(contrast: Any, names: list[str], p: int) -> Array:

@@ -82,9 +82,14 @@ def _name(written: str) -> str:
     raise GlmmError(f"{error} For another exponential family, pass a gn.Family.")
 
 
+def takes_zeros(family: Density) -> bool:
+    """Whether a zero can be told to be an extra one."""
+    return not (isinstance(family, Custom | Ordinal) or family.name in ("gaussian", "bernoulli"))
+
+
 def with_zeros(family: Density) -> Density:
     """The family with extra zeros, if it can have them."""
-    if isinstance(family, Custom | Ordinal) or family.name in ("gaussian", "bernoulli"):
+    if not takes_zeros(family):
         raise GlmmError(
             f"The family {family.name!r} cannot take `zeros`, which is for counts, successes out "
             'of several trials, "gamma" and "beta". Leave it out.'

@@ -1,9 +1,20 @@
 """Parameters that no amount of computing could estimate from these data."""
 
+from typing import cast
+
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
+from ..core.arrays import Array
+from ..core.covariance.scalar import Scalar
+from ..core.effects import Effects, Term
 from ..core.families import Binomial
+from ..core.families.binomial import LogitBinomial
+from ..core.families.density import Density
+from ..core.families.ordinal import Ordinal
+from ..core.families.poisson import Poisson
+from ..core.families.zeros import ExtraZeros, ZeroTruncated
 from ..core.problem import Problem
 from ..core.search.recession import find_recession
 from ..errors import GlmmError, listing
@@ -26,7 +37,10 @@ def check_variances(problem: Problem, random: RandomPart) -> list[str]:
             "model's other random terms. That happens when two groupings coincide, or when a "
             "covariate with a random slope never varies within a group. Remove that term."
         )
-    if not (isinstance(problem.family, Binomial) and problem.trials.max() <= 1):
+    if problem.family.quadratic:
+        _check_residual(problem, random)
+    is_binary = isinstance(problem.family, Binomial) and problem.trials.max() <= 1
+    if not (is_binary or isinstance(problem.family, Ordinal)):
         return []
     lonely = [
         labelled.group_name
@@ -36,8 +50,9 @@ def check_variances(problem: Problem, random: RandomPart) -> list[str]:
     if not lonely:
         return []
     cause = (
-        f"Each group of {listing(dict.fromkeys(lonely))} has a single binary row, and one 0 or 1 "
-        "cannot show how much groups vary"
+        f"Each group of {listing(dict.fromkeys(lonely))} has a single "
+        f"{'binary row, and one 0 or 1' if is_binary else 'row, and one rating'} cannot show how "
+        "much groups vary"
     )
     if len(lonely) == len(effects.terms):
         raise GlmmError(
@@ -48,6 +63,47 @@ def check_variances(problem: Problem, random: RandomPart) -> list[str]:
         f"{cause}. Its variance is barely identified: the likelihood has a flat ridge along which "
         "all the estimates grow together. Remove that term, or compare only log likelihoods."
     ]
+
+
+def _check_residual(problem: Problem, random: RandomPart) -> None:
+    """In a normal model the residual is a random effect for each row, and there can be but one."""
+    effects, n = problem.effects, len(problem.y)
+    linear = np.array([s.linear for s in effects.structures for _ in s.kinds], dtype=bool)
+    residual = Effects(n, [Scalar()], [Term(0, sparse.eye_array(n, format="csr"), np.ones(n, int))])
+    keep = np.ones(len(linear), dtype=bool)
+    keep[linear] = independent_columns(
+        np.hstack([residual.signatures(), effects.signatures()[:, linear]])
+    )[1:]
+    if names := [name for name, k in zip(random.names, effects.order, strict=True) if not keep[k]]:
+        raise GlmmError(
+            f"The data cannot identify {listing(names)}: a normal response has a residual variance "
+            "already, and this cannot be told from it. That happens when each group has one row, "
+            "or no more rows than effects. Remove that term."
+        )
+
+
+def separable(problem: Problem) -> tuple[Problem, Array] | None:
+    """A plainer model that separates exactly when this one does, with its rows; None for itself.
+
+    A rating says two things: it is at most its level, and above the one before. A hurdle's zeros
+    say nothing of the coefficients.
+    """
+    y, X = problem.y, problem.X
+    if isinstance(problem.family, Ordinal):
+        count, used = len(problem.own), problem.weights > 0
+        below, above = np.flatnonzero(used & (y < count)), np.flatnonzero(used & (y > 0))
+        rows, family = np.concatenate([below, above]), cast(Density, LogitBinomial())
+        X = np.hstack(
+            [-X[rows], np.eye(count)[np.concatenate([y[below], y[above] - 1]).astype(int)]]
+        )
+        y = np.repeat([1.0, 0.0], [len(below), len(above)])
+    elif isinstance(problem.family, ExtraZeros) and problem.family.is_hurdle:
+        rows, family = np.flatnonzero(y), ZeroTruncated(Poisson())
+        y, X = y[rows], X[rows]
+    else:
+        return None
+    ones = np.ones(len(rows))
+    return Problem(family, y, ones, ones, 0 * ones, X, Effects(len(rows), [], [])), rows
 
 
 def check_recession(

@@ -12,6 +12,7 @@ from ..fit import Fit, solved
 from ..fitting.arguments import check_level, choice, normal_limit
 from ..inference.profiles import Profile, Surface
 from ..scenes import zero_test as zero_scene
+from ..scenes.examples import usual_parameter
 from ..scenes.likelihood import cutoff
 from .sheet import (
     BLUE,
@@ -33,8 +34,9 @@ from .sheet import (
 def profile(result: Fit | Profile, name: str | None = None, *, level: float = 0.95) -> Any:
     """A profile likelihood with its Monte Carlo band. Give a `Profile`, or a fit and a name."""
     if isinstance(result, Fit):
-        result = result.profile(solved(result).names[-1] if name is None else name)
-    table, drop, sheet = result.table, cutoff(check_level(level)), Sheet((1,))
+        result = result.profile(usual_parameter(solved(result)) if name is None else name)
+    table = result.table[np.isfinite(result.table["value"])]  # a boundary may be at infinity
+    drop, sheet = cutoff(check_level(level)), Sheet((1,))
     depth = max(2.5 * drop, 1)
     panel = sheet.panel(
         "Profile likelihood",
@@ -58,7 +60,8 @@ def profile(result: Fit | Profile, name: str | None = None, *, level: float = 0.
         2,
         "dot",
     )
-    panel.points([result.estimate], [0], "estimate", BLUE)
+    if np.isfinite(result.estimate):
+        panel.points([result.estimate], [0], "estimate", BLUE)
     return sheet.figure()
 
 
@@ -163,7 +166,12 @@ def residual_sheet(fit: Fit, kind: str = "quantile") -> Sheet:
     """See `residuals`. At most 3,000 rows are drawn, spread evenly over the residuals' order."""
     values = fit.residuals(kind).to_numpy()
     # Quantile residuals are marginal. Against conditional fits they would show a false trend.
-    fitted = fit.predict(kind="zero" if kind == "quantile" else "conditional").to_numpy()
+    scale, what = (
+        ("response", "mean") if solved(fit).model.levels is None else ("link", "predictor")
+    )
+    fitted = fit.predict(
+        kind="zero" if kind == "quantile" else "conditional", scale=scale
+    ).to_numpy()
     order = np.argsort(values)[: np.isfinite(values).sum()]
     ranks = np.unique(np.linspace(0, len(order) - 1, 3000).round().astype(int))
     normal, shown, sheet = special.ndtri((ranks + 0.5) / len(order)), order[ranks], Sheet((1, 1))
@@ -172,7 +180,7 @@ def residual_sheet(fit: Fit, kind: str = "quantile") -> Sheet:
     panel.points(normal, values[shown], "", faded(BLUE, 0.6), 6)
     panel = sheet.panel(
         "Against the prediction",
-        "mean with no random effects" if kind == "quantile" else "fitted mean",
+        f"{what} with no random effects" if kind == "quantile" else f"fitted {what}",
         "",
     )
     panel.rule("y", 0)

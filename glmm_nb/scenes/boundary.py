@@ -11,12 +11,13 @@ from scipy import special
 
 from ..core.arrays import Array
 from ..core.covariance import Scalar
+from ..core.own import Own
 from ..errors import GlmmError
 from ..fitting.fitter import fit_model, refit
 from ..fitting.solved import Solved
-from ..inference.anova import ChiBar, likelihood_ratio, null_distribution
-from ..inference.chibar import chibar_weights
-from ..inference.nesting import alignment, check_same_likelihood, compare
+from ..inference.comparison.anova import ChiBar, likelihood_ratio, null_distribution
+from ..inference.comparison.chibar import chibar_weights
+from ..inference.comparison.nesting import alignment, check_same_likelihood, compare
 from ..model.submodel import submodel
 from ..progress import tick
 from .examples import by_method
@@ -71,7 +72,10 @@ class Comparison:
                 [d @ rng.normal(size=d.shape[1]) / np.sqrt(np.mean(d.data**2)) for d in designs],
                 axis=0,
             )
-        Q, X = self.small.problem.Q, self.difference.X
+        Q, X = (
+            self.small.problem.Q / self.small.problem.unit,
+            self.difference.X / self.large.problem.unit,
+        )
         added = X - Q @ (Q.T @ X) / len(Q)
         column = added[:, (added**2).sum(0).argmax()]
         return column / column.std() if column.std() > 1e-6 else 0 * column
@@ -79,8 +83,11 @@ class Comparison:
     def statistic(self, size: float, k: int) -> float:
         """From the k-th data set at a size, and both refits. NaN if one failed."""
         null, rng = self.truth.problem, np.random.default_rng([SIZES[size], k])
+        if size and self.difference.added(null):
+            family = self.difference.family_near(null, self.truth.x, 2 * np.log(size))
+            null = replace(null, family=family, own=Own())
         try:
-            y = replace(null, offset=null.offset + size * self._effect(rng)).simulate(
+            y = replace(null, offset=null.offset + size * null.unit * self._effect(rng)).simulate(
                 self.truth.x, rng
             )
             fits = [
@@ -148,9 +155,9 @@ class BoundaryScene:
             self._removals["one variance"] = (0, plain[-1:])
         if len(plain) > 1:
             self._removals["two variances"] = (0, plain[-2:])
-        if problem.p > 1:
+        if problem.p > 1 and not problem.reml:
             self._removals["a fixed effect"] = (1, [])
-        if problem.p > 1 and plain:
+        if problem.p > 1 and plain and not problem.reml:
             self._removals["both at once"] = (1, plain[-1:])
         self.cases = ["the two fits"] if smaller else list(self._removals)
         if not self.cases:

@@ -25,6 +25,10 @@ MODELS = {
     "contraception": ("use ~ age + I(age^2) + urban + livch + (1 | district)", "bernoulli"),
     "grouseticks": ("TICKS ~ C(YEAR) + HEIGHT + (1 | BROOD) + (1 | INDEX)", "poisson"),
     "verbagg": ("r2 ~ Anger + Gender + btype + situ + (1 | id) + (1 | item)", "bernoulli"),
+    "epil": ("y ~ lbase * trt + lage + V4 + (1 | subject)", "negative_binomial"),
+    "sleepstudy": ("Reaction ~ Days + (1 + Days | Subject)", "gaussian"),
+    "wine": ("rating ~ temp + contact + (1 | judge)", "ordinal"),
+    "elections": ("share ~ south * scale(year) + (1 | state)", "beta"),
     "simulated salamanders": ("Mate ~ 0 + Cross + (1 | Female) + (1 | Male)", "bernoulli"),
 }
 
@@ -108,3 +112,8 @@ def with_spread(fit: Solved) -> Array:
             "as (1 | group)."
         )
     return off_the_boundary(fit.objective, fit.x)
+
+
+def usual_parameter(fit: Solved) -> str:
+    """The one to show first: the last of the covariance, or else of the coefficients."""
+    return fit.names[max(fit.problem.phi.stop - 1, 0)]

@@ -7,7 +7,8 @@ import numpy as np
 from scipy import special
 
 from ..core.arrays import Array
-from ..core.families import Binomial, Poisson
+from ..core.families.custom import Custom
+from ..core.families.density import Density
 from ..core.integral.points import Points, default_mixture, draw, grid
 from ..fitting.solved import Solved
 from .one_effect import EffectPicker, Groups
@@ -73,10 +74,10 @@ class IntegralScene:
     def outcomes(self, case: Case) -> list[tuple[float, float | None]]:
         """Each row's count, and its trials if it has any. Empty where a flip would mean nothing."""
         problem, rows = self.picker.problem, self.picker.rows([case.effect])
-        if not isinstance(problem.family, Binomial | Poisson):
+        if not _can_flip(problem.family):
             return []
         y = self.group(case).response.y
-        trials = problem.trials[rows] if isinstance(problem.family, Binomial) else [None] * len(y)
+        trials = problem.trials[rows] if problem.family.support[1] == 1 else [None] * len(y)
         return list(zip(y.tolist(), trials, strict=True))
 
     def group(self, case: Case) -> Groups:
@@ -84,7 +85,7 @@ class IntegralScene:
         group = self._real(case.effect)
         response, flipped = group.response, np.isin(np.arange(len(group.z)), case.flipped)
         other = response.trials - response.y
-        if isinstance(response.family, Poisson):
+        if response.family.support[1] > 1:
             other = response.trials * (response.y == 0)
         return replace(group, response=replace(response, y=np.where(flipped, other, response.y)))
 
@@ -151,3 +152,8 @@ def _integrate(
     t = np.linspace(-4.5, 4.5, 301)
     exact = log_integral(np.sinh(t), np.log(np.cosh(t) * (t[1] - t[0]) / np.sqrt(2 * np.pi)))
     return {k: log_integral(p.z[0, 0], p.log_weight[0]) - exact for k, p in rules.items()}, mode, sd
+
+
+def _can_flip(family: Density) -> bool:
+    """Successes, and counts that may be zero."""
+    return family.support[0] == 0 and not (family.continuous or isinstance(family, Custom))

@@ -22,7 +22,7 @@ _DEEPEST = 200.0  # lower ground than this is not drawn
 
 def window(walk: Walk, count: int = 2) -> Array:
     """Points within three standard errors of the estimate, evenly spaced on the walk's scale."""
-    low, high = np.clip(walk.centre + 3 * walk.spread * np.array([-1, 1]), *walk.ends)
+    low, high = np.clip(walk.centre + 3 * walk.spread * np.array([-1, 1]), *walk.drawn)
     return np.linspace(low, high, count)
 
 

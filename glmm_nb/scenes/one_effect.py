@@ -41,6 +41,7 @@ class Groups:
             tick()
             score, curvature = self.slopes(u)
             precision = curvature + 1 / variance
+            precision = np.where(precision > 0, precision, 1 / variance)  # between two peaks
             step = (score - u / variance) / precision
             length = (step**2 * precision).max()
             if length < 1e-14:
@@ -100,5 +101,8 @@ class EffectPicker:
         column = np.array(effects)[label]
         z = np.asarray(self.Z[rows, column]).ravel()
         return Groups(
-            self.problem.response.take(rows), self.normal.eta[rows] - z * self.u[column], z, label
+            self.problem.response_at(self.x).take(rows),
+            self.normal.eta[rows] - z * self.u[column],
+            z,
+            label,
         )

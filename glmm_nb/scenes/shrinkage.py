@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.families.exponential import Exponential
 from ..fitting.solved import Solved
 from .one_effect import EffectPicker, Groups
 
@@ -68,15 +69,23 @@ class ShrinkageScene:
         """Group k's conditional mode, had its own data pointed to `raw`.
 
         Its responses are replaced by their means at that effect. Only their weighted total enters
-        the likelihood, so any data with that estimate would give the same.
+        the likelihood, so any data with that estimate would give the same. That is true only of an
+        exponential family. For others its likelihood slides along, and keeps its shape.
         """
+        slides = not isinstance(self.groups.response.family, Exponential)
+        finite = np.flatnonzero(np.isfinite(self.unpooled))
+        if slides and len(finite):  # a group with no finite estimate borrows its neighbour's shape
+            k = int(finite[np.abs(finite - k).argmin()])
         rows = np.flatnonzero(self.groups.label == k)
         response, base, z = (
             self.groups.response.take(rows),
             self.groups.base[rows],
             self.groups.z[rows],
         )
-        response = replace(response, y=response.trials * response.family.mean(base + z * raw))
+        if slides:
+            base = base + z * np.nan_to_num(self.unpooled[k] - raw, posinf=0, neginf=0)
+        else:
+            response = replace(response, y=response.trials * response.family.mean(base + z * raw))
         return float(Groups(response, base, z, 0 * rows).mode(np.array([variance]))[0][0])
 
     def view(self, variance: float) -> ShrinkageView:

@@ -117,7 +117,7 @@ class WeightsScene:
         problem, effects, params = self.problem, self.problem.effects, self.problem.natural(x)
         if j < problem.p:
             rows = np.flatnonzero(_touched(problem, shown))
-            response, column = problem.response.take(rows), problem.X[rows, j]
+            response, column = problem.response_at(x).take(rows), problem.X[rows, j]
             Z, base = effects.Z[rows], problem.base(x)[rows]
             information = column @ weighted(response.curvature(base + Z @ np.median(u, 1)), column)
             pieces = np.array_split(u, 1 + u.shape[1] * len(rows) // 1_000_000, axis=1)

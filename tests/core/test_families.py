@@ -79,7 +79,7 @@ def test_derivatives_on_a_branching_forest():
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_the_fast_binomial_kernel_is_right_far_out(dtype):
     eta = np.array([-800, -30, -1, 0, 2, 30, 79, 81, 800], dtype=dtype)
-    cumulant, mean = FAMILIES["bernoulli"].cumulant_and_mean(eta.copy())
+    cumulant, mean = FAMILIES["bernoulli"](None).cumulant_and_mean(eta.copy())
     np.testing.assert_allclose(cumulant, np.logaddexp(0, eta), rtol=1e-6, atol=1e-7)
     np.testing.assert_allclose(mean, special.expit(eta), rtol=1e-6)
 

@@ -8,9 +8,9 @@ from scipy import stats
 
 import glmm_nb as gn
 from glmm_nb.fit import solved
-from glmm_nb.inference.anova import null_distribution
-from glmm_nb.inference.chibar import chibar_weights, simulated_weights
-from glmm_nb.inference.nesting import compare
+from glmm_nb.inference.comparison.anova import null_distribution
+from glmm_nb.inference.comparison.chibar import chibar_weights, simulated_weights
+from glmm_nb.inference.comparison.nesting import compare
 
 LOGLIKS = reference("inference")["salamander_logliks"]
 

@@ -25,6 +25,7 @@ __all__ = [
     "LogitBinomial",
     "Ordinal",
     "Poisson",
+    "ZeroTruncated",
 ]
 
 #: Each makes the family from the name of a link, or from None for its default.

@@ -65,6 +65,7 @@ class ExtraZeros(Density):
 
     def __init__(self, rest: Density) -> None:
         self.rest, self.name, self.link = rest, rest.name, rest.link
+        self.links = rest.links
         self.is_hurdle = rest.continuous or rest.support[0] > 0
         self.support, self.concave = (0.0, rest.support[1]), rest.concave and self.is_hurdle
         self.continuous, self.has_trials = rest.continuous, rest.has_trials

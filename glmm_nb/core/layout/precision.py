@@ -53,7 +53,9 @@ class Factor(NamedTuple):
         B, t, _ = self.top.shape
         if v.ndim == 2:
             tops = self.top @ v[: B * t].reshape(B, t, v.shape[1])
-            return np.vstack([tops.reshape(B * t, v.shape[1]), self.leaf.reshape(-1, 1) * v[B * t :]])
+            return np.vstack(
+                [tops.reshape(B * t, v.shape[1]), self.leaf.reshape(-1, 1) * v[B * t :]]
+            )
         top = apply(self.top, v[: B * t].reshape(B, t)).ravel()
         return np.concatenate([top, self.leaf.ravel() * v[B * t :]]) if self.leaf.size else top
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...errors import listing
 from ...fit import Fit, solved
-from ...inference.chibar import chibar_tail
+from ...inference.comparison.chibar import chibar_tail
 from ...plots.picture import INK, number, percent, shorten
 from ...plots.sheet import GREY, THINGS
 from ...plots.views import boundary as draw

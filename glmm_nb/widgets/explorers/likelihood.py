@@ -10,6 +10,7 @@ import numpy as np
 from ...plots.picture import INK, number, percent
 from ...plots.sheet import THINGS
 from ...plots.views import likelihood as draw
+from ...scenes.examples import usual_parameter
 from ...scenes.landscape import MOST_STEPS, Climb, Landscape
 from ...scenes.likelihood import LikelihoodScene, cutoff
 from ..controls import rerange, slider
@@ -39,7 +40,10 @@ class LikelihoodExplorer(Explorer):
     )
 
     def _build(self) -> dict[str, Any]:
-        scene, names = LikelihoodScene(self._solved), self._solved.names
+        scene, fit = LikelihoodScene(self._solved), self._solved
+        names = [
+            name for name, at in zip(fit.names, fit.estimate.params, strict=True) if np.isfinite(at)
+        ]
         self._scene, self._lands = scene, dict[tuple[str, str], Landscape]()
         self._first_start: tuple[float, float] = (0, 0)
         boxes = {"wald": "Wald's parabola", "slice": "slice: all else held"}
@@ -49,7 +53,9 @@ class LikelihoodExplorer(Explorer):
         return {
             "level": slider("confidence level", 0.95, 0.5, 0.99, 0.01),
             "step": w.IntSlider(description="optimiser's step"),
-            "parameter": w.Dropdown(description="parameter", options=names, value=names[-1]),
+            "parameter": w.Dropdown(
+                description="parameter", options=names, value=usual_parameter(fit)
+            ),
             "second": w.Dropdown(description="contours with", options=others, value=names[0]),
             **{
                 key: w.Checkbox(key in ("wald", "laplace"), description=label)

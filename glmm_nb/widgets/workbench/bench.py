@@ -12,8 +12,9 @@ from ...errors import GlmmError
 from ...fit import Fit, solved
 from ...fitting.arguments import DEFAULT_SEED
 from ...fitting.fitter import fit_model
-from ...inference.anova import compare_fits
+from ...inference.comparison.anova import compare_fits
 from ...model.build import Description, build
+from ...model.family_names import takes_zeros
 from ...model.formulas.syntax import quote
 from ...model.table import as_frame
 from ...plots.results import residual_sheet
@@ -30,7 +31,7 @@ from ..explorers.weights import WeightsExplorer
 from ..job import Progress, notice
 from ..panel import Panel, labelled, row, text
 from .canvas import Canvas
-from .export import Export, python_code
+from .export import Export, arguments, python_code
 from .source import Source, table_html
 
 _EXPLORERS: dict[str, type[Explorer]] = {
@@ -43,6 +44,10 @@ _EXPLORERS: dict[str, type[Explorer]] = {
     "boundary tests": BoundaryExplorer,
 }
 _PICKERS = ("response", "trials", "fixed", "groups")
+_MODEL = (
+    "response", "trials", "family", "link", "zeros", "dispersion", "reml", "method", "fixed",
+    "groups", "formula", "fit",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -51,14 +56,21 @@ class _Kept:
     code: str
     residuals: dict[str, Any]
 
+    @property
+    def label(self) -> str:
+        """What tells it from other fits of the same formula."""
+        given = arguments(self.fit).items()
+        return ", ".join(v if k in ("family", "link", "method") else k for k, v in given)
+
 
 class Workbench(Panel):
     """Choose or upload a table, build a model, fit it, look at it, and take the code away.
 
     `data` is a table to start with. Every fit is kept, in `fits`; `fit` is the one on show.
 
-    Controls: `example`, `path`, `response`, `trials`, `family`, `fixed`, `groups`, `formula`,
-    `method`, `shown`, `explorer`, `compared`, and the buttons `fit` and `compare`.
+    Controls: `example`, `path`, `response`, `trials`, `family`, `link`, `fixed`, `groups`,
+    `formula`, `zeros`, `dispersion`, `reml`, `method`, `shown`, `explorer`, `compared`, and the
+    buttons `fit` and `compare`.
     """
 
     def __init__(self, data: Any = None) -> None:
@@ -72,6 +84,10 @@ class Workbench(Panel):
         c = self.controls = self._source.controls | {
             "response": labelled(w.Dropdown, "response"),
             "family": labelled(w.Dropdown, "family", options=list(FAMILIES)),
+            "link": labelled(w.Dropdown, "link"),
+            "zeros": labelled(w.Text, "extra zeros", placeholder="none, or such as ~ 1"),
+            "dispersion": labelled(w.Text, "dispersion", placeholder="constant, or such as ~ x"),
+            "reml": labelled(w.Checkbox, "by REML"),
             "trials": labelled(w.Dropdown, "out of (trials)"),
             "method": labelled(w.Dropdown, "method", options=METHODS),
             "fixed": labelled(
@@ -94,19 +110,7 @@ class Workbench(Panel):
             "Compare": w.VBox([row([c["compared"], c["compare"]]), self._comparison]),
             "Export": self._export,
         }
-        model = [
-            c[name]
-            for name in (
-                "response",
-                "family",
-                "trials",
-                "method",
-                "fixed",
-                "groups",
-                "formula",
-                "fit",
-            )
-        ]
+        model = [c[name] for name in _MODEL]
         self.children = [
             text("<b>1. Data</b>"), self._source,
             text("<b>2. Model</b>: pick columns, or type the formula"), row(model), progress,
@@ -114,6 +118,8 @@ class Workbench(Panel):
         ]  # fmt: skip
         for name in _PICKERS:
             self._on_change(c[name], self._write_formula)
+        c["family"].observe(lambda _: self._offer(), "value")
+        self._offer()
         self._on_change(c["shown"], self._show)
         self._on_change(c["explorer"], self._explore)
         if data is None:
@@ -157,27 +163,45 @@ class Workbench(Panel):
                 c[name].value = None if single else ()
             c["formula"].value, c["family"].value = MODELS.get(example or "", ("", "bernoulli"))
 
+    def _offer(self) -> None:
+        """Show only the settings that the family has."""
+        c, family = self.controls, FAMILIES[self.controls["family"].value](None)
+        link = c["link"].value if c["link"].options == family.links else family.link
+        c["link"].options, c["link"].value = family.links, link
+        has = {
+            "zeros": takes_zeros(family),
+            "dispersion": family.parameters,
+            "reml": family.quadratic,
+        }
+        for name, offered in has.items():
+            c[name].layout.display = None if offered else "none"
+
+    def _description(self) -> Description:
+        c = self.controls
+        given = {k: c[k].value for k in ("zeros", "dispersion", "reml") if not c[k].layout.display}
+        given = {name: value for name, value in given.items() if value and str(value).strip()}
+        return Description(c["formula"].value, c["family"].value, link=c["link"].value, **given)
+
     def _write_formula(self) -> None:
         response, trials, fixed, groups = (self.controls[name].value for name in _PICKERS)
         left = quote(response) if response is not None else ""
         if trials is not None:
-            left, self.controls["family"].value = (
-                f"cbind({left}, {quote(trials)} - {left})",
-                "binomial",
-            )
+            left = f"cbind({left}, {quote(trials)} - {left})"
+            if self.controls["family"].value != "beta_binomial":
+                self.controls["family"].value = "binomial"
         terms = [*map(quote, fixed), *(f"(1 | {quote(group)})" for group in groups)]
         self.controls["formula"].value = f"{left} ~ {' + '.join(terms) or 1}"
 
     def _fit(self) -> None:
         c, data, source = self.controls, self._data, self._data_code
-        description = Description(c["formula"].value, c["family"].value)
+        description = self._description()
         options = Options(c["method"].value, seed=DEFAULT_SEED)
 
         def work() -> None:
             fit = Fit(fit_model(build(description, data), options))
             self._kept.append(_Kept(fit, python_code(fit, source), residual_sheet(fit).spec()))
             names = [
-                (f"{k + 1}. {kept.fit.formula} ({kept.fit.method})", k)
+                (f"{k + 1}. {kept.fit.formula} ({kept.label})", k)
                 for k, kept in enumerate(self._kept)
             ]
             with self._quietly():

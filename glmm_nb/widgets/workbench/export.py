@@ -3,6 +3,7 @@
 from base64 import b64encode
 from html import escape
 from pathlib import Path
+from typing import Any
 
 import anywidget
 import ipywidgets as w
@@ -26,12 +27,25 @@ def results_csv(fit: Fit) -> bytes:
     )
 
 
+def arguments(fit: Fit) -> dict[str, Any]:
+    """Those of `glmm` that the workbench sets, less any that are left at their defaults."""
+    family, given = solved(fit).problem.family, solved(fit).model.description
+    every = {
+        "family": family.name,
+        "link": family.link != family.links[0] and family.link,
+        "zeros": given.zeros,
+        "dispersion": given.dispersion,
+        "reml": given.reml,
+        "method": fit.method,
+    }
+    return {name: value for name, value in every.items() if value}
+
+
 def python_code(fit: Fit, source: str) -> str:
     """Code that repeats a fit, given the expression that makes its table."""
-    arguments = (
-        f"{fit.formula!r}, data, family={solved(fit).problem.family.name!r}, method={fit.method!r}"
-    )
-    return f"import glmm_nb as gn\n\ndata = {source}\nfit = gn.glmm({arguments})\nfit\n"
+    named = ", ".join(f"{name}={value!r}" for name, value in arguments(fit).items())
+    call = f"gn.glmm({fit.formula!r}, data, {named})"
+    return f"import glmm_nb as gn\n\ndata = {source}\nfit = {call}\nfit\n"
 
 
 class CopyButton(anywidget.AnyWidget):

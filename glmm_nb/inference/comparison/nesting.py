@@ -4,16 +4,21 @@ Names are never compared. Fixed effects are nested if one column span holds the 
 effects are nested if every covariance of eta that the smaller model allows, the larger allows too.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
-from ..core.arrays import Array, Sparse
-from ..core.covariance import Spatial, Unstructured
-from ..core.problem import Problem
-from ..errors import GlmmError, listing
-from ..fitting.solved import Solved
+from ...core.arrays import Array, Sparse
+from ...core.covariance import Spatial, Unstructured
+from ...core.families import FAMILIES
+from ...core.families.density import Density, Parameter
+from ...core.families.ordinal import Ordinal
+from ...core.families.zeros import ExtraZeros
+from ...core.own import Regression
+from ...core.problem import Problem
+from ...errors import GlmmError, listing
+from ...fitting.solved import Solved
 
 _EXACT = ("mcla", "mcla-fixed", "quadrature")
 
@@ -27,15 +32,41 @@ class Difference:
     nuisance: list[Sparse]  # one for each that is not
     X: Array
     irregular: str  # why no chi-bar-square applies, if none does
+    family: Density  # the larger model's
+
+    def added(self, null: Problem) -> list[int]:
+        """Which of the family's parameters are on their boundary under the null."""
+        had = {own.name for own in null.family.parameters}
+        return [k for k, own in enumerate(self.family.parameters) if own.name not in had]
+
+    def family_near(self, null: Problem, x: Array, psi: float) -> Density:
+        """The larger family, as the null at x has it, except for `psi` in each added parameter."""
+        values = list(null.family_at(x).psi)
+        for k in self.added(null):
+            values.insert(k, np.full(len(null.y), psi))
+        return self.family.given(*values)
+
+
+def _is_case_of(small: Density, large: Density) -> bool:
+    """Whether it is the same family, or one that the other reaches on its boundary."""
+    if isinstance(large, ExtraZeros):
+        return _is_case_of(small.rest if isinstance(small, ExtraZeros) else small, large.rest)
+    limits = [FAMILIES[own.limit](large.link) for own in large.parameters if own.limit]
+    return any(small.same_as(family) for family in (large, *limits))
+
+
+def _shown(family: Density) -> str:
+    return f"{family.name} ({family.link} link{', with zeros' * isinstance(family, ExtraZeros)})"
 
 
 def check_comparable(a: Solved, b: Solved) -> None:
     """Refuse fits whose likelihoods are not of the same data in the same sense."""
     pa, pb, graphs = a.problem, b.problem, [fit.model.description.graph for fit in (a, b)]
-    if repr(graphs[0]) != repr(graphs[1]) or not pa.family.same_as(pb.family):
+    if repr(graphs[0]) != repr(graphs[1]) or not _is_case_of(pa.family, pb.family):
         raise GlmmError(
-            f"The fits have different families, {graphs[0] or pa.family.name} and "
-            f"{graphs[1] or pb.family.name}, so neither is a special case of the other."
+            f"The fits have different families, {graphs[0] or _shown(pa.family)} and "
+            f"{graphs[1] or _shown(pb.family)}, and the one with fewer parameters is no special "
+            "case of the other. Compare their `aic` instead."
         )
     order = alignment(a, b)
     if not (np.array_equal(pa.y, pb.y[order]) and np.array_equal(pa.trials, pb.trials[order])):
@@ -48,7 +79,9 @@ def check_comparable(a: Solved, b: Solved) -> None:
 
 def check_same_likelihood(fits: list[Solved]) -> None:
     """Refuse a mix of approximations. A model without random effects is always exact."""
-    methods = [fit.method for fit in fits if fit.problem.effects.q]
+    if len({fit.problem.reml for fit in fits}) > 1:
+        raise GlmmError("Some of the fits are by REML and some are not. Fit all with reml=False.")
+    methods = [f.method for f in fits if f.problem.effects.q and not f.problem.family.quadratic]
     if len({"exact" if method in _EXACT else method for method in methods}) > 1:
         raise GlmmError(
             f"The fits use different kinds of likelihood ({listing(dict.fromkeys(methods))}), so "
@@ -76,7 +109,8 @@ def alignment(a: Solved, b: Solved) -> Array:
 
 def _blur(problem: Problem) -> float:
     """The rounding error in Q."""
-    return 1e-15 * float((np.abs(problem.X).max(0) @ np.abs(problem.inverse_root)).max(initial=0))
+    sizes = np.abs(problem.X).max(0) @ np.abs(problem.inverse_root) / problem.unit
+    return 1e-15 * float(sizes.max(initial=0))
 
 
 def _coordinates(basis: Array, columns: Array, blur: float = 0) -> tuple[Array, Array]:
@@ -104,14 +138,23 @@ def compare(small: Solved, large: Solved) -> Difference:
             f"the second cannot express {listing(np.array(small.model.fixed_names)[outside])}"
         )
     shift = null.offset - full.offset[order]
+    shift -= shift.mean() * isinstance(null.family, Ordinal)  # the thresholds take up a constant
     if np.abs(shift).max() > 1e-9 and _coordinates(full.Q[order], shift[:, None])[1].any():
         raise not_nested("their offsets differ")
+
+    if null.reml and full.reml and not _same_fixed_part(null, full):
+        raise GlmmError(
+            "REML likelihoods can be compared only when the fixed effects are the same, and coded "
+            "alike. Fit both with reml=False, or use the t tests of the summary."
+        )
+    if lacking_part := _lacking_part(null, full, order):
+        raise not_nested(f"the second cannot express its formula for {lacking_part}")
 
     # An arbitrary covariance of the smaller model, in the larger's basis.
     effects, Z = full.effects, full.effects.Z[order]
     solved, outside = _coordinates(effects.signatures(order), null.effects.signatures())
     if outside.any():
-        lacking = np.array(small.names[null.p :])[outside[null.effects.order]]
+        lacking = np.array(small.names[null.phi])[outside[null.effects.order]]
         raise not_nested(f"the second cannot express the random term {listing(lacking)}")
     generic = null.effects.kinds[np.argsort(null.effects.order)] == "variance"
     entries, touched = solved @ generic, np.abs(solved).sum(1) > 0
@@ -150,4 +193,39 @@ def compare(small: Solved, large: Solved) -> Difference:
             f"{small.formula!r} and {large.formula!r} are the same model, so there is nothing to "
             "test."
         )
-    return Difference(added - len(tested), tested, nuisance, full.Q[order], irregular)
+    difference = Difference(0, tested, nuisance, full.Q[order], irregular, full.family)
+    for k in (vanished := difference.added(null)):
+        if isinstance(full.own.parts[k], Regression):
+            irregular = (
+                f"{_argument(full.family.parameters[k])} has terms that mean nothing under the null"
+            )
+    return replace(difference, interior=added - len(tested) - len(vanished), irregular=irregular)
+
+
+def _same_fixed_part(null: Problem, full: Problem) -> bool:
+    """Given that one span holds the other. Rescaling a column would shift the likelihood."""
+    volumes = [np.linalg.slogdet(problem.root * problem.unit)[1] for problem in (null, full)]
+    return null.p == full.p and bool(np.ptp(volumes) < 1e-6)
+
+
+def _argument(parameter: Parameter) -> str:
+    return "`zeros`" if parameter.name == "zero" else "`dispersion`"
+
+
+def _lacking_part(null: Problem, full: Problem, order: Array) -> str:
+    """The argument, if any, whose formula in the smaller model is beyond that in the larger."""
+
+    def design(problem: Problem, parameter: Parameter) -> tuple[Array, Array]:
+        names = [own.name for own in problem.family.parameters]
+        part, n = problem.own.parts[names.index(parameter.name)], len(problem.y)
+        return (
+            (part.Q, part.offset)
+            if isinstance(part, Regression)
+            else (np.ones((n, 1)), np.zeros(n))
+        )
+
+    for parameter in null.family.parameters:
+        (inner, offset), (outer, other) = design(null, parameter), design(full, parameter)
+        if _coordinates(outer[order], np.column_stack([inner, offset - other[order]]))[1].any():
+            return _argument(parameter)
+    return ""

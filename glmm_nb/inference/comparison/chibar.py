@@ -7,16 +7,21 @@ Liang 1987). The weight of each j depends on the estimates' correlation.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse, special
 
-from ..core.arrays import Array, Sparse, derivative, outer
-from ..core.families.exponential import Exponential
-from ..core.families.response import weighted
-from ..core.integral.conditional import conditional
-from ..core.problem import Problem
-from ..progress import tick
+from ...core.arrays import Array, Sparse, derivative, outer
+from ...core.families.exponential import Exponential
+from ...core.families.response import Response, weighted
+from ...core.integral.conditional import conditional
+from ...core.problem import Problem
+from ...progress import tick
+from .nesting import Difference
+
+_DATA_SETS = 500  # which put the weights within about 0.01
+_NEAR_NULL = -16.0  # a psi next to its boundary
 
 
 def chibar_weights(covariance: Array) -> Array:
@@ -80,7 +85,7 @@ def expected_information(null: Problem, x: Array, X: Array, designs: Sequence[Sp
             variances[j] += [((other.T @ weighted(W, rest)) ** 2).sum() / 2 for other in designs]
     family = null.family
     if not isinstance(family, Exponential) or family.width > 1:
-        return variances  # the normal term alone
+        return variances  # aster: the normal term alone
     loaded, X = (null.weights * null.trials)[:, None] * loads, np.linalg.qr(X)[0]
     third = family.third(normal.eta)[:, None] * loaded
     fourth = derivative(family.third, normal.eta)[:, None] * loaded
@@ -90,3 +95,31 @@ def expected_information(null: Problem, x: Array, X: Array, designs: Sequence[Sp
         variances + loads.T @ fourth / 4 - cross.T @ np.linalg.solve(X.T @ weighted(W, rest), cross)
     )
     return exact if np.linalg.eigvalsh(exact).min() > 0 else variances
+
+
+def simulated_information(null: Problem, x: Array, difference: Difference) -> Array:
+    """The same for any family: the covariance of the scores, over data simulated from the null.
+
+    Those under test come first. They are taken at the conditional mode, so as above this is exact
+    if the null is a GLM, and first order otherwise.
+    """
+    rng, added = np.random.default_rng(0), difference.added(null)
+    family, everything = difference.family_near(null, x, _NEAR_NULL), np.arange(len(null.y))
+    designs = [(d.T, d.power(2).sum(1)) for d in difference.tested + difference.nuisance]
+    scores = []
+    for _ in range(_DATA_SETS):
+        tick()
+        y = null.simulate(x, rng)
+        eta = conditional(replace(null, y=y), x).eta
+        response = Response(family, y, null.trials, null.weights)
+        r, W = response.at(eta)[1], response.curvature(eta)[:, 0]
+        variances = [np.sum((Zt @ r) ** 2) - W @ loads for Zt, loads in designs]
+        psi_ = (
+            family.to_psi(y, response.own_slopes(eta)[0]) if family.psi else np.zeros((0, len(y)))
+        )
+        scores.append([*psi_[added].sum(1), *variances, *(r @ difference.X)])
+        if null.own:
+            scores[-1] += [
+                *null.own.pull_back(x[null.xi], np.delete(psi_, added, 0), everything).sum(0)
+            ]
+    return np.cov(scores, rowvar=False)

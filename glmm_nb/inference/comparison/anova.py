@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Array, numerics
-from ..errors import GlmmError, listing
-from ..fitting.arguments import Seed
-from ..fitting.solved import Solved
-from ..progress import progress_bar
-from .bootstrap import bootstrap
-from .chibar import chibar_tail, chibar_weights, expected_information
+from ...core.arrays import Array, numerics
+from ...core.families.exponential import Exponential
+from ...errors import GlmmError, listing
+from ...fitting.arguments import Seed
+from ...fitting.solved import Solved
+from ...progress import progress_bar
+from ..bootstrap import bootstrap
+from .chibar import chibar_tail, chibar_weights, expected_information, simulated_information
 from .nesting import Difference, check_same_likelihood, compare
 
 _USE_BOOTSTRAP = 'Use gn.anova(..., method="bootstrap").'
@@ -45,16 +46,19 @@ def null_distribution(small: Solved, difference: Difference) -> ChiBar:
             f"The statistic has no chi-square mixture here: {difference.irregular}. "
             f"{_USE_BOOTSTRAP}"
         )
-    k = len(difference.tested)
+    null, added = small.problem, difference.added(small.problem)
+    k = len(difference.tested) + len(added)
     covariance = np.eye(k)
     if k > 1:
         with numerics(), progress_bar("Expected information"):
-            designs = difference.tested + difference.nuisance
-            information = expected_information(small.problem, small.x, difference.X, designs)
-            scale = np.sqrt(np.diag(information))
-            covariance = np.linalg.pinv(information / np.outer(scale, scale), hermitian=True)[
-                :k, :k
-            ]
+            if isinstance(difference.family, Exponential):
+                designs = difference.tested + difference.nuisance
+                information = expected_information(null, small.x, difference.X, designs)
+            else:
+                information = simulated_information(null, small.x, difference)
+            scale = np.sqrt(np.diag(information)) + 1e-150
+            inverse = np.linalg.pinv(information / np.outer(scale, scale), hermitian=True)
+            covariance = inverse[:k, :k]
     return ChiBar(difference.interior, chibar_weights(covariance), covariance)
 
 
@@ -104,8 +108,9 @@ def compare_fits(
         doubts += _doubts(small, large, asymptotic=resampling is None)
         rows.append(row)
 
+    families = {fit.problem.family.name for fit in ordered}
     models = pd.DataFrame({
-        "model": [_describe(fit) for fit in ordered],
+        "model": [_describe(fit, len(families) > 1) for fit in ordered],
         "parameters": [len(fit.names) for fit in ordered],
         "loglik": [fit.loglik for fit in ordered],
         "aic": [fit.aic for fit in ordered],
@@ -113,13 +118,17 @@ def compare_fits(
     return pd.concat([models, pd.DataFrame(rows, columns=list(rows[1]))], axis=1), doubts
 
 
-def _describe(fit: Solved) -> str:
+def _describe(fit: Solved, with_family: bool) -> str:
     description = fit.model.description
     ties = f"; equal {list(description.varcomps_equal)}" if description.varcomps_equal else ""
+    family = f"; {fit.problem.family.name}" * with_family
+    sides = {"dispersion": description.dispersion, "zeros": description.zeros}
     return (
         fit.formula
         + (f"; random {', '.join(description.random)}" if description.random else "")
         + ties
+        + family
+        + "".join(f"; {key} {text}" for key, text in sides.items() if text)
     )
 
 

@@ -1,0 +1,118 @@
+"""A fitted model on any rows: its linear predictor and its means, as functions of x."""
+
+import numpy as np
+import pandas as pd
+from scipy import sparse, special
+
+from ..core.arrays import Array, Sparse
+from ..core.families.custom import Custom
+from ..core.families.density import Density
+from ..core.families.ordinal import Ordinal
+from ..core.integral.conditional import conditional
+from ..errors import GlmmError
+from ..fitting.solved import Solved
+from ..model.build import total_offset
+from ..model.family_part import reaches_eta
+from ..model.redundancy import estimable
+from ..model.table import take
+
+
+class NewRows:
+    """The model's matrices for some rows."""
+
+    def __init__(self, fit: Solved, rows: pd.DataFrame) -> None:
+        model = fit.model
+        self.fit, self.rows, self.problem = fit, rows, fit.problem
+        self.X = model.encoding.apply(rows)
+        self.own = model.family.on(rows)
+        self.Q = (self.X[:, model.kept] - self.problem.centre) @ self.problem.inverse_root
+        self.offset = total_offset(model.description, model.formula, rows)
+
+    def unknowable(self) -> Array:
+        """The rows whose prediction would depend on which redundant columns were dropped."""
+        model = self.fit.model
+        if model.spanning.all():
+            return np.zeros(len(self.rows), dtype=bool)
+        fitted = model.encoding.apply(take(model.table, model.rows))
+        telling = self.problem.response.informative & reaches_eta(
+            self.problem.family, self.problem.y
+        )
+        return ~estimable(fitted[telling], model.spanning, self.X)
+
+    def random(self, x: Array) -> tuple[Sparse, Sparse]:
+        """Z over the fitted effects, and a root of the rows' marginal covariance."""
+        effects, phi = self.problem.effects, x[self.problem.phi]
+        pairs = [(sparse.csr_array((len(self.rows), 0)),) * 2] + [
+            labelled.extend(
+                self.rows, effects.structures[j := term.structure], phi[effects.slices[j]]
+            )
+            for labelled, term in zip(self.fit.model.random.labelled, effects.terms, strict=True)
+        ]
+        Z, root = (sparse.hstack(part, format="csr") for part in zip(*pairs, strict=True))
+        return Z, root
+
+    def zero(self, x: Array) -> Array:
+        """eta with no random effects."""
+        return self.offset + self.Q @ x[: self.problem.p]
+
+    def conditional(self, x: Array) -> Array:
+        """eta at the conditional modes."""
+        return self.zero(x) + self.random(x)[0] @ self.fit.objective.mode_of_u(x)
+
+    def family(self, x: Array) -> Density:
+        """With these rows' values of its own parameters."""
+        return self.problem.family.given(*self.own.psi(x[self.problem.xi], len(self.rows)))
+
+    def means(self, x: Array, eta: Array) -> Array:
+        """(n,) the mean; for an ordinal response, (levels, n) the chance of each level."""
+        family = self.family(x)
+        return family.chances(eta) if isinstance(family, Ordinal) else family.mean(eta)
+
+    def marginal(self, x: Array) -> Array:
+        """`means`, averaged over the random effects."""
+        family, eta, root = self.problem.family, self.zero(x), self.random(x)[1]
+        if family.width > 1:
+            return _simulated_mean(family, eta, root)
+        variance = root.power(2).sum(1)
+        if (
+            family.link == "log"
+            and "truncated" not in family.name
+            and not isinstance(family, Custom)
+        ):
+            return self.means(x, eta + variance / 2)
+        if family.link == "inverse" and family.positive_eta and variance.any():
+            raise GlmmError(
+                "With the inverse link the mean has no finite average over groups. Use "
+                'kind="zero", or fit with link="log".'
+            )
+        # An even grid: Gauss-Hermite converges slowly for a logistic curve and a large variance.
+        z, total, mass = np.linspace(-9, 9, 181), np.zeros(1), np.zeros(1)
+        for k, weight in zip(z, special.softmax(-(z**2) / 2), strict=True):
+            at = eta + k * np.sqrt(variance)
+            inside = (at > 0) | (not family.positive_eta)
+            total, mass = (
+                total + np.where(inside, weight * self.means(x, at), 0),
+                mass + weight * inside,
+            )
+        return total / mass
+
+    def effect_variance(self, mixing: Sparse) -> Array:
+        """The variance of `mixing @ eta` given the data: fitted effects, and any that are new."""
+        normal = conditional(self.problem, self.fit.x)
+        Z, root = (mixing @ part for part in self.random(self.fit.x))
+        known = Z @ normal.A
+        new = np.maximum(root.power(2).sum(1) - known.power(2).sum(1), 0)
+        chunks = [
+            (known[at : at + 2000] @ normal.T).power(2).sum(1) for at in range(0, len(new), 2000)
+        ]
+        return new + np.concatenate(chunks)
+
+
+def _simulated_mean(family: Density, eta: Array, root: Sparse) -> Array:
+    """For aster models, whose nodes share effects: 4,096 fixed, stratified draws of each effect."""
+    rng, total = np.random.default_rng(0), np.zeros(len(eta))
+    for offset in (np.arange(32) + 0.5) / 32:
+        z = special.ndtri((np.arange(128) + offset) / 128)
+        draws = rng.permuted(np.tile(z, (root.shape[1], 1)), axis=1)
+        total += family.mean(eta[:, None] + root @ draws).mean(1) / 32
+    return total

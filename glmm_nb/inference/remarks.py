@@ -1,0 +1,126 @@
+"""The notes under a summary: what is unusual about a fit, without being a reason to doubt it."""
+
+import re
+
+import numpy as np
+
+from ..core.covariance.unstructured import Unstructured
+from ..errors import listing
+from ..fitting.solved import Solved
+from ..model.table import is_time
+from .simulation import MORE_SPREAD, overdispersion
+
+_VANISHED = 9  # a psi this far below its usual value has, in effect, reached its boundary
+
+
+def notes(fit: Solved) -> list[str]:
+    """In order of importance."""
+    problem, given = fit.problem, fit.model.description
+    found = _boundary_notes(fit) + _family_notes(fit) + _dispersion_notes(fit) + _time_notes(fit)
+    if re.fullmatch(r"\W*Gamma\W*", str(given.family)) and not given.link:
+        found.append('The link is the log. R\'s Gamma takes link="inverse" unless told otherwise.')
+    if fit.model.aliased:
+        found.append(
+            "Dropped as redundant, given the columns before them: "
+            f"{listing(fit.model.aliased, 30)}."
+        )
+    if len(problem.effects.kinds):
+        if fit.method in ("laplace", "pql", "pql-fixed-w") and not problem.family.quadratic:
+            found.append(
+                "This method approximates the likelihood, which biases variances when each group "
+                'holds little information. method="mcla" shows by how much.'
+            )
+        found.append(
+            "A z test of a variance is rough. Prefer the likelihood ratio test, gn.anova, and "
+            'confint(method="profile").'
+        )
+    return found
+
+
+def _family_notes(fit: Solved) -> list[str]:
+    """The family's own parameters on their boundary, in all rows or in some."""
+    problem, found = fit.problem, []
+    psis, free = problem.family_at(fit.x).psi, problem.free(fit.x)[problem.xi]
+    for k, own in enumerate(problem.family.parameters):
+        at, is_zero = problem.own.slices[k], own.name == "zero"
+        names, values = fit.names[problem.xi][at], fit.estimate.params[problem.xi][at]
+        vanished = psis[k] < problem.own.parts[k].usual - _VANISHED
+        certain = is_zero & (psis[k] > _VANISHED)
+        lack = "no extra zeros" if is_zero else f"no more variation than {own.limit} allows"
+        if not free[at].all():
+            value = {0: "exactly zero", np.inf: "infinite", -np.inf: "minus infinity"}[values[0]]
+            found.append(
+                f"{names[0]!r} is estimated as {value}, on the boundary: the data show {lack}, so "
+                "this is that simpler model's fit. It has no standard error; a profile interval "
+                "gives its other limit."
+            )
+        elif own.limit and (count := (vanished | certain).sum()):
+            found.append(
+                f"In {count:,} of {len(vanished):,} rows the data show {lack}"
+                f"{', or nothing else' * bool(certain.any())}. That is the boundary, so some of "
+                f"{listing(names, 4)} are on their way to infinity, and their values and standard "
+                "errors mean nothing. The rest of the fit stands."
+            )
+        elif own.name == "residual" and vanished.all() and problem.effects.q:
+            found.append(
+                "The residual variance is next to zero, its boundary: the random effects account "
+                "for nearly all of the variation."
+            )
+    return found
+
+
+def _dispersion_notes(fit: Solved) -> list[str]:
+    """Counts that vary far more than the family allows make every standard error too small."""
+    family = MORE_SPREAD.get(fit.problem.family.name)
+    cure = f'Use family="{family}", or add' if family else "Add"
+    return [
+        f"The counts{f' at {node!r}' if node else ''} are overdispersed: they vary {ratio:.3g} "
+        f"times as much as the model allows, so the standard errors are too small. {cure} a random "
+        f"effect for each {'individual' if node else 'row'}."
+        for node, ratio in overdispersion(fit).items()
+    ]
+
+
+def _time_notes(fit: Solved) -> list[str]:
+    """The units of dates and durations, wherever they have a slope."""
+    model, units = fit.model, {"M": "days since 1970-01-01", "m": "days"}
+    slopes = [getattr(term, "encoding", None) for term in model.random.labelled]
+    variables = [v for e in (model.encoding, *slopes) if e for v in e.variables.values()]
+    return [
+        f"{name!r} is counted in {units.get(model.table[name].dtype.kind, 'periods since 1970')}."
+        for name in dict.fromkeys(variable.name for variable in variables)
+        if name in model.table and is_time(model.table[name])
+    ]
+
+
+def _boundary_notes(fit: Solved) -> list[str]:
+    problem, at, notes = fit.problem, fit.estimate, []
+    for name, kind, value, se in zip(fit.names, problem.kinds, at.params, at.se, strict=True):
+        if kind == "variance" and value == 0:
+            notes.append(
+                f"The variance {name!r} is estimated as exactly zero, on the boundary: its groups "
+                "differ no more than chance would make them. It has no standard error; a profile "
+                "interval gives its upper limit."
+            )
+        elif kind == "correlation" and abs(value) > 1 - 1e-7 and np.isnan(se):
+            notes.append(
+                f"The fit is singular: the correlation {name!r} is {value:+.0f}, on the boundary, "
+                "and has no standard error. The data support fewer random effects than the model "
+                "has."
+            )
+        elif kind in ("correlation", "range") and np.isnan(se) and not fit.estimate.singular:
+            cause = "its variance is zero"
+            if kind == "range":
+                cause += ", or it is far below the distances between sites or far beyond them"
+            notes.append(f"The value of {name!r} means nothing here: {cause}.")
+    for structure, own in zip(problem.effects.structures, problem.effects.slices, strict=True):
+        if (
+            isinstance(structure, Unstructured)
+            and not notes
+            and not problem.free(fit.x)[problem.phi][own].all()
+        ):
+            notes.append(
+                "The fit is singular: one of a group's correlated effects is an exact combination "
+                "of the others. The data support fewer random effects than the model has."
+            )
+    return notes
