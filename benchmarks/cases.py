@@ -10,7 +10,10 @@ from scipy import special
 
 import glmm_nb as gn
 
-REFERENCE = json.loads((Path(__file__).parent.parent / "tests/reference/glmm.json").read_text())
+REFERENCE, FAMILIES, GAUSSIAN = (
+    json.loads((Path(__file__).parent.parent / f"tests/reference/{name}.json").read_text())
+    for name in ("glmm", "families", "gaussian")
+)
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,7 @@ class Case:
     peers: tuple = ("glmer", "glmmTMB", "GPBoost", "statsmodels")
     method: str = "mcla"
     exact: list = field(default_factory=list)
+    options: dict = field(default_factory=dict)  # further arguments of gn.glmm
 
 
 def published(name, target, *peers, method="mcla"):
@@ -58,6 +62,13 @@ CASES = {
         "crossed", "y ~ x + (1 | a) + (1 | b)", "bernoulli", 1, ALL[:3], "laplace"
     ),
 }
+for name, case in list(FAMILIES.items())[1:]:
+    options = dict(case["options"])
+    peer = "clmm" if (family := options.pop("family")) == "ordinal" else "glmmTMB"
+    CASES[name] = Case(case["data"], case["formula"], family, 1, (peer,), options=options)
+for name in ("sleepstudy", "penicillin", "dyestuff2"):
+    formula = GAUSSIAN[name]["formula"]
+    CASES[f"{name}, REML"] = Case(name, formula, "gaussian", 1, ("lmer",), options={"reml": True})
 
 
 def table(name):
@@ -72,17 +83,15 @@ def table(name):
         return _binary(
             rng, a=(rng.integers(2000, size=50_000), 1), b=(rng.integers(200, size=50_000), 0.5)
         )
-    if name == "murder":
-        return external_csv(name)
-    return gn.datasets.load(name)
+    return gn.datasets.load(name) if name in gn.datasets.catalog().index else external_csv(name)
 
 
 def external_csv(name):
     """A table that is used for checks only, and so has no loader."""
-    path = Path(__file__).parent.parent.parent / "shared/data/external" / f"{name}.csv"
-    if not path.exists():
-        raise gn.GlmmError(f"../shared/data/external/{name}.csv is absent")
-    return pd.read_csv(path)
+    paths = list((Path(__file__).parent.parent.parent / "shared/data").glob(f"*/{name}.csv"))
+    if not paths:
+        raise gn.GlmmError(f"{name}.csv is not in ../shared/data")
+    return pd.read_csv(paths[0])
 
 
 def _binary(rng, **groups):

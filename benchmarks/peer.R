@@ -1,26 +1,50 @@
-# Rscript peer.R PEER FILE FORMULA FAMILY: prints median seconds, peak MB, then the estimates.
+# Rscript peer.R PEER FILE FORMULA FAMILY [KEY=VALUE ...]
+# Prints median seconds, peak MB, then the estimates.
 arguments <- commandArgs(trailingOnly = TRUE)
 peer <- arguments[1]
 invisible(Sys.setlocale("LC_COLLATE", "C"))
 data <- read.csv(arguments[2], stringsAsFactors = TRUE)
 formula <- as.formula(gsub("C(", "factor(", arguments[3], fixed = TRUE))
-family <- if (arguments[4] == "poisson") poisson else binomial
+option <- function(key, default) {
+  given <- grep(paste0("^", key, "="), arguments[-(1:4)], value = TRUE)
+  if (length(given)) sub("^[a-z]*=", "", given) else default
+}
+family <- switch(arguments[4],
+  poisson = poisson(), gamma = Gamma("log"), gaussian = gaussian(), beta = glmmTMB::beta_family(),
+  negative_binomial = glmmTMB::nbinom2(), nbinom1 = glmmTMB::nbinom1(),
+  zero_truncated_negative_binomial = glmmTMB::truncated_nbinom2(),
+  beta_binomial = glmmTMB::betabinomial(), binomial(option("link", "logit"))
+)
+if (peer == "clmm") {
+  for (name in c(all.vars(formula[[2]]), sapply(lme4::findbars(formula), function(bar) deparse(bar[[3]]))))
+    data[[name]] <- factor(data[[name]])
+}
 
 run <- function() {
-  fit <- suppressMessages(suppressWarnings(
-    if (peer == "glmmTMB") glmmTMB::glmmTMB(formula, data, family)
-    else lme4::glmer(formula, data, family, nAGQ = if (peer == "glmer") 1 else 25)
-  ))
+  fit <- suppressMessages(suppressWarnings(switch(peer,
+    glmmTMB = glmmTMB::glmmTMB(formula, data, family, ziformula = as.formula(option("zeros", "~ 0")),
+                               dispformula = as.formula(option("dispersion", "~ 1"))),
+    clmm = ordinal::clmm(formula, data = data),
+    lmer = lme4::lmer(formula, data),
+    lme4::glmer(formula, data, family, nAGQ = if (peer == "glmer") 1 else 25)
+  )))
   suppressWarnings(vcov(fit))
   fit
 }
-first <- system.time(fit <- run())[["elapsed"]]
-seconds <- if (first > 20) first else median(replicate(
-  if (first > 4) 3 else 7, system.time(run())[["elapsed"]]
-))
+timed <- function() {
+  start <- Sys.time()
+  fit <<- run()
+  as.numeric(Sys.time() - start, units = "secs")
+}
+first <- timed()
+seconds <- if (first > 20) first else median(replicate(if (first > 4) 3 else 15, timed()))
 
-part <- function(x) if (peer == "glmmTMB") x$cond else x
-groups <- sapply(lme4::findbars(formula), function(bar) deparse(bar[[3]]))
-variances <- unlist(lapply(part(lme4::VarCorr(fit))[groups], diag))
+estimates <- NULL
+if (peer != "clmm") {
+  part <- function(x) if (peer == "glmmTMB") x$cond else x
+  groups <- sapply(lme4::findbars(formula), function(bar) deparse(bar[[3]]))
+  variances <- unlist(lapply(part(lme4::VarCorr(fit))[groups], diag))
+  estimates <- c(part(lme4::fixef(fit)), variances)
+}
 peak <- grep("VmHWM", readLines("/proc/self/status"), value = TRUE)
-cat(seconds, as.numeric(gsub("\\D", "", peak)) / 1024, part(lme4::fixef(fit)), variances, "\n")
+cat(seconds, as.numeric(gsub("\\D", "", peak)) / 1024, estimates, "\n")

@@ -23,10 +23,11 @@ ONE_THREAD = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
 def measure(tool, path, case):
-    in_r = tool.startswith(("glmer", "glmmTMB"))
+    in_r = tool.startswith(("glmer", "glmmTMB", "clmm", "lmer"))
     program = ["Rscript", HERE / "peer.R"] if in_r else [sys.executable, HERE / "worker.py"]
     try:
         command = [*program, tool, path, case.formula, case.family]
+        command += [f"{key}={value}" for key, value in case.options.items()]
         line = subprocess.run(
             command, env=ONE_THREAD, capture_output=True, text=True, check=True, timeout=600
         ).stdout.splitlines()[-1]

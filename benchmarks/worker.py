@@ -21,7 +21,7 @@ def median_seconds(run):
 
     first, result = timed()
     return (
-        first if first > 20 else np.median([timed()[0] for _ in range(3 if first > 4 else 7)])
+        first if first > 20 else np.median([timed()[0] for _ in range(3 if first > 4 else 15)])
     ), result
 
 
@@ -29,10 +29,10 @@ def peak_megabytes():
     return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
 
 
-def ours(formula, data, family, method):
+def ours(formula, data, family, method, options):
     import glmm_nb as gn
 
-    fit = gn.glmm(formula, data, family, method=method, progress=False)
+    fit = gn.glmm(formula, data, family, method=method, progress=False, **options)
     return {
         "params": list(fit.params),
         "se": list(fit.se),
@@ -78,8 +78,9 @@ def statsmodels(formula, data, family):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    tool, path, formula, family = sys.argv[1:]
+    tool, path, formula, family, *given = sys.argv[1:]
+    options = {k: v == "True" or v for k, v in (text.split("=", 1) for text in given)}
     data, peers = pd.read_csv(path), {"GPBoost": gpboost, "statsmodels": statsmodels}
-    run, extra = (peers[tool], ()) if tool in peers else (ours, (tool,))
+    run, extra = (peers[tool], ()) if tool in peers else (ours, (tool, options))
     seconds, result = median_seconds(lambda: run(formula, data, family, *extra))
     print(json.dumps({"seconds": seconds, "megabytes": peak_megabytes(), **result}))

@@ -52,7 +52,7 @@ def law(name, link, eta, trials, value):
 
 
 def log_density(name, link, y, eta, trials=1, value=None, odds=None):
-    """`value` is the family's parameter, or the thresholds; `odds` the log odds of an extra zero."""
+    """`value` is the family's parameter or thresholds; `odds` the log odds of an extra zero."""
     with np.errstate(all="ignore"):
         if name == "ordinal":
             cuts, F = np.concatenate([[-np.inf], value, [np.inf]]), LAWS[link]
@@ -86,11 +86,11 @@ def draw(name, link, eta, trials, value, odds, rng):
     return y if odds is None else y * (rng.random(len(y)) > special.expit(odds))
 
 
-def grid(dimensions, points, reach=7.0):
+def grid(dimensions, points, reach=7.0, square=False):
     """Standardised effects (dimensions, k), and their log weights."""
     line = np.linspace(-reach, reach, points)
     s = line[np.indices([points] * dimensions).reshape(dimensions, -1)]
-    s = s[:, (s**2).sum(0) <= reach**2]
+    s = s[:, ((s**2).sum(0) <= reach**2) | square]
     return s, special.log_softmax(-(s**2).sum(0) / 2)
 
 

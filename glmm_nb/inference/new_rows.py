@@ -80,16 +80,16 @@ class NewRows:
             and not isinstance(family, Custom)
         ):
             return self.means(x, eta + variance / 2)
-        if family.link == "inverse" and family.positive_eta and variance.any():
+        if family.link == "inverse" and family.positive_eta and (eta < 5 * np.sqrt(variance)).any():
             raise GlmmError(
-                "With the inverse link the mean has no finite average over groups. Use "
-                'kind="zero", or fit with link="log".'
+                "With the inverse link and effects this large, the mean has no finite average over "
+                'groups. Use kind="zero", or fit with link="log".'
             )
         # An even grid: Gauss-Hermite converges slowly for a logistic curve and a large variance.
         z, total, mass = np.linspace(-9, 9, 181), np.zeros(1), np.zeros(1)
         for k, weight in zip(z, special.softmax(-(z**2) / 2), strict=True):
             at = eta + k * np.sqrt(variance)
-            inside = (at > 0) | (not family.positive_eta)
+            inside = (at > 0.05 * np.sqrt(variance)) | (not family.positive_eta)
             total, mass = (
                 total + np.where(inside, weight * self.means(x, at), 0),
                 mass + weight * inside,

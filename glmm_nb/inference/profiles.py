@@ -52,7 +52,11 @@ class Walk:
             self.spread = se if np.isfinite(se) else np.linalg.norm(fit.problem.jacobian(fit.x)[j])
             self.ends = (-np.inf, np.inf)
             if self.kind in ("zero", "dispersion"):  # which may be on their way to infinity
-                self.spread = min(self.spread, 10 * np.linalg.norm(fit.problem.jacobian(fit.x)[j]))
+                usual = float(np.linalg.norm(fit.problem.jacobian(fit.x)[j]))
+                self.spread = min(self.spread, usual)
+                self.ends = (min(estimate, 0) - 12 * usual, max(estimate, 0) + 12 * usual)
+                if self.kind == "dispersion":  # its origin depends on the response's units
+                    self.ends = (estimate - 30 * usual, estimate + 30 * usual)
         elif self.single:
             slope = abs(self.single.jacobian(fit.x[[j]])[0, 0])
             self.spread = min(se / slope, 1) if np.isfinite(se) else 0.2
@@ -101,16 +105,13 @@ class Walk:
     def _guess(self, t: float, nearest: list[float]) -> Array:
         """Coefficients follow the held parameter closely, so start them on the line so far."""
         problem, estimate = self.fit.problem, self.fit.estimate
-        last, moving = (
-            self.points[nearest[0]].params,
-            np.isin(problem.kinds, ["fixed", "threshold"]),
-        )
+        last, moving = self.points[nearest[0]].params, problem.linear
         near, move = last.copy(), t - nearest[0]
         if len(nearest) == 2 and abs(move) <= 3 * abs(nearest[1] - nearest[0]):
             change = self.points[nearest[1]].params[moving] - last[moving]
             near[moving] += change / (nearest[1] - nearest[0]) * move
         elif moving[self.j] and not estimate.singular:
-            near[moving] += estimate.vcov[moving, self.j] / self.spread**2 * move
+            near[moving] += estimate.vcov[moving, self.j] / estimate.vcov[self.j, self.j] * move
         return near if np.isfinite(problem.working(near)).all() else last
 
     def along(self, lines: Array) -> list[Point]:

@@ -87,6 +87,10 @@ def test_the_catalog(site):
         "bacteria": 220,
         "contraception": 1934,
         "toenail": 1908,
+        "sleepstudy": 180,
+        "epil": 236,
+        "wine": 72,
+        "elections": 1097,
     }
     with pytest.raises(gn.GlmmError, match="Did you mean 'toenail'"):
         gn.datasets.load("toenails")

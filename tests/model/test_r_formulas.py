@@ -105,11 +105,12 @@ def test_families_as_r_writes_them(family):
 @pytest.mark.parametrize(
     ("family", "text"),
     [
-        ("nbinom2", r'"poisson".*\(1 \| row\)'),
-        ("negative.binomial(2)", r'"poisson".*\(1 \| row\)'),
-        ("quasibinomial", r'"binomial".*\(1 \| row\)'),
-        ('binomial(link="probit")', "canonical link, 'logit'"),
-        ("Gamma(link=log)", "dispersion"),
+        ("negative.binomial(2)", 'estimated.*family="negative_binomial"'),
+        ("quasibinomial", '"beta_binomial"'),
+        ("quasipoisson", '"nbinom1"'),
+        ('binomial(link="cauchit")', "'logit', 'probit', 'cloglog'"),
+        ("tweedie", '"gamma", zeros='),
+        ("zero_inflated_poisson", 'zeros="~ 1"'),
     ],
 )
 def test_families_that_are_not_here(family, text):

@@ -1,6 +1,7 @@
 """What the engine needs to know about the covariance of one group's effects."""
 
 from abc import ABC, abstractmethod
+from functools import cache
 
 import numpy as np
 
@@ -72,9 +73,14 @@ class Structure(ABC):
         return [diagonal, covariance - diagonal][: len(self.kinds)]
 
 
+@cache
+def _pairs(size: int) -> tuple[Array, ...]:
+    return np.triu_indices(size, 1)
+
+
 def correlation_matrix(correlations: Array, size: int) -> Array:
     """The full matrix, from the entries above its diagonal."""
-    matrix, pairs = np.eye(size), np.triu_indices(size, 1)
+    matrix, pairs = np.eye(size), _pairs(size)
     matrix[pairs] = matrix.T[pairs] = correlations
     return matrix
 
@@ -91,7 +97,7 @@ def semidefinite_cholesky(matrix: Array, noise: float) -> Array:
 
 def variances_and_correlations(covariance: Array) -> Array:
     """A correlation is 0 beside a variance of zero, and exactly 1 or -1 if that is all but so."""
-    variances, pairs = np.diag(covariance), np.triu_indices(len(covariance), 1)
+    variances, pairs = np.diag(covariance), _pairs(len(covariance))
     scale = np.sqrt(outer(variances, variances))[pairs]
     correlations = covariance[pairs] / np.where(scale > 0, scale, 1)
     extreme = np.abs(correlations) > 1 - 1e-14

@@ -154,14 +154,6 @@ class Density(ABC):
         """The gradient in eta of sum(adjoint * W). For independent rows, adjoint * dW/deta."""
         return -adjoint * self.expand(eta, y, trials, 3).series[3]
 
-    def own_slopes(self, eta: Array, y: Array, trials: Array) -> Array:
-        """(3, inputs, n): the derivatives of l, r and W in each of the `inputs`."""
-        own = self.expand(eta, y, trials, 3, own=True).own
-        slopes = np.empty((3, len(own), len(eta)))
-        for j, series in own.items():
-            slopes[0, j], slopes[1, j], slopes[2, j] = series[0], series[1], -series[2]
-        return slopes
-
     def split(self, y: Array, trials: Array, weights: Array) -> Split:
         """The rows' log densities, times `weights`, in the form that a pass takes."""
         return Split(np.zeros(len(y)), weights, partial(self._curve, y, trials), (y, trials))

@@ -11,7 +11,10 @@ _FAR = 1e6  # stands for the thresholds at either infinity
 
 
 class Ordinal(Density):
-    """psi holds the thresholds. Its mean and variance are those of the level's number."""
+    """psi holds the thresholds, the same in every row.
+
+    Its mean and variance are those of the level's number.
+    """
 
     name = "ordinal"
     links = tuple(CHANCES)
@@ -21,9 +24,8 @@ class Ordinal(Density):
 
     def inputs(self, y: Array) -> tuple[Array, ...]:
         """A row's density reads only the two thresholds around its own level."""
-        far, level = np.full(y.shape, _FAR), y.astype(int)[None]
-        around = np.vstack([level, level + 1])
-        return tuple(np.take_along_axis(np.array([-far, *self.psi, far]), around, 0))
+        cuts, level = np.array([-_FAR, *(at.flat[0] for at in self.psi), _FAR]), y.astype(int)
+        return cuts[level], cuts[level + 1]
 
     def to_psi(self, y: Array, inputs_: Array) -> Array:
         threshold = np.arange(len(self.psi))[:, None]

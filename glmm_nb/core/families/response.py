@@ -1,13 +1,23 @@
 """The data term of the log likelihood: some rows' responses, their family and their weights."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
-from .density import Density, Split, along
+from .density import HUGE, Density, Split, along, finite
+from .exponential import Exponential
+
+
+class Slopes(NamedTuple):
+    """What the gradient needs at the mode, beyond r and W."""
+
+    #: From an adjoint (n, width), the gradient in eta of sum(adjoint * W).
+    of_curvature: Callable[[Array], Array]
+    own: Array  # (3, inputs, n): of l, r and W in the family's own parameters
 
 
 @dataclass(frozen=True)
@@ -48,6 +58,24 @@ class Response:
         value, slope, *_ = self.split.curve(eta.copy())
         return linear * eta + scale * value, linear + scale * slope
 
+    def parabola(self, eta: Array) -> tuple[Array, Array, Array]:
+        """l, r and W together."""
+        if isinstance(self.family, Exponential):
+            return *self.at(eta), self.curvature(eta)
+        l, r, second = self.family.expand(eta, self.y, self.trials, 2).series
+        l, r, second = (self.weights * a for a in finite(l, r, second, outside=-HUGE))
+        return l, r, -second[:, None]
+
+    def slopes(self, eta: Array) -> Slopes:
+        """All from one expansion, where the family has parameters of its own."""
+        if not self.family.psi:
+            return Slopes(partial(self.curvature_gradient, eta), np.zeros((3, 0, len(eta))))
+        jet = self.family.expand(eta, self.y, self.trials, 3, own=True)
+        own, third = np.empty((3, len(jet.own), len(eta))), -self.weights * jet.series[3]
+        for j, (l, r, second) in jet.own.items():
+            own[0, j], own[1, j], own[2, j] = l, r, -second
+        return Slopes(lambda adjoint: third * adjoint[:, 0], self.weights * own)
+
     def totals(self, eta: Array, X: Array) -> tuple[Array, Array]:
         """The sum of l, and X'r, for each column of eta (n, k). Far cheaper than summing `at`."""
         linear, scale, curve, _ = self.split
@@ -70,10 +98,6 @@ class Response:
         adjoint = self.weights[:, None] * adjoint
         adjoint = adjoint if self.family.width > 1 else adjoint[:, 0]
         return self.family.curvature_gradient(eta, self.y, self.trials, adjoint)
-
-    def own_slopes(self, eta: Array) -> Array:
-        """(3, inputs, n): the derivatives of l, r and W in the family's own parameters."""
-        return self.weights * self.family.own_slopes(eta, self.y, self.trials)
 
 
 def weighted(W: Array, v: Array) -> Array:

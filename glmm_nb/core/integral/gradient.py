@@ -58,7 +58,7 @@ def of_laplace(mode: Mode) -> Adjoint:
 def _at_mode(mode: Mode) -> tuple[Adjoint, Array]:
     """Gradients of the log integrand. That in s is only rounding error, but passing it back
     cancels the same error in r, which matters when counts run to millions."""
-    direct = Adjoint(mode.r, Factor.product(mode.batch, mode.g, mode.s), mode.own_slopes[0])
+    direct = Adjoint(mode.r, Factor.product(mode.batch, mode.g, mode.s), mode.slopes.own[0])
     return direct, mode.A.T.times(mode.g) - mode.s
 
 
@@ -86,25 +86,25 @@ def of_average(mode: Mode, moments: Moments, shift_slope: Array | None) -> Adjoi
 def skew(mode: Mode) -> Array:
     """(B, t): to first order, how far the conditional mean of z lies from the mode."""
     W_ = (mode.batch.to_W @ mode.H.pull_back()[1]).reshape(mode.W.shape)
-    eta_ = mode.response.curvature_gradient(mode.eta, W_)
+    eta_ = mode.slopes.of_curvature(W_)
     return mode.H.standardise(mode.A.T.times(mode.batch.Zt @ eta_))
 
 
 def _through_curvature(mode: Mode, direct: Adjoint, s_: Array, A_: Factor, K_: Array) -> Adjoint:
     """Add what reaches the parameters through H, given its gradients in A and K."""
-    W_ = (mode.batch.to_W @ K_).reshape(mode.W.shape)
-    so_far = Adjoint(direct.base, direct.A.plus(A_), direct.own + W_[:, 0] * mode.own_slopes[2])
-    return _through_mode(mode, so_far, s_, mode.response.curvature_gradient(mode.eta, W_))
+    W_ = mode.share * (mode.batch.to_W @ K_).reshape(mode.W.shape)
+    so_far = Adjoint(direct.base, direct.A.plus(A_), direct.own + W_[:, 0] * mode.slopes.own[2])
+    return _through_mode(mode, so_far, s_, mode.slopes.of_curvature(W_))
 
 
 def _through_mode(mode: Mode, so_far: Adjoint, s_: Array, eta_: Array) -> Adjoint:
     """Add what reaches the parameters through s and eta at the mode."""
     batch, A = mode.batch, mode.A
-    # The mode solves A'Z'r = s. By the implicit function theorem, one solve with H passes any
+    # The mode solves A'Z'r = s. By the implicit function theorem, one solve passes any
     # gradient in the mode back to the parameters.
-    solved = mode.H.solve(s_ + A.T.times(batch.Zt @ eta_))
+    solved = mode.peak.solve(s_ + A.T.times(batch.Zt @ eta_))
     r_ = batch.Z @ A.times(solved)
     eta_ = eta_ - weighted(mode.W, r_)
     A_ = so_far.A.plus(Factor.product(batch, mode.g, solved))
     A_ = A_.plus(Factor.product(batch, batch.Zt @ eta_, mode.s))
-    return Adjoint(so_far.base + eta_, A_, so_far.own + r_ * mode.own_slopes[1])
+    return Adjoint(so_far.base + eta_, A_, so_far.own + r_ * mode.slopes.own[1])

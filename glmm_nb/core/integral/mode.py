@@ -3,23 +3,26 @@
 For most families the function is strictly concave, so Newton's method with a line search always
 finds it. The blocks of a batch take their steps together and scale them separately.
 
-Where W can be negative there may be two peaks. The search then never starts from an earlier mode,
-so that the one found depends on the parameters alone.
+Where W can be negative there may be two peaks. The search then starts from an earlier mode only
+after a tiny move, so that the peak that is found depends on the parameters alone.
 """
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ...progress import tick
 from ..arrays import TOO_EXTREME, Array, NotComputable
-from ..families.response import Response, weighted
+from ..families.response import Response, Slopes, weighted
 from ..layout.batch import Batch, Layout
 from ..layout.precision import Factor, Precision
 from ..problem import Problem
+
+_SOFTENING = 0.15  # less in many dimensions, where a small mismatch in each adds up
 
 
 @dataclass(frozen=True)
@@ -32,8 +35,19 @@ class Mode:
     r: Array  # over rows: the residuals
     g: Array  # over effects: Z'r
     W: Array
-    H: Precision
+    H: Precision  # which sets the spread of the points
     height: Array  # (B,) the maximum
+    peak: Precision  # minus the Hessian at the mode. It is H, unless that was `softened`
+    share: float = 1.0  # of W that is in H
+
+    def softened(self) -> "Mode":
+        """With H moved a little toward I, the prior's precision, and so kept clear of zero.
+
+        Where two peaks merge, the curvature at the top vanishes though the integrand is no wider.
+        Laplace's value then soars, and points scaled by H would all miss.
+        """
+        share = 1 - _SOFTENING / np.sqrt(self.batch.t)
+        return replace(self, H=Precision(self.batch, self.A, share * self.peak.K), share=share)
 
     @property
     def batch(self) -> Batch:
@@ -46,11 +60,9 @@ class Mode:
         return self.H.A
 
     @cached_property
-    def own_slopes(self) -> Array:
-        """(3, inputs, n): of l, r and W."""
-        if not self.response.family.psi:
-            return np.zeros((3, 0, len(self.eta)))
-        return self.response.own_slopes(self.eta)
+    def slopes(self) -> Slopes:
+        """The higher derivatives of the rows' log densities."""
+        return self.response.slopes(self.eta)
 
 
 def find_modes(
@@ -66,6 +78,14 @@ def find_modes(
     return modes
 
 
+class _Place(NamedTuple):
+    s: Array
+    eta: Array
+    r: Array
+    W: Array
+    height: Array  # (B,)
+
+
 @dataclass(frozen=True)
 class _Search:
     """For one batch, where eta = base + Z A s."""
@@ -79,19 +99,19 @@ class _Search:
         family = self.response.family
         if family.quadratic:
             return self.solved()
-        if near and family.concave:
+        if near:
             # Expand the data term about the old eta. Reusing the old s would be a poor start when
             # the data pin eta down and the parameters move.
             with suppress(*TOO_EXTREME):
-                return self.newton(self.toward(near.eta, near.g, near.W, near.H.K), steps=30)
+                return self.newton(self.toward(near.eta, near.g, near.W, near.peak.K), steps=30)
         return self.newton(self.cold_start(), steps=200)
 
-    def at(self, s: Array) -> tuple[Array, Array, Array]:
-        """eta, r and each block's height."""
+    def at(self, s: Array) -> _Place:
         batch = self.batch
         eta = self.base + batch.Z @ self.A.times(s)
-        terms, r = self.response.at(eta)
-        return eta, r, np.bincount(batch.block_of_row, terms) - batch.over_effects(s * s) / 2
+        terms, r, W = self.response.parabola(eta)
+        height = np.bincount(batch.block_of_row, terms) - batch.over_effects(s * s) / 2
+        return _Place(s, eta, r, W, height)
 
     def toward(self, eta: Array, g: Array | float, W: Array, K: Array) -> Array:
         """The mode if the data term were the parabola with this slope and curvature at eta."""
@@ -106,7 +126,9 @@ class _Search:
         eta = np.where(known := np.isfinite(pointed), pointed, self.base)
         W = np.where(known[:, None], np.abs(self.response.curvature(eta)), 0)
         s = self.toward(eta, 0.0, W, self.batch.to_K @ W.ravel())
-        return np.where((self.at(s)[2] > self.at(zero)[2])[self.batch.block_of_effect], s, 0)
+        return np.where(
+            (self.at(s).height > self.at(zero).height)[self.batch.block_of_effect], s, 0
+        )
 
     def precision(self, W: Array) -> tuple[Precision, bool]:
         """H, and True. Between two peaks H is no precision: then one from W's positive part."""
@@ -121,20 +143,20 @@ class _Search:
         batch, W = self.batch, self.response.curvature(self.base)
         H = Precision(batch, self.A, batch.to_K @ W.ravel())
         s = H.solve(self.A.T.times(batch.Zt @ (W[:, 0] * (self.response.y - self.base))))
-        eta, r, height = self.at(s)
-        return Mode(self.response, s, eta, r, batch.Zt @ r, W, H, height)
+        at = self.at(s)
+        return Mode(self.response, s, at.eta, at.r, batch.Zt @ at.r, W, H, at.height, H)
 
     def newton(self, s: Array, steps: int) -> Mode:
         batch, response, owner = self.batch, self.response, self.batch.block_of_effect
 
         def height_along(s: Array, step: Array, length: Array) -> Array:
-            return self.at(s + step * length[owner])[2]
+            return self.at(s + step * length[owner]).height
 
-        (eta, r, height), last = self.at(s), np.inf
+        here, last = self.at(s), np.inf
         for _ in range(steps):
             tick()
-            W, g = response.curvature(eta), batch.Zt @ r
-            H, is_true = self.precision(W)
+            s, eta, r, W, height = here
+            g, (H, is_true) = batch.Zt @ r, self.precision(W)
             score = self.A.T.times(g) - s
             step = H.solve(score)
             gain = batch.over_effects(score * step)
@@ -143,26 +165,25 @@ class _Search:
                 break
             # Convergence is quadratic, so one step after 1e-11 leaves only rounding error.
             if is_true and (worst < 1e-23 or last < 1e-11):
-                return Mode(response, s, eta, r, g, W, H, height)
-            last = worst if is_true else np.inf
+                return Mode(response, s, eta, r, g, W, H, height, H)
+            last, here = worst if is_true else np.inf, self.at(s + step)
             if worst > 1e-3:
                 blur = 1e-15 * np.bincount(batch.block_of_row, np.abs(response.split.linear * eta))
                 along = partial(height_along, s, step)
-                step = step * _step_lengths(along, height, gain, blur)[owner]
-            s = s + step
-            eta, r, height = self.at(s)
+                length = _step_lengths(along, height, here.height, gain, blur)
+                here = here if (length == 1).all() else self.at(s + step * length[owner])
         raise NotComputable
 
 
 def _step_lengths(
-    height_at: Callable[[Array], Array], height: Array, gain: Array, blur: Array
+    height_at: Callable[[Array], Array], height: Array, best: Array, gain: Array, blur: Array
 ) -> Array:
     """For each block, a multiple of the Newton step that goes uphill.
 
-    `blur` is the rounding error in the height, which with huge counts can exceed a real gain.
+    `best` is the height after a whole step. `blur` is the rounding error in the height, which with
+    huge counts can exceed a real gain.
     """
     length = np.ones(len(height))
-    best = height_at(length)
     # Coming down an exponential, Newton's steps are short: they win 0.63 of `gain`, and not half.
     growing = (gain > 100 + 100 * blur) & (best - height > 0.6 * gain)
     for _ in range(40):

@@ -26,10 +26,14 @@ def _of_a_jet(derivatives: Callable[..., Iterator[Array]]) -> Callable[..., Jet]
     return function
 
 
+def _exp(x: Array) -> Array:
+    return np.exp(np.minimum(np.maximum(x, -_LARGEST_LOG), _LARGEST_LOG))
+
+
 @_of_a_jet
 def exp(x: Array) -> Iterator[Array]:
     """e^x, kept clear of overflow and of zero."""
-    yield from [np.exp(np.clip(x, -_LARGEST_LOG, _LARGEST_LOG))] * 4
+    yield from [_exp(x)] * 4
 
 
 @_of_a_jet
@@ -96,16 +100,15 @@ def log_rising(t: Array, y: Array) -> Iterator[Array]:
     With a = e^-t it is log Gamma(a + y) - log Gamma(a) - y log a. That vanishes as a grows, and its
     terms cancel, so there it is taken from Stirling's series.
     """
-    t, y = np.broadcast_arrays(np.clip(t, -_LARGEST_LOG, _LARGEST_LOG), y)
-    a = np.exp(-t)
-    large = a > _STIRLING
+    a, y = np.broadcast_arrays(_exp(-t), y)
+    gaps, large = _gamma_gaps(a, y), a > _STIRLING
 
     def joined(direct: Array, series: Array) -> Array:
         direct[large] = series
         return direct
 
-    pairs = zip(_gamma_gaps(a, y), _stirling_gaps(a[large], y[large]), strict=True)
-    gaps = (joined(*pair) for pair in pairs)
+    if large.any():
+        gaps = map(joined, gaps, _stirling_gaps(a[large], y[large]))
     yield next(gaps)
     yield y - (first := next(gaps))
     yield first + (second := next(gaps))

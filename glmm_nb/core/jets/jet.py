@@ -11,7 +11,6 @@ A derivative that is known to be 0 or 1 stays a Python integer, and costs nothin
 """
 
 from collections.abc import Callable, Sequence
-from functools import reduce
 from itertools import zip_longest
 from math import comb
 from typing import Any
@@ -52,12 +51,15 @@ class Jet:
 
     def apply(self, function: Callable[[Array, int], Sequence[Array]]) -> "Jet":
         """f(self), where `function(x, order)` gives f and its derivatives up to that order."""
-        outer = function(self.value, len(self.series) - 1)
-        slope = _chain(outer[1:], self.series) if len(outer) > 1 else []
-        return Jet(
-            [outer[0], *_product(slope, self.series[1:])],
-            {j: _product(slope, series) for j, series in self.own.items()},
-        )
+        x, *inner = self.series
+        if not inner or _is(inner[0], 0):  # free of eta
+            value, *slope = function(self.value, 1 if self.own else 0)
+            own = {j: [_times(slope[0], s[0]), *s[1:]] for j, s in self.own.items()}
+            return Jet([value, *inner], own)
+        value, *outer = function(x, len(inner))
+        slope = _chain(outer, inner)
+        own = {j: _product(slope, series) for j, series in self.own.items()}
+        return Jet([value, *_product(slope, inner)], own)
 
     def __add__(self, other: Any) -> "Jet":
         if not isinstance(other, Jet):
@@ -69,7 +71,8 @@ class Jet:
 
     def __mul__(self, other: Any) -> "Jet":
         if not isinstance(other, Jet):
-            return _termwise(lambda term: _times(term, other), self)
+            own = {j: [_times(term, other) for term in series] for j, series in self.own.items()}
+            return Jet([_times(term, other) for term in self.series], own)
         own = {j: _product(series, other.series) for j, series in self.own.items()}
         for j, series in other.own.items():
             pairs = zip_longest(own.get(j, ()), _product(series, self.series), fillvalue=0)
@@ -77,7 +80,8 @@ class Jet:
         return Jet(_product(self.series, other.series), own)
 
     def __neg__(self) -> "Jet":
-        return self * -1
+        own = {j: [-term for term in series] for j, series in self.own.items()}
+        return Jet([-term for term in self.series], own)
 
     def __rsub__(self, other: Any) -> "Jet":
         return -self + other
@@ -94,29 +98,32 @@ def where(condition: Array, yes: Jet, no: Jet) -> Jet:
     return _termwise(choose, yes, no)
 
 
-def _termwise(operation: Callable[..., Any], *jets: Jet) -> Jet:
-    absent = [0] * (len(jets[0].series) - 1)
-    return Jet(
-        list(map(operation, *(jet.series for jet in jets))),
-        {
-            j: list(map(operation, *(jet.own.get(j, absent) for jet in jets)))
-            for j in {j for jet in jets for j in jet.own}
-        },
-    )
+def _termwise(operation: Callable[[Any, Any], Any], a: Jet, b: Jet) -> Jet:
+    absent = [0] * (len(a.series) - 1)
+    own = {
+        j: list(map(operation, a.own.get(j, absent), b.own.get(j, absent))) for j in a.own | b.own
+    }
+    return Jet(list(map(operation, a.series, b.series)), own)
 
 
 def _product(a: Series, b: Series) -> Series:
     """Leibniz's rule, as far as the shorter goes."""
-    return [
-        reduce(_plus, [_times(comb(n, k), _times(a[k], b[n - k])) for k in range(n + 1)])
-        for n in range(min(len(a), len(b)))
-    ]
+    result: Series = [0] * min(len(a), len(b))
+    for k, right in enumerate(b[: len(result)]):
+        if not _is(right, 0):
+            for n in range(k, len(result)):
+                term = _times(a[n - k], right)
+                result[n] = _plus(result[n], comb(n, k) * term if 0 < k < n else term)
+    return result
 
 
 def _chain(outer: Sequence[Array], inner: Series) -> Series:
-    """The series of f(u), from those of f and u: its derivative is f'(u) u'."""
-    rest = _product(_chain(outer[1:], inner), inner[1:]) if len(outer) > 1 else []
-    return [outer[0], *rest]
+    """The series of f(u), from that of f and that of u': its derivative is f'(u) u'."""
+    return [outer[0], *_product(_chain(outer[1:], inner), inner)] if len(outer) > 1 else [outer[0]]
+
+
+def _is(term: Any, number: int) -> bool:
+    return type(term) is int and term == number
 
 
 def _plus(a: Any, b: Any) -> Any:

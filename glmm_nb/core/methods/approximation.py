@@ -21,9 +21,10 @@ _NUDGE = 1e-4
 class Approximation(Objective):
     """An approximation to the log likelihood. A method subclasses it, and writes `evaluate`."""
 
-    def __init__(self, problem: Problem, layout: Layout) -> None:
+    def __init__(self, problem: Problem, layout: Layout, soft: bool = False) -> None:
+        """`soft` is for a method that is free to choose H. See `Mode.softened`."""
         super().__init__(problem)
-        self.layout = layout
+        self.layout, self.soft = layout, soft and not problem.family.concave
         self.last: tuple[Array, list[Mode]] | None = None  # the latest x, and its modes
 
     def on(self, problem: Problem) -> Self:
@@ -36,7 +37,10 @@ class Approximation(Objective):
         last = self.last
         if last is not None and np.array_equal(last[0], x):
             return last[1]
+        if last and not self.problem.family.concave and np.abs(x - last[0]).max() > 10 * _NUDGE:
+            last = None
         modes = find_modes(self.problem, self.layout, x, last[1] if last else None)
+        modes = [mode.softened() for mode in modes] if self.soft else modes
         self.last = (x.copy(), modes)
         return modes
 
@@ -134,7 +138,7 @@ class Approximation(Objective):
 def unexplained(mode: Mode, V: Array) -> tuple[Array, Array]:
     """For each column of V as a response: what the random effects leave of it, and their s."""
     batch, A = mode.batch, mode.A
-    s = mode.H.solve(A.T.times(batch.Zt @ weighted(mode.W, V)))
+    s = mode.peak.solve(A.T.times(batch.Zt @ weighted(mode.W, V)))
     return V - batch.Z @ A.times(s), s
 
 

@@ -46,7 +46,7 @@ class FixedW(Penalised):
             H, copies = Precision(mode.batch, mode.A, K), mode.batch.copies
             value -= copies @ H.half_log_det
             A_ = H.pull_back()[0]
-            total += copies @ in_x(mode, gradient.Adjoint(0 * mode.r, A_, mode.own_slopes[0]))
+            total += copies @ in_x(mode, gradient.Adjoint(0 * mode.r, A_, mode.slopes.own[0]))
         return Evaluation(value, total)
 
     def descent_test(self, x: Array, j: int) -> float:

@@ -36,7 +36,7 @@ class Integrated(Approximation):
     def __init__(
         self, problem: Problem, layout: Layout, points: list[Points], nodes: int, fast: bool = False
     ) -> None:
-        super().__init__(problem, layout)
+        super().__init__(problem, layout, soft=True)
         self.points, self.nodes = points, nodes
         self.random = points[0].replicates > 1
         self.centre: Array | None = None

@@ -26,7 +26,7 @@ _ROUGHLY = 0.1  # near enough to judge how large a sample is needed
 _CLOSELY = 0.002  # well inside the Monte Carlo error
 _FAR = 0.3  # after so long a move, the leaves may need more nodes
 
-_MAX_NODES = 56
+_MAX_NODES, _WIDEST = 56, 80
 _FEW_DRAWS = 32  # a rule's error is nearly the same for any draws, so these few measure it
 
 
@@ -120,11 +120,13 @@ class _Run:
             return False
         few = objective.using([points.first(_FEW_DRAWS) for points in objective.points])
         nodes, at = objective.nodes, few(x)
+        # Two small rules may agree because both miss a second peak. A large one reaches it.
+        widest = None if objective.problem.family.concave else few.using(nodes=_WIDEST)(x)
         for more in NODES[NODES.index(nodes) + 1 :]:
-            finer = few.using(nodes=more)(x)
+            finer = widest or few.using(nodes=more)(x)
             if gap(replace(state, at=at), finer, free) <= tolerance or more > _MAX_NODES:
                 break
-            nodes, at = more, finer
+            nodes, at = more, few.using(nodes=more)(x) if widest else finer
         self.objective = objective.using(nodes=nodes)
         self.missed = Evaluation(finer.value - at.value, finer.gradient - at.gradient)
         return nodes > objective.nodes

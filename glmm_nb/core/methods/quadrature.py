@@ -53,15 +53,17 @@ def fit_quadrature(
     """The estimate, and the `gap` to the rule next to the one that was used."""
     ladder = [k for k in NODES[1:] if k <= 7 or work(layout, k) <= _MAX_WORK]
     level, settled = 1, False
+    stride = 1 if problem.family.concave else 4  # two small rules may both miss a second peak
     objective = quadrature(problem, layout, ladder[level])
     state = begin(objective, x)
     while True:
         journey.stage = f"quadrature, {ladder[level]} nodes"
-        neighbour = ladder[level + 1 if level + 1 < len(ladder) else level - 1]
+        ahead = min(level + stride, len(ladder) - 1)
+        neighbour = ladder[ahead if ahead > level else level - 1]
         other = quadrature(problem, layout, neighbour)
         change = gap(state, at := other(state.x), problem.free(state.x))
         if change > (2e-5 if settled else 0.01) and neighbour > ladder[level]:
-            level, objective, state, settled = level + 1, other, replace(state, at=at), False
+            level, objective, state, settled = ahead, other, replace(state, at=at), False
         elif not settled:
             state, settled = settle(objective, state, 1e-4, journey), True
         else:

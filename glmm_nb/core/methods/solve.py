@@ -1,6 +1,6 @@
 """One entry point for the six methods, and the record that rebuilds a method's likelihood."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from ..mixture import Mixture
 from ..problem import Problem
 from ..search.boundary import off_the_boundary
 from ..search.climb import Journey, State, begin, climb
+from ..search.objective import Evaluation
+from ..search.rivals import may_have_rivals, rivals
 from ..search.solution import Solution, maximise
 from .approximation import Approximation
 from .fixed_proposal import Proposal
@@ -71,10 +73,8 @@ def objective_for(problem: Problem, options: Options, tuning: Tuning, x: Array) 
     """The likelihood that a fit with these options, this tuning and the estimate x maximised."""
     method, layout = options.method, layout_for(problem, options.method)
     centre = x if tuning.centre is None else problem.working(tuning.centre)
-    if problem.family.quadratic:
-        return Normal(problem, layout)
-    if method == "laplace" or not problem.effects.q:
-        return Laplace(problem, layout)
+    if method == "laplace" or problem.family.quadratic or not problem.effects.q:
+        return _laplace(problem, layout)
     if method == "pql":
         return Pql(problem, layout)
     if method == "pql-fixed-w":
@@ -107,19 +107,40 @@ def solve(
             f"method={method!r} cannot estimate a family's own parameters, which this model has. "
             'Use the default, method="mcla"; or "laplace".'
         )
-    if problem.family.quadratic:
-        return maximise(Normal(problem, layout), x, journey), Tuning()
-    if method == "laplace" or not problem.effects.q:
-        return maximise(Laplace(problem, layout), x, journey), Tuning()
-    if method == "pql":
+    if problem.family.quadratic or not problem.effects.q:
+        options = replace(options, method="laplace")  # which is then exact
+    if options.method == "pql":
         return maximise(Pql(problem, layout), x, journey), Tuning()
-    if method == "pql-fixed-w":
+    if options.method == "pql-fixed-w":
         return fit_fixed_w(problem, layout, x, journey), Tuning()
-    if method == "mcla-fixed":
+    if options.method == "mcla-fixed":
         return _solve_as_published(problem, layout, options, x, journey)
 
-    start = _approach(Laplace(problem, layout), x, journey, options.pql and options.start is None)
-    if method == "quadrature":
+    best = _solve_from(problem, layout, options, x, journey, options.pql and options.start is None)
+    if options.start is None and may_have_rivals(best[0]):
+        for start in rivals(_laplace(problem, layout, options.method != "laplace"), best[0].x):
+            again = Journey(options.max_iter, options.max_radius, stage=method)
+            other = _solve_from(problem, layout, options, start, again, False)
+            best = other if _is_higher(other[0].at, best[0].at) else best
+    return best
+
+
+def _is_higher(at: Evaluation, than: Evaluation) -> bool:
+    return at.value - than.value > 1e-3 + 3 * np.sqrt(at.value_variance + than.value_variance)
+
+
+def _laplace(problem: Problem, layout: Layout, soft: bool = False) -> Laplace:
+    return (Normal if problem.family.quadratic else Laplace)(problem, layout, soft)
+
+
+def _solve_from(
+    problem: Problem, layout: Layout, options: Options, x: Array, journey: Journey, approach: bool
+) -> tuple[Solution[Approximation], Tuning]:
+    """Climb to the nearest peak, by "laplace", "quadrature" or "mcla"."""
+    if options.method == "laplace":
+        return maximise(_laplace(problem, layout), x, journey), Tuning()
+    start = _approach(_laplace(problem, layout, soft=True), x, journey, approach)
+    if options.method == "quadrature":
         solution, gap = fit_quadrature(problem, layout, start.x, journey)
         return solution, Tuning(nodes=solution.objective.nodes, gap=gap)
     check_memory(layout, options.m or 0)

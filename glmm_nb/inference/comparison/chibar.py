@@ -114,9 +114,7 @@ def simulated_information(null: Problem, x: Array, difference: Difference) -> Ar
         response = Response(family, y, null.trials, null.weights)
         r, W = response.at(eta)[1], response.curvature(eta)[:, 0]
         variances = [np.sum((Zt @ r) ** 2) - W @ loads for Zt, loads in designs]
-        psi_ = (
-            family.to_psi(y, response.own_slopes(eta)[0]) if family.psi else np.zeros((0, len(y)))
-        )
+        psi_ = family.to_psi(y, response.slopes(eta).own[0])
         scores.append([*psi_[added].sum(1), *variances, *(r @ difference.X)])
         if null.own:
             scores[-1] += [

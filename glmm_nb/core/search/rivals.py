@@ -1,0 +1,45 @@
+"""Other peaks of the likelihood.
+
+The climb is local. With few groups, a correlated term can have one peak at a correlation of 1 and
+another at -1; and variation can be put down to one term, or another, or the family's own parameter.
+"""
+
+import numpy as np
+
+from ..arrays import Array, positive_definite
+from .boundary import settle
+from .climb import Journey, State, begin
+from .objective import Objective
+from .solution import Solution
+
+_STARTS = 6
+_MOST_EFFECTS = 300  # with more, the data leave a lower peak little room
+_SURE = 3.0  # standard errors from zero at which a standard deviation is well known
+_APART = 0.3  # standard errors between two ends of a climb that count as different peaks
+
+
+def may_have_rivals(solution: Solution[Objective]) -> bool:
+    """Whether the model is of a kind that can have them, and the data weak enough."""
+    problem, x = solution.objective.problem, solution.x
+    effects, free = problem.effects, problem.free(x)
+    tangled = not effects.independent or (len(effects.kinds) > 1 and not problem.family.concave)
+    if not tangled or effects.q > _MOST_EFFECTS or not np.isfinite(solution.at.value):
+        return False
+    if not free.all():
+        return True
+    se = np.sqrt(np.diag(np.linalg.inv(positive_definite(solution.information))))
+    return any(np.abs(x / se)[members].max() < _SURE for members, _ in problem.vanishing)
+
+
+def rivals(cheap: Objective, x: Array) -> list[Array]:
+    """The peaks of a cheap likelihood, other than the one near x, from scattered starts."""
+    problem, rng = cheap.problem, np.random.default_rng(0)
+    starts = np.tile(x, (1 + _STARTS, 1))
+    starts[1:, problem.spreads] = rng.normal(size=(_STARTS, problem.spreads.sum()))
+    peaks: list[State] = []
+    for start in starts:
+        end = settle(cheap, begin(cheap, start), 0.03, Journey(40, stage="other peaks"))
+        moves = [(end.x - peak.x, peak.information) for peak in peaks]
+        if not peaks or (end.converged and all(d @ I @ d > _APART**2 for d, I in moves)):
+            peaks.append(end)
+    return [peak.x for peak in peaks[1:]]
