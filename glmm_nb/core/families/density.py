@@ -183,7 +183,7 @@ def along(eta: Array) -> tuple[Any, ...]:
 
 def finite(value: Array, *slopes: Array, outside: float) -> Sequence[Array]:
     """Give points beyond a family's domain the value `outside`, without making NaNs."""
-    if all(a.min(initial=0) > -HUGE and a.max(initial=0) < HUGE for a in (value, *slopes)):
+    if all(np.vdot(a, a) < HUGE for a in (value, *slopes)):  # the usual case, found quickly
         return value, *slopes
     usable = reduce(np.logical_and, [np.abs(a) < HUGE for a in (value, *slopes)])
     return np.where(usable, value, outside), *(np.where(usable, a, 0.0) for a in slopes)

@@ -82,29 +82,30 @@ class ExtraZeros(Density):
         return np.where(y == 0, 0.5 if self.continuous else 1, y) if self.is_hurdle else y
 
     @property
-    def _given_rest(self) -> Density:
+    def without_zeros(self) -> Density:
+        """`rest`, with its parameters."""
         return self.rest.given(*self.psi[:-1])
 
     def log_base(self, y: Array, trials: Array) -> Array:
         return np.where(y == 0, 0, self.rest.log_base(self._possible(y), trials))
 
     def mean(self, eta: Array) -> Array:
-        return special.expit(-self.psi[-1]) * self._given_rest.mean(eta)
+        return special.expit(-self.psi[-1]) * self.without_zeros.mean(eta)
 
     def mean_slope(self, eta: Array) -> Array:
-        return special.expit(-self.psi[-1]) * self._given_rest.mean_slope(eta)
+        return special.expit(-self.psi[-1]) * self.without_zeros.mean_slope(eta)
 
     def eta_for(self, mean: Array, near: Array) -> Array:
-        return self._given_rest.eta_for(mean / special.expit(-self.psi[-1]), near)
+        return self.without_zeros.eta_for(mean / special.expit(-self.psi[-1]), near)
 
     def response_variance(self, eta: Array, trials: Array) -> Array:
-        rest, extra = self._given_rest, special.expit(self.psi[-1])
+        rest, extra = self.without_zeros, special.expit(self.psi[-1])
         between = extra * (trials * rest.mean(eta)) ** 2
         return (1 - extra) * (rest.response_variance(eta, trials) + between)
 
     def sample(self, eta: Array, trials: Array, rng: np.random.Generator) -> Array:
         extra = rng.random(len(eta)) < special.expit(self.psi[-1])
-        return np.where(extra, 0, self._given_rest.sample(eta, trials, rng))
+        return np.where(extra, 0, self.without_zeros.sample(eta, trials, rng))
 
     def pointed_to(self, y: Array) -> Array | None:
         return self.rest.pointed_to(y)

@@ -17,7 +17,9 @@ import numpy as np
 
 from ...progress import tick
 from ..arrays import TOO_EXTREME, Array, NotComputable
+from ..families.density import Density
 from ..families.response import Response, Slopes, weighted
+from ..families.zeros import ExtraZeros
 from ..layout.batch import Batch, Layout
 from ..layout.precision import Factor, Precision
 from ..problem import Problem
@@ -104,7 +106,19 @@ class _Search:
             # the data pin eta down and the parameters move.
             with suppress(*TOO_EXTREME):
                 return self.newton(self.toward(near.eta, near.g, near.W, near.peak.K), steps=30)
-        return self.newton(self.cold_start(), steps=200)
+        mode = self.newton(self.cold_start(), steps=200)
+        if isinstance(family, ExtraZeros) and not family.is_hurdle:
+            with suppress(*TOO_EXTREME):
+                return self.higher(mode, family.without_zeros)
+        return mode
+
+    def higher(self, mode: Mode, plain: Density) -> Mode:
+        """A group's zeros may be extra ones, or show a low effect. `plain` leads to the latter."""
+        low = replace(self, response=replace(self.response, family=plain))
+        other = self.newton(low.newton(mode.s, steps=200, enough=0.1).s, steps=200)
+        if not (better := other.height > mode.height + 1e-6).any():
+            return mode
+        return self.newton(np.where(better[self.batch.block_of_effect], other.s, mode.s), steps=30)
 
     def at(self, s: Array) -> _Place:
         batch = self.batch
@@ -146,7 +160,7 @@ class _Search:
         at = self.at(s)
         return Mode(self.response, s, at.eta, at.r, batch.Zt @ at.r, W, H, at.height, H)
 
-    def newton(self, s: Array, steps: int) -> Mode:
+    def newton(self, s: Array, steps: int, enough: float = 1e-23) -> Mode:
         batch, response, owner = self.batch, self.response, self.batch.block_of_effect
 
         def height_along(s: Array, step: Array, length: Array) -> Array:
@@ -164,19 +178,24 @@ class _Search:
             if not np.isfinite(worst) or height.min() < -1e100:
                 break
             # Convergence is quadratic, so one step after 1e-11 leaves only rounding error.
-            if is_true and (worst < 1e-23 or last < 1e-11):
+            if is_true and (worst < enough or last < 1e-11):
                 return Mode(response, s, eta, r, g, W, H, height, H)
             last, here = worst if is_true else np.inf, self.at(s + step)
-            if worst > 1e-3:
+            if worst > 1e-3 or not is_true:
                 blur = 1e-15 * np.bincount(batch.block_of_row, np.abs(response.split.linear * eta))
                 along = partial(height_along, s, step)
-                length = _step_lengths(along, height, here.height, gain, blur)
+                length = _step_lengths(along, height, here.height, gain, blur, is_true)
                 here = here if (length == 1).all() else self.at(s + step * length[owner])
         raise NotComputable
 
 
 def _step_lengths(
-    height_at: Callable[[Array], Array], height: Array, best: Array, gain: Array, blur: Array
+    height_at: Callable[[Array], Array],
+    height: Array,
+    best: Array,
+    gain: Array,
+    blur: Array,
+    is_true: bool,
 ) -> Array:
     """For each block, a multiple of the Newton step that goes uphill.
 
@@ -186,6 +205,7 @@ def _step_lengths(
     length = np.ones(len(height))
     # Coming down an exponential, Newton's steps are short: they win 0.63 of `gain`, and not half.
     growing = (gain > 100 + 100 * blur) & (best - height > 0.6 * gain)
+    growing |= (best > height) & (not is_true)  # so are those that take H for more than it is
     for _ in range(40):
         shrinking = ~(best >= height - blur) & (gain > 1e-4)
         if not (growing | shrinking).any():

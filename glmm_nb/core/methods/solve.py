@@ -1,11 +1,12 @@
 """One entry point for the six methods, and the record that rebuilds a method's likelihood."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...errors import GlmmError
-from ..arrays import Array
+from ..arrays import TOO_EXTREME, Array
 from ..integral.points import Sampler
 from ..layout.batch import Layout, lay_out
 from ..mixture import Mixture
@@ -120,8 +121,9 @@ def solve(
     if options.start is None and may_have_rivals(best[0]):
         for start in rivals(_laplace(problem, layout, options.method != "laplace"), best[0].x):
             again = Journey(options.max_iter, options.max_radius, stage=method)
-            other = _solve_from(problem, layout, options, start, again, False)
-            best = other if _is_higher(other[0].at, best[0].at) else best
+            with suppress(*TOO_EXTREME):
+                other = _solve_from(problem, layout, options, start, again, False)
+                best = other if _is_higher(other[0].at, best[0].at) else best
     return best
 
 

@@ -6,7 +6,7 @@ another at -1; and variation can be put down to one term, or another, or the fam
 
 import numpy as np
 
-from ..arrays import Array, positive_definite
+from ..arrays import TOO_EXTREME, Array, positive_definite
 from .boundary import settle
 from .climb import Journey, State, begin
 from .objective import Objective
@@ -38,7 +38,10 @@ def rivals(cheap: Objective, x: Array) -> list[Array]:
     starts[1:, problem.spreads] = rng.normal(size=(_STARTS, problem.spreads.sum()))
     peaks: list[State] = []
     for start in starts:
-        end = settle(cheap, begin(cheap, start), 0.03, Journey(40, stage="other peaks"))
+        try:
+            end = settle(cheap, begin(cheap, start), 0.03, Journey(40, stage="other peaks"))
+        except TOO_EXTREME:
+            continue
         moves = [(end.x - peak.x, peak.information) for peak in peaks]
         if not peaks or (end.converged and all(d @ I @ d > _APART**2 for d, I in moves)):
             peaks.append(end)
