@@ -49,6 +49,14 @@ def fitted(name, **options):
     )
 
 
+@cache
+def family_fit(name, **options):
+    case = reference("families")[name]
+    return gn.glmm(
+        case["formula"], data(case["data"]), **case["options"], **options, progress=False
+    )
+
+
 def grouped(seed=0, groups=30, size=6, family="bernoulli", sd=1.0):
     """A lopsided simulated table: unequal groups, two crossed factors, a slope and a time."""
     rng = np.random.default_rng(seed)

@@ -14,6 +14,7 @@ from ..core.integral.conditional import conditional
 from ..core.integral.weights import Weights
 from ..core.methods.fixed_proposal import Proposal
 from ..core.mixture import Mixture
+from ..core.own import Own
 from ..core.problem import Problem
 from ..fitting.solved import Solved
 from .examples import by_method, with_spread
@@ -68,7 +69,8 @@ class ProposalScene:
         """The model of these effects alone, with the parameters of a centre, and its proposal."""
         if (effects, centre) not in self._made:
             problem, chosen = self.picker.problem, list(effects)
-            normal = conditional(problem, self._pql) if centre == "pql" else self.picker.normal
+            x = self._pql if centre == "pql" else self.picker.x
+            normal = conditional(problem, x) if centre == "pql" else self.picker.normal
             # A correlated effect is shown by its own part: the column of A that it alone adds.
             sd = np.sqrt(normal.A[:, chosen].power(2).sum(0))
             M = (problem.effects.Z @ normal.A[:, chosen]).toarray()
@@ -80,9 +82,12 @@ class ProposalScene:
                 for k in range(len(sd))
             ]
             if centre == "none":
-                offset, sd = problem.offset, np.ones(len(sd))
+                offset = problem.base(x) if problem.family.continuous else problem.offset
+                sd = np.full(len(sd), problem.unit)
             small = replace(
                 problem,
+                family=problem.family_at(x).take(rows),
+                own=Own(),
                 y=problem.y[rows],
                 trials=problem.trials[rows],
                 weights=problem.weights[rows],

@@ -6,7 +6,7 @@ from functools import cache
 import ipywidgets
 import numpy as np
 import pytest
-from cases import CBPP, data, fitted, grouped
+from cases import CBPP, data, family_fit, fitted, grouped
 from scipy import integrate, optimize, special, stats
 
 import glmm_nb as gn
@@ -35,11 +35,21 @@ def odd_fit(kind):
         )
     if kind == "zero":
         return gn.glmm(f"{CBPP} + (1 | period)", data("cbpp"), "binomial", method="laplace")
+    if kind == "ordinal":
+        return family_fit("wine_ordinal", method="laplace")
+    if kind == "normal":
+        return gn.glmm("Reaction ~ Days + (1 | Subject)", data("sleepstudy"), "gaussian", reml=True)
+    if kind == "inverse":
+        return gn.glmm("Reaction ~ Days + (1 | Subject)", data("sleepstudy"), "gamma", link=kind)
     table = grouped(1, 10, family="poisson", sd=2)
+    if kind == "extra zeros":  # theta is infinite
+        table["y"] *= table["time"] % 3 > 0
+        return gn.glmm("y ~ x + (1 | g)", table, "negative_binomial", zeros="~ 1", method="laplace")
     return gn.glmm(f"y ~ x + {kind}", table, "poisson", method="laplace")
 
 
 KINDS = ["aster", "zero", "(1 + x | g)", "ar1(time | g)", "(1 | g/h)"]
+FAMILY_KINDS = ["ordinal", "normal", "inverse", "extra zeros"]
 REFITTING = (W.LikelihoodExplorer, W.BoundaryExplorer)  # slow, and built on profiles and refits
 
 
@@ -55,7 +65,12 @@ def axes(frame):
 
 @pytest.mark.parametrize(
     ("explorer", "kind"),
-    [(e, k) for e in EXPLORERS for k in KINDS[: 3 if e in REFITTING else None]],
+    [(e, k) for e in EXPLORERS for k in KINDS[: 3 if e in REFITTING else None]]
+    + [
+        pytest.param(e, k, marks=[pytest.mark.slow] * (e in REFITTING))
+        for e in EXPLORERS
+        for k in FAMILY_KINDS
+    ],
 )
 def test_every_view_takes_any_fit_and_every_handle_moves(explorer, kind):
     widget = explorer(odd_fit(kind))

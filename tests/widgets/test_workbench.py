@@ -70,3 +70,20 @@ def test_headers_and_cells_are_only_ever_text(tmp_path, monkeypatch):
     assert "<script" not in html_of(bench)
     labels = [row[0] for row in csv.reader(io.StringIO(results_csv(bench.fit).decode("utf-8-sig")))]
     assert labels == ["parameter", "Intercept", "'" + names["x"], names["g"]]
+
+
+def test_a_family_offers_its_own_settings_and_they_reach_the_code():
+    bench = gn.widgets.Workbench().set(example="epil").set(family="poisson").click("fit")
+    assert bench.controls["dispersion"].layout.display == "none"
+    bench.set(family="negative_binomial").click("fit").click("compare")
+    assert "0.5 chi2(0) + 0.5 chi2(1)" in html_of(bench)
+    bench.set(zeros="~ 1").click("fit")
+    assert "zero: Intercept" in bench.fit.params
+    for settings in (
+        {"example": "wine", "link": "probit"},
+        {"example": "sleepstudy", "reml": True},
+    ):
+        scope = {}
+        exec(bench.set(**settings).click("fit").code, scope)
+        assert_same_fit(scope["fit"], bench.fit, 1e-12)
+        assert [*settings][1] + "=" in bench.code

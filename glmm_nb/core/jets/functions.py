@@ -14,7 +14,7 @@ from ..arrays import Array
 from .jet import Jet
 
 _LARGEST_LOG = 230  # the cube of its exponential is still a float
-_FAR_TAIL = -30  # of the normal curve
+_FAR_TAIL = -6  # of the normal curve, where a ratio of its density and area would lose digits
 _STIRLING = 1e3  # from here two terms of Stirling's series are exact to rounding
 
 

@@ -13,9 +13,12 @@ from scipy import special
 from scipy.sparse.linalg import splu
 
 from ..arrays import Array, Sparse, summing
+from ..families.exponential import Exponential
+from ..families.gaussian import Gaussian
 from ..families.response import weighted
 from ..integral.conditional import conditional
 from ..mixture import Mixture, log_normal, log_t
+from ..own import Own
 from ..problem import Problem
 
 
@@ -34,8 +37,7 @@ class Proposal:
         at_mode: bool = True,
         by_block: bool = False,
     ) -> None:
-        if not at_mode:  # a response equal to its mean at u = 0 has its mode there
-            problem = replace(problem, y=problem.trials * problem.family.mean(problem.base(x)))
+        problem = problem if at_mode else _with_mode_at_zero(problem, x)
         normal = conditional(problem, x)
         self.mixture, self.q, self.Z, self.A = (
             mixture,
@@ -96,3 +98,12 @@ class Proposal:
         return [self.over_effects @ s**2 for s in solved], self.over_effects @ np.log(
             np.abs(pivots)
         )
+
+
+def _with_mode_at_zero(problem: Problem, x: Array) -> Problem:
+    """A problem with the same curvature at u = 0, and no slope there."""
+    eta = problem.base(x)
+    if isinstance(problem.family, Exponential):
+        return replace(problem, y=problem.trials * problem.family.mean(eta))
+    W = np.maximum(problem.response_at(x).parabola(eta)[2][:, 0], 0)
+    return replace(problem, family=Gaussian().given(0 * eta), own=Own(), y=eta, weights=W)
