@@ -30,6 +30,7 @@ from .sample_size import check_memory
 
 METHODS = ("mcla", "mcla-fixed", "quadrature", "laplace", "pql", "pql-fixed-w")
 THESIS_M = 10_000
+_SCOUT_M = 64
 # The approach by Laplace ends after so many steps, this many standard errors from its top, or at a
 # standard deviation so large that the approximation is useless.
 _APPROACH_STEPS, _APPROACH_DISTANCE, _APPROACH_LARGEST = 12, 0.3, 2.0
@@ -119,12 +120,19 @@ def solve(
 
     best = _solve_from(problem, layout, options, x, journey, options.pql and options.start is None)
     if options.start is None and may_have_rivals(best[0]):
-        for start in rivals(_laplace(problem, layout, options.method != "laplace"), best[0].x):
+        for start in rivals(_scout(problem, layout, options), best[0].x):
             again = Journey(options.max_iter, options.max_radius, stage=method)
             with suppress(*TOO_EXTREME):
                 other = _solve_from(problem, layout, options, start, again, False)
                 best = other if _is_higher(other[0].at, best[0].at) else best
     return best
+
+
+def _scout(problem: Problem, layout: Layout, options: Options) -> Approximation:
+    """A cheap likelihood. Laplace's jumps where an integrand's two peaks change places."""
+    if problem.family.concave or options.method == "laplace":
+        return _laplace(problem, layout)
+    return Integrated(problem, layout, Sampler(options.seed).points(layout, _SCOUT_M), nodes=5)
 
 
 def _is_higher(at: Evaluation, than: Evaluation) -> bool:

@@ -12,7 +12,8 @@ from .climb import Journey, State, begin
 from .objective import Objective
 from .solution import Solution
 
-_STARTS = 6
+_STARTS, _STEPS = 6, 30
+_NEAR = 0.05  # standard errors from a peak at which a climb ends
 _MOST_EFFECTS = 300  # with more, the data leave a lower peak little room
 _SURE = 3.0  # standard errors from zero at which a standard deviation is well known
 _APART = 0.3  # standard errors between two ends of a climb that count as different peaks
@@ -39,7 +40,7 @@ def rivals(cheap: Objective, x: Array) -> list[Array]:
     peaks: list[State] = []
     for start in starts:
         try:
-            end = settle(cheap, begin(cheap, start), 0.03, Journey(40, stage="other peaks"))
+            end = settle(cheap, begin(cheap, start), _NEAR, Journey(_STEPS, stage="other peaks"))
         except TOO_EXTREME:
             continue
         moves = [(end.x - peak.x, peak.information) for peak in peaks]
