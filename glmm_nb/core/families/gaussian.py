@@ -25,6 +25,15 @@ class Gaussian(Density):
         residual = (eta if self.link == "identity" else jets.exp(eta)) - y
         return residual * residual * (jets.exp(-psi[0]) * -0.5) - psi[0] * 0.5
 
+    def expand(self, eta: Array, y: Array, trials: Array, order: int, own: bool = False) -> Jet:
+        """For the identity link, by hand: there the jets' overhead is much of a fit."""
+        if not self.quadratic:
+            return super().expand(eta, y, trials, order, own)
+        W, gap = np.exp(-self.psi[0]), y - eta
+        r = W * gap
+        series, slopes = [-(r * gap + self.psi[0]) / 2, r, -W, 0], [(r * gap - 1) / 2, -r, W]
+        return Jet(series[: order + 1], {0: slopes[:order]} if own else None)
+
     def log_base(self, y: Array, trials: Array) -> Array:
         return np.full(len(y), -np.log(2 * np.pi) / 2)
 

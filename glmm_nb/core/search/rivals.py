@@ -16,6 +16,7 @@ _STARTS, _STEPS = 6, 30
 _NEAR = 0.05  # standard errors from a peak at which a climb ends
 _MOST_EFFECTS = 300  # with more, the data leave a lower peak little room
 _SURE = 3.0  # standard errors from zero at which a standard deviation is well known
+_HOPELESS = 1.5  # so far below on the cheap likelihood, a peak is not worth a real climb
 _APART = 0.3  # standard errors between two ends of a climb that count as different peaks
 
 
@@ -46,4 +47,4 @@ def rivals(cheap: Objective, x: Array) -> list[Array]:
         moves = [(end.x - peak.x, peak.information) for peak in peaks]
         if not peaks or (end.converged and all(d @ I @ d > _APART**2 for d, I in moves)):
             peaks.append(end)
-    return [peak.x for peak in peaks[1:]]
+    return [peak.x for peak in peaks[1:] if peak.at.value > peaks[0].at.value - _HOPELESS]
