@@ -10,6 +10,7 @@ from ..core.arrays import Array, numerics
 from ..core.methods.approximation import Approximation
 from ..core.methods.solve import Options, Tuning, objective_for
 from ..core.problem import Problem
+from ..errors import GlmmError
 from ..model.build import Model
 from .estimate import Estimate
 from .health import diagnose
@@ -102,3 +103,20 @@ class Solved:
         back = np.linalg.pinv(J / norms[:, None], 1e-14) / norms
         root = back @ self.estimate.vcov_root[known]
         return root @ root.T
+
+
+def alignment(a: Solved, b: Solved) -> Array:
+    """For each row of a's problem, the same row of b's."""
+    first, second = (fit.model.table.index[fit.model.rows] for fit in (a, b))
+    if len(first) == len(second):
+        if first.is_unique and second.is_unique and first.isin(second).all():
+            if not first.equals(second) and np.array_equal(a.problem.y, b.problem.y):
+                return np.arange(len(first))  # the same table, numbered afresh
+            return np.asarray(second.get_indexer(first))
+        if np.array_equal(a.model.rows, b.model.rows) or np.array_equal(a.problem.y, b.problem.y):
+            return np.arange(len(first))
+    raise GlmmError(
+        f"The fits use different rows ({len(first):,} and {len(second):,} of them), often because "
+        "a column in one model has missing values. Drop those rows from the table, and fit both "
+        "again."
+    )

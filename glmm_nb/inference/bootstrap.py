@@ -16,10 +16,9 @@ from ..core.methods.solve import Options
 from ..errors import GlmmError, GlmmWarning
 from ..fitting.arguments import Seed, as_seed, check_jobs, whole
 from ..fitting.fitter import refit
-from ..fitting.solved import Solved
+from ..fitting.solved import Solved, alignment
 from ..model.build import Model
 from ..progress import progress_bar
-from .comparison.nesting import alignment
 
 _BATCH = 10  # replicates a task, so that models travel to a worker rarely
 

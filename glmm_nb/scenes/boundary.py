@@ -14,10 +14,10 @@ from ..core.covariance import Scalar
 from ..core.own import Own
 from ..errors import GlmmError
 from ..fitting.fitter import fit_model, refit
-from ..fitting.solved import Solved
+from ..fitting.solved import Solved, alignment
 from ..inference.comparison.anova import ChiBar, likelihood_ratio, null_distribution
 from ..inference.comparison.chibar import chibar_weights
-from ..inference.comparison.nesting import alignment, check_same_likelihood, compare
+from ..inference.comparison.nesting import check_same_likelihood, compare
 from ..model.submodel import submodel
 from ..progress import tick
 from .examples import by_method

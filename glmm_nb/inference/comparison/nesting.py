@@ -18,7 +18,7 @@ from ...core.families.zeros import ExtraZeros
 from ...core.own import Regression
 from ...core.problem import Problem
 from ...errors import GlmmError, listing
-from ...fitting.solved import Solved
+from ...fitting.solved import Solved, alignment
 
 _EXACT = ("mcla", "mcla-fixed", "quadrature")
 
@@ -88,23 +88,6 @@ def check_same_likelihood(fits: list[Solved]) -> None:
             "their difference would mix the approximation's error with the evidence. Use one "
             "method for all."
         )
-
-
-def alignment(a: Solved, b: Solved) -> Array:
-    """For each row of a's problem, the same row of b's."""
-    first, second = (fit.model.table.index[fit.model.rows] for fit in (a, b))
-    if len(first) == len(second):
-        if first.is_unique and second.is_unique and first.isin(second).all():
-            if not first.equals(second) and np.array_equal(a.problem.y, b.problem.y):
-                return np.arange(len(first))  # the same table, numbered afresh
-            return np.asarray(second.get_indexer(first))
-        if np.array_equal(a.model.rows, b.model.rows) or np.array_equal(a.problem.y, b.problem.y):
-            return np.arange(len(first))
-    raise GlmmError(
-        f"The fits use different rows ({len(first):,} and {len(second):,} of them), often because "
-        "a column in one model has missing values. Drop those rows from the table, and fit both "
-        "again."
-    )
 
 
 def _blur(problem: Problem) -> float:
