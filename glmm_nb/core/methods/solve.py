@@ -30,7 +30,7 @@ from .sample_size import check_memory
 
 METHODS = ("mcla", "mcla-fixed", "quadrature", "laplace", "pql", "pql-fixed-w")
 THESIS_M = 10_000
-_SCOUT_M = 64
+_SCOUT_M, _TRIAL_M = 64, 512  # draws to look for other peaks with, and to try one
 # The approach by Laplace ends after so many steps, this many standard errors from its top, or at a
 # standard deviation so large that the approximation is useless.
 _APPROACH_STEPS, _APPROACH_DISTANCE, _APPROACH_LARGEST = 12, 0.3, 2.0
@@ -120,11 +120,14 @@ def solve(
 
     best = _solve_from(problem, layout, options, x, journey, options.pql and options.start is None)
     if options.start is None and may_have_rivals(best[0]):
+        quick = replace(options, m=_TRIAL_M)
         for start in rivals(_scout(problem, layout, options), best[0].x):
             again = Journey(options.max_iter, options.max_radius, stage=method)
             with suppress(*TOO_EXTREME):
-                other = _solve_from(problem, layout, options, start, again, False)
-                best = other if _is_higher(other[0].at, best[0].at) else best
+                trial = _solve_from(problem, layout, quick, start, again, False)[0]
+                if trial.at.value > best[0].at.value + 1e-3:
+                    other = _solve_from(problem, layout, options, trial.x, again, False)
+                    best = other if _is_higher(other[0].at, best[0].at) else best
     return best
 
 

@@ -11,6 +11,8 @@ from .climb import Journey, State, begin, near_enough, newton_step
 from .information import observed_information
 from .objective import Evaluation, Objective
 
+_FALL = 0.05  # in the log likelihood: far more than a last, short step could lose
+
 Method = TypeVar("Method", bound=Objective)
 Method_co = TypeVar("Method_co", bound=Objective, covariant=True)
 
@@ -58,6 +60,8 @@ def finish(
             break
         state = settle(objective, replace(state, information=steering), tolerance, journey)
     at = objective(x, errors=True)
+    if at.value < state.at.value - _FALL - objective.noise:  # so the Hessian was wrong
+        x, at, converged = state.x, objective(state.x, errors=True), False
     journey.record(x, at.value)
     return Solution(objective, x, at, information, converged, journey)
 
