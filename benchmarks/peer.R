@@ -28,7 +28,7 @@ run <- function() {
     lmer = lme4::lmer(formula, data),
     lme4::glmer(formula, data, family, nAGQ = if (peer == "glmer") 1 else 25)
   )))
-  suppressWarnings(vcov(fit))
+  try(suppressWarnings(vcov(fit)), silent = TRUE)
   fit
 }
 timed <- function() {

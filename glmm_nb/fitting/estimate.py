@@ -67,9 +67,10 @@ def to_natural(solution: Solution[Approximation]) -> Estimate:
     objective, x, at = solution.objective, solution.x, solution.at
     problem, size = objective.problem, len(x)
     p, free = problem.p, problem.free(x)
-    # A range that has run off to nothing or to infinity is on the boundary too, in effect.
-    ranges = p + problem.effects.order[problem.effects.kinds == "range"]
-    free[ranges] &= np.abs(np.diag(solution.information))[ranges] > 1e-3
+    # A range or a residual variance whose log has run off is on the boundary too, in effect.
+    logs = [*(p + problem.effects.order[problem.effects.kinds == "range"])]
+    logs += [j for j, single in problem.singles.items() if not single.vanishes]
+    free[logs] &= np.abs(np.diag(solution.information))[logs] > 1e-3
     inside = interior(problem, x, free)
     block, J = np.ix_(free, free), problem.jacobian(x)[:, free]
     information = solution.information[block]

@@ -61,7 +61,11 @@ def _family_notes(fit: Solved) -> list[str]:
                 f"{listing(names, 4)} are on their way to infinity, and their values and standard "
                 "errors mean nothing. The rest of the fit stands."
             )
-        elif own.name == "residual" and vanished.all() and problem.effects.q:
+        elif (
+            own.name == "residual"
+            and vanished.all()
+            and np.isnan(fit.estimate.se[problem.xi][at]).all()
+        ):
             found.append(
                 "The residual variance is next to zero, its boundary: the random effects account "
                 "for nearly all of the variation."

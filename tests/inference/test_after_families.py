@@ -82,6 +82,7 @@ def test_deviance_residuals_have_their_closed_form():
         ("sleepstudy_gamma", "shape"),
     ],
 )
+@pytest.mark.slow
 def test_a_profile_limit_is_where_an_independent_climb_falls_by_the_cut_off(name, parameter):
     fit = family_fit(name, method="laplace")
     limit = fit.confint(parameter, method="profile").iloc[0, 1]
@@ -101,6 +102,7 @@ def test_the_markov_chains_see_a_wrong_family_parameter():
     assert gn.glmm(SLEEP, data("sleepstudy"), "gaussian", reml=True).mcmc_check(steps=20).passed
 
 
+@pytest.mark.slow
 def test_a_bootstrap_of_a_normal_model_is_near_its_profile():
     fit = gn.glmm(SLEEP, data("sleepstudy"), "gaussian")
     limits = [

@@ -6,7 +6,7 @@ from functools import partial
 import brute_force as brute
 import numpy as np
 import pytest
-from cases import data, family_fit, grouped, reference
+from cases import data, differences, family_fit, grouped, reference
 from designs import Design
 from scipy import stats
 
@@ -229,3 +229,21 @@ def test_the_thesiss_method_takes_another_link(pql):
     with pytest.warns(gn.GlmmWarning):  # as it does for the logit
         fixed = fit(method="mcla-fixed", m=60_000, pql=pql)
     assert fixed.loglik == pytest.approx(fit().loglik_at(fixed.params), abs=4 * fixed.loglik_mcse)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_residual_variance_of_zero_is_an_ordinary_result(seed):
+    """A smooth series leaves nothing to the residual, and is then a plain autoregression."""
+    y = np.random.default_rng(seed).normal(size=80).cumsum().cumsum()
+    fit = gn.glmm("y ~ 1 + ar1(t)", {"y": y, "t": range(80)}, "gaussian", progress=False)
+    assert "residual variance is next to zero" in " ".join(str(fit).split())
+    assert fit.se.isna().tolist() == [False, False, False, True]
+    lags = np.abs(np.subtract.outer(range(80), range(80)))
+
+    def loglik(at):
+        return stats.multivariate_normal(np.full(80, at[0]), at[1] * at[2] ** lags).logpdf(y)
+
+    assert fit.loglik == pytest.approx(loglik(fit.params.to_numpy()), abs=1e-3)
+    at, step = fit.params.to_numpy()[:3], 1e-3 * fit.se.to_numpy()[:3]
+    hessian = differences(lambda v: differences(loglik, v, step), at, step)
+    np.testing.assert_allclose(fit.se[:3], np.sqrt(np.diag(np.linalg.inv(-hessian))), rtol=0.02)

@@ -70,6 +70,7 @@ def test_bootstrap_intervals_are_near_wald_for_a_well_determined_effect():
     assert limits.attrs["failed"] == 0
 
 
+@pytest.mark.slow
 def test_bootstraps_are_the_same_on_any_number_of_workers_and_on_dask():
     from distributed import Client, LocalCluster
 

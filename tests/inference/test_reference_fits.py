@@ -76,6 +76,7 @@ def test_flu_has_a_flat_ridge():
 
 
 @pytest.mark.parametrize("name", ["salamander", "bacteria"])
+@pytest.mark.slow
 def test_monte_carlo_errors_match_the_spread_over_seeds(name):
     case = GLMM[name]
     fits = [gn.glmm(case["formula"], data(case["data"]), "bernoulli", seed=s) for s in range(40)]

@@ -66,11 +66,7 @@ def axes(frame):
 @pytest.mark.parametrize(
     ("explorer", "kind"),
     [(e, k) for e in EXPLORERS for k in KINDS[: 3 if e in REFITTING else None]]
-    + [
-        pytest.param(e, k, marks=[pytest.mark.slow] * (e in REFITTING))
-        for e in EXPLORERS
-        for k in FAMILY_KINDS
-    ],
+    + [pytest.param(e, k, marks=pytest.mark.slow) for e in EXPLORERS for k in FAMILY_KINDS],
 )
 def test_every_view_takes_any_fit_and_every_handle_moves(explorer, kind):
     widget = explorer(odd_fit(kind))
@@ -95,6 +91,7 @@ def test_every_view_takes_any_fit_and_every_handle_moves(explorer, kind):
 
 @pytest.mark.parametrize("explorer", [e for e in EXPLORERS if e not in REFITTING])
 @pytest.mark.parametrize("kind", ["aster", "(1 + x | g)", "ar1(time | g)"])
+@pytest.mark.slow
 def test_every_control_works_at_its_far_end(explorer, kind):
     widget = explorer(odd_fit(kind))
     for name, control in widget.controls.items():
@@ -368,6 +365,7 @@ def test_likelihood_intervals_are_the_fit_s():
     assert values["estimates"]["quadrature"] == pytest.approx(0.41929, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_boundary_simulation_stops_and_keeps_its_replicates():
     widget = W.BoundaryExplorer(fitted("cbpp")).set(method="laplace", view="simulation")
     widget.controls["simulate"].click()
@@ -384,6 +382,7 @@ def test_boundary_simulation_stops_and_keeps_its_replicates():
 @pytest.mark.parametrize(
     ("case", "weights"), [("two variances", 3), ("a fixed effect", 1), ("both at once", 2)]
 )
+@pytest.mark.slow
 def test_boundary_cases(case, weights):
     assert len(W.BoundaryExplorer().set(case=case).values["weights"]) == weights
 

@@ -165,6 +165,7 @@ def test_play_runs_to_its_end_and_long_work_can_be_stopped(explorers, page):
     stage.get_by_text("More controls").click()
 
 
+@pytest.mark.slow
 def test_explorers_follow_the_theme_and_survive_a_reload(explorers, page):
     command(page, "apputils:change-theme", theme="JupyterLab Dark")
     page.locator('[data-jp-theme-light="false"]').first.wait_for(state="attached")
@@ -183,6 +184,7 @@ def test_explorers_follow_the_theme_and_survive_a_reload(explorers, page):
     assert [words(stage) for stage in explorers.values()] == before
 
 
+@pytest.mark.slow
 def test_upload_fit_download_and_copy(session, page, tmp_path):
     table = gn.datasets.load("bacteria").rename(
         columns={"ID": "<img src=x onerror=alert(1)>", "week": "week (n°)"}

@@ -52,11 +52,7 @@ def of_height(mode: Mode) -> Adjoint:
 
 def of_laplace(mode: Mode) -> Adjoint:
     """For the Laplace approximation: the height less half the log determinant of H."""
-    (direct, s_), (A_, K_) = _at_mode(mode), mode.H.pull_back()
-    if mode.response.family.quadratic:  # H does not depend on the mode
-        own_ = direct.own + (mode.batch.to_W @ K_) * mode.slopes.own[2]
-        return Adjoint(direct.base, direct.A.plus(A_), own_)
-    return _through_curvature(mode, direct, s_, A_, K_)
+    return _through_curvature(mode, *_at_mode(mode), *mode.H.pull_back())
 
 
 def _at_mode(mode: Mode) -> tuple[Adjoint, Array]:

@@ -23,6 +23,8 @@ from .laplace import Laplace
 class Normal(Laplace):
     """The exact likelihood, restricted if the problem says so."""
 
+    difference = 1e-4  # a residual variance next to zero makes r, and so the gradient, noisy
+
     def evaluate(self, x: Array, errors: bool) -> Evaluation:
         at = self.laplace(x)
         if not self.problem.reml:

@@ -81,6 +81,9 @@ class IntegralExplorer(Explorer):
             f"row{'s' * (view.rows != 1)}{flips}, variance {number(now.variance)})"
         )
 
+    def _or_flip(self, action: str) -> str:
+        return action + ", or flip an outcome" * bool(self.controls["flipped"].options)
+
     def _draw_laplace(self, now: Any) -> Frame:
         case, view = self._look(now)
         outcomes, error = self._scene.outcomes(case), view.errors["laplace"]
@@ -91,7 +94,7 @@ class IntegralExplorer(Explorer):
             else "It is nearly a bell, so Laplace does well."
         )
         return Frame(
-            "Can a bell match this curve? Flip an outcome, or drag the variance",
+            f"Can a bell match this curve? {self._or_flip('Drag the variance')}",
             draw.laplace(
                 view,
                 self._scene.window(case),
@@ -139,10 +142,10 @@ class IntegralExplorer(Explorer):
         verdict = (
             "More rows make the curve a bell, so Laplace's error fades."
             if helps
-            else "More of the same outcome leaves the curve lopsided: try flipping one."
+            else "More of the same outcome leaves the curve lopsided."
         )
         return Frame(
-            "Would more rows rescue Laplace? Drag to see; then flip an outcome",
+            f"Would more rows rescue Laplace? {self._or_flip('Drag to see')}",
             draw.by_size(
                 errors, now.size, view.rows / now.size, self._scene.outcomes(case), now.flipped
             ),

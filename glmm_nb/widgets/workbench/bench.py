@@ -45,9 +45,10 @@ _EXPLORERS: dict[str, type[Explorer]] = {
 }
 _PICKERS = ("response", "trials", "fixed", "groups")
 _MODEL = (
-    "response", "trials", "family", "link", "zeros", "dispersion", "reml", "method", "fixed",
-    "groups", "formula", "fit",
-)  # fmt: skip
+    ("response", "trials", "family", "link", "method", "zeros", "dispersion", "reml"),
+    ("fixed", "groups", "formula", "fit"),
+)
+_PLAIN = ("bernoulli", "binomial", "poisson")  # families that a fit's label leaves unsaid
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,9 @@ class _Kept:
     def label(self) -> str:
         """What tells it from other fits of the same formula."""
         given = arguments(self.fit).items()
-        return ", ".join(v if k in ("family", "link", "method") else k for k, v in given)
+        return ", ".join(
+            v if k in ("family", "link", "method") else k for k, v in given if v not in _PLAIN
+        )
 
 
 class Workbench(Panel):
@@ -110,10 +113,10 @@ class Workbench(Panel):
             "Compare": w.VBox([row([c["compared"], c["compare"]]), self._comparison]),
             "Export": self._export,
         }
-        model = [c[name] for name in _MODEL]
+        model = [row([c[name] for name in names]) for names in _MODEL]
         self.children = [
             text("<b>1. Data</b>"), self._source,
-            text("<b>2. Model</b>: pick columns, or type the formula"), row(model), progress,
+            text("<b>2. Model</b>: pick columns, or type the formula"), *model, progress,
             text("<b>3. Results</b>"), c["shown"], w.Tab(list(pages.values()), titles=list(pages)),
         ]  # fmt: skip
         for name in _PICKERS:
@@ -161,6 +164,7 @@ class Workbench(Panel):
                     (column, column) for column in table.columns
                 ]
                 c[name].value = None if single else ()
+            c["zeros"].value, c["dispersion"].value, c["reml"].value = "", "", False
             c["formula"].value, c["family"].value = MODELS.get(example or "", ("", "bernoulli"))
 
     def _offer(self) -> None:
