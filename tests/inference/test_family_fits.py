@@ -202,7 +202,7 @@ def test_any_random_structure_passes_the_markov_chains_check(terms, family, zero
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [17, 19, 27])
+@pytest.mark.parametrize("seed", [3, 17, 19, 27, 280, 294])
 def test_small_designs_whose_likelihood_or_integrand_has_two_peaks(seed):
     design = Design(seed)
     fit = design.fit()

@@ -24,6 +24,8 @@ class Shift:
     @classmethod
     def at_centre(cls, mode: Mode) -> "Shift | None":
         """None if it is not worth having. In one or two dimensions the proposal is wide enough."""
+        if mode.batch.t <= 2 and not mode.response.family.concave:
+            return None  # beside a second peak, the skew at the mode misleads
         size = skew(mode)
         if mode.batch.t <= 2:
             size = size * ((size**2).sum(1, keepdims=True) > 0.6)

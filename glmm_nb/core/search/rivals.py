@@ -7,6 +7,7 @@ another at -1; and variation can be put down to one term, or another, or the fam
 import numpy as np
 
 from ..arrays import TOO_EXTREME, Array, positive_definite
+from ..families.zeros import ExtraZeros
 from .boundary import settle
 from .climb import Journey, State, begin
 from .objective import Objective
@@ -17,27 +18,30 @@ _NEAR = 0.05  # standard errors from a peak at which a climb ends
 _MOST_EFFECTS = 300  # with more, the data leave a lower peak little room
 _SURE = 3.0  # standard errors from zero at which a standard deviation is well known
 _HOPELESS = 1.5  # so far below on the cheap likelihood, a peak is not worth a real climb
+_LARGE = 1.5  # a standard deviation on the link scale
 _APART = 0.3  # standard errors between two ends of a climb that count as different peaks
 
 
 def may_have_rivals(solution: Solution[Objective]) -> bool:
     """Whether the model is of a kind that can have them, and the data weak enough."""
     problem, x = solution.objective.problem, solution.x
-    effects, free = problem.effects, problem.free(x)
-    tangled = not effects.independent or (len(effects.kinds) > 1 and not problem.family.concave)
-    if not tangled or effects.q > _MOST_EFFECTS or not np.isfinite(solution.at.value):
+    effects, concave = problem.effects, problem.family.concave
+    if (effects.independent and concave) or not 0 < effects.q <= _MOST_EFFECTS:
         return False
-    if not free.all():
-        return True
+    if not np.isfinite(solution.information).all() or not np.isfinite(solution.at.value):
+        return False
     se = np.sqrt(np.diag(np.linalg.inv(positive_definite(solution.information))))
+    if len(effects.kinds) == 1:  # the only rival is a large variance, for groups of zeros
+        return isinstance(problem.family, ExtraZeros) and (x + _SURE * se)[problem.p] > _LARGE
     return any(np.abs(x / se)[members].max() < _SURE for members, _ in problem.vanishing)
 
 
 def rivals(cheap: Objective, x: Array) -> list[Array]:
     """The peaks of a cheap likelihood, other than the one near x, from scattered starts."""
     problem, rng = cheap.problem, np.random.default_rng(0)
-    starts = np.tile(x, (1 + _STARTS, 1))
-    starts[1:, problem.spreads] = rng.normal(size=(_STARTS, problem.spreads.sum()))
+    starts = np.tile(x, (2 + _STARTS, 1))
+    starts[1, problem.p] = 2 * x[problem.p] + _LARGE
+    starts[2:, problem.spreads] = rng.normal(size=(_STARTS, problem.spreads.sum()))
     peaks: list[State] = []
     for start in starts:
         try:
