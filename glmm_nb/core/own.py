@@ -178,6 +178,8 @@ class Own:
 
     def psi(self, xi: Array, n: int) -> list[Array]:
         """An (n,) array for each of the family's parameters."""
+        if not self.parts:
+            return []
         return [row for part, own in self._with(xi) for row in part.psi(own, n)]
 
     def pull_back(self, xi: Array, psi_: Array, rows: Array) -> Array:

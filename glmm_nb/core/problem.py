@@ -94,6 +94,11 @@ class Problem:
         return np.array(["fixed"] * self.p + self.effects.kinds.tolist() + self.own.kinds)
 
     @cached_property
+    def thresholds(self) -> Array:
+        """Their places in x, if the response is ordinal."""
+        return np.flatnonzero(self.kinds == "threshold")
+
+    @cached_property
     def singles(self) -> dict[int, Single]:
         """The family's parameters that are one number each, by their place in x."""
         return {self.xi.start + j: part for j, part in self.own.singles.items()}
@@ -160,14 +165,14 @@ class Problem:
         params = np.concatenate(
             [beta, self.effects.natural(x[self.phi]), self.own.natural(x[self.xi])]
         )
-        params[self.kinds == "threshold"] += self.centre @ beta
+        params[self.thresholds] += self.centre @ beta
         return params
 
     def working(self, params: Array) -> Array:
         """The inverse of `natural`."""
         beta, phi = params[: self.p], self.effects.working(params[self.phi])
         x = np.concatenate([self.root @ beta, phi, self.own.working(params[self.xi])])
-        x[self.kinds == "threshold"] -= self.centre @ beta
+        x[self.thresholds] -= self.centre @ beta
         return x
 
     def jacobian(self, x: Array) -> Array:
@@ -176,7 +181,7 @@ class Problem:
         result[: self.p, : self.p] = self.inverse_root
         result[self.phi, self.phi] = jacobian(self.effects.natural, x[self.phi], step=1e-6)
         result[self.xi, self.xi] = self.own.jacobian(x[self.xi])
-        result[self.kinds == "threshold", : self.p] = self.centre @ self.inverse_root
+        result[self.thresholds, : self.p] = self.centre @ self.inverse_root
         return result
 
     def simulate(self, x: Array, rng: np.random.Generator) -> Array:

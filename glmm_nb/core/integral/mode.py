@@ -171,14 +171,16 @@ class _Search:
             tick()
             s, eta, r, W, height = here
             g, (H, is_true) = batch.Zt @ r, self.precision(W)
+            # Convergence is quadratic, so one step after 1e-11 leaves only rounding error.
+            if is_true and last < 1e-11:
+                return Mode(response, s, eta, r, g, W, H, height, H)
             score = self.A.T.times(g) - s
             step = H.solve(score)
             gain = batch.over_effects(score * step)
             worst = gain.max()
             if not np.isfinite(worst) or height.min() < -1e100:
                 break
-            # Convergence is quadratic, so one step after 1e-11 leaves only rounding error.
-            if is_true and (worst < enough or last < 1e-11):
+            if is_true and worst < enough:
                 return Mode(response, s, eta, r, g, W, H, height, H)
             last, here = worst if is_true else np.inf, self.at(s + step)
             if worst > 1e-3 or not is_true:

@@ -40,15 +40,15 @@ class Batch:
     top_entries: Array  # flat positions in the (B, t, t) top of A that are not zero
     source: Array  # which value fills each of those, then each leaf
 
-    @property
+    @cached_property
     def B(self) -> int:
         """The number of blocks."""
         return len(self.blocks)
 
     def split(self, v: Array) -> tuple[Array, Array]:
         """A vector over effects as views of shape (B, t) and (B, J); a matrix keeps its columns."""
-        cut, rest = self.B * self.t, v.shape[1:]
-        return v[:cut].reshape(self.B, self.t, *rest), v[cut:].reshape(self.B, self.J, *rest)
+        B, t, rest = self.B, self.t, v.shape[1:]
+        return v[: B * t].reshape((B, t) + rest), v[B * t :].reshape((B, self.J) + rest)
 
     def over_effects(self, v: Array) -> Array:
         """Sum a vector over each block's effects."""

@@ -88,7 +88,7 @@ class Holding:
             if j in problem.singles:
                 x[j] = problem.singles[j].working(np.array([value]))[0]
             elif problem.kinds[j] == "threshold":  # the others move along, and stay in order
-                x[problem.kinds == "threshold"] += value - problem.natural(x)[j]
+                x[problem.thresholds] += value - problem.natural(x)[j]
             elif not problem.linear[j]:
                 alone = np.where(effects.kinds == "correlation", 0.0, 1.0)
                 alone[j - problem.p] = value
