@@ -56,8 +56,9 @@ def test_a_miscomputed_term_is_fitted_again_aloud():
     np.testing.assert_allclose(fit.params, want.params)
 
 
-def test_fits_stored_in_format_2_still_open():
-    for stored, params, predictions in pickle.loads((STORED / "format_2.pickle").read_bytes()):
+@pytest.mark.parametrize("name", ["format_2.pickle", "format_2_families.pickle"])
+def test_fits_stored_in_format_2_still_open(name):
+    for stored, params, predictions in pickle.loads((STORED / name).read_bytes()):
         check(pickle.loads(stored), params, predictions)
 
 
