@@ -30,6 +30,7 @@ from .sample_size import check_memory
 
 METHODS = ("mcla", "mcla-fixed", "quadrature", "laplace", "pql", "pql-fixed-w")
 THESIS_M = 10_000
+_NEGLIGIBLE = 1e-3  # a gain in log likelihood
 _SCOUT_M, _TRIAL_M = 64, 512  # draws to look for other peaks with, and to try one
 # The approach by Laplace ends after so many steps, this many standard errors from its top, or at a
 # standard deviation so large that the approximation is useless.
@@ -58,6 +59,9 @@ class Tuning:
     nodes: int = 0
     centre: Array | None = None
     gap: float = 0.0  # how much one more step in the number of nodes changes a quadrature
+
+
+Found = tuple[Solution[Approximation], Tuning]
 
 
 def layout_for(problem: Problem, method: str) -> Layout:
@@ -91,9 +95,7 @@ def objective_for(problem: Problem, options: Options, tuning: Tuning, x: Array) 
     return Integrated(problem, layout, points, tuning.nodes, fast=True).recentred(centre)
 
 
-def solve(
-    problem: Problem, options: Options, gamma: Array
-) -> tuple[Solution[Approximation], Tuning]:
+def solve(problem: Problem, options: Options, gamma: Array) -> Found:
     """Fit by the chosen method, starting from the GLM's coefficients `gamma`."""
     method, layout = options.method, layout_for(problem, options.method)
     journey = Journey(options.max_iter, options.max_radius, stage=method)
@@ -120,14 +122,20 @@ def solve(
 
     best = _solve_from(problem, layout, options, x, journey, options.pql and options.start is None)
     if options.start is None and may_have_rivals(best[0]):
-        quick = replace(options, m=_TRIAL_M)
-        for start in rivals(_scout(problem, layout, options), best[0].x):
-            again = Journey(options.max_iter, options.max_radius, stage=method)
-            with suppress(*TOO_EXTREME):
-                trial = _solve_from(problem, layout, quick, start, again, False)[0]
-                if trial.at.value > best[0].at.value + 1e-3:
-                    other = _solve_from(problem, layout, options, trial.x, again, False)
-                    best = other if _is_higher(other[0].at, best[0].at) else best
+        best = _highest_peak(problem, layout, options, best)
+    return best
+
+
+def _highest_peak(problem: Problem, layout: Layout, options: Options, best: Found) -> Found:
+    """Try each rival on a small sample, and climb it in earnest if it promises to be higher."""
+    for start in rivals(_scout(problem, layout, options), best[0].x):
+        journey = Journey(options.max_iter, options.max_radius, stage=options.method)
+        with suppress(GlmmError, *TOO_EXTREME):
+            quick = replace(options, m=_TRIAL_M)
+            trial, _ = _solve_from(problem, layout, quick, start, journey, False)
+            if trial.at.value > best[0].at.value + _NEGLIGIBLE:
+                other = _solve_from(problem, layout, options, trial.x, journey, False)
+                best = other if _is_higher(other[0], best[0].at) else best
     return best
 
 
@@ -138,8 +146,9 @@ def _scout(problem: Problem, layout: Layout, options: Options) -> Approximation:
     return Integrated(problem, layout, Sampler(options.seed).points(layout, _SCOUT_M), nodes=5)
 
 
-def _is_higher(at: Evaluation, than: Evaluation) -> bool:
-    return at.value - than.value > 1e-3 + 3 * np.sqrt(at.value_variance + than.value_variance)
+def _is_higher(solution: Solution[Approximation], than: Evaluation) -> bool:
+    error = np.sqrt(solution.at.value_variance + than.value_variance)
+    return solution.converged and solution.at.value - than.value > _NEGLIGIBLE + 3 * error
 
 
 def _laplace(problem: Problem, layout: Layout, soft: bool = False) -> Laplace:
@@ -148,7 +157,7 @@ def _laplace(problem: Problem, layout: Layout, soft: bool = False) -> Laplace:
 
 def _solve_from(
     problem: Problem, layout: Layout, options: Options, x: Array, journey: Journey, approach: bool
-) -> tuple[Solution[Approximation], Tuning]:
+) -> Found:
     """Climb to the nearest peak, by "laplace", "quadrature" or "mcla"."""
     if options.method == "laplace":
         return maximise(_laplace(problem, layout), x, journey), Tuning()
@@ -178,7 +187,7 @@ def _approach(laplace: Laplace, x: Array, journey: Journey, move: bool) -> State
 
 def _solve_as_published(
     problem: Problem, layout: Layout, options: Options, x: Array, journey: Journey
-) -> tuple[Solution[Approximation], Tuning]:
+) -> Found:
     if not problem.effects.independent or problem.family.width > 1:
         raise GlmmError(
             'method="mcla-fixed" is the published method, which covers independent random effects '
