@@ -11,6 +11,7 @@ from cases import (
     differences,
     fitted,
     grouped,
+    need_external,
     reference,
 )
 
@@ -68,6 +69,7 @@ def test_quadrature_declines_large_blocks():
 
 
 def test_flu_has_a_flat_ridge():
+    need_external()
     with pytest.warns(gn.GlmmWarning) as caught:
         fit = fitted("flu")
     assert "flat along a ridge" in str(caught[-1].message)
