@@ -111,16 +111,41 @@ def test_leaves_give_the_same_integral_as_a_product_rule():
 
 @pytest.mark.parametrize("family", ["bernoulli", "poisson"])
 @pytest.mark.parametrize("terms", TERMS[:3])
-def test_chunks_and_precision_change_nothing(terms, family, monkeypatch):
+def test_single_precision_changes_little(terms, family):
     problem, x = problem_at(terms, family)
-    whole = monte_carlo(problem, 256)(x)
-    np.testing.assert_allclose(
-        monte_carlo(problem, 256, fast=True)(x).gradient, whole.gradient, atol=1e-4
-    )
-    monkeypatch.setattr(integrand, "_CHUNK", 1)
-    chunked = monte_carlo(problem, 256)(x, errors=True)
+    double, single = monte_carlo(problem, 256)(x), monte_carlo(problem, 256, fast=True)(x)
+    np.testing.assert_allclose(single.gradient, double.gradient, atol=1e-4)
+
+
+@pytest.mark.parametrize("family", ["bernoulli", "poisson"])
+@pytest.mark.parametrize("terms", TERMS[:3])
+def test_chunks_change_nothing(terms, family, monkeypatch):
+    problem, x = problem_at(terms, family)
+    cut, counts = integrand.Integrand.chunks, []
+
+    def counted(self, start, stop):
+        counts.append(len(pieces := cut(self, start, stop)))
+        return pieces
+
+    def evaluate(chunk, errors):
+        counts.clear()
+        monkeypatch.setattr(integrand, "_CHUNK", chunk)
+        # A chunk may always hold 32 points, and for errors each run of draws is cut on its own.
+        return monte_carlo(problem, 2048)(x, errors=errors)
+
+    monkeypatch.setattr(integrand.Integrand, "chunks", counted)
+    whole = evaluate(10**9, errors=False)
+    assert set(counts) == {1}
+    by_runs = evaluate(10**9, errors=True)
+    assert set(counts) == {1}
+    chunked = evaluate(1, errors=True)
+    assert min(counts) >= 3
     assert chunked.value == pytest.approx(whole.value, abs=1e-10)
     np.testing.assert_allclose(chunked.gradient, whole.gradient, atol=1e-9)
+    np.testing.assert_allclose(chunked.effective, whole.effective, rtol=1e-9)
+    np.testing.assert_allclose(
+        chunked.gradient_variance, by_runs.gradient_variance, rtol=1e-6, atol=1e-18
+    )
 
 
 def test_identical_blocks_are_computed_once():
