@@ -7,13 +7,16 @@ import sys
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from ..errors import GlmmError, doubt, listing
+from ..errors import GlmmError
 from . import readstat_worker
-from .cells import codes_in
 from .settings import Settings
 from .sources import too_large
+from .stored.clocks import DAY, Clock
+from .stored.columns import Stored
+from .stored.precision import from_truncated
 
 MAX_CELLS = 50_000_000
 _FORMATS = {
@@ -22,6 +25,23 @@ _FORMATS = {
     rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01": ("Stata", "read_dta"),
     rb"\x00{12}\xc2\xea\x81\x60": ("SAS", "read_sas7bdat"),
     rb"HEADER RECORD\*{7}LIB": ("SAS", "read_xport"),
+}
+# A column's display format is all that marks it as a time. The first pattern that fits counts.
+_CLOCKS = {
+    "SPSS": {
+        "[AEJS]?DATE|DATETIME|YMDHMS": Clock(1, "1582-10-14"),
+        "[DM]?TIME": Clock(1),
+    },
+    "Stata": {
+        "%-?tc[Hh]{2}:MM(:SS)?": Clock(0.001),
+        "%-?t[cC].*": Clock(0.001, "1960-01-01"),
+        "%-?t?d.*": Clock(DAY, "1960-01-01"),
+    },
+    "SAS": {
+        "DATE|WEEKDAT[EX]|(DDMMYY|MMDDYY|YYMMDD)[BCDNPS]?|(IS|E|B)8601DA": Clock(DAY, "1960-01-01"),
+        "DATETIME|DTDATE|(DATE|MDY)AMPM|(IS|E|B)8601D[TN]": Clock(1, "1960-01-01"),
+        "TIME|TIMEAMPM|HHMM|TOD|(IS|E|B)8601TM": Clock(1),
+    },
 }
 
 
@@ -35,8 +55,8 @@ def format_of(content: bytes) -> tuple[str, str] | None:
     return next((kind for mark, kind in _FORMATS.items() if re.match(mark, content)), None)
 
 
-def read_labelled(content: bytes, path: Path | None, settings: Settings) -> pd.DataFrame:
-    """The table. A column whose values all have labels becomes a categorical, in their order."""
+def read_labelled(content: bytes, path: Path | None, settings: Settings) -> dict[str, Stored]:
+    """The file's columns."""
     program, function = format_of(content) or ("", "")
     catalog = _catalog(path) if path and function == "read_sas7bdat" else None
     outcome = _apart(function, content, settings.encoding, catalog, MAX_CELLS)
@@ -49,12 +69,31 @@ def read_labelled(content: bytes, path: Path | None, settings: Settings) -> pd.D
             f"This {program} file could not be read ({outcome[:100]}). Save it as CSV from "
             f"{program}, or {cure}."
         )
-    table, labels, measures = outcome
-    for name, meanings in labels.items():
-        if name in table and name not in settings.text:
-            table[name] = table[name].mask(table[name].isin(codes_in(settings.missing or ())))
-            table[name] = _labelled(table[name], meanings, measures.get(name))
-    return table
+    table, notes = outcome
+    return {name: _stored(table[name], notes[name], program, function) for name in table}
+
+
+def _stored(column: pd.Series, notes: dict[str, Any], program: str, function: str) -> Stored:
+    """A column, with what `readstat_worker.read` noted of it."""
+    meanings = {
+        code: label
+        for code, label in notes["labels"].items()
+        if not any(_within(code, **limits) for limits in notes["missing"])
+    }
+    if notes["type"] == "string":
+        return Stored(column, meanings, notes["measure"] == "ordinal")
+    # Integers with a gap come as objects.
+    numbers = column.to_numpy(np.float32 if notes["type"] == "float" else float, na_value=np.nan)
+    for pattern, clock in _CLOCKS[program].items():
+        if re.fullmatch(rf"({pattern})\d*\.?\d*", notes["format"]):
+            return Stored(pd.Series(numbers), clock=clock)
+    if program == "SAS" and 0 < notes["width"] < 8:
+        numbers = from_truncated(numbers, notes["width"], hexadecimal=function == "read_xport")
+    return Stored(pd.Series(numbers), meanings, notes["measure"] == "ordinal")
+
+
+def _within(code: Any, lo: Any, hi: Any) -> bool:
+    return isinstance(code, str) == isinstance(lo, str) and lo <= code <= hi
 
 
 def _catalog(path: Path) -> str | None:
@@ -73,26 +112,3 @@ def _apart(*arguments: Any) -> Any:
     if child.returncode == 1:  # Python's own failure, such as a package that only we can see
         return readstat_worker.read(*arguments)
     return "it is damaged" if child.returncode else pickle.loads(child.stdout)
-
-
-def _labelled(column: pd.Series, meanings: dict[Any, str], measure: str | None) -> Any:
-    seen = sorted(set(column.dropna().unique().tolist()) - {""})
-    named = [code for code in seen if code in meanings]
-    if named != seen or not seen:
-        if named:
-            pairs = [f"{str(code).removesuffix('.0')} = {meanings[code]}" for code in named]
-            doubt(
-                f"Only some values of {column.name!r} have labels ({listing(pairs, 4)}), so it "
-                "was left as its codes. If any of those mean missing, pass na_values=[...]."
-            )
-        return column
-    # An answer that nobody gave still holds its place in the order.
-    codes = sorted(c for c in meanings if isinstance(c, str) == isinstance(seen[0], str))
-    codes = [code for code in codes if seen[0] <= code <= seen[-1]]
-    texts = [str(meanings[code]) for code in codes]
-    levels = [
-        text if texts.count(text) == 1 else f"{text} ({str(code).removesuffix('.0')})"
-        for code, text in zip(codes, texts, strict=True)
-    ]
-    positions = pd.Index(codes).get_indexer(column)
-    return pd.Categorical.from_codes(positions, levels, ordered=measure == "ordinal")

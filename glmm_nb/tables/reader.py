@@ -5,15 +5,15 @@ from typing import Any
 
 import pandas as pd
 
-from ..errors import GlmmError, collecting, unknown, warn
+from ..errors import collecting, warn
 from .bulk import read_text
-from .cells import codes_in, narrowed
 from .columns import from_lines
 from .decoding import as_utf8
 from .labelled_files import format_of, read_labelled
 from .r_files import is_r_file, read_r_table
 from .settings import Settings, words
 from .sources import content_of, path_of, too_large, unpacked
+from .stored.columns import as_table
 from .text_files import Text
 from .workbooks import is_workbook, read_sheet
 
@@ -72,39 +72,10 @@ def _read(source: Any, settings: Settings) -> pd.DataFrame:
         content, encoding = content.encode("utf-8", "replace"), "utf-8"
     content = unpacked(content)
     if is_r_file(content):
-        return _tidied(read_r_table(content, settings), settings)
+        return as_table(read_r_table(content, settings), settings)
     if format_of(content):
-        return _tidied(read_labelled(content, path_of(source), settings), settings)
+        return as_table(read_labelled(content, path_of(source), settings), settings)
     if is_workbook(content):
         return from_lines(read_sheet(content, settings), "\t", settings)
     content = as_utf8(content, encoding)
     return read_text(Text.of(content, settings.sep, settings.skip), settings)
-
-
-def _tidied(table: pd.DataFrame, settings: Settings) -> pd.DataFrame:
-    """A table that came with types, given those that it would have had in a CSV file."""
-    if not table.columns.is_unique or table.empty:
-        raise GlmmError(
-            "The table has no rows, or two columns of one name. Check how it was saved."
-        )
-    if absent := sorted(settings.text - set(table.columns)):
-        raise unknown("column", absent[0], table.columns)
-    missing, columns = settings.missing or frozenset(), {}
-    for name, column in table.items():
-        if isinstance(column.dtype, pd.CategoricalDtype):
-            column = column.cat.set_categories(
-                [c for c in column.cat.categories if c not in missing]
-            )
-        elif column.dtype.kind in "iuf":
-            column = column.mask(column.isin(codes_in(missing)))
-            if not (column.dtype.kind in "iu" and column.abs().gt(2**53).any()):
-                column = pd.Series(narrowed(column.to_numpy(float, na_value=float("nan"))))
-            if name in settings.text:
-                column = column.astype(str).str.removesuffix(".0").where(column.notna())
-        elif column.dtype.kind == "b":
-            column = column.astype("boolean" if column.hasnans else bool)
-        elif pd.api.types.infer_dtype(column) == "string":
-            cells = column.astype(object).where(column.notna(), "")
-            column = pd.Series([None if c == "" or c in missing else str(c) for c in cells])
-        columns[name] = column
-    return pd.DataFrame(columns)

@@ -8,35 +8,32 @@ import io
 import pickle
 import sys
 import warnings
-from datetime import time
 from typing import Any
-
-import pandas as pd
 
 
 def read(
     function: str, content: bytes, encoding: str | None, catalog: str | None, most_cells: int
 ) -> Any:
-    """The table, each column's value labels and its SPSS measure; or the reason for failing."""
+    """The table, with times as counts, and what the file says of it; or the reason for failing."""
     import pyreadstat
 
     options: dict[str, Any] = {"encoding": encoding} if encoding else {}
 
     def attempt(**more: Any) -> Any:
-        return getattr(pyreadstat, function)(io.BytesIO(content), **options, **more)
+        # pyreadstat fails on one impossible date, and makes 26 hours into two o'clock.
+        return getattr(pyreadstat, function)(
+            io.BytesIO(content), disable_datetime_conversion=True, **options, **more
+        )
 
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            about = attempt(metadataonly=True)[1]
+            declared = {"user_missing": True} if function == "read_sav" else {}
+            about = attempt(metadataonly=True, **declared)[1]
+            ranges = about.missing_ranges
             if (about.number_rows or 0) * about.number_columns > most_cells:
                 raise MemoryError
-            table, about = attempt(dates_as_pandas_datetime=True)
-            # pyreadstat would make a duration of 26 hours into two o'clock.
-            if clocks := [name for name in table if _holds_times(table[name])]:
-                counts = attempt(usecols=clocks, disable_datetime_conversion=True)[0]
-                unit = "ms" if function == "read_dta" else "s"
-                table[clocks] = counts.apply(pd.to_timedelta, unit=unit)
+            table, about = attempt()
             labels = about.variable_value_labels
             if catalog:
                 formats = pyreadstat.read_sas7bcat(catalog, **options)[1].value_labels
@@ -45,11 +42,17 @@ def read(
         return MemoryError()
     except Exception as error:
         return str(error)
-    return table, labels, about.variable_measure
-
-
-def _holds_times(column: pd.Series) -> bool:
-    return column.dtype == object and any(isinstance(cell, time) for cell in column.dropna()[:1])
+    return table, {
+        name: {
+            "labels": labels.get(name, {}),
+            "missing": ranges.get(name, []),
+            "measure": about.variable_measure.get(name),
+            "format": about.original_variable_types.get(name) or "",
+            "type": about.readstat_variable_types[name],
+            "width": about.variable_storage_width[name],
+        }
+        for name in table
+    }
 
 
 if __name__ == "__main__":
