@@ -4,6 +4,7 @@ import pickle
 import re
 import subprocess
 import sys
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -58,6 +59,8 @@ def format_of(content: bytes) -> tuple[str, str] | None:
 def read_labelled(content: bytes, path: Path | None, settings: Settings) -> dict[str, Stored]:
     """The file's columns."""
     program, function = format_of(content) or ("", "")
+    if function == "read_xport":
+        content = _member(content, settings)
     catalog = _catalog(path) if path and function == "read_sas7bdat" else None
     outcome = _apart(function, content, settings.encoding, catalog, MAX_CELLS)
     if isinstance(outcome, MemoryError):
@@ -94,6 +97,20 @@ def _stored(column: pd.Series, notes: dict[str, Any], program: str, function: st
 
 def _within(code: Any, lo: Any, hi: Any) -> bool:
     return isinstance(code, str) == isinstance(lo, str) and lo <= code <= hi
+
+
+def _member(content: bytes, settings: Settings) -> bytes:
+    """A transport file of only the chosen table. pyreadstat would take the others for its rows."""
+    marks = re.finditer(rb"HEADER RECORD\*{7}MEMB(ER|V8)  HEADER RECORD", content)
+    starts = [mark.start() for mark in marks if mark.start() % 80 == 0]
+    if len(starts) < 2:
+        return content
+    tables = {}
+    for start, end in pairwise([*starts, len(content)]):
+        table = content[start:end]
+        name = table[168 : 200 if b"MEMBV8" in table[:80] else 176]  # in its third record
+        tables[name.decode("latin-1").strip()] = table
+    return content[: starts[0]] + tables[settings.choose(tables, "table")]
 
 
 def _catalog(path: Path) -> str | None:

@@ -23,7 +23,8 @@ def pairs(node: Any) -> Iterator[tuple[str, Any]]:
     """The names and values in one of R's linked lists."""
     while node is not None and node.info.type.name == "LIST":
         symbol = node.tag.referenced_object or node.tag
-        yield symbol.value.value.decode(errors="replace"), node.value[0]
+        if symbol.info.type.name == "SYM":  # after a fit, rdata can lose track of a name
+            yield symbol.value.value.decode(errors="replace"), node.value[0]
         node = node.value[1]
 
 

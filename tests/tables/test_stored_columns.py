@@ -13,7 +13,7 @@ import pytest
 
 import glmm_nb as gn
 from glmm_nb.tables import labelled_files, r_files, readstat_worker
-from glmm_nb.tables.stored.precision import from_truncated
+from glmm_nb.tables.stored.precision import from_single, from_truncated
 
 FILES = Path(__file__).parent / "files"
 KINDS = lzma.decompress((FILES / "kinds.rds").read_bytes())  # see make.R
@@ -157,6 +157,12 @@ def test_stata_floats_are_the_decimals_that_were_typed():
     assert read(partly, na_values=[99]) == [0.1, None]
 
 
+def test_singles_of_every_size_become_the_decimals_that_numpy_prints():
+    rng = np.random.default_rng(0)
+    numbers = (rng.normal(size=5000) * 10 ** rng.uniform(-44, 4, 5000)).astype("f4")
+    np.testing.assert_array_equal(from_single(numbers), numbers.astype(str).astype(float))
+
+
 def test_doubles_keep_every_bit(saved):
     numbers = [1 + 2**-8, 2**-20, 1e9]  # each of them is a single, too
     assert read(saved("sav", numbers), na_values=[999_999_999]) == numbers
@@ -224,3 +230,16 @@ def test_an_impossible_date_is_missing_and_is_located(kind, shown, count, want, 
 def test_an_impossible_r_date_is_missing_and_is_located(kind, want):
     with pytest.warns(gn.GlmmWarning, match="'x'.*inf.*row 2"):
         assert read(KINDS, sheet=kind) == [want, None, None, None]
+
+
+@pytest.mark.parametrize("version", [5, 8])
+def test_a_transport_file_of_several_tables_asks_which(version, tmp_path):
+    def written(name, x):
+        frame, path = pd.DataFrame({"x": x}), tmp_path / name
+        pyreadstat.write_xport(frame, str(path), table_name=name, file_format_version=version)
+        return path.read_bytes()
+
+    both = written("SPRING", [1.0, 2]) + written("AUTUMN", [8.5])[240:]  # less the library's header
+    with pytest.raises(gn.GlmmError, match="'SPRING', 'AUTUMN'.*sheet="):
+        gn.read_table(both)
+    assert [read(both, sheet=0), read(both, sheet="AUTUMN")] == [[1, 2], [8.5]]

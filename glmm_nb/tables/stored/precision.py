@@ -18,9 +18,17 @@ def spelt(number: float) -> str:
 
 def from_single(numbers: Array) -> Array:
     """The decimals behind numbers in single precision. Whole numbers stay as they are."""
-    distinct, rows = np.unique(numbers, return_inverse=True)
-    decimals = distinct.astype(np.float32).astype(str).astype(float)
-    return np.where(distinct == np.rint(distinct), distinct, decimals)[rows]
+    decimals = numbers.astype(float)
+    pending = np.flatnonzero(np.isfinite(decimals) & (decimals != np.rint(decimals)))
+    for digits in range(6, 10):  # any six survive single precision, and nine always suffice
+        stored = decimals[pending]
+        scale = 10.0 ** (digits - 1 - np.floor(np.log10(np.abs(stored))))
+        near = np.rint(stored * scale) / scale
+        inexact = scale > 1e22  # no longer a power of ten; text is exact, but slow
+        near[inexact] = stored[inexact].astype(np.float32).astype(str).astype(float)
+        fits = as_single(near) == stored
+        decimals[pending[fits]], pending = near[fits], pending[~fits]
+    return decimals
 
 
 def from_truncated(numbers: Array, width: int, hexadecimal: bool) -> Array:
