@@ -3,6 +3,8 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from datetime import time
+from decimal import Decimal
 from itertools import filterfalse, islice
 from typing import Any, NamedTuple
 
@@ -50,9 +52,28 @@ def is_absent(cell: str) -> bool:
 
 
 class Time(str):
-    """The text of a workbook's cell that holds a date or a duration, which is its `value`."""
+    """The text of a workbook's cell that holds a date, a time or a duration: its `value`."""
 
     value: Any
+
+
+class Number(str):
+    """The text of a workbook's cell that holds a float. Its point is one, whatever `decimal` is."""
+
+
+class Failed(str):
+    """The text of a workbook's cell that holds an error, such as #REF!. It is always missing."""
+
+
+def label(cell: str) -> str:
+    """A cell as plain text. A number is as a spreadsheet shows it: 0.1 + 0.2 is 0.3."""
+    if not isinstance(cell, Number):
+        return str(cell)
+    number = float(cell)
+    if 2**53 < abs(number) < 1e21:
+        return str(int(Decimal(cell)))
+    short = f"{number:.12g}"
+    return short if float(short) == float(f"{number:.15g}") else str(cell)
 
 
 class Column(NamedTuple):
@@ -92,15 +113,20 @@ def typed(
     """A column's rows as an array of numbers, booleans, times or text."""
     cells: list[Any] = column.values
     absent = MISSING if missing is None else {"", *missing}
+    kinds = set(map(type, cells))
+    if Failed in kinds:
+        absent = absent | {cell for cell in cells if isinstance(cell, Failed)}
+    if Number in kinds and (codes := codes_in(absent)):
+        absent = absent | {c for c in cells if isinstance(c, Number) and float(label(c)) in codes}
     gaps = absent.intersection(cells)
     distinct = None if as_text else _special(name, column, decimal, absent, missing is None)
     if distinct is None:
         if missing is None and "NA" in gaps:
             _check_code(name, cells)
         if not "".join(cells).isascii():
-            cells = [unicodedata.normalize("NFC", cell) for cell in cells]
-        if gaps or Time in set(map(type, cells)):
-            cells = [None if cell in gaps else str(cell) for cell in cells]
+            cells = [c if c.isascii() else unicodedata.normalize("NFC", c) for c in cells]
+        if gaps or kinds != {str}:
+            cells = [None if cell in gaps else label(cell) for cell in cells]
         distinct = pd.Series(cells)
     return distinct.array.take(column.codes)
 
@@ -114,10 +140,10 @@ def _special(
     def is_gap(cell: str) -> bool:
         return cell in absent or (lenient and cell.casefold() in MISSING_AMONG_NUMBERS)
 
-    if any(isinstance(c, Time) for c in cells[:20]) and all(
-        isinstance(c, Time) or is_gap(c) for c in cells
-    ):
-        return pd.Series([getattr(cell, "value", None) for cell in cells])
+    if Time in set(map(type, cells)) and any(isinstance(c, Time) and not is_gap(c) for c in cells):
+        times = _times(name, column, np.array([is_gap(cell) for cell in cells]))
+        if times is not None or not any(map(is_number, cells)):
+            return times
     flags = {"true": True, "false": False}
     if all(c in absent or c.casefold() in flags for c in cells) and not absent.issuperset(cells):
         values = [None if cell in absent else flags[cell.casefold()] for cell in cells]
@@ -125,7 +151,7 @@ def _special(
 
     words = list(islice(filterfalse(is_gap, filterfalse(_EITHER.fullmatch, cells)), _MANY))
     if words and all(is_number(_respelt(word)) for word in words) and any(map(is_number, cells)):
-        cells = [_respelt(cell) for cell in cells]
+        cells = [cell if is_number(cell) else _respelt(cell) for cell in cells]
         words = [cell for cell in cells if not (is_number(cell) or is_gap(cell))]
     if words:
         _check_words(name, Column(column.codes, cells), words)
@@ -133,6 +159,26 @@ def _special(
     if not (any(map(is_number, cells)) or absent.issuperset(cells)):
         return None
     return _numbers(name, cells, [k for k, c in enumerate(cells) if not is_gap(c)], decimal, absent)
+
+
+def _times(name: str, column: Column, gaps: Array) -> pd.Series | None:
+    """The distinct cells as dates or durations, if all are. Times of day alone stay text."""
+    cells = column.values
+    values = [None if gap else getattr(c, "value", c) for c, gap in zip(cells, gaps, strict=True)]
+    if any(isinstance(value, pd.Timedelta) for value in values):
+        values = [pd.Timedelta(str(v)) if isinstance(v, time) else v for v in values]
+    counts = np.bincount(column.codes, minlength=len(cells))
+    for kind in (pd.Timestamp, pd.Timedelta):
+        fits = np.array([isinstance(value, kind) for value in values])
+        strays = [cells[k] for k in np.flatnonzero(~(fits | gaps))]
+        if not strays:
+            return pd.Series(values)
+        # An xls file gives an impossible date as a number, or as midnight.
+        wordless = all(isinstance(cell, Time) or is_number(cell) for cell in strays)
+        if counts[fits].sum() >= (1 if wordless else 3) * counts[~(fits | gaps)].sum():
+            _read_as_text(name, f"holds {listing(strays, 3)} among its dates or durations")
+            break
+    return None
 
 
 def _respelt(cell: str) -> str:
@@ -182,13 +228,16 @@ def _numbers(
     name: str, cells: list[str], filled: list[int], decimal: str | None, absent: set[str]
 ) -> pd.Series | None:
     present = [cells[k] for k in filled]
+    marked = present
+    if Number in set(map(type, present)):
+        marked = [cell for cell in present if not isinstance(cell, Number)]
     readings = {
         point: [_to_number(cell, point) for cell in present]
         for point, pattern in _NUMBER.items()
-        if decimal in (None, point) and all(map(pattern.fullmatch, present))
+        if decimal in (None, point) and all(map(pattern.fullmatch, marked))
     }
     if len(readings) == 2 and readings["."] != readings[","]:
-        example = next(cell for cell in present if "." in cell or "," in cell)
+        example = next(cell for cell in marked if "." in cell or "," in cell)
         raise GlmmError(
             f"In the column {name!r}, the mark in {example!r} could be a decimal mark or a "
             'thousands separator. Say which the decimal mark is: decimal="." or decimal=",".'
@@ -228,6 +277,8 @@ def narrowed(values: Array) -> Array:
 
 
 def _to_number(cell: str, point: str) -> float:
+    if isinstance(cell, Number):
+        return float(cell)
     plain = cell.translate(_PLAIN[point])
     return int(plain[:300]) if plain.lstrip("+-").isdigit() else float(plain)
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..core.arrays import Array
 from ..errors import GlmmError, doubt, listing, unknown
-from .cells import Column, guess_decimal, is_number, typed
+from .cells import Column, Number, guess_decimal, is_number, label, typed
 from .layout import TOTAL, Layout, find_layout, without_footer
 from .settings import Settings
 from .text_files import Line
@@ -23,8 +23,15 @@ def from_lines(lines: list[Line], sep: str, settings: Settings) -> pd.DataFrame:
     layout, body = find_layout(lines, sep, settings)
     columns = as_columns(list(layout.rows(without_footer(body, len(layout.names)))))
     check_header(layout.names, columns, settings)
-    decimal = settings.decimal or guess_decimal([column.values for column in columns], sep)
-    return assemble(layout, columns, decimal, settings)
+    return assemble(layout, columns, settings.decimal or _decimal(columns, sep), settings)
+
+
+def _decimal(columns: list[Column], sep: str) -> str | None:
+    """A workbook's own numbers have no mark. Text with commas beside them may be from elsewhere."""
+    texts = [[cell for cell in values if not isinstance(cell, Number)] for _, values in columns]
+    mark = guess_decimal(texts, sep)
+    has_numbers = sum(map(len, texts)) < sum(len(values) for _, values in columns)
+    return None if mark == "," and has_numbers else mark
 
 
 def as_columns(rows: list[list[str]]) -> list[Column]:
@@ -58,7 +65,7 @@ def assemble(
     for name, column in zip(layout.names, columns, strict=True):
         if not name and isinstance(column, Column) and not any(column.values):
             continue
-        name = unicodedata.normalize("NFC", name) or f"column_{len(table) + 1}"
+        name = unicodedata.normalize("NFC", label(name)) or f"column_{len(table) + 1}"
         if name in table:
             raise GlmmError(
                 f"Two columns are named {name!r}. Rename one, or pass skip= if that line is no "

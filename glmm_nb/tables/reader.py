@@ -15,7 +15,7 @@ from .settings import Settings, words
 from .sources import content_of, path_of, too_large, unpacked
 from .stored.columns import as_table
 from .text_files import Text
-from .workbooks import is_workbook, read_sheet
+from .workbooks.reader import is_workbook, read_sheet
 
 
 def read_table(

@@ -38,8 +38,8 @@ class Settings:
             raise GlmmError(
                 f"The file holds several tables: {listing(names)}. Choose one with sheet=."
             )
-        if sheet is None or (isinstance(sheet, int) and 0 <= sheet < len(names)):
-            return list(names)[sheet or 0]
+        if sheet is None or (isinstance(sheet, Integral) and 0 <= int(sheet) < len(names)):
+            return list(names)[int(sheet or 0)]
         if str(sheet) not in names:
             raise unknown(what, sheet, names)
         return str(sheet)
