@@ -23,9 +23,9 @@ from .fitting.arguments import (
     read_params,
 )
 from .fitting.fitter import fit_model
+from .inference.bootstrap import Resampling
 from .inference.comparison.anova import compare_fits
 from .inference.comparison.ranking import rank_fits
-from .inference.display import as_written
 from .inference.findings.power import Plan, simulate_power
 from .model.aster_graph import AsterGraph
 from .model.build import OFFSET, WEIGHTS, Description, as_column, build
@@ -92,7 +92,8 @@ def glmm(
     pql : if False, start (and centre `"mcla-fixed"`) at coefficients 0 and variances 1
     start : parameters to start from, in the order of `fit.params` or by name
     max_iter, max_radius : limits on the number and the length of the optimiser's steps
-    progress : whether to show a progress bar. By default one appears on long work.
+    progress : whether to show a progress bar. By default one appears on long work, in a
+        terminal or a notebook.
     n_jobs : the workers that this fit's bootstraps use by default. The fit itself uses one core.
 
     Examples
@@ -222,10 +223,10 @@ def anova(
         raise GlmmError("anova compares two or more fits: gn.anova(smaller, larger).")
     table, doubts = compare_fits(
         [solved(fit) for fit in fits],
-        (n_boot, seed, n_jobs, progress) if method == "bootstrap" else None,
+        Resampling(n_boot, seed, n_jobs, progress) if method == "bootstrap" else None,
     )
     warn(doubts)
-    return as_written(table)
+    return table
 
 
 def compare(*fits: Fit) -> pd.DataFrame:
@@ -248,7 +249,7 @@ def compare(*fits: Fit) -> pd.DataFrame:
         raise GlmmError("compare takes fits, one after another: gn.compare(first, second).")
     table, doubts = rank_fits([solved(fit) for fit in fits])
     warn(doubts)
-    return as_written(table)
+    return table
 
 
 def power(

@@ -9,22 +9,23 @@ import pandas as pd
 from .core.arrays import Array, numerics
 from .errors import warn
 from .fitting import storage, updating
-from .fitting.arguments import DEFAULT_SEED, Seed, read_params
-from .fitting.solved import Solved
+from .fitting.arguments import DEFAULT_SEED, Seed, choice, read_params
+from .fitting.solved import ERRORS, Solved
 from .inference import (
     intervals,
     labelled,
     mcmc,
-    prediction,
     profiles,
     random_effects,
     simulation,
     wald,
 )
+from .inference.bootstrap import Resampling
 from .inference.checks.check import SIMULATIONS, check
 from .inference.display import as_written
-from .inference.findings import explained, means, power, terms
+from .inference.findings import contrasts, explained, means, power, terms
 from .inference.mcmc import McmcCheck
+from .inference.prediction.predict import predict
 from .inference.profiles import Profile, Surface
 from .inference.summary import Summary
 from .inference.wald import WaldTest
@@ -93,13 +94,16 @@ class Fit:
 
     @property
     def vcov(self) -> pd.DataFrame:
-        """The inverse of the observed Fisher information. NaN for a parameter on the boundary."""
-        return labelled.matrix(self._solved, self._solved.estimate.vcov)
+        """The inverse of the observed information, unless `with_errors` chose another covariance.
+
+        It is NaN for a parameter on the boundary.
+        """
+        return labelled.matrix(self._solved, self._solved.uncertainty.vcov)
 
     @property
     def se(self) -> pd.Series:
         """Standard errors: how far the estimates would move with new data."""
-        return labelled.series(self._solved, self._solved.estimate.se, "se")
+        return labelled.series(self._solved, self._solved.uncertainty.se, "se")
 
     @property
     def mcvcov(self) -> pd.DataFrame:
@@ -184,8 +188,8 @@ class Fit:
     ) -> pd.DataFrame:
         """A row a parameter: `kind`, `estimate`, `se`, `mcse`, `z` and `p_value`.
 
-        The p-value is one-sided for a variance, where `anova` is the better test. By REML, the
-        coefficients' `z` is a t statistic, on Satterthwaite's degrees of freedom `df`.
+        The p-value is one-sided for a variance, where `anova` is the better test. By REML or with
+        small-sample errors, the coefficients' `z` is a t statistic, on `df` degrees of freedom.
 
         `intervals` is a method of `confint`, and adds `lower` and `upper` at `level`.
         `exponentiate` turns the fixed effects into odds or rate ratios, with their errors and
@@ -208,6 +212,26 @@ class Fit:
         return restore, (storage.to_record(self._solved),)
 
     # Inference
+
+    def with_errors(self, kind: str) -> "Fit":
+        """The same estimates, with `"small-sample"` errors; or, by `"model"`, the usual ones again.
+
+        Small-sample errors allow for few groups, by a wider covariance and by t and F in place of
+        z and chi-square. For a fit by REML they are Kenward and Roger's. For any other, the
+        variances behind them are estimated again by the restricted likelihood, and the degrees of
+        freedom are Satterthwaite's. Every standard error, Wald interval and Wald test follows, as
+        do `update` and `power`. Likelihood ratios, profiles and bootstraps do not change.
+
+        Examples
+        --------
+        >>> import glmm_nb as gn
+        >>> sleep = gn.datasets.load("sleepstudy")
+        >>> fit = gn.glmm("Reaction ~ Days + (Days | Subject)", sleep, "gaussian", reml=True)
+        >>> print(fit.with_errors("small-sample").tidy().loc["Days", "df"].round(1))
+        17.0
+        """
+        with progress_bar("Errors"):
+            return Fit(self._solved.with_errors(choice(kind, "kind of errors", ERRORS)))
 
     def confint(
         self,
@@ -286,6 +310,7 @@ class Fit:
         *,
         kind: str = "conditional",
         scale: str = "response",
+        part: str | None = None,
         interval: bool = False,
         level: float = 0.95,
         offset: Any = None,
@@ -293,7 +318,8 @@ class Fit:
         """Predicted means (for the binomial, probabilities), indexed like the table.
 
         A mean allows for any truncation and extra zeros. For an ordinal response it gives the
-        chance of each level, a column each; with `interval`, under each of the four headings.
+        chance of each level, a column each; with `interval`, under each of the four headings. A
+        response such as `log(y)` is predicted as it is written; `means` takes it back to `y`.
 
         Parameters
         ----------
@@ -301,11 +327,14 @@ class Fit:
             with a warning, does one whose combination of levels the fit cannot estimate.
         kind : `"conditional"` uses each group's conditional mode, and 0 for a new group; `"zero"`
             sets every random effect to 0; `"marginal"` averages the mean over the random effects.
-        scale : `"response"` or `"link"`
+        scale : `"response"`; or `"link"`, which leaves out any extra zeros
+        part : `None` for the whole response; `"main"` to leave out the extra zeros; `"zeros"` for
+            their chance; `"dispersion"` for the family's parameter. The link of these last two is
+            the log odds, and the log.
         interval : if True, a DataFrame of `estimate`, `se`, `lower` and `upper` at `level`
         offset : for `newdata`, if the fit's offset was given as an array
         """
-        return prediction.predict(self._solved, newdata, kind, scale, interval, level, offset)
+        return predict(self._solved, newdata, kind, scale, part, interval, level, offset)
 
     def simulate(
         self,
@@ -343,12 +372,15 @@ class Fit:
         at: Mapping[str, Any] | None = None,
         kind: str = "zero",
         scale: str = "response",
+        part: str | None = None,
         level: float = 0.95,
     ) -> pd.DataFrame:
         """Estimated marginal means: a row a cell, with `estimate`, `se`, `lower` and `upper`.
 
         Other factors are averaged with equal weights on the link scale, and covariates are held at
-        their means. `.attrs` lists both. A cell that the data cannot estimate is NaN.
+        their means. A nested factor takes only the levels that occur with the outer one, and a
+        named group keeps its own treatment and covariates. A cell that the data cannot estimate is
+        NaN. The caption says all this, as do `.attrs`: `quantity`, `scale`, `held` and `averaged`.
 
         Parameters
         ----------
@@ -358,6 +390,8 @@ class Fit:
         kind : `"zero"` for the typical group, `"marginal"` for the whole population, or
             `"conditional"` for the groups that are named
         scale : `"response"` or `"link"`. An ordinal response has a row for each level's chance.
+            On the response's scale, a transformation such as `log(y)` is undone.
+        part : the whole response, or `"main"`, `"zeros"` or `"dispersion"`, as for `predict`
 
         Examples
         --------
@@ -366,7 +400,7 @@ class Fit:
         >>> fit.means("trt", kind="marginal")["estimate"].round(2).tolist()
         [0.72, 0.79, 0.88]
         """
-        return means.means(self._solved, factors, by, at, kind, scale, level)
+        return means.means(self._solved, factors, by, at, kind, scale, part, level)
 
     def contrasts(
         self,
@@ -377,6 +411,7 @@ class Fit:
         against: Any = None,
         kind: str = "zero",
         scale: str = "link",
+        part: str | None = None,
         adjust: str | None = None,
         level: float = 0.95,
     ) -> pd.DataFrame:
@@ -385,21 +420,44 @@ class Fit:
         Parameters
         ----------
         against : a level to compare each other one with. By default, all pairs are compared.
-        scale : `"link"`; `"ratio"` for odds or rate ratios; `"response"` for differences of means
+        scale : `"link"` for differences of linear predictors, and `"ratio"` for the odds, rate or
+            hazard ratios that those give. Both leave out any extra zeros. `"response"` and
+            `"mean_ratio"` are the differences and the ratios of the means that `means` gives.
         adjust : `"tukey"` (the default for pairs), `"holm"` (for the rest) or `"none"`
             It applies within each level of `by`, to the intervals too.
 
         The other arguments are those of `means`.
         """
-        return means.contrasts(self._solved, factor, by, at, against, kind, scale, adjust, level)
+        return contrasts.contrasts(
+            self._solved, factor, by, at, against, kind, scale, part, adjust, level
+        )
 
-    def term_tests(self, method: str = "lrt", *, progress: bool | None = None) -> pd.DataFrame:
+    def term_tests(
+        self,
+        method: str | None = None,
+        *,
+        n_boot: int = 499,
+        seed: Seed = DEFAULT_SEED,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> pd.DataFrame:
         """A row a term: `kind`, `statistic`, `df`, `p_value` and `null_distribution`.
 
-        `"lrt"` refits without each fixed term that no other contains, and without each random term
-        or correlated slope. `"wald"` gives type II tests of the fixed terms, with no refit.
+        Terms of `zeros` and `dispersion` have rows of their own. An F test adds the columns `F` and
+        `denominator_df`, and its `statistic` is `df` times F.
+
+        Parameters
+        ----------
+        method : `"lrt"`, `"wald"` or `"bootstrap"`
+            `"lrt"` refits without each term that no other contains, and without each random term or
+            correlated slope. `"bootstrap"` judges the same statistics by simulation. `"wald"` gives
+            type II tests, with no refit and none of random terms: F by REML or with small-sample
+            errors, and otherwise chi-square. By default fixed terms get F where there is one, and
+            all else the likelihood ratio.
+        n_boot, seed, n_jobs : for the bootstrap of each term
         """
-        table, doubts = terms.term_tests(self._solved, method, progress)
+        resampling = Resampling(n_boot, seed, n_jobs, progress)
+        table, doubts = terms.term_tests(self._solved, method, resampling)
         warn(doubts)
         return table
 
@@ -450,7 +508,8 @@ class Fit:
             Give the smallest effect that would matter. The estimate's own power only restates its
             p-value.
         n_sim, alpha : the number of studies, and the level of the test
-        test_method : `"lrt"` or `"wald"`. The default is `"lrt"`, except for fixed effects by REML.
+        test_method : `"lrt"`; `"wald"`, with this fit's kind of errors; or `"small-sample"`, for
+            Wald's test with those. By default, the test that `term_tests` makes.
 
         Returns
         -------
@@ -461,7 +520,9 @@ class Fit:
         truth = fit.estimate.params
         if params is not None:
             truth = read_params(params, fit.model, "`params`", truth)
-        plan = power.Plan(test, groups, n_sim, alpha, test_method, seed, n_jobs, progress)
+        plan = power.Plan(
+            test, groups, n_sim, alpha, test_method, seed, n_jobs, progress, fit.errors
+        )
         table, doubts = power.simulate_power(fit.model, fit.options, truth, plan)
         warn(doubts)
         return table

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.linalg import lapack
 
+from ..errors import GlmmError
+
 Array = NDArray[Any]
 Sparse = Any  # a scipy.sparse array; SciPy ships no types for them
 
@@ -163,12 +165,19 @@ def numerics() -> Iterator[None]:
 
     Our matrices are too small to gain from threads, workers would oversubscribe the cores, and
     one thread makes results the same with any number of workers. The last user restores the limit.
+    Running out of memory becomes an error that says what to do.
     """
     with _lock:
         _limits.append(None if _limits else _thread_pools().limit(limits=1, user_api="blas"))
     try:
         with np.errstate(all="ignore"):
             yield
+    except MemoryError:
+        raise GlmmError(
+            "There is not enough memory for this model. A fit needs about 50 bytes for each row "
+            "times each fixed effect. Write a factor with many levels as a random term, (1 | f); "
+            "or use fewer rows, or a machine with more memory."
+        ) from None
     finally:
         with _lock:
             if (limit := _limits.pop()) is not None:

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from ..errors import GlmmError
-from .arrays import Array, Sparse, down, jacobian, recur, slices
+from .arrays import Array, Sparse, down, jacobian, recur, slices, summing
 from .covariance import Autoregressive, Scalar, Structure
 
 MAX_PLACES = 2_000  # times or places in a group whose factor is written out
@@ -168,9 +168,16 @@ class Effects:
         Linear relations among these columns are those among the n by n matrices themselves.
         """
         Z = self.Z if rows is None else self.Z[rows]
-        probes = np.random.default_rng(0).normal(size=(Z.shape[0], 2))
+        probes = _probes(Z.shape[0])
         columns = [(Z @ (E @ (Z.T @ probes))).ravel() for E in self.basis()]
         return np.reshape(columns, (len(columns), probes.size)).T
+
+    def intercept_signature(self, j: int, rows: Array) -> Array:
+        """That of the j-th structure, if all the effects in each of its groups were one."""
+        (term,) = (term for term in self.terms if term.structure == j)
+        groups = np.repeat(np.arange(len(term.sizes)), term.sizes)
+        Z = term.Z[rows] @ summing(groups, len(term.sizes)).T
+        return np.asarray(Z @ (Z.T @ _probes(len(rows)))).ravel()
 
     def start(self) -> Array:
         """A default working point."""
@@ -186,6 +193,10 @@ class Effects:
         values = natural[np.argsort(self.order)]
         parts = (s.working(values[at]) for s, at in zip(self.structures, self.slices, strict=True))
         return np.concatenate([[], *parts])
+
+
+def _probes(n: int) -> Array:
+    return np.random.default_rng(0).normal(size=(n, 2))
 
 
 def operator(

@@ -99,6 +99,11 @@ class Problem:
         return np.flatnonzero(self.kinds == "threshold")
 
     @cached_property
+    def location(self) -> Array:
+        """Which parameters shift the response: the fixed effects and any thresholds."""
+        return np.isin(self.kinds, ["fixed", "threshold"])
+
+    @cached_property
     def singles(self) -> dict[int, Single]:
         """The family's parameters that are one number each, by their place in x."""
         return {self.xi.start + j: part for j, part in self.own.singles.items()}

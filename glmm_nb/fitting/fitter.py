@@ -13,7 +13,8 @@ from ..core.methods.solve import Options, Tuning, solve
 from ..core.methods.together import Peak, fit_together, stack_size
 from ..errors import GlmmError
 from ..model.build import Model
-from ..model.identifiability import check_recession, separable
+from ..model.identifiability import check_recession, check_restricted, separable
+from ..model.submodel import with_levels_of
 from ..model.table import take
 from .estimate import from_peak, to_natural
 from .health import find_problems
@@ -27,6 +28,7 @@ def fit_model(
 ) -> Solved:
     """The fit. Its warnings are recorded on it, and not raised."""
     with numerics():
+        check_restricted(model.problem, model.random)
         glm = fit_glm(model.problem)
         if not model.problem.family.continuous:
             _check_separation(model, glm)
@@ -55,9 +57,7 @@ def _check_separation(model: Model, glm: GlmFit) -> None:
 
 def refit(model: Model, options: Options, y: Array) -> Solved:
     """The same model and method for a simulated response, given in the problem's row order."""
-    if model.levels is not None and len(np.unique(y)) < len(model.levels):
-        raise GlmmError("One of the levels never occurred, so its thresholds have no estimate.")
-    return fit_model(replace(model, problem=replace(model.problem, y=y)), options)
+    return fit_model(with_levels_of(model, y), options)
 
 
 def refit_each(

@@ -1,6 +1,6 @@
-"""Opening fits stored in format 1, as the models that they were when they were fitted.
+"""Opening fits stored in earlier formats, as the models that they were when they were fitted.
 
-The release that wrote them read a few inputs differently. It sorted a response's labels without
+The release that wrote format 1 read a few inputs differently. It sorted a response's labels without
 regard to case, dropped more columns as redundant, and deleted a space before a bracket even inside
 a quoted label. It stored dates as labels, which they remain.
 """
@@ -18,7 +18,12 @@ from ..model.formulas.syntax import TOKEN, tokenise
 from ..model.redundancy import independent_columns
 from ..model.table import as_text
 from .fitter import fit_model
-from .solved import Solved
+from .solved import MODEL, Solved
+
+
+def with_usual_errors(stored: dict[str, Any]) -> dict[str, Any]:
+    """Formats 1 and 2 had no other kind."""
+    return stored | {"errors": MODEL}
 
 
 def from_format_1(stored: dict[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """The record of a solved fit: what every procedure and scene works from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,8 +12,14 @@ from ..core.methods.solve import Options, Tuning, objective_for
 from ..core.problem import Problem
 from ..errors import GlmmError
 from ..model.build import Model
+from ..model.identifiability import absorbed_groups
 from .estimate import Estimate
 from .health import diagnose
+from .uncertainty.base import Uncertainty, large_sample
+from .uncertainty.satterthwaite import satterthwaite
+from .uncertainty.small_sample import small_sample
+
+MODEL, SMALL_SAMPLE = ERRORS = ("model", "small-sample")
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +34,7 @@ class Solved:
     n_jobs: int | None = None  # the default for its bootstraps
     maximised: Approximation | None = None  # not stored, since `objective` can make it again
     source: pd.DataFrame | None = None  # the user's whole table, for `update`; not stored
+    errors: str = MODEL  # as `Fit.with_errors` names them
 
     @property
     def problem(self) -> Problem:
@@ -53,6 +60,11 @@ class Solved:
     def loglik(self) -> float:
         """At the estimate."""
         return self.estimate.loglik
+
+    @property
+    def has_trouble(self) -> bool:
+        """Whether the fitting gave warnings of its own, after those about the input."""
+        return not set(self.warnings) <= set(self.model.notes)
 
     @property
     def nobs(self) -> int:
@@ -93,17 +105,22 @@ class Solved:
             return diagnose(self.objective, self.x)
 
     @cached_property
-    def working_vcov(self) -> Array:
-        """The covariance of the working parameters, with zeros for those on the boundary."""
-        free, J = self.problem.free(self.x), self.problem.jacobian(self.x)
-        known = np.isfinite(np.diag(self.estimate.vcov))
-        if self.estimate.singular:
-            return np.full(J.shape, np.nan)
-        J = J[known] * free
-        norms = np.linalg.norm(J, axis=1)
-        back = np.linalg.pinv(J / norms[:, None], 1e-14) / norms
-        root = back @ self.estimate.vcov_root[known]
-        return root @ root.T
+    def uncertainty(self) -> Uncertainty:
+        """The covariance and degrees of freedom that every error, interval and Wald test reads."""
+        with numerics():
+            if self.errors == SMALL_SAMPLE:
+                return small_sample(self.objective, self.estimate)
+            if self.problem.reml:
+                return satterthwaite(self.objective, self.estimate)
+            return large_sample(self.problem, self.estimate)
+
+    def with_errors(self, errors: str) -> "Solved":
+        """With another of `ERRORS`. They are found at once, so that any refusal comes now."""
+        if errors != MODEL and (notes := absorbed_groups(self.problem, self.model.random)):
+            raise GlmmError(notes[0])
+        other = replace(self, errors=errors, maximised=self.objective)
+        _ = other.uncertainty
+        return other
 
 
 def alignment(a: Solved, b: Solved) -> Array:

@@ -21,14 +21,14 @@ from ..model.aster_graph import AsterGraph, entries_of
 from ..model.build import Description, build
 from ..model.table import is_labels, is_time
 from .estimate import Estimate
-from .migration import check_format_1, columns_of_format_1, from_format_1
+from .migration import check_format_1, columns_of_format_1, from_format_1, with_usual_errors
 from .solved import Solved
 
-FORMAT = 2
+FORMAT = 3
 
 
 def to_record(fit: Solved) -> dict[str, Any]:
-    """Everything about a fit, as plain values. The draws are remade from their seed."""
+    """Everything about a fit, as plain values. Its draws and small-sample errors are remade."""
     d, options, tuning, at = fit.model.description, fit.options, fit.tuning, fit.estimate
     table, index, mixture = fit.model.table, fit.model.table.index, options.proposal
     plain = index.nlevels == 1 and index.inferred_type in ("integer", "string", "floating")
@@ -82,6 +82,7 @@ def to_record(fit: Solved) -> dict[str, Any]:
         "kept": fit.model.kept,
         "warnings": list(fit.warnings),
         "n_jobs": fit.n_jobs,
+        "errors": fit.errors,
         "index": (index.to_numpy() if plain else index, index.name),
         "columns": {name: _pack(table[name]) for name in table},
     }
@@ -91,6 +92,8 @@ def from_record(record: dict[str, Any]) -> Solved:
     """Rebuild a fit from a record of this format or an earlier one."""
     if record["format"] > FORMAT:
         raise GlmmError("This fit was saved by a later version of glmm-nb. Upgrade to open it.")
+    if record["format"] < 3:
+        record = with_usual_errors(record)
     if record["format"] == 1:
         return check_format_1(_rebuild(from_format_1(record), columns_of_format_1))
     return _rebuild(record, lambda _: record["kept"])
@@ -147,6 +150,7 @@ def _rebuild(record: dict[str, Any], keep: Callable[[Array], Array]) -> Solved:
         ),
         tuple(record["warnings"]),
         record["n_jobs"],
+        errors=record["errors"],
     )
 
 

@@ -1,6 +1,7 @@
 """A fit's description, table and options, with some of them changed."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,12 @@ from ..errors import GlmmError, collecting, listing, unknown
 from ..model.build import OFFSET, WEIGHTS, Description, Model, as_column, build, complete_rows
 from ..model.family_names import find_family
 from ..model.formulas.outline import Outline
+from ..model.formulas.syntax import show
 from ..model.table import as_frame
+from ..model.transformation import find_transformation
 from .arguments import check_jobs, describe_random, make_options, read_params
 from .fitter import fit_model
-from .solved import Solved
+from .solved import MODEL, Solved
 
 _OPTIONS = ("method", "m", "seed", "proposal", "pql", "max_iter", "max_radius")
 _RANDOM = ("random", "varcomps_equal", "varcomps_names")
@@ -38,10 +41,66 @@ def update(fit: Solved, formula: str | None, changes: dict[str, Any]) -> Solved:
             description = replace(description, **{name: given})  # type: ignore[arg-type]
         elif is_new and getattr(description, name) == column:
             raise GlmmError(f"This fit's `{name}` was an array, so pass another for the new data.")
-    model = build(description, source) if is_new else _on_the_same_rows(fit, description, source)
+    made = build if is_new else partial(_on_the_same_rows, fit)
+    model = made(description, source)
+    if "weights" not in changes and _has_lost_its_trials(fit.model, model):
+        model = made(replace(description, weights=None), source)
+        doubts.append(
+            "The `weights` were the trials of a proportion. In this model they would count each "
+            "row that many times, so they have been left out. To confirm, write weights=None."
+        )
+    doubts += _offset_notes(fit.model, model, changes)
+    if len(model.table) < len(source):  # it left out rows that it could have used
+        source = source.iloc[np.sort(fit.model.rows)]
     if changes.get("start") is not None:
         options = replace(options, start=read_params(changes["start"], model, "`start`"))
-    return fit_model(replace(model, notes=doubts + model.notes), options, n_jobs, source)
+    new = fit_model(replace(model, notes=doubts + model.notes), options, n_jobs, source)
+    if fit.errors == MODEL:
+        return new
+    try:
+        return new.with_errors(fit.errors)
+    except GlmmError as error:
+        return replace(new, warnings=(*new.warnings, f"This fit has the usual errors. {error}"))
+
+
+def _has_lost_its_trials(old: Model, new: Model) -> bool:
+    """Where every proportion is 0 or 1, trials and repeated rows are the same thing."""
+    is_mixed = ((old.problem.y > 0) & (old.problem.y < old.problem.trials)).any()
+    return bool(
+        old.weights_are_trials and is_mixed and not np.isin(new.problem.weights, (0, 1)).all()
+    )
+
+
+def _scale(model: Model) -> tuple[str, str]:
+    """What eta is in: the link, and any transformation. Logs are the same by either road."""
+    link, transformation = model.problem.family.link, find_transformation(model)
+    if not transformation:
+        return link, ""
+    same = {("ratio of geometric means", 1.0): "log", ("odds ratio", 1.0): "logit"}
+    if link == "identity" and transformation.ratio in same:
+        return same[transformation.ratio], ""
+    return link, show(model.formula.response)
+
+
+def _offset_notes(old: Model, new: Model, changes: dict[str, Any]) -> list[str]:
+    """An offset that is carried over to another scale no longer means what it did."""
+    notes = []
+    is_kept = new.problem.offset.any() and np.array_equal(old.problem.offset, new.problem.offset)
+    if is_kept and (before := _scale(old)) != (after := _scale(new)):
+        notes.append(
+            f"The offset was on the {' '.join(before).strip()} scale, and is now added on the "
+            f"{' '.join(after).strip()} scale, where it means something else. Rewrite it for "
+            "that scale, or make it a predictor."
+        )
+    side = new.formula.sides.get("dispersion")
+    if side and side.offsets and "dispersion" not in changes:
+        was, now = (model.problem.family.parameters[0].name for model in (old, new))
+        if was != now:
+            notes.append(
+                f"The offset in `dispersion` was added to log {was}, and is now added to log "
+                f"{now}. Check its sign, and give `dispersion` again to confirm."
+            )
+    return notes
 
 
 def changed(fit: Solved, formula: str | None, changes: dict[str, Any]) -> Description:
@@ -86,10 +145,12 @@ def _on_the_same_rows(fit: Solved, description: Description, source: pd.DataFram
     try:
         model = build(description, source.iloc[np.sort(fit.model.rows)])
     except GlmmError as error:
-        if fit.source is None and "There is no column" in str(error):
+        if "There is no column" in str(error):
+            cause = "For a column that was added since the fit,"
+            if fit.source is None:
+                cause = "A saved fit keeps only the columns that it used, so"
             raise GlmmError(
-                f"{error} A saved fit keeps only the columns that it used, so pass the table too: "
-                "fit.update(..., data=table)."
+                f"{error} {cause} pass the table too: fit.update(..., data=table)."
             ) from None
         raise
     if lost := len(fit.model.rows) - len(model.rows):

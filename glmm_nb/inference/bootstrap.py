@@ -4,18 +4,17 @@ Each replicate has a seed of its own, so the result is the same with any number 
 any of joblib's back ends.
 """
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core.arrays import Array, numerics
 from ..core.methods.solve import Options
 from ..core.methods.together import stack_size
-from ..errors import GlmmError, GlmmWarning
+from ..errors import GlmmError, warn
 from ..fitting.arguments import Seed, as_seed, check_jobs, whole
 from ..fitting.fitter import refit_each
 from ..fitting.solved import Solved, alignment
@@ -23,6 +22,15 @@ from ..model.build import Model
 from ..progress import progress_bar
 
 _BATCH = 10  # replicates a task, so that models travel to a worker rarely
+
+
+class Resampling(NamedTuple):
+    """The arguments of a bootstrap, as the user gave them."""
+
+    n_boot: int
+    seed: Seed
+    n_jobs: int | None
+    progress: bool | None
 
 
 @dataclass(frozen=True)
@@ -128,5 +136,5 @@ def bootstrap(
         )
         if len(kept) < 2:
             raise GlmmError(message)
-        warnings.warn(message, GlmmWarning, stacklevel=4)
+        warn([message], depth=3)
     return np.array(kept)

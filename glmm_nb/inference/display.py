@@ -1,6 +1,11 @@
-"""Keeping users' labels as text in a notebook, where `$...$` in any HTML would be typeset."""
+"""How tables show themselves: under a caption that says what they hold, and with labels as text.
+
+In a notebook, `$...$` in any HTML would be typeset.
+"""
 
 import re
+import textwrap
+from html import escape
 from typing import Any
 
 import pandas as pd
@@ -11,6 +16,11 @@ _MATHEMATICS = re.compile(r"\$|\\[(\[]|\\begin")
 def verbatim(html: str, style: str = "") -> str:
     """HTML that MathJax leaves alone."""
     return f"<div class='tex2jax_ignore mathjax_ignore' style='{style}'>{html}</div>"
+
+
+def _as_plain(kind: type, table: Any) -> tuple[Any, ...]:
+    """For pickle: the table as pandas's own, with its `attrs`."""
+    return object.__new__, (kind,), table.__getstate__()
 
 
 class _Verbatim(pd.DataFrame):
@@ -25,7 +35,7 @@ class _Verbatim(pd.DataFrame):
         return html and verbatim(html)
 
     def __reduce_ex__(self, protocol: Any) -> Any:
-        return pd.DataFrame, (pd.DataFrame(self),)
+        return _as_plain(pd.DataFrame, self)
 
 
 def as_written(table: pd.DataFrame) -> pd.DataFrame:
@@ -34,3 +44,43 @@ def as_written(table: pd.DataFrame) -> pd.DataFrame:
     for _, column in table.items():
         words += list(column.unique()) if column.dtype.kind == "O" else []
     return _Verbatim(table) if _MATHEMATICS.search(" ".join(map(str, words))) else table
+
+
+def _with_caption(text: str, caption: str) -> str:
+    return f"{text}\n\n{textwrap.fill(caption, 100, break_on_hyphens=False)}".rstrip()
+
+
+class _CaptionedTable(_Verbatim):
+    """It shows `attrs["caption"]`. A table made from it may hold anything, and so does not."""
+
+    @property
+    def _constructor(self) -> Any:
+        return lambda *arguments, **named: as_written(pd.DataFrame(*arguments, **named))
+
+    def round(self, *arguments: Any, **named: Any) -> pd.DataFrame:
+        return captioned(super().round(*arguments, **named), **self.attrs)
+
+    def __repr__(self) -> str:
+        return _with_caption(super().__repr__(), self.attrs.get("caption", ""))
+
+    def _repr_html_(self) -> str | None:
+        caption = escape(self.attrs.get("caption", ""))
+        html = pd.DataFrame._repr_html_(self)  # noqa: SLF001
+        return html and verbatim(f"{html}<div style='max-width:60em'>{caption}</div>")
+
+
+class _CaptionedSeries(pd.Series):
+    """Likewise."""
+
+    def __repr__(self) -> str:
+        return _with_caption(super().__repr__(), self.attrs.get("caption", ""))
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return _as_plain(pd.Series, self)
+
+
+def captioned(table: Any, caption: str, **attrs: Any) -> Any:
+    """A DataFrame or a Series, with these `attrs`."""
+    result = (_CaptionedSeries if isinstance(table, pd.Series) else _CaptionedTable)(table)
+    result.attrs = attrs | {"caption": caption}
+    return result

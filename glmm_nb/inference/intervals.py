@@ -8,13 +8,12 @@ import pandas as pd
 from scipy import special
 
 from ..core.arrays import Array, numerics
-from ..fitting.arguments import Seed, check_level, choice, normal_limit, positions
+from ..fitting.arguments import Seed, check_level, choice, positions
 from ..fitting.solved import Solved
 from ..progress import progress_bar
 from .bootstrap import bootstrap
 from .display import as_written
 from .profiles import BOUNDS, Walk
-from .satterthwaite import degrees_of_freedom
 
 
 def confint(
@@ -42,7 +41,8 @@ def confint(
                 walk.warn()
                 advance()
     else:
-        draws = bootstrap(fit, [fit], partial(_estimates, chosen), n_boot, seed, n_jobs, progress)
+        statistic = partial(_estimates, chosen, fit.model.levels)
+        draws = bootstrap(fit, [fit], statistic, n_boot, seed, n_jobs, progress)
         ends = [(1 - level) / 2, (1 + level) / 2]
         limits = np.array([
             np.quantile(column, ends, method="linear" if np.isfinite(column).all() else "nearest")
@@ -56,17 +56,22 @@ def confint(
 
 def wald_limits(fit: Solved, level: float) -> Array:
     """(parameters, 2): so many standard errors each way, cut at the edge of the space."""
-    params, multiple = fit.estimate.params, np.full(len(fit.names), normal_limit(level))
-    if fit.problem.reml:
-        df = degrees_of_freedom(fit, np.eye(len(params))[: fit.problem.p])
-        multiple[: len(df)] = special.stdtrit(df, (1 + level) / 2)
+    params, uncertainty = fit.estimate.params, fit.uncertainty
+    multiple = special.stdtrit(uncertainty.parameter_df, (1 + level) / 2)
     bounds = np.array([BOUNDS[kind] for kind in fit.problem.kinds])
-    limits = params[:, None] + (multiple * fit.estimate.se)[:, None] * [-1, 1]
+    limits = params[:, None] + (multiple * uncertainty.se)[:, None] * [-1, 1]
     limits = np.clip(limits, bounds[:, :1], bounds[:, 1:])
     on_edge = (bounds == params[:, None]) & (fit.problem.kinds != "correlation")[:, None]
     limits[on_edge] = bounds[on_edge]
     return limits
 
 
-def _estimates(chosen: list[int], fits: list[Solved]) -> Array:
-    return fits[0].estimate.params[chosen]
+def _estimates(chosen: list[int], levels: pd.Index | None, fits: list[Solved]) -> Array:
+    """A level that never occurred has no room: its thresholds meet, or are infinite."""
+    (refit,) = fits
+    params = refit.estimate.params
+    if levels is not None and refit.model.levels is not None:
+        start = refit.problem.xi.start
+        cuts = np.concatenate([[-np.inf], params[start:], [np.inf]])
+        params = np.append(params[:start], cuts[np.cumsum(levels.isin(refit.model.levels))[:-1]])
+    return params[chosen]

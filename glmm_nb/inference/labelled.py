@@ -6,8 +6,8 @@ from scipy import special
 
 from ..core.arrays import Array
 from ..fitting.solved import Solved
-from .display import as_written
-from .satterthwaite import degrees_of_freedom
+from .display import as_written, captioned
+from .findings.quantities import coefficient_ratio
 
 
 def series(fit: Solved, values: Array, name: str) -> pd.Series:
@@ -31,16 +31,14 @@ def tidy(
     fit: Solved, limits: pd.DataFrame | None = None, exponentiate: bool = False
 ) -> pd.DataFrame:
     """See `Fit.tidy`."""
-    kinds, at = fit.problem.kinds, fit.estimate
-    columns = {"kind": kinds, "estimate": at.params, "se": at.se, "mcse": at.mcse}
+    kinds, at, uncertainty = fit.problem.kinds, fit.estimate, fit.uncertainty
+    columns = {"kind": kinds, "estimate": at.params, "se": uncertainty.se, "mcse": at.mcse}
     table = pd.DataFrame(columns, index=pd.Index(fit.names, name="parameter"))
     untested = np.isin(kinds, ["range", "family", "threshold"])  # zero is no null value for these
     table["z"] = (table["estimate"] / table["se"]).where(~untested)
-    tail = special.ndtr(-table["z"].abs())
-    if fit.problem.reml:
-        df = degrees_of_freedom(fit, np.eye(len(kinds)))
-        table["df"] = np.where(kinds == "fixed", df, np.nan)
-        tail = tail.where(kinds != "fixed", special.stdtr(df, -table["z"].abs()))
+    tail = special.stdtr(df := uncertainty.parameter_df, -table["z"].abs())
+    if uncertainty.method:
+        table["df"] = np.where(fit.problem.location, df, np.nan)
     table["p_value"] = np.where(kinds == "variance", 1, 2) * tail
     if limits is not None:
         table[["lower", "upper"]], table.attrs = limits.to_numpy(), limits.attrs
@@ -50,4 +48,9 @@ def tidy(
             table.loc[fixed, ends] = np.exp(table.loc[fixed, ends])
         for error in ("se", "mcse"):  # by the delta method
             table.loc[fixed, error] *= table.loc[fixed, "estimate"]
+        ratio = coefficient_ratio(fit) or "no ratio of odds or means, with this link"
+        caption = (
+            f"The fixed effects are exponentiated ({ratio}). The other parameters are as they were."
+        )
+        return captioned(table, caption, **table.attrs)
     return as_written(table)

@@ -11,7 +11,7 @@ from scipy import special
 from ..core.arrays import Array, numerics
 from ..core.integral.chains import CHAINS, chain_scores
 from ..core.methods.laplace import Laplace
-from ..core.methods.normal import Normal
+from ..core.methods.restricted import restriction
 from ..core.search.boundary import off_the_boundary
 from ..core.search.climb import begin
 from ..errors import GlmmError
@@ -113,7 +113,7 @@ def mcmc_check(
 def _scores(fit: Solved, x: Array, steps: int, rng: np.random.Generator) -> tuple[Array, float]:
     scores, acceptance = chain_scores(fit.problem, x, steps, rng)
     if fit.problem.reml:
-        scores += Normal(fit.problem, fit.objective.layout).restriction(x).gradient
+        scores += restriction(fit.objective, x).gradient
     return scores, acceptance
 
 

@@ -1,21 +1,30 @@
-"""The notes under a summary: what is unusual about a fit, without being a reason to doubt it."""
+"""What a summary says beyond the fit's own warnings: doubts at its top, and notes under it."""
 
 import re
 
 import numpy as np
 
 from ..core.covariance.unstructured import Unstructured
+from ..core.families.density import Parameter
 from ..errors import listing
 from ..fitting.solved import Solved
+from ..model.identifiability import absorbed_groups
 from ..model.table import is_time
+from .overdispersion import overdispersion_notes
+from .prediction.parts import infinite_coefficients, running_off
 
 _VANISHED = 9  # a psi this far below its usual value has, in effect, reached its boundary
 
 
+def doubts(fit: Solved) -> list[str]:
+    """The model was fitted rightly, but is probably not the one to fit."""
+    return overdispersion_notes(fit) + absorbed_groups(fit.problem, fit.model.random)
+
+
 def notes(fit: Solved) -> list[str]:
-    """In order of importance."""
+    """What is unusual, without being a reason for doubt. In order of importance."""
     problem, given = fit.problem, fit.model.description
-    found = _boundary_notes(fit) + _family_notes(fit) + _time_notes(fit)
+    found = _boundary_notes(fit) + _family_notes(fit) + runaway_notes(fit) + _time_notes(fit)
     if re.fullmatch(r"\W*Gamma\W*", str(given.family)) and not given.link:
         found.append('The link is the log. R\'s Gamma takes link="inverse" unless told otherwise.')
     if fit.model.aliased:
@@ -36,29 +45,45 @@ def notes(fit: Solved) -> list[str]:
     return found
 
 
+def runaway_notes(fit: Solved) -> list[str]:
+    """A formula for `zeros` or `dispersion` that has reached the boundary in some of the rows."""
+    found, is_infinite = [], infinite_coefficients(fit)
+    for k, predictor in fit.model.family.predictors.items():
+        if not (toward := running_off(fit, k)).any():
+            continue
+        own, at = predictor.parameter, fit.problem.own.slices[k]
+        names = np.array(fit.names[fit.problem.xi][at])
+        chosen = is_infinite[fit.problem.xi][at]
+        rest = ", or nothing else" if own.argument == "zeros" and (toward > 0).any() else ""
+        found.append(
+            f"In {np.count_nonzero(toward):,} of {len(toward):,} rows the data show {_lack(own)}"
+            f"{rest}. That is the boundary, so some coefficients are on their way to infinity "
+            f"({listing(names[chosen] if chosen.any() else names, 4)}), and their values and "
+            "standard errors mean nothing. The rest of the fit stands."
+        )
+    return found
+
+
+def _lack(own: Parameter) -> str:
+    if own.argument == "zeros":
+        return "no extra zeros"
+    return f"no more variation than {own.limit} allows" if own.limit else "no variation"
+
+
 def _family_notes(fit: Solved) -> list[str]:
-    """The family's own parameters on their boundary, in all rows or in some."""
+    """The family's own parameters on their boundary in all rows."""
     problem, found = fit.problem, []
     psis, free = problem.family_at(fit.x).psi, problem.free(fit.x)[problem.xi]
     for k, own in enumerate(problem.family.parameters):
-        at, is_zero = problem.own.slices[k], own.name == "zero"
+        at = problem.own.slices[k]
         names, values = fit.names[problem.xi][at], fit.estimate.params[problem.xi][at]
         vanished = psis[k] < problem.own.parts[k].usual - _VANISHED
-        certain = is_zero & (psis[k] > _VANISHED)
-        lack = "no extra zeros" if is_zero else f"no more variation than {own.limit} allows"
         if not free[at].all():
             value = {0: "exactly zero", np.inf: "infinite", -np.inf: "minus infinity"}[values[0]]
             found.append(
-                f"{names[0]!r} is estimated as {value}, on the boundary: the data show {lack}, so "
-                "this is that simpler model's fit. It has no standard error; a profile interval "
-                "gives its other limit."
-            )
-        elif own.limit and (count := (vanished | certain).sum()):
-            found.append(
-                f"In {count:,} of {len(vanished):,} rows the data show {lack}"
-                f"{', or nothing else' * bool(certain.any())}. That is the boundary, so some of "
-                f"{listing(names, 4)} are on their way to infinity, and their values and standard "
-                "errors mean nothing. The rest of the fit stands."
+                f"{names[0]!r} is estimated as {value}, on the boundary: the data show "
+                f"{_lack(own)}, so this is that simpler model's fit. It has no standard error; a "
+                "profile interval gives its other limit."
             )
         elif (
             own.name == "residual"

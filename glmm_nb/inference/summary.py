@@ -9,14 +9,14 @@ import pandas as pd
 
 from ..core.families.density import Density
 from ..core.families.zeros import ExtraZeros
-from ..fitting.solved import Solved
+from ..fitting.solved import MODEL, Solved
 from ..model.build import OFFSET, WEIGHTS
 from ..model.random_terms import Grouped
 from ..model.table import as_text
 from .display import verbatim
+from .few_groups import few_groups_notes
 from .labelled import tidy
-from .overdispersion import overdispersion_notes
-from .remarks import notes
+from .remarks import doubts, notes
 
 METHOD_NAMES = {
     "mcla": "Monte Carlo likelihood",
@@ -49,7 +49,7 @@ class Summary:
             if len(rows)
         }
         self._notes = notes(fit)
-        self._warnings = (*fit.warnings, *overdispersion_notes(fit))
+        self._warnings = (*fit.warnings, *doubts(fit), *few_groups_notes(fit))
 
     def __str__(self) -> str:
         fill = partial(textwrap.fill, width=100, break_on_hyphens=False)
@@ -91,6 +91,11 @@ def facts(fit: Solved) -> list[tuple[str, str]]:
         ("Data", _data(fit)),
         ("Restricted log likelihood" if fit.problem.reml else "Log likelihood", _likelihood(fit)),
         *([("Sample", _sample(fit))] if fit.tuning.m else []),
+        *(
+            [("Errors", f"small-sample, by {fit.uncertainty.method}")]
+            if fit.errors != MODEL
+            else []
+        ),
     ]
 
 
@@ -125,7 +130,8 @@ def _call(fit: Solved) -> str:
     }
     shown = [f"{k}={'...' if v is ... else repr(v)}" for k, v in arguments.items() if v]
     shown += [f"seed={options.seed}"] if fit.tuning.m else []
-    return f"{'aster' if d.graph else 'glmm'}({', '.join([repr(d.formula), *shown])})"
+    errors = "" if fit.errors == MODEL else f".with_errors({fit.errors!r})"
+    return f"{'aster' if d.graph else 'glmm'}({', '.join([repr(d.formula), *shown])}){errors}"
 
 
 def _is_chosen(family: Density) -> bool:
@@ -146,6 +152,8 @@ def _family(fit: Solved) -> str:
 def _data(fit: Solved) -> str:
     width = fit.problem.family.width
     text = f"{fit.nobs:,} rows" + (f" on {fit.nobs // width:,} individuals" if width > 1 else "")
+    if not np.isin(weights := fit.problem.weights, (0, 1)).all():
+        text += f", weighted to count as {weights.sum():,.6g}"
     if dropped := fit.dropped_rows:
         text += f" ({dropped:,} row{'s' * (dropped > 1)} dropped for missing values)"
     groups = {
@@ -188,7 +196,7 @@ def _formatted(rows: pd.DataFrame) -> pd.DataFrame:
     ]
     table = pd.DataFrame(cells, index=list(rows.index), columns=_HEADINGS)
     if "df" in rows and rows["df"].notna().any():
-        table.insert(4, "df", [f"{df:.1f}" for df in rows["df"]])
-        return table.rename(columns={"z": "t"})
+        table.insert(4, "df", [f"{df:.1f}" if df < 1e4 else ">9999" for df in rows["df"]])
+        table = table.rename(columns={"z": "t"})
     is_tested = ~rows["kind"].isin(["family", "threshold"])
-    return table if is_tested.any() else table.drop(columns=["z", "p"])
+    return table if is_tested.any() else table.drop(columns=["z", "t", "p"], errors="ignore")

@@ -14,14 +14,14 @@ from ..errors import GlmmError, listing, unknown
 from ..fitting.arguments import choice
 from ..fitting.solved import Solved
 from .display import as_written, verbatim
-from .satterthwaite import degrees_of_freedom, joint_degrees_of_freedom
 
 
 @dataclass(frozen=True)
 class WaldTest:
     """The chi-square `statistic` on `df` degrees of freedom, and a `table` of the contrasts.
 
-    For a fit by REML, `p_value` refers `statistic / df` to an F on `df` and `denominator_df`.
+    By REML or with small-sample errors, `p_value` refers `statistic / df` to an F on `df` and
+    `denominator_df`. Kenward and Roger's multiplier is part of the statistic.
     """
 
     statistic: float
@@ -32,7 +32,7 @@ class WaldTest:
 
     def _headline(self) -> str:
         if np.isfinite(self.denominator_df):
-            law = f"F({self.df}, {self.denominator_df:.3g})"
+            law = f"F({self.df}, {shown_df(self.denominator_df)})"
             return f"Wald test: {law} = {self.statistic / self.df:.4g}, p = {self.p_value:.3g}"
         return f"Wald test: chi2({self.df}) = {self.statistic:.4g}, p = {self.p_value:.3g}"
 
@@ -44,9 +44,14 @@ class WaldTest:
         return verbatim(f"<b>{self._headline()}</b>{table}")
 
 
+def shown_df(df: float) -> str:
+    """To three figures, without an exponent."""
+    return f"{df:.3g}" if df < 999 else f"{df:.0f}"
+
+
 def wald_test(fit: Solved, contrast: Any, value: Any) -> WaldTest:
     """See `Fit.wald_test`."""
-    names, estimate = fit.names, fit.estimate
+    names, estimate, uncertainty = fit.names, fit.estimate, fit.uncertainty
     if isinstance(contrast, pd.DataFrame):
         contrast = [row for _, row in contrast.iterrows()]
     several = isinstance(contrast, list | tuple | np.ndarray) and not all(
@@ -60,17 +65,13 @@ def wald_test(fit: Solved, contrast: Any, value: Any) -> WaldTest:
     except (TypeError, ValueError):
         raise GlmmError("`value` must be a number, or one number for each contrast.") from None
     used = np.abs(C).sum(0) > 0
-    if lacking := [
-        name
-        for name, u, v in zip(names, used, np.diag(estimate.vcov), strict=True)
-        if u and np.isnan(v)
-    ]:
+    if lacking := np.array(names)[used & np.isnan(uncertainty.se)].tolist():
         raise GlmmError(
             f"{listing(lacking)} has no standard error, so a Wald test cannot be done. Fit the "
             "smaller model and compare the two with gn.anova."
         )
     block, weights = np.ix_(used, used), C[:, used]
-    root, values = weights @ estimate.vcov_root[used], weights @ estimate.params[used]
+    root, values = weights @ uncertainty.root[used], weights @ estimate.params[used]
     se = np.linalg.norm(root, axis=1)
     lengths = np.linalg.norm(weights, axis=1, keepdims=True)
     if not se.all() or np.linalg.matrix_rank(weights / lengths, 1e-10) < len(C):
@@ -88,9 +89,10 @@ def wald_test(fit: Solved, contrast: Any, value: Any) -> WaldTest:
         },
         index=[_label(row, names) for row in C],
     )
-    p, denominator = special.chdtrc(len(C), statistic), joint_degrees_of_freedom(fit, C)
+    multiplier, denominator = uncertainty.joint(root)
+    p = special.chdtrc(len(C), statistic := multiplier * statistic)
     if np.isfinite(denominator):
-        table.insert(5, "df", degrees_of_freedom(fit, C))
+        table.insert(5, "df", uncertainty.df(root))
         table["p_value"] = 2 * special.stdtr(table["df"], -np.abs(z))
         p = special.fdtrc(len(C), denominator, statistic / len(C))
     return WaldTest(statistic, len(C), float(p), as_written(table), denominator)

@@ -21,7 +21,7 @@ from .formulas.evaluation import evaluate
 from .formulas.formula import Formula, Side, grouping_column, parse
 from .formulas.syntax import parts, show
 from .identifiability import check_variances
-from .notes import factor_notes, flag_notes, label_notes, row_notes
+from .notes import factor_notes, flag_notes, label_notes, row_notes, weight_notes
 from .random_part import RandomPart, build_random
 from .random_terms import Grouped
 from .redundancy import independent_columns
@@ -49,6 +49,10 @@ class Description:
     zeros: str | None = None  # formulas, like the next
     dispersion: str | None = None
     reml: bool = False
+
+    def __post_init__(self) -> None:
+        if isinstance(self.zeros, str) and "".join(self.zeros.split()) in ("~0", "~-1"):
+            object.__setattr__(self, "zeros", None)  # as glmmTMB says that there are none
 
     @property
     def graph(self) -> AsterGraph | None:
@@ -97,6 +101,12 @@ class Model:
     def telling(self) -> Array:
         """The rows that say something of the fixed effects."""
         return self.problem.response.informative & reaches_eta(self.problem.family, self.problem.y)
+
+    @property
+    def weights_are_trials(self) -> bool:
+        """Whether `weights` were read as the trials of proportions, and so weigh nothing."""
+        name = self.description.weights
+        return bool(name and (as_numbers(self.fitted_rows[name]) != self.problem.weights).any())
 
     @property
     def aliased(self) -> list[str]:
@@ -238,6 +248,7 @@ def _build(description: Description, data: Any, keep: Callable[[Array], Array] |
     if not graph:  # in an aster model, a boolean is the usual way to pick out a node
         notes += flag_notes([encoding, *slopes])
     notes += check_variances(problem, random)
+    notes += weight_notes(problem, "w" if description.weights == WEIGHTS else description.weights)
     return Model(
         description,
         formula,

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from .build import Description, Model, build
 from .family_names import find_family
 from .formulas.evaluation import evaluate
 from .formulas.outline import Outline
-from .formulas.syntax import Names, column_of, inside, is_word, parts, tokenise
+from .formulas.syntax import Names, Tokens, cbind_columns, column_of, columns_in, is_word, tokenise
 from .random_part import build_random
 from .random_terms import group_rows
 from .redundancy import independent_columns
@@ -30,7 +31,7 @@ def planned(description: Description, design: object, params: object) -> Model:
     """The model, with a stand-in for the response. `params` tells an ordinal one's levels."""
     frame, outline = as_frame(design), Outline.read(description.formula)
     family, left = find_family(description.family, description.link), f"`{_RESPONSE}`"
-    if pair := inside(tokenise(outline.response), "cbind"):
+    if pair := cbind_columns(tokenise(outline.response)):
         frame = frame.assign(**{_TRIALS: _trials(pair, frame)})
         left = f"cbind({left}, `{_TRIALS}` - {left})"
     description = replace(description, formula=str(replace(outline, response=left)))
@@ -54,16 +55,16 @@ def rescaled(model: Model, y: Array) -> Model:
     return model
 
 
-def _trials(pair: tuple[str, ...], frame: pd.DataFrame) -> Array:
+def _trials(pair: list[Tokens], frame: pd.DataFrame) -> Array:
     """The sum of cbind's two sides, which must not depend on a column that the design lacks."""
-    words = [t for t, after in zip(pair, (*pair[1:], ""), strict=True) if after != "("]
+    words = [t for side in pair for t, after in pairwise((*side, "")) if after != "("]
     used = [column_of(t) or t for t in words if is_word(t) or column_of(t)]
     table, sums = select(frame, [name for name in used if name in frame]), []
     rows = take(table, whole := np.flatnonzero(table.notna().all(axis=1)))
     for value in (0.0, 1.0):
         rows = rows.assign(**{name: value for name in used if name not in frame})
         names = Names(rows.columns)
-        sums.append(sum(evaluate(names.resolve(side), rows, names) for side in parts(pair, ",")))
+        sums.append(sum(evaluate(names.resolve(side), rows, names) for side in pair))
     if not np.allclose(sums[0], sums[1]):
         raise GlmmError(
             "The design does not give the number of trials. Write cbind(y, n - y), with n a column "
@@ -101,9 +102,15 @@ def groupings(model: Model) -> list[str]:
 def with_groups(model: Model, sizes: Mapping[str, int]) -> Model:
     """With so many groups of each kind, copied from the model's own. Terms keep their coding."""
     rows, source = model.fitted_rows, np.arange(len(model.rows))
-    for name, count in sizes.items():
-        rows, taken = _regrouped(model, rows, name, count)
+    for name in _outer_first(model, sizes):
+        rows, taken = _regrouped(model, rows, name, sizes[name])
         source = source[taken]
+    if lost := [name for name, count in sizes.items() if rows[name].nunique() != count]:
+        raise GlmmError(
+            f"No study has {listing(f'{v} of {k}' for k, v in sizes.items())}: each group of "
+            f"{lost[0]!r} needs one or more of those nested in it. Each number is a total over "
+            "the study."
+        )
     old, given = model.problem, model.description
     if not independent_columns(old.X[source], model.encoding.is_far).all():
         raise GlmmError(
@@ -124,27 +131,45 @@ def with_groups(model: Model, sizes: Mapping[str, int]) -> Model:
     )
 
 
+def _outer_first(model: Model, sizes: Mapping[str, int]) -> list[str]:
+    """Copying a group copies those within it, so their own number must be set afterwards."""
+    if sizes and not groupings(model):
+        raise GlmmError(
+            "This model has no groups to copy. Leave `groups` out. For a study with more rows, "
+            "write out its design as a table, and give that to gn.power."
+        )
+    for name in sizes:
+        if name not in groupings(model):
+            raise unknown("grouping", name, groupings(model))
+    return sorted(sizes, key=lambda name: (model.fitted_rows[name].nunique(), name))
+
+
+def _predictors(model: Model) -> list[str]:
+    """The columns whose values have a meaning, and so cannot be given new labels."""
+    encodings = [model.encoding, *(side.encoding for side in model.family.predictors.values())]
+    names = [c for encoding in encodings for v in encoding.variables.values() for c in v.sources]
+    names += [c for bar in model.formula.bars for c in columns_in(bar.effects)]
+    return list(dict.fromkeys(names))
+
+
 def _regrouped(
     model: Model, rows: pd.DataFrame, name: str, count: int
 ) -> tuple[pd.DataFrame, Array]:
     """Each copy of a group gets new labels, as do the groups nested in it. Crossed ones stay."""
-    if name not in groupings(model):
-        raise unknown("grouping", name, groupings(model))
-    fixed = list({c: 0 for term in model.encoding.terms for v in term for c in v.sources})
+    fixed = _predictors(model)
     if name in fixed or model.description.graph:
+        cause = "individuals" if model.description.graph else f"{name!r} as a predictor"
         raise GlmmError(
-            f"The groups of {name!r} cannot be copied, since the model also has "
-            f"{'individuals' if model.description.graph else 'a fixed effect for them'}. Write out "
-            "the larger design as a table, and give that to gn.power."
+            f"The groups of {name!r} cannot be copied, since the model also has {cause}. Write "
+            "out the larger design as a table, and give that to gn.power."
         )
     group, _ = group_rows(rows, (name,))
     members = np.split(np.argsort(group, kind="stable"), np.cumsum(np.bincount(group))[:-1])
     if count * len(rows) > _MOST_ROWS * len(members):
         raise GlmmError(f"{count:,} groups would make over {_MOST_ROWS:,} rows. Use fewer.")
     outer = [c for c in [*fixed, *groupings(model)] if c != name and _is_within(rows, name, c)]
-    order = np.resize(
-        _balanced(rows.iloc[[own[0] for own in members]][list(dict.fromkeys(outer))]), count
-    )
+    firsts = rows.iloc[[own[0] for own in members]][list(dict.fromkeys(outer))]
+    order = np.resize(_balanced(firsts, groupings(model)), count)
     taken = np.concatenate([members[g] for g in order])
     copy = np.repeat(np.arange(count) // len(members), [len(members[g]) for g in order])
     inner = [c for c in groupings(model) if c not in fixed and _is_within(rows, c, name)]
@@ -156,10 +181,10 @@ def _is_within(rows: pd.DataFrame, inner: str, outer: str) -> bool:
     return bool(rows.groupby(inner, observed=True)[outer].nunique().max() == 1)
 
 
-def _balanced(groups: pd.DataFrame) -> Array:
+def _balanced(groups: pd.DataFrame, outer: list[str]) -> Array:
     """An order of the groups whose every beginning has about the mix of treatments of the whole."""
     groups = groups.reset_index(drop=True)
-    arms = [c for c in groups if is_labels(groups[c]) or groups[c].nunique() <= 4]
+    arms = [c for c in groups if c in outer or is_labels(groups[c]) or groups[c].nunique() <= 4]
     arm = group_rows(groups, tuple(c for c in arms if groups[c].nunique() < len(groups)))[0]
     others = [c for c in groups if c not in arms]
     ranked = (groups.sort_values(others) if others else groups).index.to_numpy()

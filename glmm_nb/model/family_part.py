@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array
-from ..core.families.density import Density
+from ..core.families.density import Density, Parameter
 from ..core.families.links import CHANCES
 from ..core.families.zeros import ExtraZeros
 from ..core.own import Own, Part, Regression, Single, Thresholds
@@ -27,6 +27,7 @@ class Predictor:
 
     side: Side
     encoding: Encoding
+    parameter: Parameter
 
 
 @dataclass(frozen=True)
@@ -39,12 +40,23 @@ class FamilyPart:
 
     def on(self, rows: pd.DataFrame) -> Own:
         """The same parameters, for other rows."""
-        parts = list(self.own.parts)
-        for k, predictor in self.predictors.items():
-            if isinstance(part := parts[k], Regression):
-                X = predictor.encoding.apply(rows)
-                parts[k] = part.on(X, side_offset(predictor.side, rows, predictor.encoding.names))
-        return Own(parts)
+        return Own([self.part_on(k, rows) for k in range(len(self.own.parts))])
+
+    def part_on(self, k: int, rows: pd.DataFrame) -> Part:
+        """Likewise, one of `own.parts`."""
+        if not isinstance(part := self.own.parts[k], Regression):
+            return part
+        side, encoding = self.predictors[k].side, self.predictors[k].encoding
+        return part.on(encoding.apply(rows), side_offset(side, rows, encoding.names))
+
+    def with_formula(self, k: int, predictor: Predictor, rows: pd.DataFrame) -> "FamilyPart":
+        """With another formula for the k-th part, which had one."""
+        parts, names, X = list(self.own.parts), list(self.names), predictor.encoding.apply(rows)
+        parts[k], names[self.own.slices[k]] = _regression(parts[k].usual, predictor, X, rows)
+        predictors = self.predictors | {k: predictor}
+        if not isinstance(parts[k], Regression):
+            del predictors[k]
+        return FamilyPart(Own(parts), names, predictors)
 
 
 def side_offset(side: Side, rows: pd.DataFrame, names: Names) -> Array:
@@ -91,34 +103,44 @@ def build_family(
     seen = outcome.weights * outcome.trials > 0
     usuals = family.usual(outcome.y[seen], outcome.trials[seen], eta[seen])
     for parameter, usual in zip(family.parameters, usuals, strict=True):
-        is_zero = parameter.name == "zero"
-        argument, kind = ("zeros", "zero") if is_zero else ("dispersion", "dispersion")
+        argument = parameter.argument
         if (side := formula.sides.get(argument)) is None:
             parts.append(Single(parameter, usual))
             names.append(parameter.name)
             continue
         encoding, X = Encoding.learn(side.fixed, rows, formula.names)
-        informative = seen if is_zero else seen & reaches_eta(family, outcome.y)
+        informative = seen if argument == "zeros" else seen & reaches_eta(family, outcome.y)
         kept = independent_columns(X[informative], encoding.is_far)
         columns = np.array(encoding.columns, dtype=object)
         if not kept.any():
             raise GlmmError(
-                f'The formula for `{argument}` has no terms. Write "~ 1", or leave it out.'
+                f'The formula for `{argument}` has no terms. Write "~ 1" for one value in every '
+                f"row, or {argument}=None for no formula."
             )
         if not kept.all():
             raise GlmmError(
                 f"In the formula for `{argument}`, {listing(columns[~kept])} is constant, repeats "
                 "the terms before it, or has no row to estimate it from. Remove it."
             )
-        names += [f"{'zero' if is_zero else f'log {parameter.name}'}: {name}" for name in columns]
-        if encoding.columns == ["Intercept"] and not side.offsets:
-            parts.append(Single(parameter, usual, kind))
-        else:
-            predictors[len(parts)] = Predictor(side, encoding)
-            parts.append(
-                Regression(parameter, usual, kind, X, side_offset(side, rows, formula.names))
-            )
+        predictor = Predictor(side, encoding, parameter)
+        part, coefficients = _regression(usual, predictor, X, rows)
+        if isinstance(part, Regression):
+            predictors[len(parts)] = predictor
+        parts.append(part)
+        names += coefficients
     return FamilyPart(Own(parts), names, predictors)
+
+
+def _regression(
+    usual: float, predictor: Predictor, X: Array, rows: pd.DataFrame
+) -> tuple[Part, list[str]]:
+    """A formula's part, and its coefficients' names. A lone intercept can reach the boundary."""
+    side, encoding, parameter = predictor.side, predictor.encoding, predictor.parameter
+    kind = "zero" if parameter.argument == "zeros" else "dispersion"
+    names = [parameter.prefix + name for name in encoding.columns]
+    if encoding.columns == ["Intercept"] and not side.offsets:
+        return Single(parameter, usual, kind), names
+    return Regression(parameter, usual, kind, X, side_offset(side, rows, encoding.names)), names
 
 
 def reaches_eta(family: Density, y: Array) -> Array:

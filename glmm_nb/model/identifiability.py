@@ -65,6 +65,45 @@ def check_variances(problem: Problem, random: RandomPart) -> list[str]:
     ]
 
 
+def absorbed_groups(problem: Problem, random: RandomPart) -> list[str]:
+    """A note for each random effect that the fixed effects can stand in for, in every group."""
+    if problem.family.width > 1:
+        return []
+    used, notes = problem.response.informative, []
+    for labelled, term in zip(random.labelled, problem.effects.terms, strict=True):
+        if not isinstance(labelled, Grouped) or len(labelled.levels) > problem.location.sum():
+            continue
+        sizes = np.random.default_rng(0).normal(size=(len(labelled.levels), 1))
+        effects = term.Z[used] @ np.kron(sizes, np.eye(len(labelled.effects)))
+        constant = np.ones((used.sum(), min(len(problem.thresholds), 1)))
+        X = np.hstack([constant, problem.Q[used]])
+        left = effects - X @ np.linalg.lstsq(X, effects)[0]
+        is_absorbed = np.linalg.norm(left, axis=0) < 1e-7 * np.linalg.norm(effects, axis=0)
+        name = labelled.group_name
+        for effect in np.array(labelled.effects)[is_absorbed].tolist():
+            what = "an intercept" if effect == "Intercept" else f"a slope of {effect!r}"
+            notes.append(
+                f"The fixed effects already give each group of {name!r} {what} of its own, so the "
+                f"data say nothing of that variance. Make {name!r} fixed or random, and not both. "
+                "For groups b within a fixed factor a, write (1 | a:b) and not (1 | a/b)."
+            )
+    return notes
+
+
+def check_restricted(problem: Problem, random: RandomPart) -> None:
+    """REML sees only what the fixed effects leave, so refuse it where they leave nothing."""
+    if not problem.reml:
+        return
+    if notes := absorbed_groups(problem, random):
+        raise GlmmError(notes[0])
+    if (count := problem.weights.sum()) <= problem.p:
+        raise GlmmError(
+            f"The weights count as {count:.3g} rows in all, which leaves REML nothing once the "
+            f"fixed effects have taken {problem.p}. For lmer's precision weights w, write "
+            'dispersion="~ offset(-log(w))" in place of `weights`.'
+        )
+
+
 def _check_residual(problem: Problem, random: RandomPart) -> None:
     """In a normal model the residual is a random effect for each row, and there can be but one."""
     effects, n = problem.effects, len(problem.y)

@@ -6,10 +6,12 @@ from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
+from ..core.problem import Problem
 from ..errors import listing
 from .formulas.encoding import Encoding, Variable
+from .formulas.syntax import quote
 from .random_terms import Grouped, Located, group_rows
-from .table import is_labels
+from .table import is_labels, is_whole
 
 _INVISIBLE = re.compile("[\\s\u00ad\u200b-\u200f\u2060\ufeff]")
 _LOOKALIKES = str.maketrans("‐‑‒–—−‘’`´“”。、", "------''''\"\".,")
@@ -62,6 +64,27 @@ def row_notes(table: pd.DataFrame, informative: int, complete: int) -> list[str]
         f"Only {informative:,} of the table's {len(table):,} rows are used. Most of the others "
         f"{cause}, or drop those rows first to confirm."
     ]
+
+
+def weight_notes(problem: Problem, name: str | None) -> list[str]:
+    """A weight counts its row so many times. Fractions were probably meant in another way."""
+    weights, family = problem.weights[problem.weights > 0], problem.family
+    if name is None or is_whole(weights):
+        return []
+    counted = (
+        f"The weights multiply the rows' log likelihoods, so these {len(weights):,} rows count as "
+        f"{weights.sum():.4g}, in the variances and the standard errors too."
+    )
+    if family.continuous:
+        sign = "-" if family.parameters[0].sign > 0 else ""
+        return [
+            f"{counted} They are not lmer's or glm's precision weights. For those, have them in a "
+            f'column, and write dispersion="~ offset({sign}log({quote(name)}))" in place of '
+            "`weights`."
+        ]
+    if 0.5 < weights.mean() < 2:
+        return []
+    return [f"{counted} If only their proportions are meant, divide them by their mean."]
 
 
 def factor_notes(encodings: Iterable[Encoding], rows: pd.DataFrame, dropped: int) -> list[str]:

@@ -1,5 +1,6 @@
 """One random term: its columns of Z, its labels, and how it extends to new rows."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -7,9 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..core.arrays import Array, Sparse
+from ..core.arrays import Array, Sparse, ranks
 from ..core.covariance import Autoregressive, Structure
 from ..core.effects import Term
+from ..errors import GlmmError, doubt, listing
 from .formulas.encoding import Encoding
 from .formulas.evaluation import finite, value_of
 from .formulas.expressions import parse_expression
@@ -19,6 +21,7 @@ from .formulas.values import Factor, Site, plain
 from .table import code, is_labels
 
 Level = tuple[str, ...]
+_PAIRS = 500_000  # of sites, at once
 
 
 def group_rows(rows: pd.DataFrame, columns: tuple[str, ...]) -> tuple[Array, list[Level]]:
@@ -70,15 +73,34 @@ class Grouped:
         """Group, level and effect, for each column of Z."""
         return [(self.group_name, ":".join(v), e) for v in self.levels for e in self.effects]
 
-    def extend(self, rows: pd.DataFrame, structure: Structure, phi: Array) -> tuple[Sparse, Sparse]:
-        """For new rows: Z over the fitted effects, and a root of their marginal covariance."""
+    def _fitted_group(self, rows: pd.DataFrame) -> Array:
+        """Each row's place among `levels`, or -1."""
         group, levels = group_rows(rows, self.groups)
         known = {level: number for number, level in enumerate(self.levels)}
-        fitted = np.array([known.get(level, -1) for level in levels], dtype=int)[group]
-        values, k = self.covariates(rows), len(self.effects)
-        Z = _spread(values * (fitted >= 0)[:, None], np.maximum(fitted, 0) * k, len(known) * k)
+        return np.asarray(np.array([known.get(level, -1) for level in levels], dtype=int)[group])
+
+    def unseen(self, rows: pd.DataFrame) -> Array:
+        """Which new rows have effects that were not fitted."""
+        return self._fitted_group(rows) < 0
+
+    def design(self, rows: pd.DataFrame, structure: Structure, phi: Array) -> Sparse:
+        """For new rows, Z over the fitted effects."""
+        fitted, k = self._fitted_group(rows), len(self.effects)
+        values = self.covariates(rows) * (fitted >= 0)[:, None]
+        return _spread(values, np.maximum(fitted, 0) * k, len(self.levels) * k)
+
+    def root(self, rows: pd.DataFrame, structure: Structure, phi: Array) -> Sparse:
+        """For new rows, a root of their covariance before any data are seen."""
+        (group, levels), k = group_rows(rows, self.groups), len(self.effects)
         factor = structure.factor(phi, np.zeros((1, k, 0)))[0]
-        return Z, _spread(values @ factor, group * k, len(levels) * k)
+        return _spread(self.covariates(rows) @ factor, group * k, len(levels) * k)
+
+    def variance(
+        self, rows: pd.DataFrame, structure: Structure, phi: Array, mixing: Sparse | None = None
+    ) -> Array:
+        """Likewise, the variance of each row's effect, or of the combinations in `mixing`."""
+        root = self.root(rows, structure, phi)
+        return np.asarray((root if mixing is None else mixing @ root).power(2).sum(1))
 
 
 @dataclass(frozen=True)
@@ -109,10 +131,27 @@ class Located:
             for g, at in zip(self.group, self.where, strict=True)
         ]
 
-    def extend(self, rows: pd.DataFrame, structure: Structure, phi: Array) -> tuple[Sparse, Sparse]:
-        """As `Grouped.extend`. A new time or place borrows from its neighbours, by kriging."""
+    def _sites(self, rows: pd.DataFrame) -> tuple[Array, Sparse]:
+        """The distinct groups and coordinates, and the (rows, sites) matrix of each row's."""
+        where = np.column_stack(
+            [group_rows(rows, self.groups)[0], coordinates(self.axes, rows, self.names)]
+        )
+        sites, site = np.unique(where, axis=0, return_inverse=True)
+        return sites, _spread(np.ones((len(rows), 1)), site.ravel(), len(sites))
+
+    def unseen(self, rows: pd.DataFrame) -> Array:
+        """As `Grouped.unseen`."""
         group, levels = group_rows(rows, self.groups)
+        fitted = {(self.levels[g], *at) for g, at in zip(self.group, self.where, strict=True)}
         where = coordinates(self.axes, rows, self.names)
+        return np.array(
+            [(levels[g], *at) not in fitted for g, at in zip(group, where, strict=True)]
+        )
+
+    def design(self, rows: pd.DataFrame, structure: Structure, phi: Array) -> Sparse:
+        """As `Grouped.design`. A new time or place borrows from its neighbours, by kriging."""
+        group, levels = group_rows(rows, self.groups)
+        where = self._defined(coordinates(self.axes, rows, self.names), structure, phi)
         entries = [np.zeros((3, 0))]
         known = {level: number for number, level in enumerate(self.levels)}
         for number, level in enumerate(levels):
@@ -124,12 +163,45 @@ class Located:
                 for i, j, weights in _borrowing(structure, phi, self.where[old], where[new]):
                     entries.append(np.array([new[i], old[j], weights]))
         i, j, weights = np.hstack(entries)
-        Z = sparse.csr_array(
-            (weights, (i.astype(int), j.astype(int))), (len(rows), len(self.group))
-        )
-        sites, site = np.unique(np.column_stack([group, where]), axis=0, return_inverse=True)
-        sd = np.full((len(rows), 1), np.sqrt(structure.natural(phi)[0]))
-        return Z, _spread(sd, site.ravel(), len(sites))
+        shape = (len(rows), len(self.group))
+        return sparse.csr_array((weights, (i.astype(int), j.astype(int))), shape)
+
+    def _defined(self, where: Array, structure: Structure, phi: Array) -> Array:
+        """A negative correlation has no fractional powers."""
+        between = where[(where - self.where[0]) % 1 != 0]
+        if isinstance(structure, Autoregressive) and structure.natural(phi)[1] < 0 and len(between):
+            raise GlmmError(
+                f"The correlation of {self.name} is negative, so the series has no value between "
+                f"two whole times, as at {between[0]:g}. Give whole times (for means, with `at`), "
+                'or leave the series out with kind="zero" or "marginal".'
+            )
+        return where
+
+    def root(self, rows: pd.DataFrame, structure: Structure, phi: Array) -> Sparse:
+        """As `Grouped.root`, but right only for rows that share a site or are taken singly."""
+        return self._sites(rows)[1] * np.sqrt(structure.natural(phi)[0])
+
+    def variance(
+        self, rows: pd.DataFrame, structure: Structure, phi: Array, mixing: Sparse | None = None
+    ) -> Array:
+        """As `Grouped.variance`: a sum over every two sites that a combination holds."""
+        if mixing is None:
+            return np.full(len(rows), structure.natural(phi)[0])
+        sites, of_row = self._sites(rows)
+        weights = sparse.csr_array(mixing @ of_row)
+        weights.eliminate_zeros()
+        counts, total = np.diff(weights.indptr), np.zeros(mixing.shape[0])
+        owner = np.repeat(np.arange(len(counts)), counts)
+        size = max(_PAIRS // max(counts.max(initial=0), 1), 1)
+        for start in range(0, len(owner), size):
+            own = np.arange(start, min(start + size, len(owner)))
+            first = np.repeat(own, counts[owner[own]])
+            second = weights.indptr[owner[first]] + ranks(counts[owner[own]])
+            gaps = sites[weights.indices[first]] - sites[weights.indices[second]]
+            covariance = structure.at_distance(phi, np.linalg.norm(gaps[:, 1:], axis=1))
+            products = weights.data[first] * weights.data[second] * (gaps[:, 0] == 0)
+            total += np.bincount(owner[first], products * covariance, len(total))
+        return total
 
 
 def _borrowing(
@@ -166,13 +238,27 @@ def coordinates(axes: list[Tokens], rows: pd.DataFrame, names: Names) -> Array:
 
 
 def _coordinate(axis: Tokens, rows: pd.DataFrame, names: Names) -> Array:
-    """Ordered levels, and those of a factor(), are a step apart. glmmTMB's `+ 0` means nothing."""
-    if len(terms := parts(axis, "+")) == 2 and ("0",) in terms:
+    """Levels are a step apart, if they are ordered, or in factor(), or beside glmmTMB's `+ 0`."""
+    if as_in_glmmtmb := len(terms := parts(axis, "+")) == 2 and ("0",) in terms:
         axis = terms[terms[0] == ("0",)]
     value = value_of(parse_expression(axis), rows, names)
     column = plain(value)
-    if isinstance(value, Factor) or (
-        isinstance(column, pd.Series) and is_labels(column) and column.cat.ordered
-    ):
-        return steps(Site(show(axis), names.memory.setdefault(repr(axis), {})), column)
+    has_levels = isinstance(column, pd.Series) and is_labels(column)
+    if has_levels and (isinstance(value, Factor) or column.cat.ordered or as_in_glmmtmb):
+        site = Site(show(axis), names.memory.setdefault(repr(axis), {}))
+        if not (site.memory or column.cat.ordered):
+            _doubt_the_order(site.shown, column.cat.categories)
+        return steps(site, column)
     return finite(value, len(rows), show(axis))
+
+
+def _doubt_the_order(shown: str, levels: pd.Index) -> None:
+    """Text is sorted by its letters, which puts week 10 before week 2, and April before March."""
+    if not all(isinstance(level, str) for level in levels) or not levels.is_monotonic_increasing:
+        return
+    numbers = [[int(digits) for digits in re.findall(r"\d+", level)] for level in levels]
+    if not all(numbers) or numbers != sorted(numbers):
+        doubt(
+            f"The times in {shown!r} were taken in alphabetical order, a step apart: "
+            f"{listing(levels)}. To give or confirm their order, write ordered(..., levels=c(...))."
+        )

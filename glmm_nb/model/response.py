@@ -14,7 +14,7 @@ from ..core.families.zeros import ExtraZeros
 from ..errors import GlmmError, listing
 from .formulas.evaluation import evaluate, finite, value_of
 from .formulas.expressions import parse_expression
-from .formulas.syntax import Names, Tokens, inside, parts, quote, show
+from .formulas.syntax import Names, Tokens, cbind_columns, quote, show
 from .formulas.values import plain
 from .table import as_labels, as_text, code, is_labels
 
@@ -68,7 +68,7 @@ def read_response(
 ) -> Outcome:
     """Successes and trials, counts, measurements or levels."""
     written, ones = _Written(tokens, index), np.ones(len(rows))
-    if (pair := parts(inside(tokens, "cbind") or (), ",")) != [()]:
+    if pair := cbind_columns(tokens):
         if len(pair) != 2 or not all(pair) or not family.has_trials:
             raise GlmmError(
                 'cbind(successes, failures) takes two columns, and needs family="binomial" or '

@@ -1,14 +1,17 @@
-"""A model with some of its terms taken out."""
+"""A model with some of its terms or levels taken out."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from ..core.arrays import Array
+from ..errors import GlmmError
 from .build import Model
+from .family_part import build_family
 from .random_part import Component, assemble, grouped_component
 from .random_terms import Grouped, group_rows
 from .redundancy import independent_columns
+from .response import Outcome
 
 
 def submodel(model: Model, columns: int, structures: list[int]) -> Model:
@@ -34,6 +37,33 @@ def without_term(model: Model, k: int) -> Model:
         kept[0] = False  # the thresholds stand in for the intercept
     problem = replace(model.problem, X=X[:, kept])
     return replace(model, problem=problem, encoding=encoding, kept=kept)
+
+
+def without_side_term(model: Model, part: int, k: int) -> Model:
+    """Without the k-th term of the formula for `zeros` or `dispersion`."""
+    old, rows = model.family.predictors[part], model.fitted_rows
+    encoding, _ = old.encoding.without(k, rows)
+    if not encoding.columns:
+        raise GlmmError(f"It is all of `{old.parameter.argument}`. Give that formula an intercept.")
+    family = model.family.with_formula(part, replace(old, encoding=encoding), rows)
+    return replace(model, problem=replace(model.problem, own=family.own), family=family)
+
+
+def with_levels_of(model: Model, y: Array) -> Model:
+    """With the response y. An ordinal one loses the levels that it lacks, as real data would."""
+    problem = replace(model.problem, y=y)
+    if model.levels is None or len(used := np.unique(y[problem.weights > 0])) == len(model.levels):
+        return replace(model, problem=problem)
+    if len(used) < 2:
+        raise GlmmError("Every response was at the same level.")
+    y, levels = (
+        np.minimum(np.searchsorted(used, y), len(used) - 1.0),
+        model.levels[used.astype(int)],
+    )
+    outcome = Outcome(y, problem.trials, problem.weights, levels=levels)
+    family = build_family(problem.family, outcome, model.formula, model.fitted_rows, 0 * y)
+    problem = replace(problem, y=y, own=family.own)
+    return replace(model, problem=problem, family=family, levels=levels)
 
 
 def without_slopes(model: Model, structure: int, effects: Array) -> Model:

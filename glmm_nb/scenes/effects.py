@@ -5,22 +5,25 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import sparse
 
 from ..core.arrays import Array, numerics
-from ..errors import GlmmError
-from ..fitting.arguments import choice, normal_limit
+from ..core.families.zeros import ExtraZeros
+from ..errors import GlmmError, collecting, listing, warn
+from ..fitting.arguments import check_level, choice
 from ..fitting.solved import Solved
-from ..inference.findings.cells import FEW, Cells, Predictors, find_cells
-from ..inference.findings.means import means
-from ..inference.prediction import KINDS
-from ..inference.random_effects import delta_variance
+from ..inference.findings.cells import Cells, find_cells
+from ..inference.findings.means import cell_means, say_if_unknowable
+from ..inference.findings.predictors import FEW, Predictors
+from ..inference.findings.quantities import mean_name
+from ..inference.prediction.estimates import KINDS
+from ..inference.prediction.parts import SIDES, check_part, sides_read
 from ..model.formulas.syntax import show
 from ..model.table import as_numbers, as_text, is_time
+from ..model.transformation import find_transformation
 
 _POINTS, _BINS = 61, 12
 _MOST_CURVES, _MOST_LEVELS, _MOST_ROWS = 30, 200, 1500
-WHOSE = {"zero": "a typical group", "marginal": "the whole population", "conditional": "each group"}
 
 
 @dataclass(frozen=True)
@@ -62,9 +65,12 @@ def has_levels(predictors: Predictors, name: str, most: int = 2) -> bool:
     return predictors.is_factor(name) or name in predictors.groups or is_few
 
 
-def effect(fit: Solved, x: str, by: str | None, kind: str, level: float) -> Effect:
+def effect(
+    fit: Solved, x: str, by: str | None, kind: str, level: float, part: str | None = None
+) -> Effect:
     """See `plots.effects`."""
-    predictors, kind = Predictors(fit.model), choice(kind, "kind of mean", KINDS)
+    kind, part = choice(kind, "kind of mean", KINDS), check_part(fit, part)
+    predictors = Predictors(fit.model, sides_read(fit.problem.family, part, "response"))
     x, by = predictors.named(x), None if by is None else predictors.named(by)
     rows, is_factor, at = predictors.rows, has_levels(predictors, x), {}
     if not is_factor:
@@ -80,10 +86,16 @@ def effect(fit: Solved, x: str, by: str | None, kind: str, level: float) -> Effe
     for name, most in ((x, _MOST_LEVELS), (by, _MOST_CURVES)):
         if name and name not in at and rows[name].nunique() > most:
             raise GlmmError(f"{name!r} has over {most} levels, too many to draw. Use fit.means.")
-    with numerics():
-        cells = find_cells(fit, [by, x] if by else [x], at, kind)
-        fitted = _fitted(fit, cells, at, kind, level)
+    with numerics(), collecting() as doubts:
+        cells = find_cells(fit, [by, x] if by else [x], at, kind, part)
+        if outer := cells.grid.outer:
+            raise GlmmError(
+                f"The labels of these groups are reused within {listing(outer)}. Draw them with "
+                f"by={outer[0]!r}, or use fit.means."
+            )
+        fitted = _fitted(fit, cells, kind, check_level(level))
         y = _observed(fit, cells)
+    warn([text for text in doubts if text not in fit.warnings], depth=3)
     grid, places = _places(cells.labels[x], rows[x], is_factor)
     if by:
         owner, member = _places(cells.labels[by], rows[by], by not in at)
@@ -91,7 +103,8 @@ def effect(fit: Solved, x: str, by: str | None, kind: str, level: float) -> Effe
         owner, labels = np.unique(owner, return_inverse=True)[1], cells.labels[by].unique()
     else:
         owner, member, labels = np.zeros(len(grid)), np.zeros(len(rows)), [""]
-    is_binned = len(np.unique(y)) <= 2
+    places, member, y = (values[~np.isnan(y)] for values in (places, member, y))
+    is_binned = 0 < len(np.unique(y)) <= 2
     curves = [
         Curve(
             f"{by} {as_text(label)}" if by else "",
@@ -101,39 +114,41 @@ def effect(fit: Solved, x: str, by: str | None, kind: str, level: float) -> Effe
         )
         for k, label in enumerate(labels)
     ]
-    named = cells.labels[x][owner == 0].astype(object).map(as_text)
-    ticks = dict(zip(curves[0].x, named, strict=True)) if is_factor or is_time(rows[x]) else {}
+    named = cells.labels[x].astype(object).map(as_text)
+    ticks = dict(sorted(zip(grid, named, strict=True))) if is_factor or is_time(rows[x]) else {}
     ticks = ticks if is_factor else dict(list(ticks.items())[:: max(1, len(ticks) // 3)])
-    return Effect(x, ticks, is_factor, _response(fit), curves, is_binned)
+    return Effect(x, ticks, is_factor, _response(fit, part), curves, is_binned)
 
 
-def _fitted(fit: Solved, cells: Cells, at: dict[str, Any], kind: str, level: float) -> Array:
+def _fitted(fit: Solved, cells: Cells, kind: str, level: float) -> Array:
     """An ordinal response has no one mean, so its levels are numbered from 0 and averaged."""
-    if fit.model.levels is None:
-        table = means(fit, list(cells.labels), None, at, kind, "response", level)
-        return np.asarray(table[["estimate", "lower", "upper"]].to_numpy().T)
-    new, top = cells.new, len(fit.model.levels) - 1
-
-    def logit(x: Array) -> Array:
-        return special.logit(np.arange(top + 1) @ new.response(kind, x) / top)
-
-    centre, variance = logit(fit.x), delta_variance(fit, logit)
-    if kind == "conditional" and fit.problem.effects.q:
-        share = special.expit(centre)
-        slope = np.arange(top + 1) @ new.response_slope() / (top * share * (1 - share))
-        variance += slope**2 * new.effect_variance(new.identity)
-    reach = normal_limit(level) * np.sqrt(variance) * np.array([[0], [-1], [1]])
-    return np.where(new.unknowable(), np.nan, top * special.expit(centre + reach))
+    found, unknowable = cell_means(cells, kind), cells.new.unknowable()
+    say_if_unknowable(fit, unknowable, "mean", cells.labels)
+    if (levels := fit.model.levels) is not None:
+        numbering = sparse.kron(np.arange(len(levels))[None], sparse.eye_array(cells.new.n), "csr")
+        found = found.combined(numbering).within(0, len(levels) - 1)
+    values = np.array([found.value, *found.limits(level, found.df)])
+    return np.where(unknowable | np.isinf(values), np.nan, values)
 
 
 def _observed(fit: Solved, cells: Cells) -> Array:
-    """On the scale of the mean. Counts are brought to the exposure that the curve is drawn for."""
-    problem, used = fit.problem, fit.problem.response.informative
-    y, offset = problem.y[used] / problem.trials[used], problem.offset[used]
+    """On the scale of the mean; NaN for a row that says nothing of it on its own.
+
+    Counts are brought to the exposure that the curve is drawn for.
+    """
+    problem, used, part = fit.problem, fit.problem.response.informative, cells.new.part
+    y, family = problem.y[used] / problem.trials[used], problem.family
+    if part == "dispersion" or (part and isinstance(family, ExtraZeros) and not family.is_hurdle):
+        return np.full(len(y), np.nan)
+    if part == "zeros":
+        return 1.0 * (y == 0)
+    if part == "main" and isinstance(family, ExtraZeros):
+        y = np.where(y == 0, np.nan, y)
     if np.ptp(cells.new.offset) < 1e-9:
-        shift = cells.new.offset[0] - offset
-        return {"log": y * np.exp(shift), "identity": y + shift}.get(problem.family.link, y)
-    return y
+        shift = cells.new.offset[0] - problem.offset[used]
+        y = {"log": y * np.exp(shift), "identity": y + shift}.get(family.link, y)
+    transformation = find_transformation(fit.model)
+    return transformation.back(y) if transformation else y
 
 
 def _places(grid: pd.Series, rows: pd.Series, is_factor: bool) -> tuple[Array, Array]:
@@ -158,9 +173,19 @@ def _binned(x: Array, y: Array) -> Array:
     return np.array([np.bincount(label, values) for values in (x, y)]) / np.bincount(label)
 
 
-def _response(fit: Solved) -> str:
+def _response(fit: Solved, part: str | None) -> str:
+    """For the axis, which has little room."""
     name, family = show(fit.model.formula.response), fit.problem.family
-    if family.has_trials:
+    if part in SIDES or (part and isinstance(family, ExtraZeros)):
+        return mean_name(fit, part, "response").replace("mean of ", "mean ")
+    if transformation := find_transformation(fit.model):
+        is_geometric = transformation.is_log and family.link == "identity"
+        return (
+            f"geometric mean {transformation.original}"
+            if is_geometric
+            else f"{transformation.original}, transformed back"
+        )
+    if family.has_trials and family.support == (0, 1):
         return "chance of a success"
     if family.name == "bernoulli":
         return f"chance that {name} is {fit.model.success or 1}"

@@ -143,8 +143,9 @@ def test_null_distributions():
         contraception("laplace", f"(1 + urban{more} | district)") for more in ("", " + age")
     )
     assert gn.anova(two, three)["null_distribution"][1] == "0.5 chi2(2) + 0.5 chi2(3)"
-    with pytest.raises(gn.GlmmError, match="several correlated.*bootstrap"):
-        gn.anova(full, contraception(term="1"))
+    bounded = gn.anova(full, contraception(term="1"))
+    assert bounded["null_distribution"][1] == "at most 0.5 chi2(2) + 0.5 chi2(3)"
+    assert "upper bound" in str(bounded)
 
 
 @pytest.mark.slow

@@ -64,10 +64,8 @@ def test_means_average_the_whole_grid_with_covariates_at_their_means():
     eta = fit.predict(grid.assign(x=table.x.mean(), hours=2), kind="zero", scale="link")
     means = fit.means("a", at={"hours": 2})
     assert means["estimate"].tolist() == pytest.approx(np.exp(eta.groupby(grid.a).mean()).tolist())
-    assert means.attrs == {
-        "held": {"x": pytest.approx(table.x.mean()), "hours": 2},
-        "averaged": ["b", "h"],
-    }
+    assert means.attrs["held"] == {"x": pytest.approx(table.x.mean()), "hours": 2}
+    assert means.attrs["averaged"] == ["b", "h"]
 
 
 def test_twenty_factors_need_no_grid_of_a_million():
@@ -217,7 +215,7 @@ def test_terms_without_a_mixture_are_bounded_or_left_blank():
 
 def test_a_reml_fit_tests_fixed_terms_by_maximum_likelihood():
     fit = gn.glmm("Reaction ~ Days + (Days | Subject)", data("sleepstudy"), "gaussian", reml=True)
-    assert fit.term_tests()["statistic"].tolist() == pytest.approx([23.537, 42.837], abs=0.002)
+    assert fit.term_tests("lrt")["statistic"].tolist() == pytest.approx([23.537, 42.837], abs=0.002)
     v0, v1, r, noise = fit.params.iloc[2:]
     days = data("sleepstudy")["Days"]
     groups = (v0 + 2 * r * np.sqrt(v0 * v1) * days + v1 * days**2).mean()
@@ -248,7 +246,7 @@ def test_icc_of_counts_follows_nakagawas_lognormal_formula():
 @pytest.mark.slow
 def test_every_family_has_every_finding(name):
     fit = family_fit(name, method="laplace")
-    first = gn.inference.findings.cells.Predictors(gn.fit.solved(fit).model).fixed[0]
+    first = gn.inference.findings.predictors.Predictors(gn.fit.solved(fit).model).fixed[0]
     for kind in ("zero", "marginal"):
         assert fit.means(first, kind=kind).notna().all(axis=None)
         assert gn.plots.effects(fit, first, kind=kind).data

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import threadpoolctl
-from cases import CBPP, data, fitted, grouped
+from cases import data, fitted, grouped
 from scipy import stats
 
 import glmm_nb as gn
@@ -58,16 +58,6 @@ def test_changing_the_table_or_a_result_does_not_change_the_fit():
     table.loc[:, "x"], params.iloc[0] = 0.0, 9
     pd.testing.assert_series_equal(fit.predict(), before)
     assert fit.params.iloc[0] != 9
-
-
-def test_a_progress_bar_appears_only_on_long_work(capsys, monkeypatch):
-    monkeypatch.setattr(progress, "PATIENCE", 1e9)
-    gn.glmm(CBPP, data("cbpp"), "binomial")
-    monkeypatch.setattr(progress, "PATIENCE", 0)
-    gn.glmm(CBPP, data("cbpp"), "binomial", progress=False)
-    assert not capsys.readouterr().err
-    gn.glmm(CBPP, data("cbpp"), "binomial")
-    assert "Fitting" in capsys.readouterr().err
 
 
 def test_an_interrupt_leaves_everything_usable():

@@ -68,7 +68,7 @@ def test_the_cure_can_be_pasted(formula, cure, around):
     [
         ("y ~ ou(k + 0 | district)", r"spatial\(t \| district\)"),
         ("y ~ exp(k + 0 | district)", r"spatial\(x, y \| district\)"),
-        ("y ~ ar1(livch + 0 | district)", "must hold numbers"),
+        ("y ~ ar1(livch | district)", "must hold numbers"),
         ("y ~ (1 | district * urban)", r"add \(1 \| a:b\)"),
         ("y ~ 1 | district", r"\(1 \| g\)"),
         ("y ~ d$age", "column alone"),

@@ -51,6 +51,12 @@ class Structure(ABC):
         factor = self.factor(phi, where)
         return factor @ flip(factor)
 
+    def at_distance(self, phi: Array, distance: Array) -> Array:
+        """For times or places: the covariance of two effects that are so far apart."""
+        distinct, which = np.unique(distance, return_inverse=True)
+        pairs = np.column_stack([0 * distinct, distinct])[..., None]
+        return self.covariance(phi, pairs)[which, 0, 1]
+
     def holding(self, held: list[int]) -> "Structure":
         """The same covariances, with each natural parameter in `held` set by one entry of phi."""
         return self

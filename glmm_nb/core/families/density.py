@@ -42,6 +42,16 @@ class Parameter(NamedTuple):
     sign: int  # users see exp(sign * psi)
     limit: str = ""  # the simpler model, if there is one, that psi = -infinity gives
 
+    @property
+    def argument(self) -> str:
+        """The argument of `glmm` that gives it a formula."""
+        return "zeros" if self.name == "zero" else "dispersion"
+
+    @property
+    def prefix(self) -> str:
+        """Of the names of that formula's coefficients."""
+        return "zero: " if self.name == "zero" else f"log {self.name}: "
+
 
 class Density(ABC):
     """A family with its link. Its functions work elementwise, on arrays that broadcast together."""
@@ -54,6 +64,7 @@ class Density(ABC):
     concave = True  # in eta, so that W is positive and each block's integrand has one peak
     quadratic = False  # in eta, so that the integrand is normal and Laplace is exact
     positive_eta = False  # whether it has a density only where eta > 0
+    mean_has_link = True  # whether the mean is the inverse link of eta, and reads nothing else
     width = 1  # rows that are dependent given eta; more than one only in aster models
     single_precision = False  # whether the curve of its `split` is safe in float32
     parameters: tuple[Parameter, ...] = ()
@@ -177,6 +188,11 @@ class Density(ABC):
         other = copy(self)
         other.psi = psi
         return other
+
+    @property
+    def without_zeros(self) -> "Density":
+        """The family of the rows that are not extra zeros."""
+        return self
 
     def take(self, rows: Any) -> Self:
         """The family of some of the rows."""

@@ -18,6 +18,7 @@ class Ordinal(Density):
 
     name = "ordinal"
     links = tuple(CHANCES)
+    mean_has_link = False
 
     def formula(self, eta: Jet, y: Array, trials: Array, *psi: Jet) -> Jet:
         return CHANCES[self.link].log_between(psi[0], psi[1], eta)

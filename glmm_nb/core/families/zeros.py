@@ -14,6 +14,7 @@ class ZeroTruncated(Density):
 
     links = ("log",)
     support = (1.0, np.inf)
+    mean_has_link = False
 
     def __init__(self, whole: Density) -> None:
         super().__init__()
@@ -63,6 +64,8 @@ class ExtraZeros(Density):
     If that has no zeros of its own, this is a hurdle model.
     """
 
+    mean_has_link = False
+
     def __init__(self, rest: Density) -> None:
         self.rest, self.name, self.link = rest, rest.name, rest.link
         self.links = rest.links
@@ -83,7 +86,6 @@ class ExtraZeros(Density):
 
     @property
     def without_zeros(self) -> Density:
-        """`rest`, with its parameters."""
         return self.rest.given(*self.psi[:-1])
 
     def log_base(self, y: Array, trials: Array) -> Array:

@@ -1,5 +1,6 @@
 """The random effects given the data, in the model's own order of effects."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -8,6 +9,7 @@ from scipy import sparse
 
 from ..arrays import Array, Sparse, apply, flip
 from ..effects import operator
+from ..families.response import weighted
 from ..layout.batch import Layout, lay_out
 from ..layout.blocks import Blocks
 from ..layout.dense import DensePrecision
@@ -46,6 +48,25 @@ def conditional(problem: Problem, x: Array) -> Conditional:
         half_log_det=layout.by_block([mode.H.half_log_det for mode in modes]),
         blocks=layout.blocks,
     )
+
+
+def marginal_precision(problem: Problem, x: Array) -> Callable[[Array], Array]:
+    """The product of V^-1 with columns (n, k), where V = W^-1 + Z A A'Z'.
+
+    V is the covariance of a normal response, or of any other's working response. V^-1 v is W times
+    what the random effects leave of v.
+    """
+    normal, Z = conditional(problem, x), problem.effects.Z
+    A, T, W = normal.A, normal.T, problem.response_at(x).curvature(normal.eta)
+
+    def solve(v: Array) -> Array:
+        s = np.zeros((problem.effects.q, v.shape[1]))
+        for _ in range(2):  # the second time for rounding error, where next to nothing is left
+            step = T @ (T.T @ (A.T @ (Z.T @ weighted(W, v)) - s))
+            v, s = v - Z @ (A @ step), s + step
+        return weighted(W, v)
+
+    return solve
 
 
 def _explicit_root(layout: Layout, modes: list[Mode]) -> Sparse:

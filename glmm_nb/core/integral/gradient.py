@@ -79,6 +79,14 @@ def of_average(mode: Mode, moments: Moments, shift_slope: Array | None) -> Adjoi
     return _through_curvature(mode, Adjoint(r, A_, own_), s_, *through)
 
 
+def of_curvature(mode: Mode, A_: Array, W_: Array) -> Adjoint:
+    """For anything that reads only A and the rows' W at the mode, given its gradients in those."""
+    direct = Adjoint(np.zeros(len(W_)), A_, W_ * mode.slopes.own[2])
+    if mode.response.family.quadratic:  # W does not move with the mode
+        return direct
+    return _through_mode(mode, direct, 0 * mode.s, mode.slopes.of_curvature(W_[:, None]))
+
+
 def mean_of_s(mode: Mode, moments: Moments) -> Array:
     """Over the effects."""
     top = mode.batch.split(mode.s)[0] + mode.H.spread(moments.of["z"][..., None])[0][..., 0]

@@ -132,11 +132,18 @@ class Approximation(Objective):
         return None
 
 
-def unexplained(mode: Mode, V: Array) -> tuple[Array, Array]:
-    """For each column of V as a response: what the random effects leave of it, and their s."""
+def unexplained(mode: Mode, V: Array, refine: bool = False) -> tuple[Array, Array]:
+    """For each column of V as a response: what the random effects leave of it, and their s.
+
+    Where they leave next to nothing, that is mostly rounding error. `refine` solves again for it.
+    """
     batch, A = mode.batch, mode.A
     s = mode.peak.solve(A.t_times(batch.Zt @ weighted(mode.W, V)))
-    return V - batch.Z @ A.times(s), s
+    rest = V - batch.Z @ A.times(s)
+    if not refine:
+        return rest, s
+    step = mode.peak.solve(A.t_times(batch.Zt @ weighted(mode.W, rest)) - s)
+    return rest - batch.Z @ A.times(step), s + step
 
 
 def squares(mode: Mode, rest: Array, s: Array) -> Array:

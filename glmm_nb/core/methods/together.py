@@ -115,7 +115,7 @@ class _Stack:
         whole = Problem(problem.family, ys.ravel(), trials, weights, offset, X, effects)
         vars(whole)["Q"] = X  # its columns are orthogonal already, so x needs no conversion
         self.whole, self.p, self.layout = whole, problem.p, lay_out(whole)
-        self.constants = problem.family.log_base(ys, problem.trials + 0 * ys) @ problem.weights
+        self.constants = np.array([replace(problem, y=y).constant for y in ys])
         self._rules: dict[int, Approximation] = {0: Laplace(whole, self.layout)}
         self._latest, self._n = self._rules[0], len(problem.y)
 

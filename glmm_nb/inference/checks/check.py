@@ -196,13 +196,11 @@ class _Run:
         largest = max(factors.values(), default=1.0)
         if largest < collinearity.SERIOUS:
             return [Check("collinearity", largest, np.nan, "passed")]
-        worst = [name for name, factor in factors.items() if factor > 0.99 * largest][-1]
+        argument, worst = [key for key, factor in factors.items() if factor > 0.99 * largest][-1]
+        where = "" if argument == "formula" else f" of `{argument}`"
         finding = (
-            f"The other predictors all but determine {listing(worst)}, which makes the variance of "
-            f"its coefficient {largest:,.0f} times as large."
+            f"The other predictors{where} all but determine {listing(worst)}, which makes the "
+            f"variance of its coefficient {largest:,.0f} times as large."
         )
-        return [
-            Check(
-                "collinearity", largest, np.nan, "failed", finding, self.cures.without(list(worst))
-            )
-        ]
+        changes = self.cures.without(argument, list(worst))
+        return [Check("collinearity", largest, np.nan, "failed", finding, changes)]

@@ -9,19 +9,36 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...fitting.solved import Solved
+from ...model.formulas.encoding import Encoding
 
 SERIOUS = 10.0
 
 
-def inflation(fit: Solved) -> dict[tuple[str, ...], float]:
-    """By the columns that each predictor is made from. Empty if there are fewer than two."""
-    model, places = fit.model, dict[tuple[str, ...], list[int]]()
-    for j, k in enumerate(model.term_of_coefficient):
-        if len(term := model.encoding.terms[k]) == 1:
+def inflation(fit: Solved) -> dict[tuple[str, tuple[str, ...]], float]:
+    """By the argument that holds each predictor's formula, and the columns that it is made from."""
+    model, problem = fit.model, fit.problem
+    formulas = {"formula": (model.encoding, model.term_of_coefficient, problem.X, model.telling)}
+    for predictor in model.family.predictors.values():
+        encoding, side = predictor.encoding, predictor.parameter.argument
+        used = problem.response.informative if side == "zeros" else model.telling
+        formulas[side] = encoding, encoding.term_of_column, encoding.apply(model.fitted_rows), used
+    return {
+        (argument, name): factor
+        for argument, (encoding, owner, X, used) in formulas.items()
+        for name, factor in _factors(encoding, owner, X[used], problem.weights[used, None]).items()
+    }
+
+
+def _factors(
+    encoding: Encoding, owner: Array, X: Array, weights: Array
+) -> dict[tuple[str, ...], float]:
+    """For one formula; `owner` is each column's term. Empty with fewer than two predictors."""
+    places = dict[tuple[str, ...], list[int]]()
+    for j, k in enumerate(owner):
+        if len(term := encoding.terms[k]) == 1:
             places.setdefault(tuple(sorted(term[0].sources)), []).append(j)
     if len(places) < 2:
         return {}
-    X, weights = fit.problem.X[model.telling], fit.problem.weights[model.telling, None]
     X = (X - np.average(X, 0, weights[:, 0])) * np.sqrt(weights)
     bases = {name: _basis(X[:, at]) for name, at in places.items()}
     factors = {}

@@ -1,5 +1,6 @@
 """For each way in which a model can fail, the next one to try, as arguments of `Fit.update`."""
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from ...core.families.zeros import ExtraZeros
 from ...fitting.solved import Solved
 from ...model.family_names import takes_zeros
 from ...model.formulas.outline import Outline, Term, spelt
-from ...model.formulas.syntax import inside, parts, quote, tokenise
+from ...model.formulas.syntax import cbind_columns, quote, tokenise
 from ..overdispersion import MORE_SPREAD
 
 Changes = dict[str, Any]
@@ -54,10 +55,10 @@ class Cures:
         if self.family.continuous or self.has_spread:
             return self.other_shape(skew=0)
         changes: Changes = {"family": "gaussian"} | self._cleared()
-        if pair := inside(tokenise(self.outline.response), "cbind"):
-            wins, losses = (
-                f"({spelt(side)})" if len(side) > 1 else spelt(side) for side in parts(pair, ",")
-            )
+        if self.fit.model.weights_are_trials:
+            changes["weights"] = None
+        if pair := cbind_columns(tokenise(self.outline.response)):
+            wins, losses = (f"({spelt(side)})" if len(side) > 1 else spelt(side) for side in pair)
             return {"formula": f"I({wins} / ({wins} + {losses})) ~ ."} | changes
         return changes | ({"link": "log"} if self.family.link == "log" else {})
 
@@ -137,10 +138,13 @@ class Cures:
         family = {} if self.has_spread else self.more_spread()
         return family | {"dispersion": str(old.plus((variable,))).strip()}
 
-    def without(self, columns: list[str]) -> Changes:
-        """Every fixed term that uses any of some columns goes."""
-        gone = [t for t in self.outline.terms if any(uses(t, column) for column in columns)]
-        return {"formula": " - ".join([". ~ .", *map(":".join, gone)])}
+    def without(self, argument: str, columns: list[str]) -> Changes:
+        """Every fixed term that uses any of some columns goes from one of the formulas."""
+        outline = self.outline if argument == "formula" else self._side(argument)
+        gone = [t for t in outline.terms if any(uses(t, column) for column in columns)]
+        if argument == "formula":
+            return {"formula": " - ".join([". ~ .", *map(":".join, gone)])}
+        return {argument: str(reduce(Outline.minus, gone, outline)).strip()}
 
     def _side(self, argument: str) -> Outline:
         text = getattr(self.given, argument) or "~ 1"

@@ -18,7 +18,7 @@ from ...model.formulas.outline import Term
 from ...model.formulas.syntax import Names, quote, tokenise
 from ...model.redundancy import independent_columns
 from ...model.table import is_time
-from ..findings.cells import Predictors
+from ..findings.predictors import Predictors
 from .cures import Changes, Cures, uses
 
 _WIDEST = 12  # columns in one alternative

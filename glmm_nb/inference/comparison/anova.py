@@ -7,14 +7,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import linalg
 
 from ...core.arrays import Array, numerics
 from ...core.families.exponential import Exponential
 from ...errors import GlmmError, listing
-from ...fitting.arguments import Seed
-from ...fitting.solved import Solved
+from ...fitting.solved import Solved, alignment
 from ...progress import progress_bar
-from ..bootstrap import bootstrap
+from ..bootstrap import Resampling, bootstrap
+from ..display import captioned
+from ..few_groups import few_groups_caption
 from .chibar import chibar_tail, chibar_weights, expected_information, simulated_information
 from .nesting import Difference, check_same_likelihood, compare
 
@@ -47,7 +49,7 @@ def null_distribution(small: Solved, difference: Difference) -> ChiBar:
             f"{_USE_BOOTSTRAP}"
         )
     null, added = small.problem, difference.added(small.problem)
-    k = len(difference.tested) + len(added)
+    k = len(difference.tested) + len(added) + difference.limits
     covariance = np.eye(k)
     if k > 1:
         with numerics(), progress_bar("Expected information"):
@@ -60,6 +62,40 @@ def null_distribution(small: Solved, difference: Difference) -> ChiBar:
             inverse = np.linalg.pinv(information / np.outer(scale, scale), hermitian=True)
             covariance = inverse[:k, :k]
     return ChiBar(difference.interior, chibar_weights(covariance), covariance)
+
+
+def reference_law(small: Solved, difference: Difference) -> tuple[ChiBar, bool]:
+    """The statistic's large-sample law; or, with True, one whose p-values are at least as large.
+
+    Where several correlated effects go at once, the mixture's weights are unknown. The heaviest
+    that they can be is a half each on its last two chi-squares (Kodde and Palm 1986).
+    """
+    if not difference.is_cone:
+        return null_distribution(small, difference), False
+    df = difference.interior + len(difference.tested) + len(difference.added(small.problem))
+    return ChiBar(df + difference.limits - 1, np.full(2, 0.5), np.eye(1)), True
+
+
+def judge(
+    small: Solved,
+    large: Solved,
+    resampling: Resampling | None,
+    difference: Difference | None = None,
+) -> dict[str, Any]:
+    """The p-value of their likelihood ratio, and where it comes from."""
+    statistic = likelihood_ratio([small, large])
+    if resampling is None:
+        law, is_bound = reference_law(small, difference or compare(small, large))
+        words = f"at most {law}" if is_bound else str(law)
+        return {"p_value": law.tail(statistic), "null_distribution": words}
+    draws = bootstrap(small, [small, large], likelihood_ratio, *resampling)
+    p = (1 + (draws >= statistic).sum()) / (1 + len(draws))
+    return {
+        "p_value": p,
+        "null_distribution": f"parametric bootstrap, {len(draws)} replicates",
+        "p_value_mcse": np.sqrt(p * (1 - p) / len(draws)),
+        "failed": int(resampling.n_boot) - len(draws),
+    }
 
 
 def likelihood_ratio(fits: list[Solved]) -> float:
@@ -77,7 +113,7 @@ def _noise(fits: list[Solved]) -> float:
 
 
 def compare_fits(
-    fits: Sequence[Solved], resampling: tuple[int, Seed, int | None, bool | None] | None = None
+    fits: Sequence[Solved], resampling: Resampling | None = None
 ) -> tuple[pd.DataFrame, list[str]]:
     """The table of `anova`, and the reasons to doubt it. `resampling` asks for the bootstrap."""
     ordered, doubts = sorted(fits, key=lambda fit: len(fit.names)), []
@@ -87,24 +123,11 @@ def compare_fits(
 
     rows: list[dict[str, Any]] = [{"null_distribution": ""}]
     for (small, large), difference in zip(pairwise(ordered), differences, strict=True):
-        statistic = likelihood_ratio([small, large])
-        row: dict[str, Any] = {
+        row = {
             "df": len(large.names) - len(small.names),
-            "statistic": statistic,
+            "statistic": likelihood_ratio([small, large]),
             "statistic_mcse": _noise([small, large]),
-        }
-        if resampling is None:
-            law = null_distribution(small, difference)
-            row |= {"p_value": law.tail(statistic), "null_distribution": str(law)}
-        else:
-            draws = bootstrap(small, [small, large], likelihood_ratio, *resampling)
-            p = (1 + (draws >= statistic).sum()) / (1 + len(draws))
-            row |= {
-                "p_value": p,
-                "null_distribution": f"parametric bootstrap, {len(draws)} replicates",
-                "p_value_mcse": np.sqrt(p * (1 - p) / len(draws)),
-                "failed": int(resampling[0]) - len(draws),
-            }
+        } | judge(small, large, resampling, difference)
         doubts += doubts_about(small, large, asymptotic=resampling is None)
         rows.append(row)
 
@@ -115,7 +138,25 @@ def compare_fits(
         "loglik": [fit.loglik for fit in ordered],
         "aic": [fit.aic for fit in ordered],
     })  # fmt: skip
-    return pd.concat([models, pd.DataFrame(rows, columns=list(rows[1]))], axis=1), doubts
+    table = pd.concat([models, pd.DataFrame(rows, columns=list(rows[1]))], axis=1)
+    sentences = []
+    if table["null_distribution"].str.startswith("at most").any():
+        sentences.append(
+            'Where it says "at most", the mixture is unknown and the p-value is an upper bound. '
+            'method="bootstrap" gives the value itself.'
+        )
+    if resampling is None:
+        with numerics():
+            sentences.append(few_groups_caption(ordered[-1], _added(ordered[0], ordered[-1])))
+    return captioned(table, " ".join(filter(None, sentences))), doubts
+
+
+def _added(small: Solved, large: Solved) -> Array:
+    """Rows of weights on the larger fit's working coefficients, which the smaller holds at zero."""
+    if small.problem.p == large.problem.p:
+        return np.zeros((0, large.problem.p))
+    shared = small.problem.Q.T @ large.problem.Q[alignment(small, large)]
+    return np.asarray(linalg.null_space(shared).T if len(shared) else np.eye(large.problem.p))
 
 
 def describe(fit: Solved, with_family: bool) -> str:
@@ -139,7 +180,7 @@ def doubts_about(small: Solved, large: Solved, asymptotic: bool) -> list[str]:
     doubts = [
         f"The fit of {fit.formula!r} gave a warning, which this test inherits: {fit.warnings[-1]}"
         for fit in (small, large)
-        if len(fit.warnings) > len(fit.model.notes)
+        if fit.has_trouble
     ]
     fall = 2 * (small.loglik - large.loglik)
     if fall > 4 * _noise([small, large]) + 0.01:

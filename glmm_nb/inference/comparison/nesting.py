@@ -5,12 +5,14 @@ effects are nested if every covariance of eta that the smaller model allows, the
 """
 
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 from scipy import sparse
 
 from ...core.arrays import Array, Sparse
 from ...core.covariance import Spatial, Unstructured
+from ...core.effects import Effects
 from ...core.families import FAMILIES
 from ...core.families.density import Density, Parameter
 from ...core.families.ordinal import Ordinal
@@ -34,6 +36,7 @@ class Difference:
     X: Array
     irregular: str  # why no chi-bar-square applies, if none does
     family: Density  # the larger model's
+    limits: int = 0  # series or places whose effects are all alike under the null
 
     @property
     def is_cone(self) -> bool:
@@ -74,18 +77,24 @@ def check_comparable(a: Solved, b: Solved) -> None:
             f"{graphs[1] or _shown(pb.family)}, and the one with fewer parameters is no special "
             "case of the other. Compare their `aic` instead, with gn.compare."
         )
-    check_same_data(a, b)
+    if not same_response(a, b):
+        raise GlmmError(
+            "The fits have different responses. Fit both to the same response and rows. If one "
+            "is a transformation of the other, gn.compare allows for that."
+        )
+    check_same_weights(a, b)
 
 
-def check_same_data(a: Solved, b: Solved) -> None:
-    """Refuse fits to different rows, responses or weights."""
+def same_response(a: Solved, b: Solved) -> bool:
+    """In every row. It refuses fits to different rows."""
     pa, pb, order = a.problem, b.problem, alignment(a, b)
     is_same = np.array_equal(pa.y, pb.y[order]) or np.array_equal(_values(a), _values(b)[order])
-    if not (is_same and np.array_equal(pa.trials, pb.trials[order])):
-        raise GlmmError(
-            "The fits have different responses. Fit both to the same response and rows."
-        )
-    if not np.array_equal(pa.weights, pb.weights[order]):
+    return is_same and np.array_equal(pa.trials, pb.trials[order])
+
+
+def check_same_weights(a: Solved, b: Solved) -> None:
+    """Refuse fits that count the rows differently."""
+    if not np.array_equal(a.problem.weights, b.problem.weights[alignment(a, b)]):
         raise GlmmError("The fits have different weights. Give both the same.")
 
 
@@ -116,7 +125,7 @@ def _blur(problem: Problem) -> float:
 
 def _coordinates(basis: Array, columns: Array, blur: float = 0) -> tuple[Array, Array]:
     """The columns in terms of the basis, and which of them it does not span."""
-    scale, size = np.linalg.norm(basis, axis=0), np.linalg.norm(columns, axis=0) + 1e-300
+    scale, size = np.linalg.norm(basis, axis=0) + 1e-150, np.linalg.norm(columns, axis=0) + 1e-300
     solved = np.linalg.lstsq(basis / scale, columns / size)[0]
     outside = np.linalg.norm(basis / scale @ solved - columns / size, axis=0) > 1e-6 + blur
     return np.where(np.abs(solved) > 1e-7, solved, 0) * size / scale[:, None], outside
@@ -153,14 +162,14 @@ def compare(small: Solved, large: Solved) -> Difference:
 
     # An arbitrary covariance of the smaller model, in the larger's basis.
     effects, Z = full.effects, full.effects.Z[order]
-    solved, outside = _coordinates(effects.signatures(order), null.effects.signatures())
+    solved, outside, alike = _in_basis_of(effects, order, null.effects)
     if outside.any():
         lacking = np.array(small.names[null.phi])[outside[null.effects.order]]
         raise not_nested(f"the second cannot express the random term {listing(lacking)}")
     generic = null.effects.kinds[np.argsort(null.effects.order)] == "variance"
     entries, touched = solved @ generic, np.abs(solved).sum(1) > 0
 
-    tested, nuisance, irregular = [], [], ""
+    tested, nuisance, irregular, several = [], [], "", ""
     for j, (structure, at) in enumerate(zip(effects.structures, effects.slices, strict=True)):
         spans = [
             span
@@ -180,7 +189,9 @@ def compare(small: Solved, large: Solved) -> Difference:
         tested += [d for d, value in zip(designs, values, strict=True) if value == 0]
         nuisance += [d for d, value in zip(designs, values, strict=True) if value > 0]
         if (values == 0).sum() > 1:
-            irregular = f"{_SEVERAL} in the term of {name!r}"
+            several = f"{_SEVERAL} in the term of {name!r}"
+        elif j in alike:
+            continue
         elif structure.shapes and values[0] == 0:
             irregular = f"the {structure.kinds[1]} of {name!r} has no meaning under the null"
         elif isinstance(structure, Spatial) and not touched[at][1]:
@@ -198,9 +209,36 @@ def compare(small: Solved, large: Solved) -> Difference:
     for k in (vanished := difference.added(null)):
         if isinstance(full.own.parts[k], Regression):
             irregular = (
-                f"{_argument(full.family.parameters[k])} has terms that mean nothing under the null"
+                f"`{full.family.parameters[k].argument}` has terms that mean nothing under the null"
             )
-    return replace(difference, interior=added - len(tested) - len(vanished), irregular=irregular)
+    on_boundary = len(tested) + len(vanished) + len(alike)
+    if alike and on_boundary > 1:
+        several = f"{_SEVERAL}, and the effects of a series or of places are freed to differ"
+    return replace(
+        difference, interior=added - on_boundary, irregular=irregular or several, limits=len(alike)
+    )
+
+
+def _in_basis_of(
+    full: Effects, order: Array, null: Effects
+) -> tuple[Array, Array, tuple[int, ...]]:
+    """`_coordinates` of the smaller model's covariances; and the structures that are at a limit.
+
+    A series with a correlation of 1 is an intercept for its group, as are places with an infinite
+    range. That is the edge of their space, and no sum of their usual basis.
+    """
+    basis, wanted = full.signatures(order), null.signatures()
+    is_variance = null.kinds[np.argsort(null.order)] == "variance"
+    shaped = [j for j, structure in enumerate(full.structures) if structure.shapes]
+    for alike in (js for count in range(len(shaped) + 1) for js in combinations(shaped, count)):
+        changed = basis.copy()
+        for j in alike:
+            changed[:, full.slices[j]] = np.outer(full.intercept_signature(j, order), [1, 0])
+        solved, outside = _coordinates(changed, wanted)
+        shapes = [full.slices[j].start + 1 for j in shaped]
+        if not (outside.any() or solved[np.ix_(shapes, is_variance)].any()):
+            return solved, outside, alike
+    return *_coordinates(basis, wanted), ()
 
 
 def same_fixed_part(null: Problem, full: Problem, order: Array) -> bool:
@@ -209,10 +247,6 @@ def same_fixed_part(null: Problem, full: Problem, order: Array) -> bool:
     if null.p != full.p or np.ptp(volumes) > 1e-6:
         return False
     return not _coordinates(full.Q[order], null.Q, _blur(null) + _blur(full))[1].any()
-
-
-def _argument(parameter: Parameter) -> str:
-    return "`zeros`" if parameter.name == "zero" else "`dispersion`"
 
 
 def _lacking_part(null: Problem, full: Problem, order: Array) -> str:
@@ -230,5 +264,5 @@ def _lacking_part(null: Problem, full: Problem, order: Array) -> str:
     for parameter in null.family.parameters:
         (inner, offset), (outer, other) = design(null, parameter), design(full, parameter)
         if _coordinates(outer[order], np.column_stack([inner, offset - other[order]]))[1].any():
-            return _argument(parameter)
+            return f"`{parameter.argument}`"
     return ""

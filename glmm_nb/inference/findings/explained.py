@@ -14,7 +14,10 @@ from ...core.families.links import CHANCES
 from ...core.families.zeros import ExtraZeros
 from ...errors import GlmmError
 from ...fitting.solved import Solved
+from ...model.formulas.syntax import show
 from ...model.random_terms import Grouped
+from ..display import captioned
+from ..prediction.parts import running_off
 
 #: Of the distribution whose function is the inverse link.
 _LATENT = {"logit": np.pi**2 / 3, "probit": 1.0, "cloglog": np.pi**2 / 6}
@@ -24,22 +27,32 @@ _QUANTILES = (np.arange(2000) + 0.5) / 2000
 def r2(fit: Solved) -> pd.Series:
     """See `Fit.r2`."""
     fixed, groups, noise = _parts(fit)
-    rows = len(fit.problem.y)
     # An effect for each row is more noise, and explains nothing.
+    rows = np.ceil(fit.problem.weights * fit.problem.response.informative)
     each_row = {
-        t.group_name
-        for t in fit.model.random.labelled
-        if isinstance(t, Grouped) and len(t.levels) == rows
+        labelled.group_name
+        for labelled, term in zip(fit.model.random.labelled, fit.problem.effects.terms, strict=True)
+        if isinstance(labelled, Grouped) and (rows @ (term.Z != 0)).max() <= 1
     }
     explained = [fixed, fixed + groups.drop(list(each_row)).sum()]
     total = fixed + groups.sum() + noise
-    return pd.Series(explained, ["marginal", "conditional"], name="r2") / total
+    return _described(fit, pd.Series(explained, ["marginal", "conditional"], name="r2") / total)
 
 
 def icc(fit: Solved) -> pd.Series:
     """See `Fit.icc`."""
     _, groups, noise = _parts(fit)
-    return (groups / (groups.sum() + noise)).rename("icc")
+    return _described(fit, (groups / (groups.sum() + noise)).rename("icc"))
+
+
+def _described(fit: Solved, shares: pd.Series) -> pd.Series:
+    family, response = fit.problem.family, show(fit.model.formula.response)
+    caption = f"Shares of the variance of {response}"
+    caption += "." if family.link == "identity" else f" on the {family.link} scale."
+    if isinstance(family, ExtraZeros):
+        noise = "count as noise" if family.link == "log" else "are left out"
+        caption += f" Only the main formula explains anything, and the extra zeros {noise}."
+    return captioned(shares, caption)
 
 
 def _parts(fit: Solved) -> tuple[float, pd.Series, float]:
@@ -52,8 +65,12 @@ def _parts(fit: Solved) -> tuple[float, pd.Series, float]:
     problem, groups = fit.problem, dict[str, float]()
     weights = problem.weights * problem.response.informative
     with numerics():
+        if isinstance(problem.family, ExtraZeros):  # a level with only zeros has no such response
+            weights = weights * (running_off(fit, len(problem.own.parts) - 1) <= 0)
         fixed = np.average((eta := problem.Q @ fit.x[: problem.p]), weights=weights)
-        count = max(weights.sum(), fit.nobs)  # weights that are counts stand for so many rows
+        count = max(
+            weights.sum(), np.count_nonzero(weights)
+        )  # weights that are counts stand for so many rows
         fixed = np.average((eta - fixed) ** 2, weights=weights) * count / (count - 1)
         squares = problem.row_variances(fit.x)
         by_effect = weights @ squares / weights.sum()
@@ -61,6 +78,7 @@ def _parts(fit: Solved) -> tuple[float, pd.Series, float]:
             groups[term.group_name] = groups.get(term.group_name, 0) + by_effect[span].sum()
         family = problem.family_at(fit.x)
         noise = _noise(family, _usual_eta(fit, family, squares.sum(1), weights))
+        noise = np.where(weights > 0, noise, 0)
     return float(fixed), pd.Series(groups, dtype=float), float(np.average(noise, weights=weights))
 
 
@@ -74,7 +92,9 @@ def _usual_eta(fit: Solved, family: Density, variances: Array, weights: Array) -
         mean = np.array([np.average(fit.problem.y, weights=known)])
         usual = np.asarray(family.pointed_to(mean))[0]
     elif family.link in CHANCES and family.has_trials:
-        usual = CHANCES[family.link].of(weights @ fit.problem.y / (weights @ fit.problem.trials))
+        present = special.expit(-family.psi[-1]) if isinstance(family, ExtraZeros) else 1
+        share = weights @ fit.problem.y / (weights @ (present * fit.problem.trials))
+        usual = CHANCES[family.link].of(np.minimum(share, 1 - 1e-6))
     else:
         usual = np.average(eta, weights=weights)
     return np.full(len(eta), usual)
@@ -91,13 +111,18 @@ def _noise(family: Density, eta: Array) -> Array:
     return np.log1p(ratio) if family.link == "log" else ratio  # as if lognormal; the delta method
 
 
-def _of_a_beta(family: Density, eta: Array) -> float:
-    """The variance of the link of a beta variable, at the mean and a middling precision."""
-    mean, precision = family.mean(eta[:1])[0], np.exp(-family.psi[0].mean())
-    a, b = mean * precision, (1 - mean) * precision
-    if precision > 1e8:
-        return 0.0
+def _of_a_beta(family: Density, eta: Array) -> Array:
+    """(n,) the variance of the link of a beta variable, at the mean and each row's precision."""
+    precisions, which = np.unique(np.minimum(np.exp(-family.psi[0]), 1e9), return_inverse=True)
+    mean = family.mean(eta[:1])[0]
     if family.link == "logit":
-        return float(special.polygamma(1, [a, b]).sum())
-    chances = special.betaincinv(a, b, _QUANTILES).clip(1e-300, 1 - 1e-16)
-    return float(CHANCES[family.link].of(chances).var())
+        variances = special.polygamma(1, np.outer([mean, 1 - mean], precisions)).sum(0)
+    else:  # by quantiles, at a few precisions if there are many
+        knots = (
+            precisions if len(precisions) < 50 else np.geomspace(precisions[0], precisions[-1], 50)
+        )
+        a, b = np.outer([mean, 1 - mean], knots)[..., None]
+        chances = special.betaincinv(a, b, _QUANTILES).clip(1e-300, 1 - 1e-16)
+        logs = np.log(CHANCES[family.link].of(chances).var(1))
+        variances = np.exp(np.interp(np.log(precisions), np.log(knots), logs))
+    return np.where(precisions > 1e8, 0, variances)[which]

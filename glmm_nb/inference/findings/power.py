@@ -15,18 +15,23 @@ from ...core.arrays import Array, numerics
 from ...core.methods.solve import Options
 from ...errors import GlmmError, unknown
 from ...fitting.arguments import Seed, as_list, as_seed, choice, whole
-from ...fitting.solved import Solved
+from ...fitting.solved import MODEL, SMALL_SAMPLE, Solved
 from ...model.build import Model
 from ...model.designs import with_groups
 from ...model.submodel import without_columns
 from ...progress import progress_bar
 from ..bootstrap import Experiment, replicate
-from ..comparison.anova import ChiBar, likelihood_ratio
+from ..comparison.anova import ChiBar, likelihood_ratio, reference_law
 from ..comparison.nesting import compare
-from ..display import as_written
+from ..display import captioned
 from ..wald import wald_test
-from .terms import Removal, by_likelihood, reference_law, removals
+from .removals import Removal, by_likelihood, hypotheses, removals
 
+_TESTS = {
+    "lrt": "the likelihood ratio test",
+    "wald": "Wald's test",
+    SMALL_SAMPLE: "Wald's test with small-sample errors",
+}
 _MANY_FAILED = 0.05
 
 
@@ -42,6 +47,7 @@ class Plan:
     seed: Seed
     n_jobs: int | None
     progress: bool | None
+    errors: str = MODEL  # of the fit that the studies are like
 
 
 def simulate_power(
@@ -54,7 +60,9 @@ def simulate_power(
     sizes, rows, doubts = _sizes(plan.groups), [], []
     with numerics():
         models = [with_groups(model, size) if size else model for size in sizes]
-        experiments = [studies(m, options, params, plan.test, plan.test_method) for m in models]
+        experiments, methods = zip(
+            *(_studies(m, options, params, plan) for m in models), strict=True
+        )
     with progress_bar("Power", plan.progress, count * len(sizes)) as advance:
         for experiment in experiments:
             results = replicate(experiment, count, seed, plan.n_jobs, advance)
@@ -69,7 +77,18 @@ def simulate_power(
             found = sum(not isinstance(p, GlmmError) and p <= plan.alpha for p in results)
             rows.append([found / count, *binomial_limits(found, count), count, len(failures)])
     table = pd.DataFrame(rows, columns=["power", "lower", "upper", "n_sim", "failed"])
-    return as_written(pd.concat([pd.DataFrame(sizes), table], axis=1)), doubts
+    caption = (
+        f"The chance that {_TESTS[methods[0]]} of {plan.test!r} gives p ≤ {plan.alpha:g}, in "
+        f"studies of {'; '.join(map(_size, models))}."
+    )
+    return captioned(pd.concat([pd.DataFrame(sizes), table], axis=1), caption), doubts
+
+
+def _size(model: Model) -> str:
+    """What was simulated. With reused labels, `groups` gives the number within each outer group."""
+    groups = {":".join(t.groups): len(t.levels) for t in model.random.labelled if t.groups}
+    counts = ", ".join(f"{name} {count:,}" for name, count in groups.items())
+    return f"{len(model.rows):,} rows" + (f" (groups: {counts})" if groups else "")
 
 
 def binomial_limits(found: int, count: int) -> tuple[float, float]:
@@ -91,34 +110,39 @@ def _sizes(groups: Any) -> list[dict[str, int]]:
     return [dict(zip(groups, size, strict=True)) for size in product(*counts)]
 
 
-def studies(
-    model: Model, options: Options, params: Array, test: Any, method: str | None
-) -> Experiment:
-    """The experiment whose statistic is the test's p-value."""
-    if not isinstance(test, str):
+def _studies(model: Model, options: Options, params: Array, plan: Plan) -> tuple[Experiment, str]:
+    """The experiment whose statistic is the test's p-value; and which of `_TESTS` that is."""
+    if not isinstance(test := plan.test, str):
         raise GlmmError(f'`test` must name a term or a coefficient, such as "x", not {test!r:.60}.')
-    method = None if method is None else choice(method, "test_method", ("lrt", "wald"))
     term, options = _term(model, test), replace(options, start=None)
+    method = _method(model, term, plan)
     statistic: Callable[[list[Solved]], float] = _ChiBarTest()
-    if term is None:
-        if method == "lrt":
-            raise GlmmError("An equation has only a Wald test. Leave `test_method` out.")
-        targets, statistic = [model], partial(_by_wald, test)
-    elif term.kind == "random":
-        if method == "wald":
-            raise GlmmError("A variance needs the likelihood ratio test. Leave `test_method` out.")
-        targets = [term.smaller(model), model]
-    elif method == "wald" or (method is None and model.problem.reml):
-        targets, statistic = [model], partial(_by_wald, _weights(model, term))
+    if term is None or method != "lrt":
+        contrast = _weights(model, term.name if term else test)
+        targets, statistic = [model], partial(_by_wald, contrast, method == SMALL_SAMPLE)
     else:
-        targets = [term.smaller(by_likelihood(model)), by_likelihood(model)]
-    order = np.arange(len(model.rows))
-    x = model.problem.working(params)
-    return Experiment(model, x, [(target, options, order) for target in targets], statistic)
+        large = by_likelihood(model) if term.kind == "fixed" else model
+        targets = [term.smaller(large), large]
+    order, x = np.arange(len(model.rows)), model.problem.working(params)
+    return Experiment(model, x, [(t, options, order) for t in targets], statistic), method
+
+
+def _method(model: Model, term: Removal | None, plan: Plan) -> str:
+    """By default, what `term_tests` would use. A Wald test has the fit's own kind of errors."""
+    if plan.test_method is not None:
+        method = choice(plan.test_method, "test_method", _TESTS)
+    else:
+        has_f = model.problem.reml or plan.errors == SMALL_SAMPLE
+        method = "wald" if term is None or (term.kind == "fixed" and has_f) else "lrt"
+    if term is None and method == "lrt":
+        raise GlmmError(f"{plan.test!r} has only a Wald test. Leave `test_method` out.")
+    if term and term.kind == "random" and method != "lrt":
+        raise GlmmError("A variance needs the likelihood ratio test. Leave `test_method` out.")
+    return SMALL_SAMPLE if method == "wald" and plan.errors == SMALL_SAMPLE else method
 
 
 def _term(model: Model, test: str) -> Removal | None:
-    """A term, or else a coefficient. None for an equation."""
+    """A term, or else a fixed effect. None for an equation, or another formula's coefficient."""
     terms = removals(model)
     terms += [
         Removal(name, "fixed", partial(without_columns, columns=np.array([j])))
@@ -128,7 +152,10 @@ def _term(model: Model, test: str) -> Removal | None:
         for term in terms:
             if spelling(test) in map(spelling, (term.name, *term.also)):
                 return term
-    if _unspaced(test) in map(_unspaced, model.encoding.term_names):
+    others = np.array(model.names)[np.isin(model.problem.kinds, ["zero", "dispersion"])].tolist()
+    if test in others and not test.endswith(": Intercept"):
+        return None
+    if _unspaced(test) in (_unspaced(term.name) for term in hypotheses(model)):
         raise GlmmError(
             f"{test!r} is part of an interaction, so it has no one effect to test. Name the "
             "interaction, or one coefficient."
@@ -142,15 +169,21 @@ def _unspaced(text: str) -> str:
     return "".join(text.replace("^", "**").replace("`", "").split())
 
 
-def _weights(model: Model, term: Removal) -> Array:
-    names = model.encoding.term_names
-    if term.name in model.fixed_names:
-        return np.eye(model.problem.p)[[model.fixed_names.index(term.name)]]
-    return np.eye(model.problem.p)[model.term_of_coefficient == names.index(term.name)]
+def _weights(model: Model, name: str) -> Any:
+    """By name, since a study that lacks a rating lacks a parameter. An equation stays as it is."""
+    if name in model.names:
+        return {name: 1}
+    for term in hypotheses(model):
+        if term.name == name:
+            if not len(term.own):
+                raise GlmmError(f"The other terms can express all that {name!r} does. Test those.")
+            return [{model.names[j]: row[j] for j in np.flatnonzero(row)} for row in term.own]
+    return name
 
 
-def _by_wald(contrast: Any, fits: list[Solved]) -> float:
-    return wald_test(fits[0], contrast, 0.0).p_value
+def _by_wald(contrast: Any, is_small_sample: bool, fits: list[Solved]) -> float:
+    fit = fits[0].with_errors(SMALL_SAMPLE) if is_small_sample else fits[0]
+    return wald_test(fit, contrast, 0.0).p_value
 
 
 class _ChiBarTest:

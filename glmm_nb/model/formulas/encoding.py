@@ -189,6 +189,8 @@ class Encoding:
                 return self.spec.get_model_matrix(
                     pd.DataFrame(index=range(n)), context, output="numpy", na_action="ignore"
                 )
+        except MemoryError:
+            raise
         except Exception as error:
             raise GlmmError(
                 f"The terms in {listing(v.name for v in self.variables.values())} could not be "

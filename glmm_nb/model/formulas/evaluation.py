@@ -36,7 +36,7 @@ def value_of(tree: ast.expr, rows: pd.DataFrame, names: Names) -> Any:
     try:
         with np.errstate(all="ignore"):
             return _Walk(rows, names).value(tree)
-    except GlmmError:
+    except (GlmmError, MemoryError):
         raise
     except Exception as error:  # from NumPy or a spline, given arguments that make no sense
         reason = str(error).split("\n")[0][:300].rstrip(".")

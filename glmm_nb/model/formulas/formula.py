@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 from ...errors import GlmmError
 from .cures import STRUCTURES, check_response, structure_cure
@@ -9,6 +10,7 @@ from .syntax import (
     Names,
     Tokens,
     column_of,
+    columns_in,
     inside,
     operands,
     parts,
@@ -52,6 +54,12 @@ class Formula:
     listed: list[list[Tokens]]  # for each formula of `random=`, its terms
     predictors: list[str]  # the columns that prediction needs
     sides: dict[str, Side]  # the formulas for `dispersion` and `zeros`, where given
+
+    @cached_property
+    def in_random_terms(self) -> set[str]:
+        """The columns that label groups, or have random slopes, or are times or places."""
+        terms = [bar.effects for bar in self.bars] + [t for terms in self.listed for t in terms]
+        return {*columns_in(sum(terms, ())), *(name for bar in self.bars for name in bar.groups)}
 
 
 def parse(

@@ -140,6 +140,14 @@ def operands(tokens: Tokens) -> list[Tokens]:
     return pieces
 
 
+def cbind_columns(tokens: Tokens) -> list[Tokens]:
+    """The arguments of a response `cbind(...)`, less any names that R would give them; or none."""
+    inner = inside(tokens, "cbind")
+    return (
+        [side[2:] if side[1:2] == ("=",) else side for side in parts(inner, ",")] if inner else []
+    )
+
+
 def unwrapped(tokens: Tokens) -> Tokens:
     """Without any brackets around the whole."""
     while (inner := inside(tokens)) is not None:

@@ -9,6 +9,7 @@ import ipywidgets as w
 import numpy as np
 
 from ...inference.findings.power import binomial_limits
+from ...inference.findings.quantities import coefficient_ratio
 from ...model.designs import groupings
 from ...plots.picture import number, percent, shorten
 from ...plots.sheet import BLUE, GREEN, PURPLE
@@ -20,7 +21,6 @@ from .frames import Frame, Headline, View
 
 _FIRST, _MOST = 20, 1000  # studies
 _MENUS = ("coefficient", "grouping")
-_RATIOS = {"logit": "an odds ratio", "log": "a ratio of means"}
 
 
 class PowerExplorer(Explorer):
@@ -130,8 +130,8 @@ class PowerExplorer(Explorer):
         }
 
     def _effect(self, now: Any) -> str:
-        ratio = _RATIOS.get(self._solved.problem.family.link)
-        as_ratio = f" ({ratio} of {number(np.exp(min(now.effect, 99)), 2)})" if ratio else ""
+        ratio = coefficient_ratio(self._solved)
+        as_ratio = f" ({ratio}: {number(np.exp(min(now.effect, 99)), 2)})" if ratio else ""
         return f"{shorten(now.coefficient, 24)} is truly {number(now.effect, 2)}{as_ratio}"
 
     def _simulated(self, studies: Studies, colour: str) -> list[Headline]:

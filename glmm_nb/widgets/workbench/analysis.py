@@ -12,12 +12,12 @@ from ...errors import GlmmError, collecting
 from ...fit import Fit, solved
 from ...fitting.solved import Solved
 from ...fitting.updating import changed
+from ...inference import remarks
 from ...inference.checks.check import Check, Checked
 from ...inference.comparison.anova import compare_fits
 from ...inference.comparison.ranking import rank_fits
-from ...inference.findings.cells import Predictors
-from ...inference.findings.means import RATIOS
-from ...inference.overdispersion import overdispersion_notes
+from ...inference.findings.predictors import Predictors
+from ...inference.findings.quantities import coefficient_ratio, ratio_of
 from ...model.build import Description
 from ...model.family_names import find_family
 from ...model.formulas.syntax import tokenise
@@ -100,12 +100,12 @@ class Analysis:
     @property
     def has_ratios(self) -> bool:
         """Whether its coefficients are the logs of ratios."""
-        return self.solved.problem.family.link in RATIOS
+        return bool(coefficient_ratio(self.solved))
 
     @cached_property
     def warnings(self) -> list[str]:
         """The doubts that need no check."""
-        return [*self.fit.warnings, *overdispersion_notes(self.solved)]
+        return [*self.fit.warnings, *remarks.doubts(self.solved)]
 
     @property
     def doubts(self) -> list[str]:
@@ -177,13 +177,19 @@ class Analysis:
         }
         levels = at.get(name) or self.predictors.levels(name).tolist()
         against = None if 2 < len(levels) <= _MOST_PAIRED else [_literal(levels[0])]
-        scale = "ratio" if self.has_ratios else "response"
-        if self.solved.model.levels is not None and kind != "zero":  # these have no link scale
-            scale = "response"
+        scale = self._scale(kind)
         shared = {"by": by, "at": at, "kind": kind}
         return Call("means", (name,), shared), Call(
             "contrasts", (name,), shared | {"against": against, "scale": scale}
         )
+
+    def _scale(self, kind: str) -> str:
+        """Ratios where there are any, and always those of the means that stand beside them."""
+        if not ratio_of(self.solved):
+            return "response"
+        if self.solved.model.levels is not None:  # whose population means have no link scale
+            return "ratio" if kind == "zero" else "response"
+        return "ratio" if self.solved.problem.family.mean_has_link else "mean_ratio"
 
 
 def _essence(model: Description) -> tuple[Any, ...]:

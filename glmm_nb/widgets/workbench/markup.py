@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from ...inference.checks.check import Check
-from ...inference.findings.means import RATIOS
 from ...model.table import as_text
 from ...plots.picture import number
 from ...plots.sheet import GREEN, ORANGE, RED
@@ -67,11 +66,11 @@ def report_table(table: pd.DataFrame, estimate: str = "estimate") -> str:
     return table_html(pd.DataFrame(cells), index=False, max_rows=200)
 
 
-def estimates_html(tidy: pd.DataFrame, link: str) -> str:
-    """The coefficients, with their ratios where the link has any; then the other parameters."""
+def estimates_html(tidy: pd.DataFrame, ratio: str) -> str:
+    """The coefficients, with their exponentials if those are a `ratio`; then the rest."""
     is_fixed, named = tidy["kind"] == "fixed", tidy.reset_index()
     fixed = named[is_fixed.to_numpy()][["parameter", "estimate", "lower", "upper", "p_value"]]
-    if link in RATIOS:
+    if ratio:
         with np.errstate(over="ignore"):
             ratios = np.exp(fixed[["estimate", "lower", "upper"]])
         words = [
@@ -79,7 +78,7 @@ def estimates_html(tidy: pd.DataFrame, link: str) -> str:
             for r, ends in zip(ratios["estimate"], _limits(ratios), strict=True)
         ]
         is_base = fixed["parameter"] == "Intercept"
-        fixed.insert(4, f"{RATIOS[link]} (95%)", np.where(is_base, "", words) if words else [])
+        fixed.insert(4, f"{ratio} (95%)", np.where(is_base, "", words) if words else [])
         words = [
             f"{figure(v)} ({ends})"
             for v, ends in zip(fixed["estimate"], _limits(fixed), strict=True)

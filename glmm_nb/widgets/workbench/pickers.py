@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from ...model.formulas.outline import Outline, Random, Term, column_named, spelt
-from ...model.formulas.syntax import inside, parts, quote, tokenise
+from ...model.formulas.syntax import cbind_columns, quote, tokenise
 
 Options = dict[Any, str]  # labels by value
 _MOST_CODES = 12  # whole numbers that may be a factor's levels
@@ -53,7 +53,7 @@ def plain(variable: str) -> str:
 
 def read_response(outline: Outline) -> tuple[str | None, str | None]:
     """The response; and the trials, if it is `cbind(y, n - y)`."""
-    match [spelt(side) for side in parts(inside(tokenise(outline.response), "cbind") or (), ",")]:
+    match [spelt(side) for side in cbind_columns(tokenise(outline.response))]:
         case [wins, losses] if losses.endswith(rest := f" - {wins}"):
             if trials := column_named(losses.removesuffix(rest)):
                 return plain(wins), trials

@@ -4,9 +4,8 @@ from html import escape
 
 import pandas as pd
 
-from ...inference.findings.means import RATIOS
+from ...inference.findings.quantities import WHOSE, coefficient_ratio, ratio_of
 from ...model.table import as_text
-from ...scenes.effects import WHOSE
 from .analysis import Analysis, Answer, Call, Comparison, Settings
 from .markup import estimates_html, figure, heading, notices, p_text, report_table
 
@@ -26,8 +25,8 @@ def _table(answer: Answer, estimate: str = "estimate") -> str:
 def estimates(analysis: Analysis, settings: Settings) -> str:
     """Every parameter, with its interval."""
     tidy, doubts = analysis.answer(Call("tidy", (), {"intervals": settings.intervals}))
-    link = analysis.solved.problem.family.link
-    return notices(doubts) + ("" if tidy is None else estimates_html(tidy, link))
+    ratio = coefficient_ratio(analysis.solved)
+    return notices(doubts) + ("" if tidy is None else estimates_html(tidy, ratio))
 
 
 def term_tests(analysis: Analysis, settings: Settings) -> str:
@@ -56,7 +55,10 @@ def findings(analysis: Analysis, name: str, by: str | None, kind: str) -> str:
     """One predictor's means and contrasts, and what the other predictors were taken to be."""
     calls = analysis.findings(name, by, kind)
     (means, contrasts), scale = map(analysis.answer, calls), (calls[1].named or {})["scale"]
-    what = RATIOS[analysis.solved.problem.family.link] if scale == "ratio" else "difference"
+    ratio = ratio_of(analysis.solved)
+    what = {"ratio": ratio.name if ratio else "", "mean_ratio": "ratio of means"}.get(
+        scale, "difference"
+    )
     is_rating = analysis.solved.model.levels is not None
     whose = f" for {WHOSE[kind]}" * bool(len(analysis.fit.varcomps))
     adjusted = ""
@@ -77,9 +79,8 @@ def _the_rest(means: pd.DataFrame) -> str:
         for k, v in means.attrs["held"].items()
     ]
     averaged = means.attrs["averaged"]
-    return f"Held at {', '.join(held)}. " * bool(
-        held
-    ) + f"Averaged over {', '.join(averaged)}." * bool(averaged)
+    parts = {"Each is the": [means.attrs["quantity"]], "Held at": held, "Averaged over": averaged}
+    return " ".join(f"{words} {', '.join(names)}." for words, names in parts.items() if names)
 
 
 def comparison(result: Comparison) -> str:
@@ -96,7 +97,8 @@ def verdict(new: Analysis, old: Analysis, result: Comparison) -> str:
     """A suggested fit against the one that it was to mend, in a sentence."""
     if result.ranking is None:
         return f"Fit {new.number} cannot be compared with fit {old.number} by AIC; see its checks."
-    gain = old.fit.aic - new.fit.aic
+    aic = result.ranking.set_index("fit")["aic"]  # with the Jacobian of any transformation
+    gain = aic[old.number] - aic[new.number]
     word = "better than" if gain > 2 else "worse than" if gain < -2 else "about as good as"
     test = (
         ""

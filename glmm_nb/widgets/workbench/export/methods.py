@@ -5,10 +5,10 @@ from importlib.metadata import version
 import numpy as np
 
 from ....core.families.zeros import ExtraZeros
+from ....inference.findings.quantities import WHOSE
 from ....inference.summary import METHOD_NAMES
 from ....model.formulas.outline import Outline
 from ....model.random_terms import Grouped, Located
-from ....scenes.effects import WHOSE
 from ..analysis import Analysis, Settings
 from ..sections import INTERVALS, TESTS
 

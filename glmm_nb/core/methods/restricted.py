@@ -1,0 +1,80 @@
+"""The restricted likelihood, which allows for the fixed effects having been estimated.
+
+Maximum likelihood fits the variances as if beta were known, and so makes them too small. With
+S = X'V^-1 X, the information in beta, the restricted likelihood adds
+
+    -log det(S) / 2
+
+For a normal response that is REML, exactly. For the others, V is that of the working response at
+the conditional modes, and it is the adjusted profile likelihood of Cox and Reid (1987).
+"""
+
+import numpy as np
+
+from ..arrays import Array
+from ..integral import gradient
+from ..integral.mode import Mode
+from ..problem import Problem
+from ..search.objective import Evaluation, Objective
+from .approximation import Approximation, squares, unexplained
+from .laplace import Laplace
+
+
+def _left_of_fixed_part(problem: Problem, mode: Mode) -> tuple[Array, Array]:
+    """`unexplained`, for Q; and last for a constant, where thresholds stand for the intercept."""
+    Q = mode.batch.Q
+    columns = np.column_stack([Q, np.ones(len(Q))]) if len(problem.thresholds) else Q
+    return unexplained(mode, columns, refine=True)
+
+
+def fixed_information(likelihood: Approximation, x: Array) -> Array:
+    """S, in the working coefficients."""
+    problem = likelihood.problem
+    return np.sum([squares(m, *_left_of_fixed_part(problem, m)) for m in likelihood.modes(x)], 0)
+
+
+def restriction(likelihood: Approximation, x: Array) -> Evaluation:
+    """-log det(S) / 2, and its gradient.
+
+    For any column q, q'V^-1 q is the least value of |q - Z A s|^2 in the metric W, plus |s|^2.
+    At a least value the move of s costs nothing, so only A and W need be followed.
+    """
+    problem, modes = likelihood.problem, likelihood.modes(x)
+    parts = [_left_of_fixed_part(problem, mode) for mode in modes]
+    S = np.sum([squares(mode, *part) for mode, part in zip(modes, parts, strict=True)], 0)
+    lower = np.linalg.cholesky(S)
+    root, in_x, total = np.linalg.inv(lower).T, gradient.scores(problem, x), np.zeros(len(x))
+    for mode, (rest, s) in zip(modes, parts, strict=True):
+        rest, s = rest @ root, s @ root
+        A_ = mode.A.product(-2 * (mode.batch.Zt @ (mode.W * rest)), s)
+        total += mode.batch.copies @ in_x(mode, gradient.of_curvature(mode, A_, (rest**2).sum(1)))
+    return Evaluation(-np.log(np.diag(lower)).sum(), -total / 2)
+
+
+class Restricted(Objective):
+    """Any likelihood, restricted in the parameters that `spread` marks.
+
+    In S the others stay as `x` has them. Coefficients that could move it would be drawn toward
+    separation, where there is least information.
+    """
+
+    def __init__(self, likelihood: Approximation, x: Array, spread: Array) -> None:
+        super().__init__(likelihood.problem)
+        self.likelihood, self.x, self.spread = likelihood, x, spread
+        self.laplace = Laplace(likelihood.problem, likelihood.layout)
+        self.noise, self.difference = likelihood.noise, likelihood.difference
+        self.resolution = likelihood.resolution
+
+    def held(self, x: Array) -> Array:
+        """Where S is taken."""
+        return np.where(self.spread, x, self.x)
+
+    def evaluate(self, x: Array, errors: bool) -> Evaluation:
+        at, extra = self.likelihood.evaluate(x, errors), restriction(self.laplace, self.held(x))
+        return Evaluation(at.value + extra.value, at.gradient + extra.gradient * self.spread)
+
+    def information(self, x: Array) -> Array:
+        return self.likelihood.information(x)
+
+    def unit(self, x: Array) -> Array:
+        return self.likelihood.unit(x)

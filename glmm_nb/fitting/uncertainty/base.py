@@ -1,0 +1,97 @@
+"""A covariance of the estimates, with the degrees of freedom that say how well it is known.
+
+The estimates move as `root @ z`, for standard normal z. So any quantity made from them moves as
+`loadings @ z`, and its standard error is the length of its row of loadings. Every procedure
+describes its quantities by their loadings, and asks here for the rest.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy import linalg
+
+from ...core.arrays import Array, square_root
+from ...core.problem import Problem
+from ..estimate import Estimate
+
+_STEP = 1e-4  # in standard errors
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertainty:
+    """That of large samples: the inverse of the information, taken as known."""
+
+    problem: Problem
+    x: Array  # the estimate, in working parameters
+    vcov: Array  # of the natural parameters. One on the boundary has NaN
+    root: Array  # (parameters, r), whose product with its transpose is vcov
+    working_root: Array  # the same for x, with zeros on the boundary
+    method: str = ""  # in words, unless it is this one
+
+    @property
+    def se(self) -> Array:
+        """Of the natural parameters."""
+        return np.sqrt(np.diag(self.vcov))
+
+    @property
+    def parameter_df(self) -> Array:
+        """For each natural parameter. Only the fixed effects and thresholds can have a t."""
+        df = np.full(len(self.x), np.inf)
+        df[self.problem.location] = self.df(self.root[self.problem.location])
+        return df
+
+    def loadings(self, function: Callable[[Array], Array]) -> Array:
+        """(..., r) for a function of x, by the delta method."""
+        if np.isnan(self.working_root).any():
+            return np.full((*np.shape(function(self.x)), len(self.root.T)), np.nan)
+        moves = _STEP * self.working_root.T
+        changes = [function(self.x + move) - function(self.x - move) for move in moves]
+        return np.stack(changes or [0 * function(self.x)], axis=-1) / (2 * _STEP)
+
+    def df(self, loadings: Array) -> Array:
+        """(...) for the t distribution of each quantity. Infinity stands for the normal."""
+        return np.full(loadings.shape[:-1], np.inf)
+
+    def joint(self, loadings: Array) -> tuple[float, float]:
+        """For a test of several at once: a multiplier of Wald's statistic, and F's second df."""
+        return 1.0, np.inf
+
+    def given_the_rest(self, covariance: Array) -> Self:
+        """With this for the covariance of the working `location` parameters, given the others.
+
+        The others' own covariance stays, as does what they pass on to the location parameters.
+        """
+        location, J = self.problem.location, self.problem.jacobian(self.x)
+        others = _unit_rows(self.working_root[~location])
+        theirs = linalg.orth(others.T, 1e-12) if others.size else others.T
+        own = np.eye(len(self.x))[:, location] @ square_root(covariance)
+        root = np.hstack([self.root @ theirs, J @ own])
+        root[np.isnan(self.se)] = np.nan
+        working_root = np.hstack([self.working_root @ theirs, own])
+        return replace(self, vcov=root @ root.T, root=root, working_root=working_root)
+
+
+def large_sample(problem: Problem, estimate: Estimate) -> Uncertainty:
+    """From the observed information."""
+    x, root = problem.working(estimate.params), estimate.vcov_root
+    if estimate.singular:
+        return Uncertainty(problem, x, estimate.vcov, root, np.full(root.shape, np.nan))
+    known = np.isfinite(np.diag(estimate.vcov))
+    back = right_inverse((problem.jacobian(x) * problem.free(x))[known])
+    return Uncertainty(
+        problem, x, estimate.vcov, root, back @ root[known] * problem.free(x)[:, None]
+    )
+
+
+def right_inverse(matrix: Array) -> Array:
+    """The pseudo-inverse, for rows whose lengths may differ by many powers of ten."""
+    norms = np.linalg.norm(matrix, axis=1)
+    norms[norms == 0] = 1
+    return np.linalg.pinv(matrix / norms[:, None], 1e-14) / norms
+
+
+def _unit_rows(matrix: Array) -> Array:
+    norms = np.linalg.norm(matrix, axis=1)
+    return np.asarray(matrix[norms > 0] / norms[norms > 0, None])

@@ -1,0 +1,114 @@
+"""Whether few groups inform an estimate, so that a z test of it cannot be trusted.
+
+The measure is Satterthwaite's degrees of freedom, from the expected information in one random
+effect's variance at a time. For a treatment of whole groups it is about their number, less the
+coefficients that compare them. It hardly depends on the variance, so it holds when that is
+estimated as zero, which is when a z test is most misleading.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from ..core.arrays import TOO_EXTREME, Array, numerics, summing
+from ..core.integral.conditional import marginal_precision
+from ..errors import listing
+from ..fitting.solved import Solved
+from ..model.random_terms import Grouped
+
+FEW = 30  # degrees of freedom, below which a z test rejects over 7% of true nulls
+_MOST_CELLS, _MOST_SITES = 20_000_000, 1_000
+
+
+def few_groups_notes(fit: Solved) -> list[str]:
+    """For the top of a summary. An intercept counts only if it is the one coefficient."""
+    if fit.uncertainty.method:
+        return []
+    names = fit.model.fixed_names
+    chosen = [j for j, name in enumerate(names) if name != "Intercept" or len(names) == 1]
+    df, cause = _degrees_of_freedom(fit, fit.problem.inverse_root[chosen])
+    if not (few := df < FEW).any():
+        return []
+    which = listing(np.array(names)[chosen][few], 4)
+    return [
+        f"{_subject(cause[df.argmin()])} inform {which} (about {df.min():.0f} degrees of freedom), "
+        f"so z gives p-values that are too small and intervals that are too short. {_cure(fit)}"
+    ]
+
+
+def few_groups_caption(fit: Solved, weights: Array) -> str:
+    """For large-sample results about these combinations of the working coefficients, if needed."""
+    df, cause = _degrees_of_freedom(fit, weights)
+    if not (df < FEW).any():
+        return ""
+    return (
+        f"{_subject(cause[df.argmin()])} inform some of these (about {df.min():.0f} degrees of "
+        f"freedom), so large-sample intervals and p-values claim too much. {_cure(fit)}"
+    )
+
+
+def _subject(cause: str) -> str:
+    return f"Few groups of {cause!r}" if cause else "Few rows"
+
+
+def _cure(fit: Solved) -> str:
+    if fit.problem.family.width > 1:
+        return 'Use fit.term_tests("bootstrap").'
+    if fit.uncertainty.method:
+        return "Use the F tests of fit.term_tests()."
+    return 'Use fit.with_errors("small-sample").'
+
+
+def _degrees_of_freedom(fit: Solved, weights: Array) -> tuple[Array, Array]:
+    """For each row of weights, and the grouping that sets them."""
+    problem, found = fit.problem, {"": np.full(len(weights), np.inf)}
+    if weights.size:
+        if problem.family.continuous:  # the residual's own variance is estimated
+            found[""][:] = problem.weights[fit.model.telling].sum() - problem.p
+        with numerics(), suppress(*TOO_EXTREME):
+            for name, df in _by_random_effect(fit, weights):
+                found[name] = np.fmin(found.get(name, np.inf), df)
+    names, each = np.array([*found][::-1], dtype=object), np.array([*found.values()][::-1])
+    return each.min(0), names[each.argmin(0)]
+
+
+def _by_random_effect(fit: Solved, weights: Array) -> Iterator[tuple[str, Array]]:
+    """With M = Z'PZ, a variance has the information tr(M^2) / 2, and moves v at the rate |Z'a|^2.
+
+    Here a holds the weights that the estimate gives to the working responses.
+    """
+    problem, X = fit.problem, fit.problem.Q
+    if not (designs := list(_small_designs(fit))):
+        return
+    if len(problem.thresholds):
+        X = np.column_stack([X, np.ones(len(X))])
+    weights = np.pad(weights, [(0, 0), (0, X.shape[1] - weights.shape[1])])
+    solve = marginal_precision(problem, fit.x)
+    solved = solve(X)
+    covariance = np.linalg.inv(X.T @ solved)
+    variance = (weights @ covariance * weights).sum(1)
+    for name, Z in designs:
+        cross = Z.T @ solved
+        M = Z.T @ solve(Z) - cross @ covariance @ cross.T
+        rate = ((cross @ covariance @ weights.T) ** 2).sum(0)
+        yield name, variance**2 * (M**2).sum() / rate**2
+
+
+def _small_designs(fit: Solved) -> Iterator[tuple[str, Array]]:
+    """The columns of Z that share a variance, wherever they could be too few."""
+    problem, n = fit.problem, len(fit.problem.y)
+    effects, most = problem.effects, min(FEW + problem.p + 1, _MOST_CELLS // n)
+    for labelled, term, span in zip(
+        fit.model.random.labelled, effects.terms, effects.spans, strict=True
+    ):
+        if isinstance(labelled, Grouped):
+            if len(labelled.levels) <= most:
+                k = len(labelled.effects)
+                yield from ((labelled.group_name, term.Z[:, j::k].toarray()) for j in range(k))
+        elif term.Z.shape[1] <= min(_MOST_SITES, _MOST_CELLS // max(n, effects.q)):
+            columns = np.eye(effects.q, term.Z.shape[1], -span.start)
+            yield labelled.group_name, effects.Z @ (problem.factor(fit.x) @ columns)
+        elif 1 < len(labelled.levels) <= most:  # too many times to follow, so take each group whole
+            whole = summing(labelled.group, len(labelled.levels)).T
+            yield labelled.group_name, (term.Z @ whole).toarray()

@@ -1,0 +1,239 @@
+"""A fitted model on any rows: its linear predictor and its means, as functions of x."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import sparse, special
+
+from ...core.arrays import Array, Sparse
+from ...core.covariance import Structure
+from ...core.families.custom import Custom
+from ...core.families.density import Density
+from ...core.families.ordinal import Ordinal
+from ...core.integral.conditional import conditional
+from ...errors import GlmmError
+from ...fitting.solved import Solved
+from ...model.build import total_offset
+from ...model.random_terms import Grouped, Located
+from ...model.redundancy import estimable
+from ...progress import tick
+from .parts import SIDES, running_off, sides_read
+
+
+class NewRows:
+    """One part of the model, for some rows; or for `n` averages of them, on the link scale.
+
+    The rows need only the columns that this part reads on this scale. Those that are `absent` stand
+    in for rows that cannot be coded.
+    """
+
+    def __init__(
+        self,
+        fit: Solved,
+        rows: pd.DataFrame,
+        part: str | None,
+        scale: str,
+        average: Sparse | None = None,
+        absent: Array | None = None,
+    ) -> None:
+        self.fit, self.rows, self.problem = fit, rows, fit.problem
+        self.part, self.scale, self._absent = part, scale, absent
+        self.average = sparse.eye_array(len(rows), format="csr") if average is None else average
+        self.n = self.average.shape[0]
+        self._sides = {
+            own.argument: (k, fit.model.family.part_on(k, rows))
+            for k, own in enumerate(self.problem.family.parameters)
+            if own.argument in sides_read(self.problem.family, part, scale)
+        }
+
+    @cached_property
+    def X(self) -> Array:
+        """With the columns that were dropped from the fit."""
+        return np.asarray(self.average @ self.fit.model.encoding.apply(self.rows))
+
+    @cached_property
+    def Q(self) -> Array:
+        """For the working coefficients."""
+        return (self.X[:, self.fit.model.kept] - self.problem.centre) @ self.problem.inverse_root
+
+    @cached_property
+    def offset(self) -> Array:
+        """Of eta."""
+        model = self.fit.model
+        return np.asarray(self.average @ total_offset(model.description, model.formula, self.rows))
+
+    def unknowable(self, combined: Sparse | None = None) -> Array:
+        """The rows, or combinations of them, that need a coefficient which the fit lacks."""
+        model, bad = self.fit.model, np.zeros(self.n, dtype=bool)
+        if self._absent is not None:
+            bad = self.average @ self._absent > 1e-9
+        bad = bad if combined is None else abs(combined) @ bad > 0
+        if model.spanning.all() or self.part in SIDES:
+            return bad
+        fitted = model.encoding.apply(model.fitted_rows)[model.telling]
+        X = self.X if combined is None else combined @ self.X
+        return bad | ~estimable(fitted, model.spanning, X)
+
+    # The family's own parameters
+
+    @cached_property
+    def limits(self) -> dict[str, Array]:
+        """For each side that is read, (2, n): the shares of rows at minus and plus infinity."""
+        shares = {}
+        for side, (k, part) in self._sides.items():
+            toward = np.broadcast_to(running_off(self.fit, k, part), len(self.rows))
+            shares[side] = np.round([self.average @ (toward == end) for end in (-1, 1)], 9)
+        return shares
+
+    def mixes_a_limit(self, side: str) -> bool:
+        """Whether an average holds rows at an infinity with other rows."""
+        return bool((self.limits[side] % 1).any())
+
+    def psi(self, side: str, x: Array) -> Array:
+        """(n,) averaged; but beside an infinite log, which would swamp the rest, as values."""
+        k, part = self._sides[side]
+        psi = part.psi(x[self.problem.xi][self.problem.own.slices[k]], len(self.rows))[0]
+        if not self.mixes_a_limit(side):
+            return np.asarray(self.average @ psi)
+
+        def log_mean(values: Array) -> Array:
+            return np.log(np.maximum(self.average @ values, 1e-300))
+
+        if side == "zeros":
+            return log_mean(special.expit(psi)) - log_mean(special.expit(-psi))
+        return log_mean(np.exp(psi))
+
+    def family(self, x: Array) -> Density:
+        """With these rows' values of its own parameters; zero for any that the mean ignores."""
+        family = self.problem.family
+        if len(self.problem.thresholds):
+            return family.given(*self.problem.own.psi(x[self.problem.xi], self.n))
+        family = family.given(*(
+            self.psi(own.argument, x) if own.argument in self._sides else np.zeros(self.n)
+            for own in family.parameters
+        ))  # fmt: skip
+        return family if "zeros" in self._sides else family.without_zeros
+
+    # The linear predictor
+
+    def _terms(self, x: Array) -> Iterator[tuple[Grouped | Located, Structure, Array]]:
+        effects, phi = self.problem.effects, x[self.problem.phi]
+        for labelled, term in zip(self.fit.model.random.labelled, effects.terms, strict=True):
+            yield labelled, effects.structures[term.structure], phi[effects.slices[term.structure]]
+
+    def _side_by_side(self, parts: list[Sparse]) -> Sparse:
+        return sparse.hstack([sparse.csr_array((len(self.rows), 0)), *parts], format="csr")
+
+    def zero(self, x: Array) -> Array:
+        """eta with no random effects."""
+        return self.offset + self.Q @ x[: self.problem.p]
+
+    def conditional(self, x: Array) -> Array:
+        """eta at the conditional modes."""
+        Z = self._side_by_side([term.design(self.rows, s, phi) for term, s, phi in self._terms(x)])
+        return self.zero(x) + self.average @ (Z @ self.fit.objective.mode_of_u(x))
+
+    def link(self, kind: str, x: Array) -> Array:
+        """A prediction of that kind on the link scale, as users see it."""
+        family = self.problem.family
+        if kind != "marginal":
+            eta = self.conditional(x) if kind == "conditional" else self.zero(x)
+            return eta + self.problem.centre @ self.problem.inverse_root @ x[: self.problem.p]
+        if family.width > 1 or isinstance(family, Ordinal):
+            raise GlmmError(
+                f'A marginal prediction from an {family.name} model needs scale="response".'
+            )
+        return self.family(x).eta_for(self.marginal(x), self.zero(x))
+
+    # The mean
+
+    def response(self, kind: str, x: Array) -> Array:
+        """The same, as `means`."""
+        if kind == "marginal":
+            return self.marginal(x)
+        return self.means(x, self.conditional(x) if kind == "conditional" else self.zero(x))
+
+    def response_slope(self) -> Array:
+        """The derivative of `means` in eta, at the conditional modes."""
+        x, step = self.fit.x, 1e-5 * self.problem.unit
+        at = self.conditional(x)
+        return (self.means(x, at + step) - self.means(x, at - step)) / (2 * step)
+
+    def means(self, x: Array, eta: Array) -> Array:
+        """(n,) the mean; for an ordinal response, (levels, n) the chance of each level."""
+        return _means(self.family(x), eta)
+
+    def marginal(self, x: Array) -> Array:
+        """`means`, averaged over the random effects.
+
+        An average of rows stands for one row, and so has a row's variance. Averaging the effects
+        themselves would shrink it, and put the result below all the means that it averages.
+        """
+        family, eta, terms = self.problem.family, self.zero(x), list(self._terms(x))
+        if family.width > 1:
+            root = self._side_by_side([term.root(self.rows, s, phi) for term, s, phi in terms])
+            return _simulated_mean(family, eta, root)
+        variances = (term.variance(self.rows, s, phi) for term, s, phi in terms)
+        variance = np.maximum(self.average @ sum(variances, np.zeros(len(self.rows))), 0)
+        is_exponential = family.link == "log" and family.without_zeros.mean_has_link
+        if is_exponential and not isinstance(family, Custom):
+            return self.means(x, eta + variance / 2)
+        if family.link == "inverse" and family.positive_eta and (eta < 5 * np.sqrt(variance)).any():
+            raise GlmmError(
+                "With the inverse link and effects this large, the mean has no finite average over "
+                'groups. Use kind="zero", or fit with link="log".'
+            )
+        # An even grid: Gauss-Hermite converges slowly for a logistic curve and a large variance.
+        given = self.family(x)
+        z, total, mass = np.linspace(-9, 9, 181), np.zeros(1), np.zeros(1)
+        for k, weight in zip(z, special.softmax(-(z**2) / 2), strict=True):
+            at = eta + k * np.sqrt(variance)
+            inside = (at > 0.05 * np.sqrt(variance)) | (not family.positive_eta)
+            total, mass = (
+                total + np.where(inside, weight * _means(given, at), 0),
+                mass + weight * inside,
+            )
+        return total / mass
+
+    def effect_variance(self, mixing: Sparse) -> Array:
+        """The variance of `mixing @ eta` given the data, from the random effects.
+
+        A fitted effect has its conditional variance. A new one has its whole variance, less what
+        the fitted ones would tell of it if they were known.
+        """
+        normal, mixing = conditional(self.problem, self.fit.x), mixing @ self.average
+        designs, borrowed, total = [], [], np.zeros(mixing.shape[0])
+        for term, structure, phi in self._terms(self.fit.x):
+            unseen = sparse.diags_array(1.0 * term.unseen(self.rows))
+            designs.append(term.design(self.rows, structure, phi))
+            borrowed.append(unseen @ designs[-1])
+            total += term.variance(self.rows, structure, phi, mixing @ unseen)
+        Z, kriged = (mixing @ self._side_by_side(parts) for parts in (designs, borrowed))
+        is_sparse = sparse.issparse(normal.T)
+        size = 2000 if is_sparse else max(2_000_000 // Z.shape[1], 1)
+        for start in range(0, len(total), size):
+            tick()
+            at = slice(start, start + size)
+            known, told = (
+                normal.A.T @ (part[at].T if is_sparse else part[at].T.toarray())
+                for part in (Z, kriged)
+            )
+            total[at] = np.maximum(total[at] - (told**2).sum(0), 0)
+            total[at] += ((normal.T.T @ known) ** 2).sum(0)
+        return total
+
+
+def _means(family: Density, eta: Array) -> Array:
+    return family.chances(eta) if isinstance(family, Ordinal) else family.mean(eta)
+
+
+def _simulated_mean(family: Density, eta: Array, root: Sparse) -> Array:
+    """For aster models, whose nodes share effects: 4,096 fixed, stratified draws of each effect."""
+    rng, total = np.random.default_rng(0), np.zeros(len(eta))
+    for offset in (np.arange(32) + 0.5) / 32:
+        z = special.ndtri((np.arange(128) + offset) / 128)
+        draws = rng.permuted(np.tile(z, (root.shape[1], 1)), axis=1)
+        total += family.mean(eta[:, None] + root @ draws).mean(1) / 32
+    return total

@@ -1,0 +1,77 @@
+"""The parts of a model that can be predicted, and those of their values that have no estimate."""
+
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from ...core.arrays import Array, triangular
+from ...core.families.density import Density
+from ...core.own import Part, Regression
+from ...errors import GlmmError
+from ...fitting.arguments import choice
+from ...fitting.solved import Solved
+
+SIDES = ("dispersion", "zeros")  # the parts that are a parameter of the family
+_FAR, _VERY_FAR = 5, 9  # from a parameter's usual value, in its log
+
+
+def place_of(family: Density, side: str) -> int | None:
+    """Of `"dispersion"` or `"zeros"` among the family's parameters."""
+    return next((k for k, own in enumerate(family.parameters) if own.argument == side), None)
+
+
+def check_part(fit: Solved, part: Any) -> str | None:
+    """None for the whole response; or else a part that the model has."""
+    if part is None:
+        return None
+    part, family = choice(part, "part", ("main", "zeros", "dispersion")), fit.problem.family
+    if part in SIDES and place_of(family, part) is None:
+        cause = f"The family {family.name!r} has no parameter for its dispersion"
+        if part == "zeros":
+            cause = "This model was fitted without `zeros`"
+        raise GlmmError(f"{cause}, so there is no such part. Leave `part` out.")
+    return str(part)
+
+
+def sides_read(family: Density, part: str | None, scale: str) -> list[str]:
+    """Which of `SIDES` a prediction depends on. A truncated mean depends on the dispersion."""
+    if part in SIDES:
+        return [str(part)]
+    wanted = {
+        "dispersion": not family.without_zeros.mean_has_link,
+        "zeros": part is None and scale != "link",
+    }
+    return [side for side in SIDES if wanted[side] and place_of(family, side) is not None]
+
+
+def running_off(fit: Solved, k: int, part: Part | None = None) -> Array:
+    """For each row, -1 or 1 if the k-th psi is on its way to that infinity, and otherwise 0.
+
+    That happens in a level with no extra zeros, or with nothing else. The search stops far out,
+    where the likelihood is so flat that the standard error is larger than the distance it went.
+    `part` is for rows other than the fitted ones.
+    """
+    problem = fit.problem
+    part, at = part or problem.own.parts[k], problem.own.slices[k]
+    if not isinstance(part, Regression):
+        return -1.0 * ~problem.free(fit.x)[problem.xi][at]
+    distance = part.psi(fit.x[problem.xi][at], len(part.Q))[0] - part.usual
+    se = np.linalg.norm(part.Q @ fit.uncertainty.working_root[problem.xi][at], axis=1)
+    is_far = np.abs(distance) > np.where(np.isnan(se), _VERY_FAR, _FAR)
+    return np.where(is_far & ~(se < np.abs(distance)), np.sign(distance), 0)
+
+
+def infinite_coefficients(fit: Solved) -> Array:
+    """Which parameters are on their way to infinity: those that only such rows could determine."""
+    problem, found = fit.problem, np.zeros(len(fit.names), dtype=bool)
+    for k, part in enumerate(problem.own.parts):
+        if isinstance(part, Regression) and (off := running_off(fit, k) != 0).any():
+            left = part.Q[~off & problem.response.informative]
+            free = (
+                linalg.null_space(triangular(left), 1e-9) if len(left) else np.eye(len(part.root))
+            )
+            sizes = np.linalg.norm(part.inverse_root, axis=1)
+            moved = np.linalg.norm(part.inverse_root @ free, axis=1) > 1e-6 * sizes
+            found[problem.xi][problem.own.slices[k]] = moved
+    return found
