@@ -1,7 +1,8 @@
 """The record of a solved fit: what every procedure and scene works from."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 import pandas as pd
@@ -113,6 +114,12 @@ class Solved:
             if self.problem.reml:
                 return satterthwaite(self.objective, self.estimate)
             return large_sample(self.problem, self.estimate)
+
+    @cached_property
+    def mode_of_u(self) -> Callable[[Array], Array]:
+        """The objective's. Each delta method asks for it at the same points, so those are kept."""
+        find = cache(lambda key: self.objective.mode_of_u(np.frombuffer(key)))
+        return lambda x: find(x.tobytes())
 
     def with_errors(self, errors: str) -> "Solved":
         """With another of `ERRORS`. They are found at once, so that any refusal comes now."""

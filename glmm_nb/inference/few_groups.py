@@ -32,7 +32,7 @@ def few_groups_notes(fit: Solved) -> list[str]:
         return []
     which = listing(np.array(names)[chosen][few], 4)
     return [
-        f"{_subject(cause[df.argmin()])} inform {which} (about {df.min():.0f} degrees of freedom), "
+        f"{_subject(cause[df.argmin()])} inform {which} ({_about(df)}), "
         f"so z gives p-values that are too small and intervals that are too short. {_cure(fit)}"
     ]
 
@@ -43,9 +43,14 @@ def few_groups_caption(fit: Solved, weights: Array) -> str:
     if not (df < FEW).any():
         return ""
     return (
-        f"{_subject(cause[df.argmin()])} inform some of these (about {df.min():.0f} degrees of "
-        f"freedom), so large-sample intervals and p-values claim too much. {_cure(fit)}"
+        f"{_subject(cause[df.argmin()])} inform some of these ({_about(df)}), "
+        f"so large-sample intervals and p-values claim too much. {_cure(fit)}"
     )
+
+
+def _about(df: Array) -> str:
+    count = max(round(df.min()), 1)
+    return f"about {count} degree{'s' if count > 1 else ''} of freedom"
 
 
 def _subject(cause: str) -> str:
@@ -63,7 +68,7 @@ def _cure(fit: Solved) -> str:
 def _degrees_of_freedom(fit: Solved, weights: Array) -> tuple[Array, Array]:
     """For each row of weights, and the grouping that sets them."""
     problem, found = fit.problem, {"": np.full(len(weights), np.inf)}
-    if weights.size:
+    if weights.size and fit.estimate.converged and not fit.estimate.singular:
         if problem.family.continuous:  # the residual's own variance is estimated
             found[""][:] = problem.weights[fit.model.telling].sum() - problem.p
         with numerics(), suppress(*TOO_EXTREME):

@@ -13,5 +13,5 @@ def ranef(fit: Solved) -> pd.DataFrame:
     with numerics():
         mean, sd = objective.mean_and_sd(x)
         mode = objective.mode_of_u(x)
-        se = np.linalg.norm(fit.uncertainty.loadings(objective.mode_of_u), axis=1)
+        se = np.linalg.norm(fit.uncertainty.loadings(fit.mode_of_u), axis=1)
     return fit.model.random.labels().assign(mode=mode, mean=mean, sd=sd, mode_se=se)

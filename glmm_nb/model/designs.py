@@ -18,6 +18,7 @@ from .family_names import find_family
 from .formulas.evaluation import evaluate
 from .formulas.outline import Outline
 from .formulas.syntax import Names, Tokens, cbind_columns, column_of, columns_in, is_word, tokenise
+from .identifiability import check_variances
 from .random_part import build_random
 from .random_terms import group_rows
 from .redundancy import independent_columns
@@ -126,6 +127,7 @@ def with_groups(model: Model, sizes: Mapping[str, int]) -> Model:
         name: getattr(old, name)[source] for name in ("y", "trials", "weights", "offset", "X")
     }
     problem = replace(old, **arrays, effects=random.effects, own=own)
+    check_variances(problem, random)
     return replace(
         model, table=rows, rows=np.arange(len(rows)), problem=problem, random=random, notes=[]
     )

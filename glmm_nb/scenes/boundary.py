@@ -62,6 +62,11 @@ class Comparison:
 
     def __post_init__(self) -> None:
         self.difference = compare(self.small, self.large)
+        if self.difference.limits:
+            raise GlmmError(
+                "The explorer cannot draw a test of an intercept against a series or places. "
+                "gn.anova gives its p-value."
+            )
         self.law = null_distribution(self.small, self.difference)
         self.naive = ChiBar(len(self.large.names) - len(self.small.names), np.ones(1), np.eye(0))
         self.observed = likelihood_ratio([self.small, self.large])

@@ -17,6 +17,7 @@ from ...core.problem import Problem
 from ..estimate import Estimate
 
 _STEP = 1e-4  # in standard errors
+_LONGEST = 1e-2  # in x, for a parameter that is hardly known at all
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +47,12 @@ class Uncertainty:
         """(..., r) for a function of x, by the delta method."""
         if np.isnan(self.working_root).any():
             return np.full((*np.shape(function(self.x)), len(self.root.T)), np.nan)
-        moves = _STEP * self.working_root.T
-        changes = [function(self.x + move) - function(self.x - move) for move in moves]
-        return np.stack(changes or [0 * function(self.x)], axis=-1) / (2 * _STEP)
+        slopes = []
+        for direction in self.working_root.T:
+            step = min(_STEP, _LONGEST / (np.abs(direction).max() + 1e-300))
+            up, down = (function(self.x + h * direction) for h in (step, -step))
+            slopes.append((up - down) / (2 * step))
+        return np.stack(slopes or [0 * function(self.x)], axis=-1)
 
     def df(self, loadings: Array) -> Array:
         """(...) for the t distribution of each quantity. Infinity stands for the normal."""

@@ -20,7 +20,6 @@ from ...fitting.arguments import as_list
 from ...fitting.solved import Solved
 from ...model.formulas.matching import locate
 from ...model.formulas.values import check_size
-from ...model.notes import group_notes
 from ..prediction.new_rows import NewRows
 from ..prediction.parts import SIDES, running_off, sides_read
 from .grid import MOST_ROWS, Grid, check_rows, read_at
@@ -71,7 +70,7 @@ def find_cells(
     labels = rows[grid.names].iloc[:: len(weights)][is_first].reset_index(drop=True)
     absent = _stand_in_for_absent(predictors, rows)
     new = NewRows(fit, rows, part, scale, average, absent)
-    _say_what_is_doubtful(new, grid)
+    _say_if_a_limit_is_averaged(new)
 
     known = (*grid.names, *grid.given, *grid.own)
     shown = [*predictors.used, *grid.given, *(name for axes in grid.sites for name in axes)]
@@ -111,7 +110,7 @@ def _stand_in_for_absent(predictors: Predictors, rows: pd.DataFrame) -> Array:
     return absent
 
 
-def _say_what_is_doubtful(new: NewRows, grid: Grid) -> None:
+def _say_if_a_limit_is_averaged(new: NewRows) -> None:
     for side in filter(new.mixes_a_limit, new.limits):
         what = "chances" if side == "zeros" else "measures of spread"
         doubt(
@@ -119,11 +118,6 @@ def _say_what_is_doubtful(new: NewRows, grid: Grid) -> None:
             f"coefficients are infinite. So its {what} are averaged, and not their logs, and the "
             "intervals take those levels as known. Name that factor to see each level."
         )
-    named = [t for t in new.fit.model.random.labelled if set(t.groups) <= set(grid.given)]
-    for text in (
-        group_notes(named, new.rows) if set(grid.given) & set(grid.predictors.groups) else ()
-    ):
-        doubt(text)
 
 
 def _apart(names: list[str], together: list[list[str]]) -> list[list[str]]:

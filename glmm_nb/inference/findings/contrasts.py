@@ -187,7 +187,7 @@ def _say_what_is_missed(
 ) -> None:
     """Where the contrasts are not about all that the compared columns do to the mean."""
     new, predictors, family = cells.new, cells.grid.predictors, cells.new.problem.family
-    moved = [*compared, *cells.grid.own, *cells.grid.tied]
+    moved = set(compared).union(*(tie for tie in cells.grid.ties if set(tie) & set(compared)))
     sides = [side for side, names in predictors.of_side.items() if set(names) & set(compared)]
     if ((found.se == 0) & (found.value == 0)).any():
         cure = " or ".join(f'part="{side}"' for side in sides if side != new.part)
@@ -198,9 +198,7 @@ def _say_what_is_missed(
         )
     elif new.scale == "link" and new.part is None:
         hidden = {"zeros": True, "dispersion": not family.without_zeros.mean_has_link}
-        sides = [
-            s for s, names in predictors.of_side.items() if hidden[s] and set(names) & set(moved)
-        ]
+        sides = [s for s, names in predictors.of_side.items() if hidden[s] and set(names) & moved]
         if sides:
             doubt(
                 f"These contrasts compare the main part alone. But {listing(compared)} also moves "

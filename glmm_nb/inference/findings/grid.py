@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...core.arrays import Array
 from ...errors import GlmmError, doubt, listing
 from ...fitting.arguments import as_list
 from ...model.formulas.matching import conform, locate
@@ -62,6 +63,7 @@ class Grid:
                 f"{listing(groups)} labels random groups, which do not differ with kind={kind!r}. "
                 'For each group\'s own mean write kind="conditional".'
             )
+        self._say_if_new()
         #: Outer groupings that a named one needs beside it, because its labels are reused.
         self.outer = list(dict.fromkeys(c for name in groups for c in self._needs(name, asked)))
         self.names = self.outer + names
@@ -74,6 +76,18 @@ class Grid:
             self._tie_groups(self.outer + asked)
         self.values = {name: self._values(name) for name in predictors.names}
         self._tie_factors()
+
+    def _is_fitted(self, name: str) -> Array:
+        """Which of the values that `at` gives it occur in the data."""
+        return locate(self.given[name], self.predictors.levels(name)) >= 0
+
+    def _say_if_new(self) -> None:
+        for name in filter(self.given.__contains__, self.predictors.groups):
+            if len(new := self.given[name][~self._is_fitted(name)]):
+                doubt(
+                    f"No group of {name!r} is called {listing(new, 3)}, so that mean is for a new "
+                    f"group. The fitted ones are {listing(self.predictors.levels(name), 3)}."
+                )
 
     def _needs(self, name: str, asked: list[str]) -> list[str]:
         p = self.predictors
@@ -108,7 +122,7 @@ class Grid:
         p = self.predictors
         if p.is_factor(name):
             return True
-        return p.count(name) == 2 and bool((locate(self.given[name], p.levels(name)) >= 0).all())
+        return p.count(name) == 2 and bool(self._is_fitted(name).all())
 
     def _values(self, name: str) -> pd.Series:
         p, is_tied = self.predictors, any(name in tie for tie in self.ties)
@@ -190,7 +204,7 @@ class Grid:
                 places = [lost if c == name else self.values[c].index for c in tie]
                 check_rows(prod(map(len, places)))
                 added.append(pd.MultiIndex.from_product(places, names=tie).to_frame(index=False))
-                if len(added) == 1:
+                if len(added) == 1 and self._is_fitted(name)[lost[0]]:
                     doubt(
                         f"No row has {name} {as_text(self.values[name][lost[0]])!r} with the "
                         f"chosen {listing(others)}, so its mean is for a combination that never "

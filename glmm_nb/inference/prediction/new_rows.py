@@ -133,7 +133,7 @@ class NewRows:
     def conditional(self, x: Array) -> Array:
         """eta at the conditional modes."""
         Z = self._side_by_side([term.design(self.rows, s, phi) for term, s, phi in self._terms(x)])
-        return self.zero(x) + self.average @ (Z @ self.fit.objective.mode_of_u(x))
+        return self.zero(x) + self.average @ (Z @ self.fit.mode_of_u(x))
 
     def link(self, kind: str, x: Array) -> Array:
         """A prediction of that kind on the link scale, as users see it."""
