@@ -148,6 +148,16 @@ def square_root(covariance: Array) -> Array:
     return root
 
 
+def inverse_root(information: Array, floor: float = 0) -> Array:
+    """A matrix R with R R' the inverse; zero in any direction whose eigenvalue is under `floor`.
+
+    To invert first would lose the well known directions beside one that is hardly known at all.
+    """
+    scale = np.sqrt(np.abs(np.diag(information))) + 1e-150
+    values, vectors = np.linalg.eigh(information / outer(scale, scale))
+    return vectors / np.sqrt(np.where(values > floor, values, np.inf)) / scale[:, None]
+
+
 @cache
 def _thread_pools() -> Any:
     from threadpoolctl import ThreadpoolController

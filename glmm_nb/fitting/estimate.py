@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Array, jacobian, outer, square_root
+from ..core.arrays import Array, inverse_root, jacobian, outer
 from ..core.methods.approximation import Approximation
 from ..core.methods.together import Peak
 from ..core.problem import Problem
@@ -82,13 +82,12 @@ def to_natural(solution: Solution[Approximation]) -> Estimate:
     scale = np.sqrt(np.abs(np.diag(information))) + 1e-150
     values = np.linalg.eigvalsh(np.nan_to_num(information / outer(scale, scale)))
     singular = bool(values.min(initial=1) < 1e-14 or not np.isfinite(at.value))
-    inverse = np.full(information.shape, np.nan) if singular else np.linalg.inv(information)
-    response = J @ inverse
-    vcov, mcvcov = response @ J.T, np.zeros((size, size))
+    working_root = np.full(information.shape, np.nan) if singular else inverse_root(information)
+    root = J @ working_root
+    response, vcov, mcvcov = root @ working_root.T, root @ root.T, np.zeros((size, size))
     if at.gradient_variance is not None and at.gradient_variance.any():
         mcvcov = response @ at.gradient_variance[block] @ response.T
         mcvcov[~inside], mcvcov[:, ~inside] = 0, 0
-    root = J @ square_root(inverse)
     vcov[~inside], vcov[:, ~inside], root[~inside] = np.nan, np.nan, np.nan
 
     gradient, hessian = np.full(size, np.nan), np.full((size, size), np.nan)

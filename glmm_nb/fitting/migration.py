@@ -21,9 +21,16 @@ from .fitter import fit_model
 from .solved import MODEL, Solved
 
 
-def with_usual_errors(stored: dict[str, Any]) -> dict[str, Any]:
-    """Formats 1 and 2 had no other kind."""
-    return stored | {"errors": MODEL}
+def from_format_2(stored: dict[str, Any]) -> dict[str, Any]:
+    """The record in format 3, which names its kind of errors.
+
+    Beside a coefficient on its way to infinity, the stored root could be far from the covariance.
+    """
+    estimate = stored["estimate"]
+    variances = (estimate["vcov_root"] ** 2).sum(1)
+    if (np.abs(variances - np.diag(estimate["vcov"])) > 1e-3 * variances).any():
+        estimate = estimate | {"vcov_root": square_root(estimate["vcov"])}
+    return stored | {"errors": MODEL, "estimate": estimate}
 
 
 def from_format_1(stored: dict[str, Any]) -> dict[str, Any]:

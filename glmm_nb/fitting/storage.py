@@ -21,7 +21,7 @@ from ..model.aster_graph import AsterGraph, entries_of
 from ..model.build import Description, build
 from ..model.table import is_labels, is_time
 from .estimate import Estimate
-from .migration import check_format_1, columns_of_format_1, from_format_1, with_usual_errors
+from .migration import check_format_1, columns_of_format_1, from_format_1, from_format_2
 from .solved import Solved
 
 FORMAT = 3
@@ -92,10 +92,10 @@ def from_record(record: dict[str, Any]) -> Solved:
     """Rebuild a fit from a record of this format or an earlier one."""
     if record["format"] > FORMAT:
         raise GlmmError("This fit was saved by a later version of glmm-nb. Upgrade to open it.")
-    if record["format"] < 3:
-        record = with_usual_errors(record)
     if record["format"] == 1:
-        return check_format_1(_rebuild(from_format_1(record), columns_of_format_1))
+        return check_format_1(_rebuild(from_format_2(from_format_1(record)), columns_of_format_1))
+    if record["format"] == 2:
+        record = from_format_2(record)
     return _rebuild(record, lambda _: record["kept"])
 
 

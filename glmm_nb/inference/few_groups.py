@@ -14,10 +14,11 @@ import numpy as np
 from ..core.arrays import TOO_EXTREME, Array, numerics, summing
 from ..core.integral.conditional import marginal_precision
 from ..errors import listing
-from ..fitting.solved import Solved
+from ..fitting.solved import MODEL, Solved
 from ..model.random_terms import Grouped
 
 FEW = 30  # degrees of freedom, below which a z test rejects over 7% of true nulls
+_VERY_FEW = 10
 _MOST_CELLS, _MOST_SITES = 20_000_000, 1_000
 
 
@@ -34,6 +35,20 @@ def few_groups_notes(fit: Solved) -> list[str]:
     return [
         f"{_subject(cause[df.argmin()])} inform {which} ({_about(df)}), "
         f"so z gives p-values that are too small and intervals that are too short. {_cure(fit)}"
+    ]
+
+
+def very_few_groups_notes(fit: Solved) -> list[str]:
+    """For a fit with small-sample errors, wherever benchmarks/few_groups.py finds them rough."""
+    if fit.errors == MODEL:
+        return []
+    df, cause = _degrees_of_freedom(fit, fit.problem.inverse_root)
+    if not (few := (df < _VERY_FEW) & (cause != "")).any():
+        return []
+    return [
+        f"With so few groups of {cause[few][0]!r}, even small-sample errors are rough: usually too "
+        "cautious, if the groups differ little or are unequal in size. Check a result that "
+        'matters by simulation, with fit.term_tests("bootstrap").'
     ]
 
 

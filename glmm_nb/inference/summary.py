@@ -14,7 +14,7 @@ from ..model.build import OFFSET, WEIGHTS
 from ..model.random_terms import Grouped
 from ..model.table import as_text
 from .display import verbatim
-from .few_groups import few_groups_notes
+from .few_groups import few_groups_notes, very_few_groups_notes
 from .labelled import tidy
 from .remarks import doubts, notes
 
@@ -48,7 +48,7 @@ class Summary:
             for title, rows in sections.items()
             if len(rows)
         }
-        self._notes = notes(fit)
+        self._notes = very_few_groups_notes(fit) + notes(fit)
         self._warnings = (*fit.warnings, *doubts(fit), *few_groups_notes(fit))
 
     def __str__(self) -> str:

@@ -180,3 +180,9 @@ def test_a_factor_in_glmmtmbs_series_counts_its_levels():
     ).loglik == pytest.approx(wanted)
     with pytest.warns(gn.GlmmWarning, match="alphabetical order.*'w0', 'w1', 'w12'"):
         laplace("y ~ ar1(week + 0 | g)", table.assign(week="w" + table.week.astype(str)))
+
+
+def test_a_mean_that_is_no_level_asks_for_values():
+    fit = laplace("y ~ factor(t %% 3) + trt", panel(0.5))
+    with pytest.raises(gn.GlmmError, match="'t' stand at their means, so give values.*`at`"):
+        fit.means("trt")

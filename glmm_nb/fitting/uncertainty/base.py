@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 from scipy import linalg
 
-from ...core.arrays import Array, square_root
+from ...core.arrays import Array
 from ...core.problem import Problem
 from ..estimate import Estimate
 
@@ -62,15 +62,15 @@ class Uncertainty:
         """For a test of several at once: a multiplier of Wald's statistic, and F's second df."""
         return 1.0, np.inf
 
-    def given_the_rest(self, covariance: Array) -> Self:
-        """With this for the covariance of the working `location` parameters, given the others.
+    def given_the_rest(self, own_root: Array) -> Self:
+        """With this root for the covariance of the working `location` parameters, given the others.
 
         The others' own covariance stays, as does what they pass on to the location parameters.
         """
         location, J = self.problem.location, self.problem.jacobian(self.x)
         others = _unit_rows(self.working_root[~location])
         theirs = linalg.orth(others.T, 1e-12) if others.size else others.T
-        own = np.eye(len(self.x))[:, location] @ square_root(covariance)
+        own = np.eye(len(self.x))[:, location] @ own_root
         root = np.hstack([self.root @ theirs, J @ own])
         root[np.isnan(self.se)] = np.nan
         working_root = np.hstack([self.working_root @ theirs, own])

@@ -17,7 +17,7 @@ from functools import partial
 
 import numpy as np
 
-from ...core.arrays import Array, Sparse, ranks_within
+from ...core.arrays import Array, Sparse, inverse_root, ranks_within, square_root
 from ...core.integral.conditional import marginal_precision
 from ...core.layout.blocks import find_blocks
 from ...core.problem import Problem
@@ -82,12 +82,12 @@ def kenward_roger(plain: Uncertainty) -> KenwardRoger:
         - 2 * np.tensordot(moved @ Phi, again, ((1, 2), (1, 2)))
         + np.einsum("iab,jba->ij", Phi @ P, Phi @ P)
     ) / 2
-    root = _inverse_root(information)  # of C, whose columns are the independent directions
+    root = inverse_root(information, 1e-10)  # of C, whose columns are independent directions
     moved, again, P = (np.tensordot(root.T, stack, 1) for stack in (moved, again, P))
     inner = np.tensordot(moved, again, ((0, 1), (0, 1))) - (P @ Phi @ P).sum(0)
     adjustment = Phi @ (inner + inner.T) @ Phi
     adjusted = replace(
-        plain.given_the_rest(Phi + adjustment),
+        plain.given_the_rest(square_root(Phi + adjustment)),
         method="Kenward and Roger's covariance and degrees of freedom",
     )
     return KenwardRoger(**vars(adjusted), find_changes=(Phi @ P @ Phi).copy, adjustment=adjustment)
@@ -144,11 +144,3 @@ def _traces(problem: Problem, solve: Product, slopes: list[Product]) -> Array:
         left = np.array([slope(solved).ravel() for slope in slopes])
         total += left @ np.array([solve(slope(probes)).ravel() for slope in slopes]).T
     return (total + total.T) / 2
-
-
-def _inverse_root(information: Array) -> Array:
-    """A root of the inverse, without any direction in which the likelihood is flat."""
-    scale = np.sqrt(np.abs(np.diag(information))) + 1e-150
-    values, vectors = np.linalg.eigh(information / np.outer(scale, scale))
-    kept = values > 1e-10
-    return np.asarray(vectors[:, kept] / np.sqrt(values[kept]) / scale[:, None])

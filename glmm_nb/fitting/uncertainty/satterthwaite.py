@@ -11,7 +11,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ...core.arrays import Array, numerics, square_root
+from ...core.arrays import Array, numerics, triangular
 from ...core.methods.approximation import Approximation
 from ...core.methods.restricted import fixed_information
 from ...progress import tick
@@ -79,14 +79,14 @@ def satterthwaite(likelihood: Approximation, estimate: Estimate) -> Uncertainty:
     root = plain.working_root * ~plain.problem.location[:, None]
     named = replace(plain, method="Satterthwaite's degrees of freedom")
     return Satterthwaite(
-        **vars(named), find_changes=partial(changes_with, likelihood, plain.x, root @ root.T)
+        **vars(named), find_changes=partial(changes_with, likelihood, plain.x, root)
     )
 
 
-def changes_with(likelihood: Approximation, x: Array, covariance: Array) -> Array:
-    """`Satterthwaite.changes` at x, if the estimates of the variances have this covariance."""
-    moving = np.diag(covariance) > 0
-    directions = np.eye(len(x))[:, moving] @ square_root(covariance[np.ix_(moving, moving)])
+def changes_with(likelihood: Approximation, x: Array, root: Array) -> Array:
+    """`Satterthwaite.changes` at x, given a root of the covariance of the variances' estimates."""
+    moving = root.any(1)
+    directions = np.eye(len(x))[:, moving] @ triangular(root[moving].T).T
     changes = []
     for direction in directions.T:
         tick()

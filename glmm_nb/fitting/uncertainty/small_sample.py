@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from ...core.arrays import TOO_EXTREME, Array, positive_definite
+from ...core.arrays import TOO_EXTREME, Array, inverse_root, positive_definite
 from ...core.methods.approximation import Approximation
 from ...core.methods.integrated import Integrated
 from ...core.methods.laplace import Laplace
@@ -69,15 +69,14 @@ def _by_restriction(likelihood: Approximation, plain: Uncertainty) -> Uncertaint
             "The restricted likelihood has no clear maximum: once the fixed effects are allowed "
             f"for, too few groups are left to estimate the variances. {_USE_BOOTSTRAP}"
         )
-    free, covariance = problem.free(peak.x), np.zeros(peak.information.shape)
+    free = problem.free(peak.x)
     information = positive_definite(peak.information[np.ix_(free, free)])
-    covariance[np.ix_(free, free)] = np.linalg.inv(information)
     location = np.ix_(problem.location[free], problem.location[free])
     corrected = replace(
-        plain.given_the_rest(np.linalg.inv(information[location])),
+        plain.given_the_rest(inverse_root(information[location])),
         method="the restricted likelihood and Satterthwaite's degrees of freedom",
     )
-    at, covariance = restricted.held(peak.x), covariance * np.outer(spread, spread)
+    at, root = restricted.held(peak.x), np.diag(1.0 * spread)[:, free] @ inverse_root(information)
     return Satterthwaite(
-        **vars(corrected), find_changes=partial(changes_with, restricted.laplace, at, covariance)
+        **vars(corrected), find_changes=partial(changes_with, restricted.laplace, at, root)
     )

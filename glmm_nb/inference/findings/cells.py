@@ -18,7 +18,7 @@ from ...core.arrays import Array
 from ...errors import GlmmError, doubt, listing
 from ...fitting.arguments import as_list
 from ...fitting.solved import Solved
-from ...model.formulas.matching import locate
+from ...model.formulas.matching import UnseenLevel, locate
 from ...model.formulas.values import check_size
 from ..prediction.new_rows import NewRows
 from ..prediction.parts import SIDES, running_off, sides_read
@@ -69,7 +69,14 @@ def find_cells(
     average = sparse.csr_array((np.kron(shares, weights), (cell, np.arange(count))))
     labels = rows[grid.names].iloc[:: len(weights)][is_first].reset_index(drop=True)
     absent = _stand_in_for_absent(predictors, rows)
-    new = NewRows(fit, rows, part, scale, average, absent)
+    try:
+        new = NewRows(fit, rows, part, scale, average, absent)
+        if part not in SIDES:
+            (new.conditional if kind == "conditional" else new.zero)(fit.x)
+    except UnseenLevel as error:
+        means = [c for c in predictors.used if c not in grid.given and not predictors.is_factor(c)]
+        cure = f"The covariates {listing(means)} stand at their means, so give" if means else "Give"
+        raise GlmmError(f"{error.cause} {cure} values that occur with `at`.") from None
     _say_if_a_limit_is_averaged(new)
 
     known = (*grid.names, *grid.given, *grid.own)

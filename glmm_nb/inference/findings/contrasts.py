@@ -187,7 +187,8 @@ def _say_what_is_missed(
 ) -> None:
     """Where the contrasts are not about all that the compared columns do to the mean."""
     new, predictors, family = cells.new, cells.grid.predictors, cells.new.problem.family
-    moved = set(compared).union(*(tie for tie in cells.grid.ties if set(tie) & set(compared)))
+    tied = {name for tie in cells.grid.ties if set(tie) & set(compared) for name in tie}
+    moved = {*compared, *(c for c in tied if c not in cells.labels and new.rows[c].nunique() > 1)}
     sides = [side for side, names in predictors.of_side.items() if set(names) & set(compared)]
     if ((found.se == 0) & (found.value == 0)).any():
         cure = " or ".join(f'part="{side}"' for side in sides if side != new.part)

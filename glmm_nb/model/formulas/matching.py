@@ -22,6 +22,17 @@ _DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d.*)?")
 _DURATION = re.compile(r"-?[\d.]+ ?(?:days?|hours?|min|minutes?|seconds?)\b.*")
 
 
+class UnseenLevel(GlmmError):
+    """New rows have a level that the fitted ones did not."""
+
+    CURE = "Drop or recode those rows."
+
+    @property
+    def cause(self) -> str:
+        """The message without its cure, for rows that were not the user's."""
+        return str(self).removesuffix(self.CURE).strip()
+
+
 def _meaning(value: Any) -> Any:
     """What a text spells, or None. Any other value, in the type that pandas would give it."""
     with suppress(ValueError, OverflowError):
@@ -65,10 +76,10 @@ def positions(column: pd.Series, levels: pd.Index) -> Array:
     found = locate(labels.categories, levels)[labels.codes]
     if (found < 0).any():
         unseen = labels.categories[np.unique(labels.codes[found < 0])]
-        raise GlmmError(
-            f"The column {column.name!r} has the level {listing(unseen)}, which the fit never saw "
-            f"and has no coefficient for. Its levels are {listing(levels)}. Drop or recode those "
-            "rows."
+        subject = "A factor" if column.name is None else f"The column {column.name!r}"
+        raise UnseenLevel(
+            f"{subject} has the level {listing(unseen)}, which the fit never saw and has no "
+            f"coefficient for. Its levels are {listing(levels)}. {UnseenLevel.CURE}"
         )
     return np.asarray(found)
 
