@@ -57,7 +57,10 @@ def _check_separation(model: Model, glm: GlmFit) -> None:
 
 def refit(model: Model, options: Options, y: Array) -> Solved:
     """The same model and method for a simulated response, given in the problem's row order."""
-    return fit_model(with_levels_of(model, y), options)
+    observed = with_levels_of(model, y)
+    return fit_model(
+        observed, options if observed.levels is model.levels else replace(options, start=None)
+    )
 
 
 def refit_each(

@@ -8,6 +8,7 @@ from ..core.arrays import Array
 from ..fitting.solved import Solved
 from .display import as_written, captioned
 from .findings.quantities import coefficient_ratio
+from .prediction.parts import infinite_coefficients
 
 
 def series(fit: Solved, values: Array, name: str) -> pd.Series:
@@ -35,7 +36,7 @@ def tidy(
     columns = {"kind": kinds, "estimate": at.params, "se": uncertainty.se, "mcse": at.mcse}
     table = pd.DataFrame(columns, index=pd.Index(fit.names, name="parameter"))
     untested = np.isin(kinds, ["range", "family", "threshold"])  # zero is no null value for these
-    table["z"] = (table["estimate"] / table["se"]).where(~untested)
+    table["z"] = (table["estimate"] / table["se"]).where(~untested & ~infinite_coefficients(fit))
     tail = special.stdtr(df := uncertainty.parameter_df, -table["z"].abs())
     if uncertainty.method:
         table["df"] = np.where(fit.problem.location, df, np.nan)

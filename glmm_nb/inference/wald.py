@@ -14,6 +14,7 @@ from ..errors import GlmmError, listing, unknown
 from ..fitting.arguments import choice
 from ..fitting.solved import Solved
 from .display import as_written, verbatim
+from .prediction.parts import infinite_coefficients
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,11 @@ def wald_test(fit: Solved, contrast: Any, value: Any) -> WaldTest:
         raise GlmmError(
             f"{listing(lacking)} has no standard error, so a Wald test cannot be done. Fit the "
             "smaller model and compare the two with gn.anova."
+        )
+    if infinite := np.array(names)[used & infinite_coefficients(fit)].tolist():
+        raise GlmmError(
+            f"{listing(infinite, 3)} is on its way to infinity, where Wald's test finds nothing "
+            'however clear the effect. Use the likelihood ratio: fit.term_tests("lrt") or gn.anova.'
         )
     block, weights = np.ix_(used, used), C[:, used]
     root, values = weights @ uncertainty.root[used], weights @ estimate.params[used]

@@ -128,9 +128,8 @@ def with_groups(model: Model, sizes: Mapping[str, int]) -> Model:
     }
     problem = replace(old, **arrays, effects=random.effects, own=own)
     check_variances(problem, random)
-    return replace(
-        model, table=rows, rows=np.arange(len(rows)), problem=problem, random=random, notes=[]
-    )
+    model = replace(model, table=rows, rows=np.arange(len(rows)), notes=[])
+    return replace(model, problem=problem, random=random, family=replace(model.family, own=own))
 
 
 def _outer_first(model: Model, sizes: Mapping[str, int]) -> list[str]:

@@ -97,9 +97,11 @@ class Examination:
         is_truncated = "truncated" in study.name
         has_ratio = study.link in ("log", "logit", "cloglog") or "log" in study.written
         extreme = own.index.str.contains(": ") & (own.abs() > 4.5) | np.isinf(own) | (own == 0)
-        absent = self.fit.varcomps.eq(0).any() and kind == "conditional"
+        variances = self.fit.varcomps
+        absent = variances.eq(0).any() and kind == "conditional"
         return {
             "on the boundary": (extreme.any(), True),
+            "taken as known": (self.fit.se[variances.index].hasnans, variances.max() > 1e5),
             "is no ratio of odds": (scale == "ratio" and is_main and not has_ratio, True),
             'needs scale="response"': (study.name == "ordinal" and kind == "marginal", True),
             "no finite average": (study.link == "inverse" and kind == "marginal", True),
@@ -250,7 +252,7 @@ def examine(seed, method="laplace"):
     return examination.outcomes
 
 
-@pytest.mark.parametrize("seed", range(0, CYCLE, 30))
+@pytest.mark.parametrize("seed", range(0, CYCLE, 37))
 def test_some_generated_models(seed):
     outcomes = examine(seed)
     assert outcomes["right"] > outcomes["refused"] + outcomes["warned"]

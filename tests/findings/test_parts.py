@@ -93,6 +93,12 @@ def test_power_for_the_zeros(method):
     assert fit.power("zero: k", params=truth, n_sim=3, test_method=method)["power"][0] == 1
 
 
+def test_power_for_the_zeros_beside_a_dispersion_in_a_study_of_another_size():
+    fit = of_trial("I(mass * (count > 0)) ~ (1 | g)", "gamma", zeros="~ k", dispersion="~ x")
+    truth = {"zero: Intercept": -6, "zero: k": 3.5}
+    assert fit.power("zeros: k", groups={"g": 15}, params=truth, n_sim=2)["power"][0] == 1
+
+
 def test_collinear_predictors_of_the_zeros_fail_the_check():
     table = trial().assign(twin=lambda t: t.x + np.random.default_rng(3).normal(0, 0.04, len(t)))
     row = laplace("count ~ f + k", table, "poisson", zeros="~ x + twin").check(n=100).iloc[-1]
@@ -136,6 +142,7 @@ def test_a_level_with_nothing_but_zeros_sets_no_other_number():
     assert found == pytest.approx(levels["estimate"].mean())
     with pytest.warns(gn.GlmmWarning, match="no p-value for 'zero: f'.*infinity"):
         assert np.isnan(fit.term_tests("wald").loc["zero: f", "p_value"])
+    assert np.isnan(fit.tidy().loc["zero: f[T.c]", "p_value"])
     assert fit.term_tests().loc["zero: f", "p_value"] < 1e-10
     assert "infinity ('zero: f[T.c]')" in gn.compare(fit)["doubts"][0]
     d = fit._solved.source

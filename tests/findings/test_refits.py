@@ -48,7 +48,9 @@ def test_a_study_in_which_nobody_picks_the_top_rating_is_fitted_without_it(metho
 
 def test_a_bootstrap_keeps_the_replicates_that_lack_a_rare_rating():
     table = trial().assign(rating=lambda t: t.rating.mask(t.index == 0, 5))
-    limits = laplace("rating ~ x", table, "ordinal").confint(method="bootstrap", n_boot=20)
+    limits = laplace("rating ~ x", table, "ordinal", start=[0, -1, 0, 1, 4]).confint(
+        method="bootstrap", n_boot=20
+    )
     assert (limits.attrs["failed"], limits.loc["4|5", "upper"]) == (0, np.inf)
     assert np.isfinite(limits.drop("4|5")).all(axis=None)
 

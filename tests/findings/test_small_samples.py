@@ -195,6 +195,14 @@ def test_degrees_of_freedom_hold_when_groups_differ_a_million_times_more_than_ro
         assert each.tidy()["df"].iloc[0] == pytest.approx(19, rel=0.002)
 
 
+def test_with_very_few_groups_the_summary_points_to_the_bootstrap():
+    six, twelve = (laplace("y ~ arm + (1 | g)", d, reml=True) for d in (few()[:72], trial()))
+    assert 'term_tests("bootstrap")' in str(six.with_errors("small-sample"))
+    assert "bootstrap" not in str(
+        twelve.with_errors("small-sample").update(data=trial().assign(g=trial().part))
+    )
+
+
 def test_the_default_for_reml_is_f_beside_the_tests_of_the_random_terms():
     fit = of_trial("y ~ arm * f + (1 | g)", reml=True)
     tests, wald = fit.term_tests(), fit.term_tests("wald")

@@ -56,10 +56,16 @@ def test_a_miscomputed_term_is_fitted_again_aloud():
     np.testing.assert_allclose(fit.params, want.params)
 
 
-@pytest.mark.parametrize("name", ["format_2.pickle", "format_2_families.pickle"])
-def test_fits_stored_in_format_2_still_open(name):
-    for stored, params, predictions in pickle.loads((STORED / name).read_bytes()):
+@pytest.mark.parametrize("name", ["format_2", "format_2_families", "format_3"])
+def test_fits_stored_in_later_formats_still_open(name):
+    for stored, params, predictions in pickle.loads((STORED / f"{name}.pickle").read_bytes()):
         check(pickle.loads(stored), params, predictions)
+
+
+def test_a_format_2_fit_with_a_runaway_coefficient_gets_the_errors_of_its_covariance():
+    fit = pickle.loads((STORED / "format_2_runaway.pickle").read_bytes())
+    name = "log theta: Intercept"
+    assert fit.wald_test({name: 1}).table["se"].iloc[0] == pytest.approx(fit.se[name])
 
 
 @pytest.mark.filterwarnings("ignore::glmm_nb.GlmmWarning")

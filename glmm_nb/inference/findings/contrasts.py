@@ -69,6 +69,8 @@ def contrasts(
         labels.insert(0, "contrast", words, allow_duplicates=True)
         say_if_unknowable(fit, unknowable, "contrast", labels)
         _say_what_is_missed(cells, list(compared), found, kind, scale)
+        if found.mixing is not None and not set(compared) <= set(cells.grid.predictors.used):
+            _say_if_taken_as_known(fit)
 
         numbers = _tested(found, unknowable, families, adjust, level)
         if scale.endswith("ratio"):
@@ -212,4 +214,14 @@ def _say_what_is_missed(
         doubt(
             "A truncated mean has no link, so these compare typical groups that have the "
             'population\'s means. For the means themselves write scale="mean_ratio".'
+        )
+
+
+def _say_if_taken_as_known(fit: Solved) -> None:
+    """At a variance of zero, for one, the model is sure that no two groups differ."""
+    at = fit.problem.phi
+    if names := np.array(fit.names[at])[np.isnan(fit.uncertainty.se[at])].tolist():
+        doubt(
+            f"{listing(names)} has no standard error, and is taken as known. So the errors of "
+            "contrasts between groups, times or places can be far too small."
         )

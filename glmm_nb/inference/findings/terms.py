@@ -17,7 +17,6 @@ from ..bootstrap import Resampling
 from ..comparison.anova import doubts_about, judge, likelihood_ratio
 from ..display import captioned
 from ..few_groups import few_groups_caption
-from ..prediction.parts import infinite_coefficients
 from ..wald import shown_df, wald_test
 from .removals import Hypothesis, Removal, by_likelihood, hypotheses, removals
 
@@ -126,11 +125,6 @@ def _type_two(fit: Solved, term: Hypothesis) -> dict[str, Any]:
         sizes = np.linalg.norm(outer := term.outer @ root, axis=1)
         slopes = linalg.lstsq(outer.T / sizes, (term.own @ root).T)[0].T / sizes
         weights = term.own - slopes @ term.outer
-    if term.own[:, infinite_coefficients(fit)].any():
-        raise GlmmError(
-            "Some of its coefficients are on their way to infinity, where Wald's test finds "
-            'nothing however clear the effect. Use fit.term_tests("lrt").'
-        )
     test = wald_test(fit, weights, 0.0)
     row = {
         "statistic": test.statistic,
