@@ -184,7 +184,7 @@ def numerics() -> Iterator[None]:
             yield
     except MemoryError:
         raise GlmmError(
-            "There is not enough memory for this model. A fit needs about 50 bytes for each row "
+            "There is not enough memory for this model. A fit needs up to 60 bytes for each row "
             "times each fixed effect. Write a factor with many levels as a random term, (1 | f); "
             "or use fewer rows, or a machine with more memory."
         ) from None

@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 _MATHEMATICS = re.compile(r"\$|\\[(\[]|\\begin")
+_CAPTION = "max-width:65em;font-size:90%;margin:-.5em 0 1.2em"
 
 
 def verbatim(html: str, style: str = "") -> str:
@@ -66,7 +67,7 @@ class _CaptionedTable(_Verbatim):
     def _repr_html_(self) -> str | None:
         caption = escape(self.attrs.get("caption", ""))
         html = pd.DataFrame._repr_html_(self)  # noqa: SLF001
-        return html and verbatim(f"{html}<div style='max-width:60em'>{caption}</div>")
+        return html and verbatim(f"{html}<div style='{_CAPTION}'>{caption}</div>")
 
 
 class _CaptionedSeries(pd.Series):

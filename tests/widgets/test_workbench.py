@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from cases import assert_same_fit, fitted, grouped
+from studies import trial
 
 import glmm_nb as gn
-from glmm_nb.widgets.workbench import source
+from glmm_nb.widgets.workbench import sections, source
+from glmm_nb.widgets.workbench.analysis import Analysis, Settings
 from glmm_nb.widgets.workbench.export.page import results_csv
 
 
@@ -271,3 +273,18 @@ def test_a_long_read_can_be_stopped_and_changes_nothing(monkeypatch):
     release.set()
     assert "Stopped" in html_of(bench)
     assert len(bench.data) == 56
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        {"formula": "count ~ arm + (1 | g)", "family": "poisson", "zeros": "~ arm"},
+        {"formula": "log(mass) ~ arm + (1 | g)", "family": "gaussian", "reml": True},
+    ],
+)
+def test_a_ratio_is_that_of_the_means_beside_it(model):
+    fit = gn.glmm(data=trial(), **model)
+    shown = Analysis(1, fit, None, None)
+    means, ratios = (shown.answer(call).table for call in shown.findings("arm", None, "zero"))
+    assert ratios["estimate"][0] == pytest.approx(means["estimate"][1] / means["estimate"][0])
+    assert ("<th>F</th>" in sections.term_tests(shown, Settings())) == ("reml" in model)

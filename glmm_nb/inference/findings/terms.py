@@ -59,7 +59,7 @@ def _caption(fit: Solved, method: str | None, table: pd.DataFrame) -> str:
     sentences = [f"{_METHODS[method]}."] if method else []
     if "F" in table:
         sentences.append(f"F tests of fixed terms are type II, by {fit.uncertainty.method}.")
-        sentences.append("Their `statistic` is df times F.")
+        sentences.append("Their statistic is df times F.")
     if method is None and (table["kind"] != "fixed").any():
         sentences.append("The other terms have likelihood ratio tests.")
     if len(fit.model.formula.sides):

@@ -21,6 +21,7 @@ from ...inference.findings.quantities import coefficient_ratio, ratio_of
 from ...model.build import Description
 from ...model.family_names import find_family
 from ...model.formulas.syntax import tokenise
+from ...model.transformation import find_transformation
 from ...plots.effect import effect_sheet
 from ...scenes.effects import has_levels, typical_values
 from .origin import Origin
@@ -185,6 +186,8 @@ class Analysis:
 
     def _scale(self, kind: str) -> str:
         """Ratios where there are any, and always those of the means that stand beside them."""
+        if transformation := find_transformation(self.solved.model):
+            return "mean_ratio" if transformation.is_log else "response"
         if not ratio_of(self.solved):
             return "response"
         if self.solved.model.levels is not None:  # whose population means have no link scale

@@ -21,6 +21,7 @@ _HEADINGS = {
     "aic": "AIC",
     "loglik": "log likelihood",
     "null_distribution": "compared with",
+    "denominator_df": "error df",
 }
 
 

@@ -32,6 +32,12 @@ def estimates(analysis: Analysis, settings: Settings) -> str:
 def term_tests(analysis: Analysis, settings: Settings) -> str:
     """The tests of whole terms."""
     answer = analysis.answer(Call("term_tests", (settings.tests,)))
+    if answer.table is not None and "F" in answer.table:  # its statistic would be taken for F
+        shown = answer.table.drop(columns="null_distribution")
+        shown["statistic"] = shown["statistic"].mask(shown["F"].notna())
+        order = ["kind", "F", "statistic", "df", "denominator_df", "p_value"]
+        shown = shown[order].dropna(axis=1, how="all").rename(columns={"statistic": "chi-square"})
+        answer = answer._replace(table=shown)
     return heading(f"Does each term matter? By {TESTS[settings.tests]}") + _table(answer)
 
 
