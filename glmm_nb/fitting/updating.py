@@ -10,8 +10,8 @@ import pandas as pd
 from ..errors import GlmmError, collecting, listing, unknown
 from ..model.build import OFFSET, WEIGHTS, Description, Model, as_column, build, complete_rows
 from ..model.family_names import find_family
-from ..model.formulas.outline import Outline
-from ..model.formulas.syntax import show
+from ..model.formulas.outline import Outline, one_sided
+from ..model.formulas.syntax import show, tokenise
 from ..model.table import as_frame
 from ..model.transformation import find_transformation
 from .arguments import check_jobs, describe_random, make_options, read_params
@@ -107,6 +107,11 @@ def changed(fit: Solved, formula: str | None, changes: dict[str, Any]) -> Descri
     """The description alone. A new family keeps the link and REML where it has them."""
     old = fit.model.description
     given = {name: changes[name] for name in _FAMILY if name in changes}
+    for side in ("zeros", "dispersion"):
+        if isinstance(text := given.get(side), str) and "." in tokenise(text):
+            given[side] = str(
+                Outline.read(one_sided(getattr(old, side))).updated(one_sided(text))
+            ).strip()
     if old.graph and given:
         raise GlmmError(f"An aster model has no {listing(given)}. Fit it again with gn.aster.")
     if given.get("reml", False) not in (True, False):

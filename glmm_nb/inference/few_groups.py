@@ -15,6 +15,7 @@ from ..core.arrays import TOO_EXTREME, Array, numerics, summing
 from ..core.integral.conditional import marginal_precision
 from ..errors import listing
 from ..fitting.solved import MODEL, Solved
+from ..model.build import Model
 from ..model.random_terms import Grouped
 
 FEW = 30  # degrees of freedom, below which a z test rejects over 7% of true nulls
@@ -28,7 +29,7 @@ def few_groups_notes(fit: Solved) -> list[str]:
         return []
     names = fit.model.fixed_names
     chosen = [j for j, name in enumerate(names) if name != "Intercept" or len(names) == 1]
-    df, cause = _degrees_of_freedom(fit, fit.problem.inverse_root[chosen])
+    df, cause = _of_fit(fit, fit.problem.inverse_root[chosen])
     if not (few := df < FEW).any():
         return []
     which = listing(np.array(names)[chosen][few], 4)
@@ -42,19 +43,19 @@ def very_few_groups_notes(fit: Solved) -> list[str]:
     """For a fit with small-sample errors, wherever benchmarks/few_groups.py finds them rough."""
     if fit.errors == MODEL:
         return []
-    df, cause = _degrees_of_freedom(fit, fit.problem.inverse_root)
+    df, cause = _of_fit(fit, fit.problem.inverse_root)
     if not (few := (df < _VERY_FEW) & (cause != "")).any():
         return []
     return [
-        f"With so few groups of {cause[few][0]!r}, even small-sample errors are rough: usually too "
-        "cautious, if the groups differ little or are unequal in size. Check a result that "
-        'matters by simulation, with fit.term_tests("bootstrap").'
+        f"With so few groups of {cause[few][0]!r}, even small-sample errors are rough, most of all "
+        "if the groups differ little or are unequal in size. Check a result that matters by "
+        'simulation, with fit.term_tests("bootstrap").'
     ]
 
 
 def few_groups_caption(fit: Solved, weights: Array) -> str:
     """For large-sample results about these combinations of the working coefficients, if needed."""
-    df, cause = _degrees_of_freedom(fit, weights)
+    df, cause = _of_fit(fit, weights)
     if not (df < FEW).any():
         return ""
     return (
@@ -80,31 +81,41 @@ def _cure(fit: Solved) -> str:
     return 'Use fit.with_errors("small-sample").'
 
 
-def _degrees_of_freedom(fit: Solved, weights: Array) -> tuple[Array, Array]:
-    """For each row of weights, and the grouping that sets them."""
-    problem, found = fit.problem, {"": np.full(len(weights), np.inf)}
-    if weights.size and fit.estimate.converged and not fit.estimate.singular:
+def _of_fit(fit: Solved, weights: Array) -> tuple[Array, Array]:
+    """A fit with no clear maximum has worse to say."""
+    if fit.estimate.singular or not fit.estimate.converged:
+        return np.full(len(weights), np.inf), np.full(len(weights), "")
+    return rough_df(fit.model, fit.x, weights)
+
+
+def rough_df(model: Model, x: Array, weights: Array) -> tuple[Array, Array]:
+    """For each row of weights, its degrees of freedom and the grouping that sets them.
+
+    An ordinal model's weights may have a last column, for the constant that its thresholds hold.
+    """
+    problem, found = model.problem, {"": np.full(len(weights), np.inf)}
+    if weights.size:
         if problem.family.continuous:  # the residual's own variance is estimated
-            found[""][:] = problem.weights[fit.model.telling].sum() - problem.p
+            found[""][:] = problem.weights[model.telling].sum() - problem.p
         with numerics(), suppress(*TOO_EXTREME):
-            for name, df in _by_random_effect(fit, weights):
+            for name, df in _by_random_effect(model, x, weights):
                 found[name] = np.fmin(found.get(name, np.inf), df)
     names, each = np.array([*found][::-1], dtype=object), np.array([*found.values()][::-1])
     return each.min(0), names[each.argmin(0)]
 
 
-def _by_random_effect(fit: Solved, weights: Array) -> Iterator[tuple[str, Array]]:
+def _by_random_effect(model: Model, x: Array, weights: Array) -> Iterator[tuple[str, Array]]:
     """With M = Z'PZ, a variance has the information tr(M^2) / 2, and moves v at the rate |Z'a|^2.
 
     Here a holds the weights that the estimate gives to the working responses.
     """
-    problem, X = fit.problem, fit.problem.Q
-    if not (designs := list(_small_designs(fit))):
+    problem, X = model.problem, model.problem.Q
+    if not (designs := list(_small_designs(model, x))):
         return
     if len(problem.thresholds):
         X = np.column_stack([X, np.ones(len(X))])
     weights = np.pad(weights, [(0, 0), (0, X.shape[1] - weights.shape[1])])
-    solve = marginal_precision(problem, fit.x)
+    solve = marginal_precision(problem, x)
     solved = solve(X)
     covariance = np.linalg.inv(X.T @ solved)
     variance = (weights @ covariance * weights).sum(1)
@@ -115,12 +126,12 @@ def _by_random_effect(fit: Solved, weights: Array) -> Iterator[tuple[str, Array]
         yield name, variance**2 * (M**2).sum() / rate**2
 
 
-def _small_designs(fit: Solved) -> Iterator[tuple[str, Array]]:
+def _small_designs(model: Model, x: Array) -> Iterator[tuple[str, Array]]:
     """The columns of Z that share a variance, wherever they could be too few."""
-    problem, n = fit.problem, len(fit.problem.y)
+    problem, n = model.problem, len(model.problem.y)
     effects, most = problem.effects, min(FEW + problem.p + 1, _MOST_CELLS // n)
     for labelled, term, span in zip(
-        fit.model.random.labelled, effects.terms, effects.spans, strict=True
+        model.random.labelled, effects.terms, effects.spans, strict=True
     ):
         if isinstance(labelled, Grouped):
             if len(labelled.levels) <= most:
@@ -128,7 +139,7 @@ def _small_designs(fit: Solved) -> Iterator[tuple[str, Array]]:
                 yield from ((labelled.group_name, term.Z[:, j::k].toarray()) for j in range(k))
         elif term.Z.shape[1] <= min(_MOST_SITES, _MOST_CELLS // max(n, effects.q)):
             columns = np.eye(effects.q, term.Z.shape[1], -span.start)
-            yield labelled.group_name, effects.Z @ (problem.factor(fit.x) @ columns)
+            yield labelled.group_name, effects.Z @ (problem.factor(x) @ columns)
         elif 1 < len(labelled.levels) <= most:  # too many times to follow, so take each group whole
             whole = summing(labelled.group, len(labelled.levels)).T
             yield labelled.group_name, (term.Z @ whole).toarray()

@@ -15,6 +15,7 @@ from ..core.families.density import Density
 from ..core.families.ordinal import Ordinal
 from ..core.families.poisson import Poisson
 from ..core.families.zeros import ExtraZeros, ZeroTruncated
+from ..core.own import Regression
 from ..core.problem import Problem
 from ..core.search.recession import find_recession
 from ..errors import GlmmError, listing
@@ -108,7 +109,10 @@ def _check_residual(problem: Problem, random: RandomPart) -> None:
     """In a normal model the residual is a random effect for each row, and there can be but one."""
     effects, n = problem.effects, len(problem.y)
     linear = np.array([s.linear for s in effects.structures for _ in s.kinds], dtype=bool)
-    residual = Effects(n, [Scalar()], [Term(0, sparse.eye_array(n, format="csr"), np.ones(n, int))])
+    (part,) = problem.own.parts  # known differences in precision tell the two apart
+    sizes = np.exp((part.offset - part.offset.mean()) / 2) if isinstance(part, Regression) else 1
+    each_row = sparse.csr_array(sparse.diags_array(np.ones(n) * sizes))
+    residual = Effects(n, [Scalar()], [Term(0, each_row, np.ones(n, int))])
     keep = np.ones(len(linear), dtype=bool)
     keep[linear] = independent_columns(
         np.hstack([residual.signatures(), effects.signatures()[:, linear]])
@@ -117,7 +121,8 @@ def _check_residual(problem: Problem, random: RandomPart) -> None:
         raise GlmmError(
             f"The data cannot identify {listing(names)}: a normal response has a residual variance "
             "already, and this cannot be told from it. That happens when each group has one row, "
-            "or no more rows than effects. Remove that term."
+            "or no more rows than effects. Remove that term, or some of its effects. For a spread "
+            'that differs between the levels of f, write dispersion="~ f".'
         )
 
 

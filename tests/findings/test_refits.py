@@ -109,3 +109,24 @@ except gn.GlmmError as error:
 """
     said = subprocess.check_output([sys.executable, "-c", script], text=True, timeout=300)
     assert said.startswith(("True", "There is not enough memory"))
+
+
+def test_a_term_inside_an_interaction_has_the_power_of_its_type_two_test():
+    fit = of_trial("y ~ arm / dose + (1 | g)", reml=True)
+    assert fit.power("arm", params={"arm[T.trt]": 9}, n_sim=3)["power"][0] == 1
+    with pytest.raises(gn.GlmmError, match='part of an interaction.*test_method="wald"'):
+        fit.power("arm", test_method="lrt")
+
+
+def test_a_dot_stands_for_the_old_formula_of_the_zeros():
+    fit = of_trial("count ~ x", "poisson", zeros="~ arm").update(zeros="~ . + k")
+    assert_same_fit(fit, of_trial("count ~ x", "poisson", zeros="~ arm + k"))
+
+
+@pytest.mark.parametrize("family", ["poisson", "negative_binomial"])
+def test_too_little_spread_is_never_sent_to_another_family_of_counts(family):
+    d, rng = clusters(groups=40)
+    d["y"] = np.rint(np.exp(2.5 + 0.3 * d.u) + np.exp(0.5 * d.x) * rng.normal(size=240))
+    advice = laplace("y ~ x + (1 | g)", d, family).check(n=100)["advice"]
+    assert "gaussian" in advice["dispersion"]
+    assert not advice.str.contains("binom").any()

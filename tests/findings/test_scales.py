@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from cases import assert_same_fit
+from cases import assert_same_fit, data
 from scipy import special, stats
 from studies import laplace, of_trial, trial
 
@@ -154,3 +154,10 @@ def test_cbind_may_name_its_columns():
         )["power"][0]
         == 1
     )
+
+
+def test_known_differences_in_precision_tell_an_effect_for_each_row_from_the_residual():
+    """As lmer gives with weights = 1 / variance, once its check on the rows is off."""
+    more = {"dispersion": "~ offset(log(variance))", "reml": True}
+    fit = laplace("log_rr ~ latitude + (1 | trial)", data("bcg"), **more)
+    assert (fit.varcomps["trial"], fit.loglik) == pytest.approx((0.0183, -12.405), abs=1e-3)

@@ -258,3 +258,20 @@ def test_the_default_test_of_many_varieties_by_reml_holds_its_size():
         fit = laplace("y ~ variety + C(rep) + (1 | block)", d, reml=True)
         p.append(fit.term_tests().loc["variety", "p_value"])
     assert abs(np.mean(np.array(p) < 0.05) - 0.05) < 3 * np.sqrt(0.05 * 0.95 / 300)
+
+
+def test_a_contrast_in_which_the_groups_effects_cancel_is_the_same_for_any_kind():
+    usual = laplace("rating ~ arm + (1 | g)", few(), "ordinal")
+    for fit in (usual, usual.with_errors("small-sample")):
+        pd.testing.assert_frame_equal(
+            fit.contrasts("arm", kind="conditional"), fit.contrasts("arm")
+        )
+    assert "Few groups" in usual.contrasts("arm", kind="conditional").attrs["caption"]
+    assert "variances as known" in fit.means("g", kind="conditional").attrs["caption"]
+    assert "Few groups" in usual.update(". ~ . - arm + f").means("f").attrs["caption"]
+
+
+def test_power_says_when_its_test_does_not_hold_its_size():
+    fit = laplace("count ~ arm + x + (1 | g)", few(), "poisson")
+    captions = [fit.power(test, n_sim=3).attrs["caption"] for test in ("arm", "x")]
+    assert ['test_method="small-sample"' in text for text in captions] == [True, False]

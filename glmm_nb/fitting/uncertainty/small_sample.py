@@ -72,10 +72,10 @@ def _by_restriction(likelihood: Approximation, plain: Uncertainty) -> Uncertaint
     free = problem.free(peak.x)
     information = positive_definite(peak.information[np.ix_(free, free)])
     location = np.ix_(problem.location[free], problem.location[free])
-    corrected = replace(
-        plain.given_the_rest(inverse_root(information[location])),
-        method="the restricted likelihood and Satterthwaite's degrees of freedom",
-    )
+    method = "the restricted likelihood and Satterthwaite's degrees of freedom"
+    if not free[problem.phi].all():
+        method += " (a variance or correlation is on its boundary, and costs none)"
+    corrected = replace(plain.given_the_rest(inverse_root(information[location])), method=method)
     at, root = restricted.held(peak.x), np.diag(1.0 * spread)[:, free] @ inverse_root(information)
     return Satterthwaite(
         **vars(corrected), find_changes=partial(changes_with, restricted.laplace, at, root)

@@ -1,7 +1,7 @@
 """`Fit.check`: measure the real data and the simulated, and give each check its verdict."""
 
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 
 import numpy as np
@@ -91,6 +91,14 @@ def check(
     with numerics():
         run = _Run(fit, max(n, 4 * len(fit.names)), rng, progress)
         checks = run.dispersion() + run.zeros() + run.shape() + run.patterns() + run.collinearity()
+    first = checks[0]
+    if (
+        first.name == "dispersion"
+        and first.statistic < 1
+        and first.changes.get("family") == "gaussian"
+    ):
+        # No family of counts has too little spread, so to try another would only go in a circle.
+        checks = [replace(c, changes=first.changes) if "family" in c.changes else c for c in checks]
     shown = run.found.predictors.rows.iloc[run.ranked][run.found.names]
     return Checked(checks, run.measured.get("dispersion"), run.excess_zeros, run.z, shown)
 

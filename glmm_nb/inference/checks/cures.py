@@ -11,7 +11,7 @@ from ...core.families.ordinal import Ordinal
 from ...core.families.zeros import ExtraZeros
 from ...fitting.solved import Solved
 from ...model.family_names import takes_zeros
-from ...model.formulas.outline import Outline, Term, spelt
+from ...model.formulas.outline import Outline, Term, one_sided, spelt
 from ...model.formulas.syntax import cbind_columns, quote, tokenise
 from ..overdispersion import MORE_SPREAD
 
@@ -52,7 +52,7 @@ class Cures:
 
     def less_spread(self) -> Changes:
         """Or less. No family of counts allows that, so they are treated as measurements."""
-        if self.family.continuous or self.has_spread:
+        if self.family.continuous or (self.has_spread and not self._has_no_extra_spread()):
             return self.other_shape(skew=0)
         changes: Changes = {"family": "gaussian"} | self._cleared()
         if self.fit.model.weights_are_trials:
@@ -61,6 +61,12 @@ class Cures:
             wins, losses = (f"({spelt(side)})" if len(side) > 1 else spelt(side) for side in pair)
             return {"formula": f"I({wins} / ({wins} + {losses})) ~ ."} | changes
         return changes | ({"link": "log"} if self.family.link == "log" else {})
+
+    def _has_no_extra_spread(self) -> bool:
+        """Whether a negative binomial or the like is all but its simpler family, in most rows."""
+        problem = self.fit.problem
+        psi = problem.family_at(self.fit.x).psi[0]
+        return bool(np.median(psi) < problem.own.parts[0].usual - 5)
 
     def more_zeros(self) -> Changes:
         """There are more zeros than it expects."""
@@ -147,8 +153,7 @@ class Cures:
         return {argument: str(reduce(Outline.minus, gone, outline)).strip()}
 
     def _side(self, argument: str) -> Outline:
-        text = getattr(self.given, argument) or "~ 1"
-        return Outline.read(text if "~" in tokenise(text) else f"~ {text}")
+        return Outline.read(one_sided(getattr(self.given, argument)))
 
     def _with_covariates(self, argument: str) -> Changes:
         """The main effects, in the formula for `zeros` or `dispersion`, if that is a change."""

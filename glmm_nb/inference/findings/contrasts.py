@@ -77,7 +77,7 @@ def contrasts(
             numbers |= {name: np.exp(numbers[name]) for name in ("estimate", "lower", "upper")}
             numbers["se"] = numbers["se"] * numbers["estimate"]
         table = as_table(fit, labels, numbers, found.df, unknowable)
-        table = with_caption(table, cells, kind, quantity, scale, level, C, adjust=adjust)
+        table = with_caption(table, cells, found, kind, quantity, scale, level, C, adjust=adjust)
     warn([text for text in doubts if text not in fit.warnings], depth=2)
     return table
 

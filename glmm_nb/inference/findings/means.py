@@ -20,6 +20,11 @@ from ..prediction.parts import SIDES, check_part
 from .cells import Cells, find_cells
 from .quantities import WHOSE, mean_name
 
+_ADJUSTED = {
+    "tukey": "Intervals and p-values are adjusted by Tukey's method.",
+    "holm": "P-values are adjusted by Holm's method, and intervals by the stricter Bonferroni's.",
+}
+
 
 def means(
     fit: Solved,
@@ -42,7 +47,7 @@ def means(
         say_if_unknowable(fit, unknowable := cells.new.unknowable(), "mean", cells.labels)
         labels = cells.labels.iloc[:, np.roll(np.arange(cells.labels.shape[1]), len(first))]
         table = as_table(fit, labels, numbers, found.df, unknowable)
-        table = with_caption(table, cells, kind, mean_name(fit, part, scale), scale, level)
+        table = with_caption(table, cells, found, kind, mean_name(fit, part, scale), scale, level)
     warn([text for text in doubts if text not in fit.warnings], depth=2)
     return table
 
@@ -119,6 +124,7 @@ def as_table(
 def with_caption(
     table: pd.DataFrame,
     cells: Cells,
+    found: Estimates,
     kind: str,
     quantity: str,
     scale: str,
@@ -128,16 +134,24 @@ def with_caption(
 ) -> pd.DataFrame:
     """Say what the table holds. Its rows are the combinations C of the cells, or else the cells."""
     new, fit = cells.new, cells.new.fit
-    has_groups = fit.problem.effects.q and new.part not in SIDES
-    sentences = [f"Estimates: {quantity}{f', for {WHOSE[kind]}' if has_groups else ''}."]
-    sentences += the_rest(cells)
+    whose = ""
+    if fit.problem.effects.q and new.part not in SIDES:
+        is_new = cells.new_groups and cells.new_groups == cells.grid.predictors.groups
+        whose = f", for {'a new group' if is_new else WHOSE[kind]}"
+    sentences = [f"Estimates: {quantity}{whose}.", *the_rest(cells)]
     method, adjust = fit.uncertainty.method, attrs.get("adjust", "none")
     by = f", by {method}" if method and np.isfinite(table["df"]).any() else ""
     sentences.append(f"Intervals at {100 * level:g}%{by}.")
     if adjust != "none" and table["contrast"].nunique() > 1:
-        sentences.append(f"Intervals and p-values are adjusted by {adjust.title()}'s method.")
-    if not method and new.part not in SIDES and (kind != "conditional" or not has_groups):
-        sentences.append(few_groups_caption(fit, new.Q if C is None else C @ new.Q))
+        sentences.append(_ADJUSTED[adjust])
+    if found.has_effects.any():
+        sentences.append("Errors that hold a group's own effect take the variances as known.")
+    if not method and new.part not in SIDES:
+        weights = np.pad(
+            new.Q, [(0, 0), (0, min(len(fit.problem.thresholds), 1))], constant_values=1
+        )
+        weights = weights if C is None else C @ weights
+        sentences.append(few_groups_caption(fit, weights[~found.has_effects[: len(weights)]]))
     caption = " ".join(filter(None, sentences))
     described = {"held": cells.held, "averaged": cells.averaged, "quantity": quantity}
     return captioned(table, caption, **described, scale=scale, **attrs)

@@ -24,8 +24,10 @@ from ..bootstrap import Experiment, replicate
 from ..comparison.anova import ChiBar, likelihood_ratio, reference_law
 from ..comparison.nesting import compare
 from ..display import captioned
+from ..few_groups import FEW, rough_df
 from ..wald import wald_test
-from .removals import Removal, by_likelihood, hypotheses, removals
+from .removals import Hypothesis, Removal, by_likelihood, hypotheses, removals
+from .terms import type_two
 
 _TESTS = {
     "lrt": "the likelihood ratio test",
@@ -68,7 +70,10 @@ def simulate_power(
             results = replicate(experiment, count, seed, plan.n_jobs, advance)
             failures = [result for result in results if isinstance(result, GlmmError)]
             if len(failures) == count:
-                raise GlmmError(f"None of the simulated studies could be analysed: {failures[0]}")
+                raise GlmmError(
+                    f"None of the simulated studies of {_size(experiment.source)} could be "
+                    f"analysed, so that may be too small. The first failure: {failures[0]}"
+                )
             if len(failures) > _MANY_FAILED * count:
                 doubts.append(
                     f"{len(failures)} of {count} simulated studies could not be analysed, and "
@@ -81,7 +86,27 @@ def simulate_power(
         f"The chance that {_TESTS[methods[0]]} of {plan.test!r} gives p ≤ {plan.alpha:g}, in "
         f"studies of {'; '.join(map(_size, models))}."
     )
+    if methods[0] == "lrt" or (methods[0] == "wald" and not model.problem.reml):
+        caption += _caution(min(experiments, key=lambda e: len(e.source.rows)), plan.test)
     return captioned(pd.concat([pd.DataFrame(sizes), table], axis=1), caption), doubts
+
+
+def _caution(experiment: Experiment, test: str) -> str:
+    """If few groups inform the fixed term, a large-sample test finds too much, even of nothing."""
+    model, x = experiment.source, experiment.x
+    term = _term(model, test)
+    if not term or term.kind != "fixed" or model.description.graph:
+        return ""
+    rows = _hypothesis(model, term.name).own[:, : model.problem.p]
+    with numerics():
+        study = replace(model.problem, y=model.problem.simulate(x, np.random.default_rng(0)))
+        df, _ = rough_df(replace(model, problem=study), x, rows @ study.inverse_root)
+    if not (df < FEW).any():
+        return ""
+    return (
+        f" With about {df.min():.0f} degrees of freedom that test rejects too many true nulls, so "
+        'its power is overstated. Use test_method="small-sample".'
+    )
 
 
 def _size(model: Model) -> str:
@@ -118,8 +143,8 @@ def _studies(model: Model, options: Options, params: Array, plan: Plan) -> tuple
     method = _method(model, term, plan)
     statistic: Callable[[list[Solved]], float] = _ChiBarTest()
     if term is None or method != "lrt":
-        contrast = _weights(model, term.name if term else test)
-        targets, statistic = [model], partial(_by_wald, contrast, method == SMALL_SAMPLE)
+        name = term.name if term else test
+        targets, statistic = [model], partial(_by_wald, name, method == SMALL_SAMPLE)
     else:
         large = by_likelihood(model) if term.kind == "fixed" else model
         targets = [term.smaller(large), large]
@@ -155,11 +180,9 @@ def _term(model: Model, test: str) -> Removal | None:
     others = np.array(model.names)[np.isin(model.problem.kinds, ["zero", "dispersion"])].tolist()
     if test in others and not test.endswith(": Intercept"):
         return None
-    if _unspaced(test) in (_unspaced(term.name) for term in hypotheses(model)):
-        raise GlmmError(
-            f"{test!r} is part of an interaction, so it has no one effect to test. Name the "
-            "interaction, or one coefficient."
-        )
+    for inner in hypotheses(model):
+        if _unspaced(test) == _unspaced(inner.name):
+            return Removal(inner.name, inner.kind, partial(_refuse_to_remove, inner.name))
     if "=" not in test:
         raise unknown("term or coefficient", test, [term.name for term in terms])
     return None
@@ -169,21 +192,27 @@ def _unspaced(text: str) -> str:
     return "".join(text.replace("^", "**").replace("`", "").split())
 
 
-def _weights(model: Model, name: str) -> Any:
-    """By name, since a study that lacks a rating lacks a parameter. An equation stays as it is."""
-    if name in model.names:
-        return {name: 1}
-    for term in hypotheses(model):
-        if term.name == name:
-            if not len(term.own):
-                raise GlmmError(f"The other terms can express all that {name!r} does. Test those.")
-            return [{model.names[j]: row[j] for j in np.flatnonzero(row)} for row in term.own]
-    return name
+def _refuse_to_remove(name: str, model: Model) -> Model:
+    raise GlmmError(
+        f"{name!r} is part of an interaction, so it cannot be left out. Name the interaction or "
+        'one coefficient; or for its type II test, write test_method="wald".'
+    )
 
 
-def _by_wald(contrast: Any, is_small_sample: bool, fits: list[Solved]) -> float:
+def _hypothesis(model: Model, name: str) -> Hypothesis:
+    """Of a coefficient, or else a term."""
+    if name in model.names and name not in model.random.names:
+        own = np.eye(len(model.names))[[model.names.index(name)]]
+        return Hypothesis(name, "coefficient", own, own[:0])
+    return next(term for term in hypotheses(model) if term.name == name)
+
+
+def _by_wald(name: str, is_small_sample: bool, fits: list[Solved]) -> float:
+    """By name in each study, since one that lacks a rating lacks a parameter."""
     fit = fits[0].with_errors(SMALL_SAMPLE) if is_small_sample else fits[0]
-    return wald_test(fit, contrast, 0.0).p_value
+    if name in fit.names or name in (term.name for term in hypotheses(fit.model)):
+        return float(type_two(fit, _hypothesis(fit.model, name))["p_value"])
+    return wald_test(fit, name, 0.0).p_value
 
 
 class _ChiBarTest:

@@ -110,13 +110,13 @@ def _by_wald(fit: Solved, only_fixed: bool) -> Rows:
         if term.kind == "fixed" or not only_fixed:
             row = rows[term.name] = _blank(term.kind, len(term.own))
             try:
-                row |= _type_two(fit, term)
+                row |= type_two(fit, term)
             except GlmmError as error:
                 doubt(f"There is no p-value for {term.name!r}. {error}")
     return rows
 
 
-def _type_two(fit: Solved, term: Hypothesis) -> dict[str, Any]:
+def type_two(fit: Solved, term: Hypothesis) -> dict[str, Any]:
     """The term is tested as if those that contain it were zero."""
     if not len(term.own):
         raise GlmmError(_NOTHING_LEFT)

@@ -29,19 +29,28 @@ class Estimates:
     ends: Callable[[Array], Array] | None = None
 
     @cached_property
+    def _of_effects(self) -> Array:
+        """The variance that the random effects add."""
+        if self.mixing is None:
+            return np.zeros(len(self.value))
+        return self.new.effect_variance(self.mixing)
+
+    @cached_property
     def se(self) -> Array:
         """Standard errors."""
-        variance = (self.loadings**2).sum(1)
-        if self.mixing is not None:
-            variance = variance + self.new.effect_variance(self.mixing)
-        return np.sqrt(variance)
+        return np.sqrt((self.loadings**2).sum(1) + self._of_effects)
+
+    @property
+    def has_effects(self) -> Array:
+        """Which hold a group's own effect. It cancels in a contrast within one group."""
+        return self._of_effects > 1e-9 * self.se**2
 
     @cached_property
     def df(self) -> Array:
         """Degrees of freedom. They do not describe the error of a group's own effect."""
-        if self.mixing is not None or np.isnan(self.loadings).all():
+        if np.isnan(self.loadings).all():
             return np.full(len(self.value), np.inf)
-        return self.new.fit.uncertainty.df(self.loadings)
+        return np.where(self.has_effects, np.inf, self.new.fit.uncertainty.df(self.loadings))
 
     def reach(self, multiple: Array) -> Array:
         """(2, N) limits at so many standard errors."""

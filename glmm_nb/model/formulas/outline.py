@@ -38,6 +38,12 @@ def spelt(tokens: Tokens) -> str:
     return show(tokens, quote, tight=("^", "/"))
 
 
+def one_sided(text: str | None) -> str:
+    """A formula for `zeros` or `dispersion`, with the ~ that it may be given without."""
+    text = text or "~ 1"
+    return text if "~" in tokenise(text) else f"~ {text}"
+
+
 def column_named(variable: str) -> str | None:
     """The column, if the text is nothing more than its name."""
     (first, *rest) = tokenise(variable) or ("",)
