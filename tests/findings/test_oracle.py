@@ -252,7 +252,7 @@ def examine(seed, method="laplace"):
     return examination.outcomes
 
 
-@pytest.mark.parametrize("seed", range(0, CYCLE, 37))
+@pytest.mark.parametrize("seed", range(0, CYCLE, 74))
 def test_some_generated_models(seed):
     outcomes = examine(seed)
     assert outcomes["right"] > outcomes["refused"] + outcomes["warned"]

@@ -37,6 +37,7 @@ def advised(fit, advice):
         ("pattern: f", "gaussian", lambda r, e, x: r.normal(e + x * (G % 2))),
     ],
 )
+@pytest.mark.slow
 def test_a_wrong_model_fails_and_its_advice_leads_to_a_far_better_one(check, family, response):
     fit = gn.glmm("y ~ x + f + (1 | g)", simulated(response), family, method="laplace")
     row = fit.check().loc[check]

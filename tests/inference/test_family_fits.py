@@ -232,6 +232,7 @@ def test_a_climb_that_is_cut_short_does_not_blame_the_cap_on_draws():
 
 
 @pytest.mark.parametrize("seed", range(0, 2 * len(brute.EVERY), 2))
+@pytest.mark.slow
 def test_every_family_fits_a_handful_of_groups(seed):
     design = Design(seed)
     rows = design.g < 6
@@ -250,6 +251,7 @@ def test_methods_that_cannot_estimate_a_familys_parameter_name_one_that_can():
 
 
 @pytest.mark.parametrize("pql", [True, False])
+@pytest.mark.slow
 def test_the_thesiss_method_takes_another_link(pql):
     fit = partial(
         gn.glmm,

@@ -85,6 +85,7 @@ def test_twenty_factors_need_no_grid_of_a_million():
         ("ordinal", {}),
     ],
 )
+@pytest.mark.slow
 def test_population_means_are_those_of_simulated_responses(family, more):
     table = trial(1, "bernoulli" if family == "bernoulli" else "poisson")
     table["y"] = table.y.clip(upper=3) if family == "ordinal" else table.y

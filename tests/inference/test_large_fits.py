@@ -43,6 +43,7 @@ def crossed(levels, rows, seed=0):
     return pd.DataFrame({"y": 1 * y, "x": x, "a": a, "b": b, "c": c % 7})
 
 
+@pytest.mark.slow
 def test_a_long_series_is_fitted_exactly_with_an_honest_error():
     data = series(600)
     fits = [gn.glmm("y ~ 1 + ar1(t)", data, "poisson", seed=seed) for seed in range(6)]

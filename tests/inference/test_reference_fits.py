@@ -68,6 +68,7 @@ def test_quadrature_declines_large_blocks():
         gn.glmm(SALAMANDER, gn.datasets.simulate_salamander(), "bernoulli", method="quadrature")
 
 
+@pytest.mark.slow
 def test_flu_has_a_flat_ridge():
     need_external()
     with pytest.warns(gn.GlmmWarning) as caught:
@@ -91,6 +92,7 @@ def test_monte_carlo_errors_match_the_spread_over_seeds(name):
 
 @pytest.mark.parametrize("method", ["mcla", "laplace", "quadrature", "pql", "pql-fixed-w"])
 @pytest.mark.parametrize("terms", ["(1 | g)", "(1 + x | g)"])
+@pytest.mark.slow
 def test_hessian_matches_finite_differences_of_the_likelihood(method, terms):
     fit = gn.glmm(f"y ~ x + {terms}", grouped(4, 50, 12), "bernoulli", method=method)
     theta, step = fit.params.to_numpy(), 0.01 * fit.se.to_numpy()

@@ -257,6 +257,7 @@ def test_formulas_and_headers_run_no_code(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::glmm_nb.GlmmWarning")
+@pytest.mark.slow
 def test_arbitrary_formula_text_raises_only_our_error():
     rng, fitted = np.random.default_rng(0), 0
     atoms = [
@@ -307,7 +308,9 @@ def test_arbitrary_formula_text_raises_only_our_error():
     assert fitted > 50
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize(
+    "seed", [*range(15), *(pytest.param(k, marks=pytest.mark.slow) for k in range(15, 60))]
+)
 def test_small_random_designs_agree_with_quadrature_or_say_why_not(seed):
     rng = np.random.default_rng(seed)
     n, family = rng.integers(6, 80), ["bernoulli", "binomial", "poisson"][seed % 3]

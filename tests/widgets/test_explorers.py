@@ -67,7 +67,7 @@ def axes(frame):
 @pytest.mark.parametrize(
     ("explorer", "kind"),
     [
-        pytest.param(e, k, marks=[pytest.mark.slow] * (e is W.PowerExplorer and k in KINDS[2:4]))
+        pytest.param(e, k, marks=[] if k == KINDS[0] else pytest.mark.slow)
         for e in EXPLORERS
         for k in KINDS[: 3 if e in REFITTING else None]
     ]

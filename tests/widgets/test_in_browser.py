@@ -41,6 +41,7 @@ def page(session):
     assert (page.errors, page.outside) == ([], [])
 
 
+@pytest.mark.slow
 def test_the_first_lesson_runs_and_its_figure_follows_its_handle(session, page):
     run_notebook(page, session[1], "00_start_here.ipynb", explorers=1)
     stage = page.locator(".glmm-stage").first
@@ -139,6 +140,7 @@ def test_an_outcome_flips_and_a_menu_acts(explorers, page):
     assert stage.get_by_role("button", pressed=True).count() == 0
 
 
+@pytest.mark.slow
 def test_play_runs_to_its_end_and_long_work_can_be_stopped(explorers, page):
     stage = explorers["BoundaryExplorer"]
     show_view(stage, 2)

@@ -213,6 +213,7 @@ def test_doubts_follow_a_fit_into_the_comparison_and_every_export(tmp_path):
     assert "overdispers" not in bench.code
 
 
+@pytest.mark.slow
 def test_advice_that_leads_back_to_a_fit_shows_it_and_makes_no_copy():
     model = {"formula": "y ~ lbase + trt + (1 | subject)", "family": "negative_binomial"}
     bench = gn.widgets.Workbench().set(example="epil", method="laplace", **model).click("fit")
@@ -243,6 +244,7 @@ def test_every_kind_of_example_exports_a_notebook_that_runs(example, tmp_path):
     assert not any(word in page for word in ("<script", "http", "nan"))
 
 
+@pytest.mark.slow
 def test_a_table_in_memory_travels_with_its_types(tmp_path):
     table = plots().assign(
         day=lambda t: pd.Timestamp("2024-03-01", tz="Europe/Oslo") + pd.to_timedelta(t.time, "D"),
