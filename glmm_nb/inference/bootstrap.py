@@ -32,6 +32,12 @@ class Resampling(NamedTuple):
     n_jobs: int | None
     progress: bool | None
 
+    def checked(self) -> "Resampling":
+        """With a whole number of replicates, and an integer for the seed."""
+        check_jobs(self.n_jobs)
+        n_boot = whole(self.n_boot, "n_boot", 2, 1_000_000)
+        return self._replace(n_boot=n_boot, seed=as_seed(self.seed))
+
 
 @dataclass(frozen=True)
 class Experiment:
@@ -120,8 +126,7 @@ def bootstrap(
     progress: bool | None,
 ) -> Array:
     """The statistic for each replicate that succeeded. Failures are counted in a warning."""
-    check_jobs(n_jobs)
-    n_boot = whole(n_boot, "n_boot", 2, 1_000_000)
+    n_boot, seed, *_ = Resampling(n_boot, seed, n_jobs, progress).checked()
     models = [(fit.model, fit.options, alignment(fit, source)) for fit in targets]
     experiment = Experiment(source.model, source.x, models, statistic)
     with progress_bar("Bootstrap", progress, n_boot) as advance:

@@ -173,3 +173,10 @@ def test_a_caption_is_shown_as_text_and_does_not_outlive_its_table():
         assert b"glmm_nb" not in (stored := pickle.dumps(shown))
         again = pickle.loads(stored)
         assert (type(again), again.attrs, again.equals(shown)) == (kind, shown.attrs, True)
+
+
+def test_a_groups_chance_of_an_extra_zero_is_that_of_its_own_arm():
+    table = trial().assign(g=np.arange(144) // 12)
+    fit = laplace("count ~ x + (1 | g)", table, "poisson", zeros="~ arm")
+    found = fit.means("g", kind="conditional", part="zeros")["estimate"]
+    np.testing.assert_allclose(found, fit.predict(part="zeros")[::12])

@@ -216,6 +216,8 @@ def test_a_bootstrap_of_each_term_is_that_of_anova():
     tests = fit.term_tests("bootstrap", n_boot=39, seed=1)
     wanted = gn.anova(fit.update(". ~ . - arm"), fit, method="bootstrap", n_boot=39, seed=1)
     assert tests["p_value"].tolist() == [wanted["p_value"][1], 1 / 40]
+    with pytest.raises(gn.GlmmError, match="`n_boot` must be"):
+        fit.term_tests("bootstrap", n_boot=0)
 
 
 def test_what_has_no_small_sample_errors_says_why():

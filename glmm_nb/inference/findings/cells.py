@@ -80,6 +80,7 @@ def find_cells(
     _say_if_a_limit_is_averaged(new)
 
     known = (*grid.names, *grid.given, *grid.own)
+    has_effects = kind == "conditional" and part not in SIDES
     shown = [*predictors.used, *grid.given, *(name for axes in grid.sites for name in axes)]
     others = [name for name in dict.fromkeys(shown) if name not in (*grid.names, *grid.own)]
     varies = {name: rows[name].groupby(cell).nunique().max() > 1 for name in others}
@@ -93,7 +94,7 @@ def find_cells(
             if len(values[n]) == 1 and n not in predictors.groups
         },
         [name for name in others if varies[name]],
-        [name for name in predictors.groups if name not in known and kind == "conditional"],
+        [name for name in predictors.groups if name not in known and has_effects],
     )
 
 

@@ -42,7 +42,7 @@ class Predictors:
         #: The columns of each fixed term, in any of the formulas.
         self.terms = [_sources(term) for encoding in encodings for term in encoding.terms]
         #: Those that label the groups of each random term.
-        self.groupings = list(dict.fromkeys(term.groups for term in random if term.groups))
+        self.groupings = list(dict.fromkeys(t.groups for t in model.random.labelled if t.groups))
         #: The groups and the coordinates of each series, or set of places.
         self.located = [
             (term.groups, tuple(columns_in(sum(term.axes, ()))))

@@ -38,7 +38,7 @@ def term_tests(
         method = choice(method, "method of testing terms", _METHODS)
     elif not fit.uncertainty.method or fit.estimate.singular:
         method = "lrt"
-    rows: Rows = {}
+    rows, resampling = Rows(), resampling.checked()
     with numerics(), collecting() as doubts:
         terms = [] if method == "wald" else removals(fit.model)
         if method in ("wald", None):
