@@ -98,7 +98,8 @@ class Examination:
         has_ratio = study.link in ("log", "logit", "cloglog") or "log" in study.written
         extreme = own.index.str.contains(": ") & (own.abs() > 4.5) | np.isinf(own) | (own == 0)
         variances = self.fit.varcomps
-        absent = variances.eq(0).any() and kind == "conditional"
+        in_step = variances.filter(like="cor(").abs().eq(1).any()
+        absent = (variances.eq(0).any() or in_step) and kind == "conditional"
         return {
             "on the boundary": (extreme.any(), True),
             "taken as known": (self.fit.se[variances.index].hasnans, variances.max() > 1e5),
@@ -264,3 +265,14 @@ def test_every_family_with_every_random_part(first):
     outcomes = sum(map(examine, range(first, first + CYCLE // 7)), Counter())
     assert outcomes["no fit"] <= 3
     assert outcomes["right"] > 3 * (outcomes["refused"] + outcomes["warned"])
+
+
+@pytest.mark.parametrize("scale", ["link", "ratio", "mean_ratio"])
+def test_times_that_differ_only_by_rounding_get_no_test(scale):
+    fit = Study(278).fit("laplace")
+    assert fit.varcomps["cor(ar1(t | g))"] == 1
+    at = {"g": "g02", "t": [1, 3, 7, 8]}
+    table, said = attempt(lambda: fit.contrasts("t", at=at, kind="conditional", scale=scale))
+    assert (table["se"] == 0).all()
+    assert table["p_value"].isna().all()
+    assert "exactly the same value" in said[0]

@@ -25,6 +25,7 @@ from .quantities import mean_name, ratio_of
 #: For each scale of contrasts, that of the means which they compare.
 _SCALES = {"link": "link", "ratio": "link", "response": "response", "mean_ratio": "response"}
 _MOST_PAIRED = 60  # levels
+_ROUNDING = 1e-6  # of the errors of two means
 
 
 class _Family(NamedTuple):
@@ -60,7 +61,8 @@ def contrasts(
         left, right = np.transpose([pair for family in families for pair in family.pairs])
         identity = sparse.eye_array(cells.new.n, format="csr")
         C = identity[left] - identity[right]
-        found, unknowable = _differences(cells, C, kind, scale)
+        of_effects = not set(compared) <= set(cells.grid.predictors.used)
+        found, unknowable = _differences(cells, C, kind, scale, of_effects)
 
         names = [_name(row) for _, row in compared.astype(object).iterrows()]
         sign = "/" if scale.endswith("ratio") else "-"
@@ -69,7 +71,7 @@ def contrasts(
         labels.insert(0, "contrast", words, allow_duplicates=True)
         say_if_unknowable(fit, unknowable, "contrast", labels)
         _say_what_is_missed(cells, list(compared), found, kind, scale)
-        if found.mixing is not None and not set(compared) <= set(cells.grid.predictors.used):
+        if found.mixing is not None and of_effects:
             _say_if_taken_as_known(fit)
 
         numbers = _tested(found, unknowable, families, adjust, level)
@@ -149,7 +151,9 @@ def _is_level(levels: pd.DataFrame, against: Any) -> Array:
     return found
 
 
-def _differences(cells: Cells, C: Sparse, kind: str, scale: str) -> tuple[Estimates, Array]:
+def _differences(
+    cells: Cells, C: Sparse, kind: str, scale: str, of_effects: bool
+) -> tuple[Estimates, Array]:
     """For a ratio, of the logs. Also which are not estimable."""
     new, fit, found = cells.new, cells.new.fit, cell_means(cells, kind)
     if scale == "mean_ratio":
@@ -167,7 +171,11 @@ def _differences(cells: Cells, C: Sparse, kind: str, scale: str) -> tuple[Estima
     if link == "identity" and scale != "mean_ratio":
         is_linear = new.scale == "link" or not (new.limits or find_transformation(fit.model))
     unknowable = new.unknowable(C) if is_linear else abs(C) @ new.unknowable() > 0
-    return found.combined(sparse.kron(each_level, C, "csr")), unknowable
+    C = sparse.kron(each_level, C, "csr")
+    if of_effects:  # at a variance of 0 or a correlation of 1, only rounding tells some apart
+        rough, size = found.combined(C), _ROUNDING * (abs(C) @ found.se)
+        C = sparse.diags_array(1.0 - (np.maximum(rough.se, abs(rough.value)) < size)) @ C
+    return found.combined(C), unknowable
 
 
 def _tested(
