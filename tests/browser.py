@@ -107,7 +107,7 @@ def chromium(width=1366, height=768):
             has_touch=True,
             permissions=["clipboard-read", "clipboard-write"],
         )
-        page.set_default_timeout(90_000)
+        page.set_default_timeout(int(os.environ.get("GLMM_NB_TIMEOUT", 90)) * 1000)
         page.errors, page.outside, page.sent = [], [], []
         page.route(
             lambda url: url.startswith("http") and not url.startswith("http://127.0.0.1:"),
@@ -138,9 +138,7 @@ def command(page, name, **arguments):
     )
 
 
-def run_notebook(page, address, name, explorers):
-    """Open a notebook, run it all, and wait until that many explorers are drawn."""
-    page.goto(f"{address[0]}/lab/tree/{name}?token={address[1]}&reset")
+def wait_for_kernel(page, name):
     page.wait_for_function(
         """name => {
         const session = window.jupyterapp?.shell.currentWidget?.sessionContext?.session;
@@ -148,15 +146,31 @@ def run_notebook(page, address, name, explorers):
             session.kernel.status === 'idle' }""",
         arg=name,
     )
+
+
+def open_notebook(page, address, name):
+    """In JupyterLab; or in Notebook 7, if the address says so."""
+    place = address[2] if address[2:] else "lab/tree"
+    page.goto(f"{address[0]}/{place}/{name}?token={address[1]}&reset")
+    wait_for_kernel(page, name)
+
+
+def run_notebook(page, address, name, explorers):
+    """Open a notebook, run it all, and wait until that many explorers are drawn."""
+    open_notebook(page, address, name)
     command(page, "notebook:run-all-cells")
     wait_for_explorers(page, explorers)
+
+
+def shut_down_kernels(page):
+    page.evaluate("async () => { await jupyterapp.serviceManager.sessions.shutdownAll() }")
 
 
 def wait_for_explorers(page, count):
     try:
         page.wait_for_function(
             "n => [...document.querySelectorAll('.glmm-stage')].filter(e => "
-            "e.querySelector('[role=slider]')).length >= n",
+            "e.querySelector('.glmm-frame:not([inert]) [role=slider]')).length >= n",
             arg=count,
         )
     except Exception as error:

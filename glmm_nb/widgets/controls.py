@@ -86,6 +86,8 @@ def _at(control: Any, place: float) -> Any:
 
 def ends(control: Any) -> tuple[Any, Any]:
     """A slider's least and greatest values."""
+    if isinstance(control, w.BoundedFloatText):
+        return control.min, control.max
     return _at(control, -np.inf), _at(control, np.inf)
 
 

@@ -7,11 +7,13 @@ from typing import Any
 
 import ipywidgets as w
 import numpy as np
+import traitlets
 
 from ..errors import GlmmError
 from ..plots.sheet import GREEN, GREY, RED
 from .job import notice
 from .panel import Panel, text
+from .stage import Choices
 
 
 @dataclass(frozen=True)
@@ -106,16 +108,20 @@ class Question(Panel):
             raise GlmmError(f"The answer {answer!r} must be one of the options.")
         super().__init__()
         self._words, reply = f"{question} ({' / '.join(options)})", w.HTML()
+        replies = [Feedback(k == answer, said)._repr_html_() for k, said in options.items()]
         choices = w.RadioButtons(options=list(options), value=None, layout={"width": "auto"})
-        self.controls, self.children = (
-            {"choice": choices},
-            [text(f"<b>{escape(question)}</b>"), choices, reply],
-        )
+        self.controls = {"choice": choices}
+        face = Choices(content={"question": question, "options": [*options], "replies": replies})
+        self._show_as(face, [text(f"<b>{escape(question)}</b>"), choices, reply])
+        traitlets.link((choices, "index"), (face, "index"))
 
         def respond() -> None:
-            reply.value = Feedback(choices.value == answer, options[choices.value])._repr_html_()
+            reply.value = "" if choices.index is None else replies[choices.index]
 
         self._on_change(choices, respond)
 
     def _in_words(self) -> str:
         return self._words
+
+    def _still(self) -> dict[str, Any]:
+        return {"question": self._face.content}

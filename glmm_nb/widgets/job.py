@@ -109,6 +109,11 @@ class Job:
             return False
         return True
 
+    @property
+    def is_running(self) -> bool:
+        """Whether work is under way in the background."""
+        return bool(self._thread and self._thread.is_alive())
+
     def reached(self, fraction: float | None = None) -> None:
         """For the work to call when it has shown something; with the share done, if known."""
         self._fraction = fraction

@@ -7,11 +7,15 @@ from typing import Any
 
 import ipywidgets as w
 import traitlets
+from IPython.display import display
 
 from ..errors import GlmmError
 from ..fitting.arguments import choice
 from .controls import menu_of
 from .job import Job
+from .stage.still import still
+
+_VIEW = "application/vnd.jupyter.widget-view+json"
 
 
 def labelled(kind: Callable[..., Any], description: str, **settings: Any) -> Any:
@@ -33,13 +37,15 @@ def row(children: Sequence[Any]) -> w.Box:
 
 
 class Panel(w.VBox):
-    """A widget that can be driven from code, and that leaves words behind without a kernel."""
+    """A widget that can be driven from code, and that leaves a still behind without a kernel."""
 
     def __init__(self, job: Job | None = None) -> None:
         super().__init__()
         self.add_class("glmm-nb")
         self.controls: dict[str, Any] = {}
         self._job, self._muted = job or Job(), False
+        self._face: Any = None
+        self._built: tuple[Any, ...] = ()
 
     def set(self, **values: Any) -> Any:
         """Set controls by name (a menu by value or by label), and wait. An error is raised too."""
@@ -79,7 +85,7 @@ class Panel(w.VBox):
         """Stop any work, and remove the widget."""
         if hasattr(self, "_job") and self.comm is not None:
             self._job.stop()
-            discard([self.children, self.layout, self.controls])
+            discard([self.children, self.layout, self.controls, self._face])
         super().close()
 
     @contextmanager
@@ -101,11 +107,48 @@ class Panel(w.VBox):
         purpose = (type(self).__doc__ or "").split("\n")[0]
         return f"{type(self).__name__}. {purpose} {self._in_words()} (Run the notebook to use it.)"
 
-    def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
-        return super()._repr_mimebundle_(**options) | {
-            "text/plain": repr(self),
-            "text/html": f"<p>{escape(repr(self))}</p>",
-        }
+    def _show_as(self, face: Any, children: Sequence[Any]) -> None:
+        """Alone it is displayed as one anywidget, since some front ends draw no boxes."""
+        self._face, self._built, self.children = face, tuple(children), children
+
+    def _displayed(self) -> Any:
+        """Its face, unless a program has given it other children."""
+        if self._face is None or tuple(self.children) != self._built:
+            return self
+        if self._face.layout is not self.layout:
+            own, self._face.layout = self._face.layout, self.layout
+            own.close()
+        return self._face
+
+    def _still(self) -> dict[str, Any]:
+        return {"words": f"{type(self).__name__}. {self._in_words()}"}
+
+    def _display_(self) -> Any:
+        """For marimo, which draws none of ipywidgets' own."""
+        shown = self._displayed()
+        return f"This {type(self).__name__} needs Jupyter." if shown is self else shown
+
+    def _bundle(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Data and metadata. Colab needs the latter, which anywidget makes."""
+        data: dict[str, Any] = {"text/plain": repr(self)}
+        data["text/html"] = f"<p class='tex2jax_ignore mathjax_ignore'>{escape(repr(self))}</p>"
+        if self.comm is None:
+            return data, {}
+        shown = self._displayed()
+        data[_VIEW] = {"model_id": shown.model_id, "version_major": 2, "version_minor": 0}
+        return data, {} if shown is self else shown._repr_mimebundle_()[1]  # noqa: SLF001
+
+    def _repr_mimebundle_(self, **_: Any) -> Any:
+        data, metadata = self._bundle()
+        return (data, metadata) if metadata else data
+
+    def _ipython_display_(self, **_: Any) -> None:
+        data, metadata = self._bundle()
+        display(data, metadata=metadata, raw=True)
+        self._leave_still()
+
+    def _leave_still(self) -> Any:
+        return display(still(self._still()), raw=True, display_id=True)
 
 
 def discard(widgets: Any) -> None:

@@ -83,6 +83,7 @@ class CurvesExplorer(Explorer):
     def _assign(self, name: str, value: Any) -> None:
         is_number = name in self._sliders and isinstance(value, int | float | np.number)
         super()._assign(name, nearest(self.controls[name], float(value)) if is_number else value)
+        self._say_if_beyond(name, value)
 
     def _at(self, values: Mapping[str, float]) -> tuple[pd.DataFrame, dict[str, Any]]:
         result = self._curves(**{name: values[name] for name in self._sliders})

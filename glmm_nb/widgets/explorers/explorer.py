@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import asdict
 from itertools import product
+from math import isclose
+from numbers import Real
 from os import PathLike
 from types import SimpleNamespace
 from typing import Any, ClassVar
@@ -12,9 +14,9 @@ from typing import Any, ClassVar
 import ipywidgets as w
 
 from ...core.arrays import numerics
-from ...errors import GlmmError
+from ...errors import GlmmError, warn
 from ...fit import Fit, solved
-from ...plots.picture import Picture, shorten
+from ...plots.picture import Picture, number, shorten
 from ...plots.picture_figure import as_figure
 from ...scenes.examples import example
 from ..controls import along, describe, ends, labels_of, nearest, nudged, stops
@@ -22,6 +24,7 @@ from ..files import write_text
 from ..job import Job, Status
 from ..panel import Panel
 from ..stage import Stage
+from ..stage.still import still
 from .frames import Frame, View
 from .page import page
 
@@ -56,7 +59,8 @@ class Explorer(Panel):
         self._lock = threading.RLock()
         self._stage, self._frame = Stage(self._respond), Frame("", Picture(), [], "")
         self._source = source
-        self.children = [self._stage]
+        self._unfinished: list[Any] = []  # stills that were left before there was a whole picture
+        self._show_as(self._stage, [self._stage])
         try:
             with numerics():
                 self.controls = self._build()
@@ -111,6 +115,24 @@ class Explorer(Panel):
                 if self.controls:
                     self._redraw()
         return self.wait()
+
+    def _assign(self, name: str, value: Any) -> None:
+        super()._assign(name, value)
+        self._say_if_beyond(name, value)
+
+    def _say_if_beyond(self, name: str, value: Any) -> None:
+        control = self.controls[name]
+        is_slider = hasattr(control, "max") or isinstance(control, w.SelectionSlider)
+        if is_slider and isinstance(value, Real):
+            low, high = sorted(ends(control))
+            if not low <= value <= high and not isclose(value, control.value):
+                warn(
+                    [
+                        f"The control {name!r} runs from {number(low)} to {number(high)}, so it "
+                        f"stands at {number(control.value)} and not at {number(float(value))}."
+                    ],
+                    depth=3,
+                )
 
     def write_html(self, path: str | PathLike[str]) -> None:
         """Save the view on show as one file that needs no kernel and no network.
@@ -240,6 +262,8 @@ class Explorer(Panel):
             except Exception:  # the controls are the way out of an error
                 self._stage.frame = self._stage.frame | around
                 raise
+            while self._unfinished:
+                self._unfinished.pop().update(still(self._still()), raw=True)
 
         self._job.start(work)
 
@@ -303,3 +327,12 @@ class Explorer(Panel):
 
     def _in_words(self) -> str:
         return str(self._job.error or self._frame.caption)
+
+    def _still(self) -> dict[str, Any]:
+        frame, menus = self._stage.frame, self._stage.menus
+        return {"frame": frame, "menus": menus} if frame.get("rows") else super()._still()
+
+    def _leave_still(self) -> Any:
+        is_early = self._job.is_running
+        if (handle := super()._leave_still()) and is_early:
+            self._unfinished.append(handle)

@@ -38,5 +38,5 @@ def page(frames: list[dict[str, Any]], start: int, **grid: Any) -> str:
         caption=escape(frames[start]["caption"]),
         css=source("stage.css"),
         frames=json.dumps(stored, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
-        script=source("draw.js", "stage.js", "stored.js"),
+        script=source("page.js", "draw.js", "stage.js", "stored.js"),
     )

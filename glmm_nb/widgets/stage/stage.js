@@ -1,14 +1,6 @@
 // An explorer on the page: its tabs, picture, handles, big number, controls and caption.
 // It computes nothing. It shows a `frame`, and sends what the user did to `source`.
 
-function element(parent, tag, className = "", text = "") {
-  return parent.appendChild(Object.assign(document.createElement(tag), { className, textContent: text }));
-}
-
-function say(node, text) {
-  if (node.textContent !== text) node.textContent = text;
-}
-
 // One request is under way at a time. While it is, a drag keeps only its latest position, so a
 // fast hand builds no queue. Clicks all count, and wait their turn.
 function postbox(source, onIdle) {
@@ -31,7 +23,8 @@ function postbox(source, onIdle) {
 
 function mount(parent, source) {
   const root = element(parent, "div", "glmm-stage tex2jax_ignore mathjax_ignore");
-  root.dataset.lmSuppressShortcuts = "true"; // or JupyterLab would take the arrow keys
+  const releaseKeys = claimKeys(root);
+  const banner = element(root, "div", "glmm-banner");
   const frameBox = element(root, "div", "glmm-frame");
   const bar = element(frameBox, "div", "glmm-bar");
   const tabs = element(bar, "div", "glmm-tabs");
@@ -53,6 +46,7 @@ function mount(parent, source) {
   const foot = element(frameBox, "div", "glmm-foot");
   const [stop, note] = [element(foot, "button", "", "Stop"), element(foot, "span")];
   tabs.setAttribute("role", "tablist");
+  banner.setAttribute("role", "status");
   caption.setAttribute("aria-live", "polite");
 
   let [boxes, held, playing, timer, lastStep] = [[], null, false, 0, 0];
@@ -66,7 +60,18 @@ function mount(parent, source) {
   function setPlaying(on) {
     playing = on;
     clearTimeout(timer);
-    say(play, on ? "Pause" : "▶ Play");
+    showProgress();
+  }
+  // In Play each step is a little work of its own, and Pause stands for Stop.
+  function showProgress() {
+    const [frame, status] = [source.frame(), source.status()];
+    const passing = playing && status.kind === "working";
+    say(play, playing ? "Pause" : "▶ Play");
+    say(step, frame.process?.ended ? "To the start" : "Step");
+    stop.hidden = passing || !status.stoppable;
+    say(note, (!passing && status.text) || frame.source || "");
+    foot.className = `glmm-foot ${status.kind}`;
+    note.setAttribute("role", status.kind === "error" ? "alert" : "none");
   }
   function advance() {
     lastStep = performance.now();
@@ -126,7 +131,7 @@ function mount(parent, source) {
     node.onpointerdown = (event) => grab(event, node, true);
     node.onkeydown = (event) => {
       const steps = { ArrowRight: 1, ArrowUp: 1, ArrowLeft: -1, ArrowDown: -1, PageUp: 5, PageDown: -5, End: 1e4, Home: -1e4 }[event.key];
-      if (!steps) return;
+      if (!steps || event.ctrlKey || event.metaKey || event.altKey) return;
       const { across, up } = node.knob;
       act({ do: "nudge", name: (/^Arrow(Up|Down)/.test(event.key) ? up : across) ?? across ?? up, steps });
       event.preventDefault();
@@ -168,7 +173,7 @@ function mount(parent, source) {
             `font-size:${Math.min(em, (1.4 * width) / (item.text.length || 1))}px`;
           say(node, item.text);
           assign(node, { "aria-label": item.label, "aria-pressed": item.on, title: item.label });
-          node.disabled = !source.live;
+          node.disabled = source.allows?.({ do: "toggle", name: mark.control, value: item.value }) === false;
           node.onclick = () => act({ do: "toggle", name: mark.control, value: item.value });
         });
       }
@@ -183,7 +188,8 @@ function mount(parent, source) {
       return Object.assign(element(parent, "button", "", label), { onclick: () => act({ do: "press", name }) });
     }
     const node = element(parent, "label", kind);
-    [node.words, node.readout] = [element(node, "span", "", label), element(node, "output")];
+    element(node, "span", "", label);
+    node.readout = element(node, "span", "glmm-readout"); // an <output> would take the label's clicks
     const input = (node.input = element(node, kind === "menu" ? "select" : "input"));
     input.setAttribute("aria-label", label);
     if (kind === "check") input.type = "checkbox";
@@ -236,11 +242,11 @@ function mount(parent, source) {
   }
 
   function show() {
-    const [frame, status] = [source.frame(), source.status()];
-    stop.hidden = !status.stoppable;
-    say(note, status.text || frame.source || "");
-    foot.className = `glmm-foot ${status.kind}`;
-    note.setAttribute("role", status.kind === "error" ? "alert" : "none");
+    const [frame, asleep] = [source.frame(), source.asleep?.() ?? ""];
+    say(banner, asleep);
+    frameBox.inert = Boolean(asleep);
+    if (asleep) setPlaying(false);
+    showProgress();
     root.classList.toggle("empty", !frame.rows?.length);
     (frame.tabs ?? []).forEach((text, k) => {
       const tab = keyed(tabs, text, () => element(tabs, "button", "", text));
@@ -273,6 +279,6 @@ function mount(parent, source) {
   show();
   return {
     show: () => (show(), playing && !source.busy() && keepPlaying()),
-    close: () => (setPlaying(false), resized.disconnect()),
+    close: () => (setPlaying(false), resized.disconnect(), releaseKeys()),
   };
 }

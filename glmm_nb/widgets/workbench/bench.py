@@ -110,7 +110,9 @@ class Workbench(Panel):
             "Explore": w.VBox([self._invitation, self._stage]),
             "Export": self._export,
         }
-        self._tabs = w.Tab(list(pages.values()), titles=list(pages))
+        self._tabs, self._titles = w.Tab(list(pages.values())), list(pages)
+        for place, title in enumerate(pages):  # ipywidgets 7 has no `titles`
+            self._tabs.set_title(place, title)
         self._which = w.HBox([c["shown"], c["explorer"]])
         self.children = [self._tabs, self._which, progress]
         self.add_class("glmm-nb-bench")
@@ -212,7 +214,7 @@ class Workbench(Panel):
         self._builder.load(origin.table, origin.name if isinstance(origin, Example) else None)
 
     def _turned(self) -> None:
-        page = self._tabs.titles[self._tabs.selected_index or 0]
+        page = self._titles[self._tabs.selected_index or 0]
         self._which.layout.display = None if self._kept and page != "Model" else "none"
         self.controls["explorer"].layout.display = None if page == "Explore" else "none"
 

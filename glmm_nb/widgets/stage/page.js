@@ -1,0 +1,29 @@
+// What explorers and questions share in a page.
+
+function element(parent, tag, className = "", text = "") {
+  return parent.appendChild(Object.assign(document.createElement(tag), { className, textContent: text }));
+}
+
+function say(node, text) {
+  if (node.textContent !== text) node.textContent = text;
+}
+
+// JupyterLab would take the arrows, and "x" would cut the cell. But saving, running and leaving the
+// cell must still reach it. So each key is judged as it comes, before JupyterLab sees it.
+function claimKeys(root) {
+  const judge = ({ target, key, ctrlKey, metaKey, altKey, shiftKey }) => {
+    const passes = ctrlKey || metaKey || altKey || key === "Escape" || (key === "Enter" && shiftKey);
+    if (root.contains(target)) target.toggleAttribute("data-lm-suppress-shortcuts", !passes);
+  };
+  addEventListener("keydown", judge, true);
+  return () => removeEventListener("keydown", judge, true);
+}
+
+// Call `show` when one of the model's `traits` changes, or its kernel is restarted.
+function follow(model, traits, show) {
+  const link = { isCut: false, close: () => events.forEach(([name, hear]) => model.off(name, hear)) };
+  const events = traits.map((trait) => [`change:${trait}`, show]);
+  events.push(["comm_live_update", () => ((link.isCut = true), show())]);
+  events.forEach(([name, hear]) => model.on(name, hear));
+  return link;
+}
