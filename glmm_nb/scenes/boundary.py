@@ -1,17 +1,17 @@
 """Likelihood ratio statistics from real refits, against the laws that they might follow."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from pathlib import Path
 
 import numpy as np
 from scipy import special
 
 from ..core.arrays import Array
-from ..core.covariance import Scalar
+from ..core.covariance import Scalar, Unstructured
 from ..core.methods.together import stack_size
 from ..core.own import Own
 from ..errors import GlmmError
@@ -21,7 +21,9 @@ from ..inference.bootstrap import converged
 from ..inference.comparison.anova import ChiBar, likelihood_ratio, null_distribution
 from ..inference.comparison.chibar import chibar_weights
 from ..inference.comparison.nesting import check_same_likelihood, compare
-from ..model.submodel import submodel
+from ..model.build import Model
+from ..model.random_terms import Grouped
+from ..model.submodel import submodel, without_slopes
 from ..progress import tick
 from .examples import by_method
 
@@ -71,6 +73,11 @@ class Comparison:
         self.naive = ChiBar(len(self.large.names) - len(self.small.names), np.ones(1), np.eye(0))
         self.observed = likelihood_ratio([self.small, self.large])
         self._order = alignment(self.large, self.small)
+
+    @property
+    def on_boundary(self) -> bool:
+        """Whether the null is at an edge, so that the mixture is not the naive law."""
+        return len(self.law.weights) > 1
 
     def _effect(self, rng: np.random.Generator) -> Array:
         """What the larger model adds to eta, at size one: random effects, or else a fixed one."""
@@ -163,15 +170,27 @@ class BoundaryScene:
         self.fit, self.smaller, self.is_example = fit, smaller, is_example
         problem = fit.problem
         plain = [k for k, s in enumerate(problem.effects.structures) if isinstance(s, Scalar)]
-        self._removals: dict[str, tuple[int, list[int]]] = {}
+        self._removals: dict[str, Callable[[Model], Model]] = {}
+
+        def without(columns: int, structures: list[int]) -> Callable[[Model], Model]:
+            return partial(submodel, columns=columns, structures=structures)
+
         if plain:
-            self._removals["one variance"] = (0, plain[-1:])
+            self._removals["one variance"] = without(0, plain[-1:])
         if len(plain) > 1:
-            self._removals["two variances"] = (0, plain[-2:])
+            self._removals["two variances"] = without(0, plain[-2:])
+        for k, component in enumerate(fit.model.random.components):
+            term, *others = component.labelled
+            is_single = isinstance(component.structure, Unstructured) and not others
+            if is_single and isinstance(term, Grouped):
+                last = np.array([len(term.effects) - 1])
+                self._removals["a random slope"] = partial(
+                    without_slopes, structure=k, effects=last
+                )
         if problem.p > 1 and not problem.reml:
-            self._removals["a fixed effect"] = (1, [])
+            self._removals["a fixed effect"] = without(1, [])
         if problem.p > 1 and plain and not problem.reml:
-            self._removals["both at once"] = (1, plain[-1:])
+            self._removals["both at once"] = without(1, plain[-1:])
         self.cases = ["the two fits"] if smaller else list(self._removals)
         if not self.cases:
             raise GlmmError(
@@ -196,7 +215,7 @@ class BoundaryScene:
                 check_same_likelihood([small, large])
             else:
                 small = fit_model(
-                    submodel(large.model, *self._removals[case]),
+                    self._removals[case](large.model),
                     replace(large.options, start=None),
                 )
             truth = small if method == self.method else self.comparison(case, self.method).truth

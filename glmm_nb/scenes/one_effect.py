@@ -79,6 +79,9 @@ class EffectPicker:
         )
         table["name"] = table["term"] + " " + table["level"]
         table["variance"] = self.normal.A.power(2).sum(1)
+        effects = fit.problem.effects
+        ends = np.concatenate([effects.rows, effects.columns])
+        table["is_correlated"] = np.bincount(ends, minlength=effects.q) > 2
         self.table = table[np.diff(self.Z.indptr) > 0]
 
     def choices(self, most: int = 600) -> list[tuple[str, int]]:
@@ -87,6 +90,11 @@ class EffectPicker:
             max(most // self.table["term"].nunique(), 1)
         )
         return list(zip(shown["name"], shown.index.tolist(), strict=True))
+
+    def is_alone(self, effect: int) -> bool:
+        """Whether it shares its block with no other effect."""
+        of_effect = self.normal.blocks.of_effect
+        return bool((of_effect == of_effect[effect]).sum() == 1)
 
     def rows(self, effects: list[int]) -> Array:
         """The rows that some effects touch, with the rest of those individuals' rows."""

@@ -161,14 +161,17 @@ class WeightsScene:
         objective = self._kept(("default", m, seed), make)
         runs = np.arange(1, REPLICATES + 1)
         estimate, variance, worst = (
-            np.full(REPLICATES, self.laplace(x).value),
+            np.full(REPLICATES, self.problem.constant),
             np.zeros(REPLICATES),
             np.inf,
         )
         for k, (batch, points) in enumerate(
             zip(self.layout.batches, objective.points, strict=True)
         ):
-            logs = objective.integrand(x, k, exact=False).log_weights(points)
+            integrand = objective.integrand(x, k, exact=False)
+            logs, mode = integrand.log_weights(points), integrand.mode
+            # The sampler's own normal, which is not Laplace's where a log density can bend up.
+            estimate += batch.copies @ (mode.height - mode.H.half_log_det)
             worst = min(worst, Weights(logs).effective_size.min())
             # Sobol points are not independent, but whole runs of them are.
             totals = special.logsumexp(logs.reshape(batch.B, REPLICATES, -1), axis=2) - np.log(

@@ -109,7 +109,8 @@ def test_every_control_works_at_its_far_end(explorer, kind):
         elif hasattr(control, "options"):
             control.index = len(control.options) - 1
         else:
-            widget.set(**{name: -1e9 if not hasattr(control, "base") else 1e-99})
+            with pytest.warns(gn.GlmmWarning, match=f"{name!r} runs from"):
+                widget.set(**{name: -1e9 if not hasattr(control, "base") else 1e-99})
         assert "nan" not in widget.wait().caption
 
 

@@ -36,9 +36,12 @@ class Graph:
         self.ends = [line if len(line) else scene.lines[0] for line in scene.lines]
 
     def draw(
-        self, picture: Picture, split: Split, absent: Collection[int], focus: int, cuts: bool
+        self, picture: Picture, split: Split, absent: Collection[int], focus: int, cuts: str | None
     ) -> Plot:
-        """The block numbered `focus` is in colour. `absent` rows are counted as they are drawn."""
+        """The block numbered `focus` is in colour. `absent` rows are counted as they are drawn.
+
+        With `cuts`, the rows are switches, and those words say so.
+        """
         scene, plot = self.scene, picture.plot(bare(-0.3, self.width + 0.3))
         colours = {k: BLUE if split.of_node[k] == focus else GREY for k in self.place}
         for left, right, nodes in self.spans:
@@ -67,7 +70,7 @@ class Graph:
             points = [at for k, at in self.place.items() if colours[k] == colour]
             x, y = np.reshape(points, (-1, 2)).T
             plot.dots(x, y, colour, min(8, 200 / self.width), name="effects")
-        if cuts:
+        if cuts is not None:
             items = [
                 {
                     "value": n,
@@ -85,18 +88,18 @@ class Graph:
             x = np.array([x for n, (_, x) in enumerate(self.rows) if n not in absent])
             plot.boxes(x - 0.25, x + 0.25, _MIDDLE - 0.025, _MIDDLE + 0.025, GREY, 1, name="rows")
         plot.label(0, 0.96, f"● random effects of {shorten(scene.titles[0])}", INK, "right")
-        plot.label(self.width, 0.96, "■ rows of data" + ": click one to cut it" * cuts, INK, "left")
+        plot.label(self.width, 0.96, f"■ rows of data{cuts or ''}", INK, "left")
         if scene.titles[1]:
             plot.label(0, 0.03, f"● random effects of {shorten(scene.titles[1])}", INK, "right")
         return plot
 
 
 def crossing(
-    graph: Graph, split: Split, cut: Collection[int], added: Sequence[tuple[int, int]]
+    graph: Graph, split: Split, cut: Collection[int], added: Sequence[tuple[int, int]], cuts: str
 ) -> Picture:
     """The graph, with the rows that were added. The last of them has a handle at each end."""
     picture = Picture()
-    plot = graph.draw(picture, split, cut, split.of_node[added[-1][0]], cuts=True)
+    plot = graph.draw(picture, split, cut, split.of_node[added[-1][0]], cuts)
     for ends in added:
         (x0, y0), (x1, y1) = (graph.place[k] for k in ends)
         t = np.linspace(0, 1, 25)  # with one line of effects, a new row hangs below it
@@ -119,7 +122,7 @@ def growing(graph: Graph, split: Split, absent: Collection[int]) -> Picture:
     picture, total = Picture(), len(graph.rows)
     drawn = split.of_node[list(graph.place)]
     focus = drawn[split.sizes[drawn].argmax()] if split.sizes[drawn].max() > 1 else -1
-    graph.draw(picture, split, absent, focus, cuts=False)
+    graph.draw(picture, split, absent, focus, cuts=None)
     count = total - len(absent)
     picture.track(bare(0, total), "rows", count, f"{count} of {total} rows", INK)
     return picture

@@ -109,15 +109,22 @@ def histogram(test: Comparison, tally: Tally, count: int, most: int) -> Picture:
         name="simulated",
     )
     plot.line(middles[:-1], expected["mixture"][1:-1], green, name="mixture")
-    plot.label(middles[0], 0.7 * expected["mixture"][1], "the mixture's prediction", green, "right")
+    name = "mixture" if test.on_boundary else "χ²"
+    plot.label(middles[0], 0.7 * expected["mixture"][1], f"the {name}'s prediction", green, "right")
     if 0 < test.observed < edges[-1]:
         plot.line(test.observed, [0, 0.75 * top], BLUE, 2, dash=True, name="observed")
         plot.label(test.observed, 0.75 * top, "the model's own data", BLUE)
-    for law, height in (("mixture", 0.42), ("naive", 0.2))[: 1 + (len(test.law.weights) > 1)]:
+    for law, height in (("mixture", 0.42), ("naive", 0.2))[: 1 + test.on_boundary]:
         at, colour = test.critical[law], THINGS[law][1]
         plot.boxes(at, edges[-1], 0, height * top, colour, 0.1)
         plot.line(at, [0, height * top], colour, 2.5)
-        plot.label(at, 0.9 * height * top, f"{law} test rejects →", colour, "right")
+        plot.label(
+            at,
+            0.9 * height * top,
+            f"{law if test.on_boundary else name} test rejects →",
+            colour,
+            "right",
+        )
     recent = np.minimum(tally.statistics[-12:], edges[-1])
     if count < most:  # the latest few, falling in
         plot.dots(recent[recent > 0], 0.0015 * top, GREY, 3.5, fall=True, key=f"recent {count}")
@@ -147,7 +154,7 @@ def distortion(exact: Array, laplace: Array, critical: float, count: int, most: 
     return picture
 
 
-def power(tallies: dict[float, Tally], truth: float) -> Picture:
+def power(tallies: dict[float, Tally], truth: float, on_boundary: bool) -> Picture:
     """Each test's rejection rate at each true size, with two standard errors each way."""
     picture = Picture()
     axis = Axis(
@@ -161,16 +168,17 @@ def power(tallies: dict[float, Tally], truth: float) -> Picture:
     plot.label(1, LEVEL, "5%", GREY)
     plot.upright(truth, INK, 2, dash=False)
     sizes = [size for size in SIZES if len(tallies[size].statistics)]
-    for law, side in (("naive", "right"), ("mixture", "left")) if sizes else ():
-        _rates(plot, sizes, [tallies[size] for size in sizes], law, side)
+    names = {"naive": "naive", "mixture": "mixture"} if on_boundary else {"mixture": "χ²"}
+    for law, name in names.items() if sizes else ():
+        _rates(plot, sizes, [tallies[size] for size in sizes], law, name)
     plot.handle(truth, 1.04, f"size {truth:g}", INK, across="truth", grabs=True, side="right")
     return picture
 
 
-def _rates(plot: Plot, sizes: list[float], tallies: list[Tally], law: str, side: str) -> None:
+def _rates(plot: Plot, sizes: list[float], tallies: list[Tally], law: str, name: str) -> None:
     rate, error = np.array([(t.rejected[law], 2 * t.error(law)) for t in tallies]).T
     colour, k = THINGS[law][1], int(np.abs(rate - 0.5).argmin())
     plot.line(sizes, rate, colour, dash=law == "naive", name=law)
     plot.segments(sizes, rate - error, sizes, rate + error, colour)
     plot.dots(sizes, rate, colour, 5)
-    plot.label(sizes[k], rate[k], f"{law} test", colour, side)
+    plot.label(sizes[k], rate[k], f"{name} test", colour, "right" if law == "naive" else "left")

@@ -1,6 +1,7 @@
 """One group's integrand, and three ways to find the area under it."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,13 @@ from ..sheet import BLUE, GREEN, GREY, ORANGE, THINGS
 MOST_OUTCOMES = 16
 _FLOOR = 1e-7  # errors below this are drawn at it
 
-Outcomes = Sequence[tuple[float, float | None]]
+
+class Outcomes(NamedTuple):
+    """Each row's count and its trials; those that are flipped; and how to flip one."""
+
+    rows: Sequence[tuple[float, float | None]]
+    flipped: Sequence[int]
+    invitation: str
 
 
 def _integrand(
@@ -43,8 +50,9 @@ def _label_curves(plot: Plot, view: IntegralView, other: str = "", colour: str =
         plot.label(view.mode - 1.25 * side * view.sd, 0.55, other, colour, words[-side])
 
 
-def _outcomes(picture: Picture, outcomes: Outcomes, flipped: Sequence[int]) -> None:
+def _outcomes(picture: Picture, given: Outcomes) -> None:
     """A row of switches, one for each of the first few outcomes."""
+    outcomes, flipped, invitation = given
     if outcomes:
         strip, shown = picture.plot(bare(), height=3.1), outcomes[:MOST_OUTCOMES]
         texts = [number(y) if n in (None, 1) else f"{y:.0f}/{n:.0f}" for y, n in shown]
@@ -67,21 +75,20 @@ def _outcomes(picture: Picture, outcomes: Outcomes, flipped: Sequence[int]) -> N
             items,
         )
         first = "first " * (len(outcomes) > len(shown))
-        strip.label(0.5, 0.9, f"the group's {first}outcomes: click one to flip it", INK, "on")
+        strip.label(0.5, 0.9, f"the group's {first}outcomes{invitation}", INK, "on")
 
 
 def laplace(
     view: IntegralView,
     window: tuple[float, float],
     outcomes: Outcomes,
-    flipped: Sequence[int],
     variances: Axis,
     variance: float,
     fitted: float,
 ) -> Picture:
     """The outcomes, the two curves with the gap between them, and a rail for the variance."""
     picture = Picture()
-    _outcomes(picture, outcomes, flipped)
+    _outcomes(picture, outcomes)
     plot = _integrand(picture, view, window)
     plot.area(view.u, view.integrand, view.laplace, ORANGE, 0.45)
     plot.line(view.u, view.laplace, ORANGE, 3.5, name="Laplace")
@@ -121,12 +128,10 @@ def sampling(
     return picture
 
 
-def by_size(
-    errors: dict[str, Array], times: float, rows: float, outcomes: Outcomes, flipped: Sequence[int]
-) -> Picture:
+def by_size(errors: dict[str, Array], times: float, rows: float, outcomes: Outcomes) -> Picture:
     """Each method's error, as the group's rows are repeated. `rows` is their real number."""
     picture, sizes = Picture(), TIMES * rows
-    _outcomes(picture, outcomes, flipped)
+    _outcomes(picture, outcomes)
     ticks = {1e-6: "0.0001%", 1e-4: "0.01%", 1e-2: "1%", 1: "100%"}
     plot = picture.plot(
         Axis(

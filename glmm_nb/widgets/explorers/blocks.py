@@ -84,7 +84,11 @@ class BlocksExplorer(Explorer):
         whole = " in the whole data, of which this is part" * (not self._scene.is_whole)
         if split.count == 1:
             return f"There is one block{whole}, of dimension {split.largest:,}."
-        return f"There are {split.count:,} blocks{whole}, of dimension up to {split.largest:,}."
+        size = "each of dimension" if split.sizes.min() == split.largest else "of dimension up to"
+        return f"There are {split.count:,} blocks{whole}, {size} {split.largest:,}."
+
+    def _dots(self) -> str:
+        return " Correlated effects are drawn as one dot." * bool(self._scene.weights.max() > 1)
 
     def _headline(self, size: int, meaning: str) -> Headline:
         total = int(self._scene.weights.sum())
@@ -92,29 +96,44 @@ class BlocksExplorer(Explorer):
 
     def _draw_crossing(self, now: Any) -> Frame:
         split, new = self._split(now), self._new_row(now)
-        names = " to ".join(self._scene.names[k] for k in new)
+        first, second = (self._scene.names[k] for k in new)
+        does = f"joins {first} to {second}"
+        if new[0] == new[1]:
+            does = f"belongs to {first} alone, as a real row would, and links nothing"
         return Frame(
             "Linked effects form one block. Drag the new row to link two blocks",
-            draw.crossing(self._graph, split, now.cut, [*self._kept, new]),
+            draw.crossing(
+                self._graph,
+                split,
+                now.cut,
+                [*self._kept, new],
+                self._invite("cut", ": click one to cut it"),
+            ),
             [
                 self._headline(
                     int(split.sizes[split.of_node[new[0]]]),
                     "Effects to integrate at once in the blue block:",
                 )
             ],
-            f"The new row joins {names}. {self._integrals(split)}",
+            f"The new row {does}. {self._integrals(split)}{self._dots()}",
             "The random effects are unknown, so the likelihood averages (integrates) over them. "
             "Effects that share a row of data must be averaged together, which is far harder in "
             "a large block.",
         )
 
     def _draw_growing(self, now: Any) -> Frame:
-        split = self._split(now)
+        split, has_links = self._split(now), np.diff(self._scene.links.indptr).max() > 1
+        story = (
+            "the blocks that are not linked are integrated separately; blue is the largest, and a "
+            "lone dot is a block too."
+            if has_links
+            else "nothing is linked: each row belongs to one dot, so each dot stays a block."
+        )
         return Frame(
-            "Press Play: each row of data ties its effects together",
+            "Press Play: each row of data ties its effects together"
+            if has_links
+            else "Press Play: with one grouping, no row ties two groups together",
             draw.growing(self._graph, split, self._absent(now)),
             [self._headline(split.largest, "Effects to integrate at once in the largest block:")],
-            f"With {now.rows} of these rows, the blocks that are not linked are integrated "
-            "separately; blue is the largest, and a lone dot is a block too. "
-            f"{self._integrals(split)}",
+            f"With {now.rows} of these rows, {story} {self._integrals(split)}{self._dots()}",
         )

@@ -22,6 +22,7 @@ from .frames import Frame, Headline, View
 _FIRST = 20  # data sets to begin with
 _MOST = 1000  # to drag through, unless more are stored or are asked for
 _FEW = 100  # fewer say little of a rate
+_DRAWN = "An illustration for large samples. The peak is yours to place, and comes from no data."
 _SETTINGS = ("case", "method", "truth")
 
 Need = tuple[Comparison, float, int]  # a test, a true size, and how many data sets
@@ -43,8 +44,8 @@ class BoundaryExplorer(Explorer):
 
     _example = EXAMPLE
     _views = (
-        View("projection", "One variance", ("free",)),
-        View("quadrant", "Two variances", ("free", "free_second"), ("correlation",)),
+        View("projection", "One variance", ("free",), source=_DRAWN),
+        View("quadrant", "Two variances", ("free", "free_second"), ("correlation",), source=_DRAWN),
         View(
             "simulation",
             "Simulate",
@@ -186,35 +187,35 @@ class BoundaryExplorer(Explorer):
 
     # The views
 
-    def _own_result(self, now: Any) -> str:
-        test = self._test(now)
-        tested = [shorten(name, 20) for name in test.large.names if name not in test.small.names]
-        return (
-            f"For comparison, the model's own data give {test.observed:.2f} for "
-            f"{listing(tested, 2) or 'its added terms'}, so p = "
-            f"{number(test.law.tail(test.observed), 2)}."
+    def _own_result(self, now: Any) -> tuple[list[Headline], str]:
+        """The test on the fit's own data. For a user's fit, one on a boundary leads."""
+        test, whose = self._test(now), "The example's" if self._is_example else "Your fit's"
+        added = [name for name in test.large.names if name not in test.small.names]
+        tested = listing([shorten(name, 20) for name in added if not name.startswith("cor(")], 2)
+        own = f"{whose} own test, of {tested or 'its added terms'},"
+        if not test.on_boundary:
+            return [], f"{own} is on no boundary, so this picture is not about it."
+        p = number(test.law.tail(test.observed), 2)
+        headline = Headline(f"p = {p}", f"{own} gives", THINGS["mixture"][1])
+        return [headline] * (not self._is_example), (
+            f"{own} has a statistic of {test.observed:.2f}, and p = {p}."
         )
 
     def _draw_projection(self, now: Any) -> Frame:
-        statistic = max(now.free, 0) ** 2
+        statistic, (lead, own) = max(now.free, 0) ** 2, self._own_result(now)
         story = (
             f"A peak at {now.free:.2f} is allowed, and becomes the estimate."
             if now.free > 0
             else f"A peak at {number(now.free)} is impossible, so the estimate is 0."
         )
+        p = number(chibar_tail(statistic, np.full(2, 0.5), 0), 2)
+        meaning = f"In this illustration, p = {p}. The statistic, twice the gain over zero, is"
         return Frame(
-            "Do the groups differ at all? Drag the likelihood's peak across a variance of zero",
+            "How a variance is tested: drag an imagined likelihood's peak across zero",
             draw.projection(now.free),
-            [
-                Headline(f"{statistic:.2f}", "The test statistic, twice the gain over zero:", INK),
-                Headline(
-                    number(chibar_tail(statistic, np.full(2, 0.5), 0), 2),
-                    "Its p-value:",
-                    THINGS["mixture"][1],
-                ),
-            ],
+            [*lead, Headline(f"{statistic:.2f}", meaning, INK)],
             f"{story} If the true variance is zero, the peak falls on each side equally often, so "
-            f"half of all statistics are 0. {self._own_result(now)}",
+            f"half of all statistics are 0. {own}",
         )
 
     def _draw_quadrant(self, now: Any) -> Frame:
@@ -224,10 +225,11 @@ class BoundaryExplorer(Explorer):
             int((point.projected > 0).sum())
         ]
         p = chibar_tail(statistic, point.weights, 0)
+        meaning = f"In this illustration, p = {number(p, 2)}. The statistic is"
         return Frame(
             "Two variances: drag the peak, and it lands on the nearest allowed point",
             draw.quadrant(point, project(now.correlation), now.correlation),
-            [Headline(f"{statistic:.2f}", f"With p = {number(p, 2)}, the test statistic is", INK)],
+            [Headline(f"{statistic:.2f}", meaning, INK)],
             f"{kept} to zero here. Grey dots are peaks from data in which both truly are zero. "
             f"With correlation {number(now.correlation)}, the p-value blends three χ² laws in "
             f"their shares: {none:.2f} χ²(0) + {one:.2f} χ²(1) + {both:.2f} χ²(2). That is the "
@@ -239,6 +241,13 @@ class BoundaryExplorer(Explorer):
         share, mark = (rate, None) if now.truth else (rate / (2 * LEVEL), 0.5)
         colour = THINGS[thing][1] if now.data_sets >= _FEW else GREY  # too early to tell
         return Headline(f"{rate:.1%}", meaning, colour, share, mark)
+
+    def _rates(self, now: Any, tally: Tally) -> list[Headline]:
+        names = {"mixture": "mixture", "naive": "naive"}
+        return [
+            self._rate(tally.rejected[law], f"The {name} test rejects", law, now)
+            for law, name in (names if self._test(now).on_boundary else {"mixture": "χ²"}).items()
+        ]
 
     def _simulated(self, now: Any, tally: Tally) -> str:
         count = len(tally.statistics)
@@ -253,21 +262,24 @@ class BoundaryExplorer(Explorer):
     def _draw_simulation(self, now: Any) -> Frame:
         test = self._test(now)
         tally, most = test.tally(now.truth, now.data_sets), self.controls["data_sets"].max
-        spike = (
-            f" The statistic was exactly 0 in {tally.zeros:.0%}. The mixture test allows for such "
-            "zeros, and the naive χ² test does not." * (test.law.df == 0)
-        )
-        rough = " These refits use Laplace, which can distort the test." * (now.method == "laplace")
+        if not test.on_boundary:
+            law = " What is tested can go either way from zero, so the plain χ² test applies."
+        elif test.law.df == 0:
+            law = (
+                f" The statistic was exactly 0 in {tally.zeros:.0%}. The mixture test allows for "
+                "such zeros, and the naive χ² test does not."
+            )
+        else:
+            law = f" The mixture is {test.law}, and the naive test uses {test.naive}."
+        is_rough = now.method == "laplace" and not test.large.problem.family.quadratic
+        rough = " These refits use Laplace, which can distort the test." * is_rough
         return Frame(
             "With no real effect, a test should reject 5% of the time. Press Play"
             if not now.truth
             else "Press Play: how often is a real effect found?",
             draw.histogram(test, tally, len(tally.statistics) + tally.failed, most),
-            [
-                self._rate(tally.rejected[law], f"The {law} test rejects", law, now)
-                for law in ("mixture", "naive")
-            ],
-            f"{self._simulated(now, tally)}{spike}{rough}",
+            self._rates(now, tally),
+            f"{self._simulated(now, tally)}{law}{rough}",
         )
 
     def _draw_laplace(self, now: Any) -> Frame:
@@ -276,6 +288,12 @@ class BoundaryExplorer(Explorer):
         exact, laplace = (test.tally(now.truth, count) for test in tests)
         is_distorted = laplace.zeros > exact.zeros + 0.1
         verdict = " Dots on the floor are where Laplace finds no variance at all." * is_distorted
+        if tests[0].large.problem.family.quadratic:
+            verdict = " With a normal response Laplace is exact, so the two agree."
+        zeros = (
+            f" The statistic is 0 in {exact.zeros:.0%} of them if fitted exactly, and in "
+            f"{laplace.zeros:.0%} by Laplace." * (tests[0].law.df == 0)
+        )
         x, y = (np.array(test.statistics[now.truth][:count]) for test in tests)
         return Frame(
             "Laplace is a quick approximation to the likelihood. Does it spoil the test?",
@@ -286,23 +304,19 @@ class BoundaryExplorer(Explorer):
                 self._rate(exact.rejected["mixture"], "Fitted exactly, it rejects", "mcla", now),
                 self._rate(laplace.rejected["mixture"], "By Laplace, it rejects", "laplace", now),
             ],
-            f"Each dot is one data set, tested both ways. {self._simulated(now, exact)} The "
-            f"statistic is 0 in {exact.zeros:.0%} of them if fitted exactly, and in "
-            f"{laplace.zeros:.0%} by Laplace.{verdict}",
+            f"Each dot is one data set, tested both ways. {self._simulated(now, exact)}"
+            f"{zeros}{verdict}",
         )
 
     def _draw_power(self, now: Any) -> Frame:
         tallies = self._tallies(now)
-        tally = tallies[now.truth]
+        tally, on_boundary = tallies[now.truth], self._test(now).on_boundary
+        naive = " The naive test asks for more evidence than it needs, so it can miss real effects."
         return Frame(
             "How often is a real effect found? Drag its size",
-            draw.power(tallies, now.truth),
-            [
-                self._rate(tally.rejected[law], f"The {law} test rejects", law, now)
-                for law in ("mixture", "naive")
-            ],
-            f"At a true size of {now.truth:g}, the mixture test rejects "
+            draw.power(tallies, now.truth, on_boundary),
+            self._rates(now, tally),
+            f"At a true size of {now.truth:g}, the {'mixture ' * on_boundary}test rejects "
             f"{percent(tally.rejected['mixture'])} of {len(tally.statistics):,} simulated data "
-            "sets. The naive test asks for more evidence than it needs, so it finds fewer real "
-            "effects. Bars are two standard errors each way.",
+            f"sets.{naive * on_boundary} Bars are two standard errors each way.",
         )

@@ -4,7 +4,6 @@ import threading
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import asdict
-from itertools import product
 from math import isclose
 from numbers import Real
 from os import PathLike
@@ -27,8 +26,7 @@ from ..stage import Stage
 from ..stage.still import still
 from .frames import Frame, View
 from .page import page
-
-_STOPS = {1: (49,), 2: (21, 13)}  # of each control in a saved page, by how many move
+from .saving import Plan, saved_views
 
 
 class Explorer(Panel):
@@ -50,7 +48,9 @@ class Explorer(Panel):
             )
         self.fit = fit or example(self._example)
         self._solved = solved(self.fit)
-        self._open(f"Built-in example, {self._example}: " * (fit is None) + self.fit.formula)
+        example_of = f"Built-in example, {self._example}: " * (fit is None)
+        restricted = ", by REML: its likelihood is the restricted one" * self._solved.problem.reml
+        self._open(example_of + self.fit.formula + restricted)
 
     def _open(self, source: str) -> None:
         """Make the controls and draw. `source` is the line at the foot."""
@@ -59,6 +59,7 @@ class Explorer(Panel):
         self._lock = threading.RLock()
         self._stage, self._frame = Stage(self._respond), Frame("", Picture(), [], "")
         self._source = source
+        self._offered: set[str] | None = None  # while a page is saved, the controls that it has
         self._unfinished: list[Any] = []  # stills that were left before there was a whole picture
         self._show_as(self._stage, [self._stage])
         try:
@@ -139,39 +140,13 @@ class Explorer(Panel):
 
         Its main control still moves, through frames that are all computed now.
         """
+        write_text(path, self._as_page())
+
+    def _as_page(self, plan: Plan | None = None) -> str:
+        """With the view on show, and whatever else the plan asks for."""
         with self._lock, numerics():
             self.wait()
-            view, now = self._view, self._now()
-            counts = zip(view.main, _STOPS[len(view.main)], strict=True)
-            grid = {name: self._stops(name, most) for name, most in counts}
-            points = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
-            frames = [self._saved(view, self._moved(now, point), grid) for point in points]
-        html = page(
-            frames,
-            points.index({name: getattr(now, name) for name in grid}),
-            names=list(grid),
-            sizes=[len(values) for values in grid.values()],
-            process=view.process in grid and {"name": view.process, "pause": max(view.pause, 150)},
-        )
-        write_text(path, html)
-
-    def _saved(self, view: View, now: Any, grid: Mapping[str, list[Any]]) -> dict[str, Any]:
-        *_, frame = self._frames(now)
-        spec = frame.spec(self.controls, now)
-        handles = [
-            handle | {way: handle[way] if handle[way] in grid else None for way in ("across", "up")}
-            for handle in spec["handles"]
-            if handle["name"] in grid
-        ]
-        held = {handle[way] for handle in handles for way in ("across", "up")}
-        sliders = [
-            describe(name, self.controls[name])
-            | {"value": values.index(value := getattr(now, name)) / max(len(values) - 1, 1)}
-            | {"stops": max(len(values) - 1, 1), "text": f"{value:.3g}", "disabled": False}
-            for name, values in grid.items()
-            if name not in held
-        ]
-        return spec | {"handles": handles, "controls": sliders, "source": self._source}
+            return page(saved_views(self, {self._view.name: {}, **(plan or {})}))
 
     # For subclasses
 
@@ -203,10 +178,14 @@ class Explorer(Panel):
     def _stopped(self) -> None:
         """The user has pressed Stop."""
 
+    def _invite(self, control: str, words: str) -> str:
+        """Words that ask for a control to be used; none in a saved page that lacks it."""
+        return words if self._offered is None or control in self._offered else ""
+
     def _described(self, name: str) -> str:
         """A parameter's name, in words."""
         is_variance = self._solved.problem.kinds[self._solved.names.index(name)] == "variance"
-        return f"{shorten(name)} variance" if is_variance else shorten(name)
+        return f"{shorten(name)} variance" if is_variance else shorten(name, 36)
 
     # The loop
 
@@ -243,7 +222,7 @@ class Explorer(Panel):
             "controls": [describe(k, c) for k, c in shown.items() if k in view.beside],
             "more": [describe(k, c) for k, c in shown.items() if k in view.more],
             "process": view.process and {"ended": self._ended(view.process), "pause": view.pause},
-            "source": self._source,
+            "source": view.source or self._source,
         }
         self._stage.menus = {
             name: [self._wording.get(label, label) for label in labels_of(control)]
@@ -254,10 +233,13 @@ class Explorer(Panel):
         if self._stage.frame.get("tab") != around["tab"]:  # the picture may be slow to follow
             self._stage.frame = self._stage.frame | around | {"handles": []}
 
+        self._stage.wanted = wanted = self._stage.wanted + 1
+
         def work() -> None:
             try:
                 for frame in self._frames(now):
-                    self._frame, self._stage.frame = frame, around | frame.spec(controls, now)
+                    spec = frame.spec(controls, now) | {"drawn": wanted - (frame.done is not None)}
+                    self._frame, self._stage.frame = frame, around | spec
                     self._job.reached(frame.done)
             except Exception:  # the controls are the way out of an error
                 self._stage.frame = self._stage.frame | around

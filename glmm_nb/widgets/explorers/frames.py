@@ -24,6 +24,7 @@ class View:
     also: tuple[str, ...] = ()  # others that change the picture, from the plot or from code
     process: str | None = None  # the one that Play and Step advance
     pause: int = 120  # milliseconds between steps
+    source: str = ""  # for the foot, if the picture is not of the fit
 
     def uses(self, name: str) -> bool:
         """Whether a change in that control would be seen here."""

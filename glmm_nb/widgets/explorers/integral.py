@@ -4,6 +4,7 @@ from math import expm1
 from typing import Any
 
 import ipywidgets as w
+import numpy as np
 
 from ...plots.picture import Axis, number, percent, shorten
 from ...plots.sheet import THINGS
@@ -14,6 +15,7 @@ from .explorer import Explorer
 from .frames import Frame, Headline, View
 
 _DRAWS, _MOST_NODES = (16, 32, 64, 128, 256), 25
+_UNSEEN, _SMALL = 1e-6, 0.015  # errors in the log of an area
 
 
 class IntegralExplorer(Explorer):
@@ -81,32 +83,51 @@ class IntegralExplorer(Explorer):
             f"row{'s' * (view.rows != 1)}{flips}, variance {number(now.variance)})"
         )
 
+    def _likelihood_of(self, now: Any, view: IntegralView) -> str:
+        given = "" if self._scene.picker.is_alone(now.group) else ", given the other effects,"
+        return f"The likelihood of {self._setting(now, view)}{given}"
+
+    def _shape(self, view: IntegralView) -> str:
+        """The curve beside its bell, and what follows for Laplace."""
+        if self._solved.problem.family.quadratic:
+            return "With a normal response it is exactly a bell, so Laplace is exact."
+        error, gap = view.errors["laplace"], view.integrand - view.laplace
+        mirrored = np.interp(2 * view.mode - view.u, view.u, view.integrand)
+        form = "lopsided" if np.abs(view.integrand - mirrored).max() > 0.04 else "of another shape"
+        if abs(error) > _SMALL:
+            verdict = f"It is {form}, so no bell can match it."
+        elif np.abs(gap).max() > 0.06:
+            verdict = f"It is {form}, but what the bell adds nearly cancels what it misses."
+        else:
+            verdict = "It is nearly a bell, so Laplace does well."
+        off = f" The log of the area is off by {number(error, 2)}."
+        return verdict + off * (abs(error) > _UNSEEN)
+
     def _or_flip(self, action: str) -> str:
-        return action + ", or flip an outcome" * bool(self.controls["flipped"].options)
+        flip = self._invite("flipped", ", or flip an outcome")
+        return action + flip * bool(self.controls["flipped"].options)
+
+    def _outcomes(self, case: Case) -> draw.Outcomes:
+        words = self._invite("flipped", ": click one to flip it")
+        return draw.Outcomes(self._scene.outcomes(case), case.flipped, words)
 
     def _draw_laplace(self, now: Any) -> Frame:
         case, view = self._look(now)
-        outcomes, error = self._scene.outcomes(case), view.errors["laplace"]
+        error = view.errors["laplace"]
         axis = Axis("variance between groups", *ends(self.controls["variance"]), "log")
-        verdict = (
-            "It is lopsided, so no bell can match it."
-            if abs(error) > 0.015
-            else "It is nearly a bell, so Laplace does well."
-        )
         return Frame(
             f"Can a bell match this curve? {self._or_flip('Drag the variance')}",
             draw.laplace(
                 view,
                 self._scene.window(case),
-                outcomes,
-                now.flipped,
+                self._outcomes(case),
                 axis,
                 now.variance,
                 self._fitted,
             ),
             [_miss("laplace", error)],
-            f"The likelihood of {self._setting(now, view)} is the area under the grey curve. "
-            f"{verdict} The log of the area is off by {number(error, 2)}.",
+            f"{self._likelihood_of(now, view)} is the area under the grey curve. "
+            f"{self._shape(view)}",
             "We never see a group's random effect u. So its likelihood adds up how well every "
             "possible u fits its outcomes: the area under a curve. That is hard to compute, and "
             "Laplace's shortcut takes the area of a bell instead.",
@@ -118,7 +139,7 @@ class IntegralExplorer(Explorer):
             "Quadrature adds up bars. Drag to add more, or press Play",
             draw.quadrature(view, self._scene.window(case), now.nodes, _MOST_NODES),
             [_miss("quadrature", view.errors["quadrature"])],
-            f"The area under the curve is the likelihood of {self._setting(now, view)}. "
+            f"{self._likelihood_of(now, view)} is the area under the curve. "
             f"Quadrature measures its height at {now.nodes} chosen point{'s' * (now.nodes > 1)}, "
             f"the nodes. One node is Laplace, which is off by {_size(view.errors['laplace'])}.",
         )
@@ -129,7 +150,7 @@ class IntegralExplorer(Explorer):
             "Monte Carlo measures the curve at random points. Drag for more",
             draw.sampling(view, self._scene.window(case), now.draws, _DRAWS),
             [_miss("mcla", view.errors["mcla"])],
-            f"The area under the curve is the likelihood of {self._setting(now, view)}. Each of "
+            f"{self._likelihood_of(now, view)} is the area under the curve. Each of "
             f"{now.draws} draws has a weight: the curve's height ÷ the chance of drawing there. "
             "Their average estimates the area, and unlike nodes they still work in many "
             "dimensions.",
@@ -138,17 +159,18 @@ class IntegralExplorer(Explorer):
     def _draw_size(self, now: Any) -> Frame:
         case, view = self._look(now)
         errors = self._scene.by_size(case, now.variance, now.nodes, now.draws)
-        helps = abs(errors["laplace"][-1]) < abs(errors["laplace"][2]) / 5
-        verdict = (
-            "More rows make the curve a bell, so Laplace's error fades."
-            if helps
-            else "More of the same outcome leaves the curve lopsided."
-        )
+        real, most = (abs(errors["laplace"][k]) for k in (list(TIMES).index(1), -1))
+        if self._solved.problem.family.quadratic:
+            verdict = "With a normal response the curve is a bell at every size."
+        elif most < real / 5:
+            verdict = "More rows make the curve a bell, so Laplace's error fades."
+        elif max(real, most) < _SMALL:
+            verdict = "Laplace's error is small already, and stays small."
+        else:
+            verdict = "More of the same outcome leaves the curve unlike a bell."
         return Frame(
             f"Would more rows rescue Laplace? {self._or_flip('Drag to see')}",
-            draw.by_size(
-                errors, now.size, view.rows / now.size, self._scene.outcomes(case), now.flipped
-            ),
+            draw.by_size(errors, now.size, view.rows / now.size, self._outcomes(case)),
             [_miss("laplace", view.errors["laplace"])],
             f"Each line is a method's error for {self._setting(now, view)}, as its rows are "
             f"repeated: {now.nodes} nodes, or {now.draws} draws. {verdict}",
@@ -156,12 +178,10 @@ class IntegralExplorer(Explorer):
 
 
 def _size(error: float) -> str:
-    return percent(abs(expm1(error))) if abs(error) > 1e-6 else "under 0.0001%"
+    return percent(abs(expm1(error))) if abs(error) > _UNSEEN else "under 0.0001%"
 
 
 def _miss(method: str, error: float) -> Headline:
     name, colour = THINGS[method]
-    way = "small" if error < 0 else "large"
-    return Headline(
-        _size(error).replace("under ", "<"), f"The area by {name} is too {way} by", colour
-    )
+    way = "off" if abs(error) <= _UNSEEN else "too small" if error < 0 else "too large"
+    return Headline(_size(error).replace("under ", "<"), f"The area by {name} is {way} by", colour)

@@ -167,8 +167,11 @@ class LikelihoodExplorer(Explorer):
         limits, name = scene.intervals(j, now.level), self._described(now.parameter)
         has_wald = not self.fit.se.isna().iloc[j]
         profile, wald = (" to ".join(map(number, limits[kind])) for kind in ("profile", "wald"))
+        centre, (low, high) = self._solved.estimate.params[j], limits["wald"]
+        cut = ", cut at the edge" * (not np.isclose(centre - low, high - centre, atol=0))
         remark = (
-            f"Wald's usual estimate ± so many standard errors assumes a parabola, and gives {wald}."
+            f"Wald's usual estimate ± so many standard errors assumes a parabola, and gives "
+            f"{wald}{cut}."
             if has_wald
             else "There is no Wald interval."
         )
@@ -204,13 +207,20 @@ class LikelihoodExplorer(Explorer):
             for kind in dict.fromkeys([scene.own, furthest])
         ]
         drops = ", ".join(f"{falls[kind]:.1f} by {words[kind]}" for kind in kinds)
+        story = (
+            "With a normal response the integral is known, so Laplace is exact too."
+            if self._solved.problem.family.quadratic
+            else "Monte Carlo and quadrature give the real likelihood. Laplace and PQL only "
+            "approximate it, and can peak in the wrong place."
+        )
         return Frame(
-            "Quick approximations move the peak. Tick another method, and drag the line",
+            "Do quick approximations move the peak? Drag the line"
+            + max(
+                (self._invite(m, ", or tick another method") for m in scene.methods[1:]), default=""
+            ),
             draw.methods(name, curves, scene.own, at, now.absolute),
             headlines,
-            "Monte Carlo and quadrature give the real likelihood. Laplace and PQL only "
-            f"approximate it, and can peak in the wrong place. At {name} = {number(at)}, the drop "
-            f"from the peak is {drops}. "
+            f"{story} At {name} = {number(at)}, the drop from the peak is {drops}. "
             f"{own.doubt}".strip(),
         )
 
@@ -236,7 +246,8 @@ class LikelihoodExplorer(Explorer):
             f"{name} is {number(value)}" for name, value in zip(names, point, strict=False)
         )
         return Frame(
-            "Drop the start anywhere, then press Play to watch the optimiser climb",
+            "Press Play to watch the optimiser climb"
+            + self._invite("start", ". Then drop the start somewhere else"),
             draw.climbing(land, names, start, climb, now.step, self._scene.own),
             [
                 Headline(

@@ -27,16 +27,26 @@ body {{ max-width: 1000px; margin: 8px auto; padding: 0 12px; background: var(--
 """
 
 
-def page(frames: list[dict[str, Any]], start: int, **grid: Any) -> str:
-    """`frames` cover a grid of the controls' values, the last fastest; `start` is on show."""
-    pieces: dict[str, int] = {}  # most marks are the same in every frame, and are stored once
-    for plot in (plot for frame in frames for row in frame["rows"] for plot in row["plots"]):
-        plot["marks"] = [pieces.setdefault(json.dumps(m), len(pieces)) for m in plot["marks"]]
-    stored = {"frames": frames, "start": start, "pieces": list(map(json.loads, pieces)), **grid}
+def page(saved: dict[str, Any]) -> str:
+    """Of what `saved_views` gives."""
+    pieces: dict[str, int] = {}  # most parts are the same in many frames, and are stored once
+
+    def stored(part: Any) -> int:
+        return pieces.setdefault(json.dumps(part), len(pieces))
+
+    for frame in (frame for view in saved["views"] for frame in view["frames"]):
+        for plot in (plot for row in frame["rows"] for plot in row["plots"]):
+            plot |= {
+                "marks": [*map(stored, plot["marks"])],
+                "x": stored(plot["x"]),
+                "y": stored(plot["y"]),
+            }
+    first = next(f for f in saved["views"][saved["start"]]["frames"] if f.get("home") == 2)
+    whole = saved | {"pieces": list(map(json.loads, pieces))}
     return _PAGE.format(
-        title=escape(frames[start]["title"]),
-        caption=escape(frames[start]["caption"]),
+        title=escape(first["title"]),
+        caption=escape(first["caption"]),
         css=source("stage.css"),
-        frames=json.dumps(stored, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
+        frames=json.dumps(whole, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
         script=source("page.js", "draw.js", "stage.js", "stored.js"),
     )

@@ -130,7 +130,10 @@ class PowerExplorer(Explorer):
         }
 
     def _effect(self, now: Any) -> str:
-        ratio = coefficient_ratio(self._solved)
+        names = self._solved.names
+        has_baseline = "Intercept" in names or self._solved.model.levels is not None
+        compares = has_baseline and now.coefficient != "Intercept" and ":" not in now.coefficient
+        ratio = compares and coefficient_ratio(self._solved)
         as_ratio = f" ({ratio}: {number(np.exp(min(now.effect, 99)), 2)})" if ratio else ""
         return f"{shorten(now.coefficient, 24)} is truly {number(now.effect, 2)}{as_ratio}"
 
@@ -148,7 +151,7 @@ class PowerExplorer(Explorer):
         need = "no size here reaches 80%"
         if enough:
             need = f"the first size here to reach 80% is {enough[0]:,} groups"
-        check = "The formula is rough for small studies, so simulate to check it."
+        check = "With few groups the formula is too hopeful. Simulated studies can check it."
         if count := len(studies.found):
             low, high = binomial_limits(studies.found.sum(), count)
             check = f"The simulation (blue) puts it between {low:.0%} and {high:.0%} here."

@@ -73,12 +73,15 @@ class ShrinkageExplorer(Explorer):
         values = {key: getattr(view, key) for key in ("levels", "pooled", "unpooled", "shrinkage")}
         return values | {"pulled": self._pulled(now, view)[1]}
 
-    def _remarks(self, view: ShrinkageView) -> str:
+    def _remarks(self, now: Any, view: ShrinkageView) -> str:
+        is_correlated = self._scene(now.term).table["is_correlated"].any()
         endless = int(np.isinf(view.unpooled).sum())
         return (
             f" By their own data, {endless} of the effects would be infinite." * bool(endless)
             + " Other random effects are treated as known."
             * (len(self.controls["term"].options) > 1)
+            + " Correlations between effects are left out, so fit.ranef() differs."
+            * bool(is_correlated)
             + f" {len(view.levels)} of the {view.total:,} groups are shown."
             * (view.total > len(view.levels))
         )
@@ -101,13 +104,17 @@ class ShrinkageExplorer(Explorer):
             [headline],
             f"Alone, the data of {name} say {number(raw, 2)}; with variance {number(now.variance)} "
             f"the model says {number(pulled, 2)}. The less a group's data tell, and the less "
-            f"groups vary, the harder the pull.{self._remarks(view)}",
+            f"groups vary, the harder the pull.{self._remarks(now, view)}",
         )
 
     def _draw_paths(self, now: Any) -> Frame:
         scene = self._scene(now.term)
         view = scene.view(now.variance)
         share, estimate = float(view.shrinkage.mean()), self.fit.varcomps.get(now.term, view.fitted)
+        least, most = (percent(float(end(view.shrinkage))) for end in (np.min, np.max))
+        pull = f"runs from about {least}, where a group's own data say most, to {most}"
+        if least == most:
+            pull = f"is about {most} for every group"
         return Frame(
             "Drag the variance: small makes the groups alike, and large sets them free",
             draw.paths(view, scene.edge),
@@ -120,6 +127,5 @@ class ShrinkageExplorer(Explorer):
                 )
             ],
             f"Each line is one group's estimate. At variance {number(now.variance)} (the fit's is "
-            f"{number(estimate)}), the pull runs from about {view.shrinkage.min():.0%}, where a "
-            f"group's own data say most, to {view.shrinkage.max():.0%}.{self._remarks(view)}",
+            f"{number(estimate)}), the pull {pull}.{self._remarks(now, view)}",
         )

@@ -171,9 +171,8 @@ class WeightsExplorer(Explorer):
             )
         else:
             verdict = "They fall away gently, so more draws would bring no great surprise."
-        meaning = (
-            f"Their steepness (Pareto k) is {'past' if k > 0.7 else 'under'} the limit of 0.7:"
-        )
+        standing = f" is {'past' if k > 0.7 else 'under'} the limit of 0.7" * (not isnan(k))
+        meaning = f"Their steepness (Pareto k){standing}:"
         return Frame(
             "Drag θ, and see whether a few draws tower over the rest",
             draw.tail(run, theta),

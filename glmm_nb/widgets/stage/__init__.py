@@ -30,6 +30,7 @@ class Stage(anywidget.AnyWidget):
 
     def __init__(self, respond: Callable[[dict[str, Any]], None]) -> None:
         self._numbers = count()
+        self.wanted = 0  # pictures asked for. A frame says how many are `drawn`
         super().__init__()
         self._respond = respond
         self.on_msg(self._hear)
@@ -47,7 +48,7 @@ class Stage(anywidget.AnyWidget):
         try:
             self._respond(request)
         finally:
-            self.send({"answered": request.get("id")})
+            self.send({"answered": request.get("id"), "wanted": self.wanted})
 
 
 class Choices(anywidget.AnyWidget):

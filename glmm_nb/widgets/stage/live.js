@@ -9,7 +9,7 @@ const SILENT = {
 
 function render({ model, el }) {
   const answers = new Map();
-  let [silent, lastHeard] = [false, performance.now()];
+  let [silent, lastHeard, wanted] = [false, performance.now(), 0];
   const heard = () => (([silent, lastHeard] = [false, performance.now()]), stage.show());
   const link = follow(model, ["frame", "menus", "status"], heard);
 
@@ -31,10 +31,15 @@ function render({ model, el }) {
     menus: () => model.get("menus"),
     status: () => (silent ? SILENT : model.get("status")),
     asleep: () => (link.isCut ? RESTARTED : ""),
+    drawing: () => silent || (wanted > model.get("frame").drawn && model.get("status").kind !== "error"),
     busy: () => answers.size > 0,
     ask,
   });
-  const hear = ({ answered }) => (answers.get(answered)?.(), silent && heard());
+  function hear(answer) {
+    wanted = answer.wanted;
+    answers.get(answer.answered)?.();
+    if (silent) heard();
+  }
   model.on("msg:custom", hear);
 
   // A message can be lost, as when the server limits their rate. So the page tells the kernel which
@@ -42,7 +47,7 @@ function render({ model, el }) {
   const check = () => send({ do: "check", frame: model.get("frame").number, status: model.get("status").kind });
   const watch = setInterval(() => {
     const { kind } = model.get("status");
-    const waits = kind === "working" || (kind !== "error" && !model.get("frame").rows?.length);
+    const waits = kind === "working" || wanted > model.get("frame").drawn || (kind !== "error" && !model.get("frame").rows?.length);
     if (waits && performance.now() - lastHeard > PATIENCE) check();
   }, PATIENCE);
   check();

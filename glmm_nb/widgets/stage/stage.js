@@ -50,7 +50,9 @@ function mount(parent, source) {
   caption.setAttribute("aria-live", "polite");
 
   let [boxes, held, playing, timer, lastStep] = [[], null, false, 0, 0];
-  const post = postbox(source, () => (keepPlaying(), placeKnobs()));
+  let asking = false;
+  const deliver = postbox(source, () => ((asking = false), keepPlaying(), placeKnobs(), showProgress()));
+  const post = (request) => ((asking = true), showProgress(), deliver(request));
   const act = (request) => {
     root.classList.add("touched");
     setPlaying(false);
@@ -68,6 +70,7 @@ function mount(parent, source) {
     const passing = playing && status.kind === "working";
     say(play, playing ? "Pause" : "▶ Play");
     say(step, frame.process?.ended ? "To the start" : "Step");
+    root.setAttribute("aria-busy", asking || playing || status.kind === "working" || Boolean(source.drawing?.()));
     stop.hidden = passing || !status.stoppable;
     say(note, (!passing && status.text) || frame.source || "");
     foot.className = `glmm-foot ${status.kind}`;
@@ -174,6 +177,7 @@ function mount(parent, source) {
           say(node, item.text);
           assign(node, { "aria-label": item.label, "aria-pressed": item.on, title: item.label });
           node.disabled = source.allows?.({ do: "toggle", name: mark.control, value: item.value }) === false;
+          if (node.disabled) node.title = "That needs the notebook";
           node.onclick = () => act({ do: "toggle", name: mark.control, value: item.value });
         });
       }
