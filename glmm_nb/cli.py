@@ -5,6 +5,7 @@ import os
 import shutil
 import sys
 from collections.abc import Sequence
+from importlib.metadata import version
 from pathlib import Path
 
 from .tables.sources import MAX_BYTES
@@ -53,6 +54,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         )
     print(f"The course is in {folder} ({len(copied)} notebooks added).", flush=True)
     if options.command == "lab":
+        if version("ipywidgets").startswith("7."):
+            parser.exit(1, "JupyterLab cannot show ipywidgets 7. Run: pip install -U ipywidgets\n")
         _open_lab(folder, passed_on)
 
 

@@ -41,7 +41,7 @@ def write_notebook(path, cells):
 
 
 @contextmanager
-def server(home, arguments, python=sys.executable):
+def server(home, arguments, python=sys.executable, quiet="--no-browser"):
     """Run `python -m ...` with throw-away settings; yield its address and token."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
@@ -56,7 +56,7 @@ def server(home, arguments, python=sys.executable):
         path.write_text(json.dumps(values))
     log = Path(home, "server.log")
     with log.open("w") as output:
-        command = [python, "-m", *map(str, arguments), "--no-browser", f"--port={port}"]
+        command = [python, "-m", *map(str, arguments), quiet, f"--port={port}"]
         process = subprocess.Popen(
             command, env=env, cwd=home, stdin=subprocess.DEVNULL, stdout=output, stderr=output
         )
@@ -67,7 +67,7 @@ def server(home, arguments, python=sys.executable):
             with suppress(OSError):
                 opener.open(f"{address}/api/kernels?token={token}", timeout=1).close()
                 break
-            if "Voilà is running" in log.read_text():
+            if "Voilà is running" in log.read_text() or "URL: http" in log.read_text():
                 break
             time.sleep(0.2)
         yield address, token
@@ -168,11 +168,8 @@ def shut_down_kernels(page):
 
 def wait_for_explorers(page, count):
     try:
-        page.wait_for_function(
-            "n => [...document.querySelectorAll('.glmm-stage')].filter(e => "
-            "e.querySelector('.glmm-frame:not([inert]) [role=slider]')).length >= n",
-            arg=count,
-        )
+        drawn = page.locator(".glmm-frame:not([inert]):has([role=slider])")
+        drawn.nth(count - 1).wait_for(state="attached")
     except Exception as error:
         shown = page.locator(".jp-InputPrompt, .jp-OutputArea-output, .jp-Dialog").all_inner_texts()
         raise AssertionError(f"{[text[:80] for text in shown]}, {page.errors}") from error

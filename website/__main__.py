@@ -11,7 +11,10 @@ from pathlib import Path
 from plotly.offline import get_plotlyjs
 from sphinx.cmd.build import build_main
 
+from glmm_nb.widgets import ShrinkageExplorer
+
 from . import lessons, reference
+from .forms import Forms
 
 HERE = Path(__file__).parent
 ROOT = HERE.parent
@@ -19,7 +22,6 @@ _LINK = re.compile(r"\]\(([\w./-]+)[)#]")
 _FOR_THE_COURSE = (
     "course",
     "problems",
-    "marking",
     "glossary",
     "notation",
     "references",
@@ -28,8 +30,9 @@ _FOR_THE_COURSE = (
 
 
 def gather(source: Path, notebooks: list[Path]) -> None:
-    """The README, the manual, the reference, and whatever they link to."""
-    shutil.copytree(ROOT / "docs", source / "docs")
+    """The front page, the manual, the reference, and whatever they link to."""
+    shutil.copytree(ROOT / "docs", source / "docs", ignore=shutil.ignore_patterns("marking.md"))
+    shutil.copy(ROOT / "README.md", source)
     for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
         for link in _LINK.findall(page.read_text(encoding="utf-8")):
             target = (page.parent / link).resolve().relative_to(ROOT.resolve())
@@ -41,16 +44,19 @@ def gather(source: Path, notebooks: list[Path]) -> None:
     contents = {
         "The course": [f"docs/{name}" for name in _FOR_THE_COURSE],
         "Lessons": [f"notebooks/{path.stem}" for path in notebooks],
-        "Manual": [f"docs/{name}" for name in manual if name not in _FOR_THE_COURSE],
+        "Manual": ["Installing, and an overview <README>"]
+        + [f"docs/{name}" for name in manual if name not in _FOR_THE_COURSE],
         "Reference": reference.write(source),
     }
     trees = [
         f"\n```{{toctree}}\n:hidden:\n:caption: {caption}\n\n" + "\n".join(pages) + "\n```\n"
         for caption, pages in contents.items()
     ]
-    (source / "index.md").write_text(readme + "".join(trees), encoding="utf-8")
-    for page in source.glob("docs/*.md"):
-        text = page.read_text(encoding="utf-8").replace("](../README.md", "](../index.md")
+    front = (HERE / "front.md").read_text(encoding="utf-8")
+    (source / "index.md").write_text(front + "".join(trees), encoding="utf-8")
+    for page in source.glob("docs/*.md"):  # students read the site, so it has no notes for marking
+        text = page.read_text(encoding="utf-8")
+        text = re.sub(r"\[([^]]*)\]\(marking\.md\)", r"\1 (`docs/marking.md` in a clone)", text)
         page.write_text(text, encoding="utf-8")
 
 
@@ -63,6 +69,7 @@ def build(output: Path, repository: str | None) -> int:
             made.mkdir(parents=True, exist_ok=True)
         gather(source, notebooks)
         (beside / "plotly.min.js").write_text(get_plotlyjs(), encoding="utf-8")
+        Forms(output, "front").explorer(ShrinkageExplorer())
         with ThreadPoolExecutor(2) as pool:
             pages = pool.map(lambda path: lessons.page(path, beside, repository), notebooks)
             for path, page in zip(notebooks, pages, strict=True):

@@ -1,16 +1,19 @@
 """What a lesson's kernel shows for the site: its widgets and figures as plain HTML."""
 
+import json
 import warnings
+from copy import copy
 from html import escape
 from itertools import count
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from IPython.core.getipython import get_ipython
 from IPython.display import display_html
 from plotly.basedatatypes import BaseFigure
 
-from glmm_nb.widgets import Question, Workbench
+from glmm_nb.widgets import Exercise, Question, Workbench
 from glmm_nb.widgets.exercises import Feedback
 from glmm_nb.widgets.explorers.explorer import Explorer
 
@@ -27,12 +30,12 @@ class Forms:
 
     def __init__(self, folder: Path, name: str) -> None:
         self.folder, self.name, self.numbers, self.has_plotly = folder, name, count(1), False
+        self.plan: dict[str, Any] = {}
 
     def explorer(self, explorer: Explorer) -> str:
-        """The view on show, saved beside the page."""
+        """Saved beside the page, with what the cell's `plan` asks for."""
         path = self.folder / f"{self.name}-{next(self.numbers)}.html"
-        explorer.write_html(path)
-        saved = path.read_text(encoding="utf-8").removesuffix("</html>\n")
+        saved = explorer._as_page(self.plan).removesuffix("</html>\n")  # noqa: SLF001
         path.write_text(saved + _IN_A_FRAME, encoding="utf-8")
         frame = (
             f'<iframe class="glmm-explorer" src="{path.name}" loading="lazy" allow="fullscreen" '
@@ -40,7 +43,22 @@ class Forms:
         )
         if len(explorer.controls["view"].options) == 1:
             return frame
-        return f'{frame}<p class="glmm-aside">Its other tabs and controls are in the notebook.</p>'
+        return f'{frame}<p class="glmm-aside">In the notebook it has more controls.</p>'
+
+    def exercise(self, exercise: Exercise) -> str:
+        """A box for the answer. `site.js` judges it as `Exercise.check` does."""
+        given = vars(exercise)
+        rules = {name: given[f"_{name}"] for name in ("hint", "explanation", "rtol", "atol")}
+        rules["answer"] = np.ravel(given["_answer"]).tolist()
+        rules["mistakes"] = [(np.ravel(value).tolist(), why) for value, why in given["_mistakes"]]
+        size = len(rules["answer"])
+        wanted = "Your answer" if size == 1 else f"Your {size} numbers, with spaces between"
+        text = escape(json.dumps(rules, allow_nan=False))
+        return (
+            f'<form class="glmm-exercise" data-rules="{text}">'
+            f'<label>{wanted} <input autocomplete="off"></label> <button>Check</button>'
+            '<div role="status"></div></form>'
+        )
 
     def question(self, question: Question) -> str:
         """Radio buttons. The style sheet shows the reply under the one that is chosen."""
@@ -57,6 +75,7 @@ class Forms:
     def figure(self, figure: BaseFigure) -> str:
         """Drawn by the copy of plotly.js that lies beside the page."""
         library, self.has_plotly = not self.has_plotly and "plotly.min.js", True
+        figure = copy(figure).update_layout(dragmode=False)  # or a swipe would zoom, and not scroll
         html = figure.to_html(
             config={"displayModeBar": False, "responsive": True},
             include_plotlyjs=library,
@@ -72,18 +91,17 @@ class Forms:
 
     def workbench(self, _: Workbench) -> str:
         """It has no form without a kernel."""
-        return (
-            '<p class="glmm-aside">The workbench fits models, so it runs only in the notebook.</p>'
-        )
+        return '<p class="glmm-needs">The workbench fits models, so it needs the notebook.</p>'
 
 
-def install(folder: str, name: str) -> None:
+def install(folder: str, name: str) -> Forms:
     """Have IPython show these forms, and warnings without the builder's paths."""
     warnings.formatwarning = lambda message, category, *_: f"{category.__name__}: {message}\n"
     forms = Forms(Path(folder), name)
     shell: Any = get_ipython()
     shown: dict[type, Any] = {
         Explorer: forms.explorer,
+        Exercise: forms.exercise,
         Question: forms.question,
         BaseFigure: forms.figure,
         Feedback: forms.feedback,
@@ -93,3 +111,4 @@ def install(folder: str, name: str) -> None:
         shell.display_formatter.ipython_display_formatter.for_type(
             kind, lambda thing, form=form: (html := form(thing)) and display_html(html, raw=True)
         )
+    return forms

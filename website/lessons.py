@@ -1,37 +1,83 @@
-"""A notebook, run and made ready to be a page."""
+"""A notebook, run and made ready to be a page.
 
+A cell's metadata may have `glmm_nb`, with `saved`, the plan for its explorer (see
+`glmm_nb/widgets/explorers/saving.py`), or `needs_notebook`, steps that a page cannot do.
+"""
+
+import json
 import os
 import re
 import tempfile
-from html import escape
+from html import escape, unescape
 from pathlib import Path
+from typing import Any
 from urllib.parse import quote
 
 import nbformat
 from nbclient import NotebookClient
 from traitlets.config import Config
 
-_SET_UP = "import runpy; runpy.run_path({forms!r})['install']({folder!r}, {name!r})"
+from glmm_nb.plots.picture import number
+
+_SET_UP = "import runpy; _forms = runpy.run_path({forms!r})['install']({folder!r}, {name!r})"
 _SPOILERS = ("Question(", "Exercise(")
+_ANSWER = re.compile(r"answer = \.\.\.\n(\w+)\.check\(answer\)")
+_FUNCTION = re.compile(r"return \.\.\.\n+\w+\.check\(\w+\)")
+_MARK = ' <span class="glmm-needs">needs the notebook</span>'
 
 
 def page(path: Path, folder: Path, repository: str | None) -> str:
     """The executed notebook, as text. Its explorers are saved in `folder`."""
     notebook = nbformat.read(path, 4)
-    forms = str(Path(__file__).with_name("forms.py"))
-    set_up = _SET_UP.format(forms=forms, folder=str(folder), name=path.stem)
-    notebook.cells.insert(0, nbformat.v4.new_code_cell(set_up))
-    run(notebook)
-    del notebook.cells[0]
+    execute(notebook, folder, path.stem)
+    result = ""
     for cell in notebook.cells:
         if cell.metadata.pop("jupyter", {}).get("source_hidden"):
             gives_away = any(name in cell.source for name in _SPOILERS)
             cell.metadata.tags = ["remove-input" if gives_away else "hide-input"]
+        if cell.cell_type == "code" and _ANSWER.fullmatch(cell.source):
+            cell.metadata.tags, result = ["remove-input"], _result(cell)
+        elif cell.cell_type == "code" and _FUNCTION.search(cell.source):
+            words = '<p class="glmm-needs">Checking your function needs the notebook.</p>'
+            cell.outputs = [nbformat.v4.new_output("display_data", {"text/html": words})]
+        elif result and "</details>" in cell.source:
+            cell.source, result = cell.source.replace("</details>", f"{result}</details>", 1), ""
+        for sentence in _own(cell).get("needs_notebook", []):
+            pattern = r"\s+".join(map(re.escape, sentence.split()))
+            cell.source = re.sub(pattern, lambda found: found[0] + _MARK, cell.source)
     first = notebook.cells[0]
     title, _, rest = first.source.partition("\n")
-    rest = re.sub(r" ?Choose \*\*Run ▸ Run All Cells\*\*, then read from the top\.", "", rest)
+    rest = re.sub(r" ?Choose \*\*Run ▸ Run All Cells\*\*(, then read from the top)?\.", "", rest)
     first.source = f"{title}\n\n{links(path.name, repository)}\n{rest}"
     return str(nbformat.writes(notebook))
+
+
+def _own(cell: Any) -> Any:
+    return cell.metadata.get("glmm_nb", {})
+
+
+def _result(cell: Any) -> str:
+    """What an exercise's solution gives, from the box that was made for it."""
+    (rules,) = re.findall('data-rules="(.*?)"', cell.outputs[0].data["text/html"])
+    values = ", ".join(number(value, 4) for value in json.loads(unescape(rules))["answer"])
+    return f"<p>That gives <output>{values}</output>.</p>\n\n"
+
+
+def execute(notebook: nbformat.NotebookNode, folder: Path, name: str) -> None:
+    """With each explorer's plan in force for its cell, and a box in place of each `answer`."""
+    cells, sources = notebook.cells, [cell.source for cell in notebook.cells]
+    forms, new = str(Path(__file__).with_name("forms.py")), nbformat.v4.new_code_cell
+    notebook.cells = [new(_SET_UP.format(forms=forms, folder=str(folder), name=name))]
+    for cell in cells:
+        if cell.cell_type == "code" and "Explorer(" in cell.source:
+            notebook.cells.append(new(f"_forms.plan = {_own(cell).get('saved', {})!r}"))
+        elif cell.cell_type == "code" and (found := _ANSWER.fullmatch(cell.source)):
+            cell.source = found[1]
+        notebook.cells.append(cell)
+    run(notebook)
+    notebook.cells = cells
+    for cell, source in zip(cells, sources, strict=True):
+        cell.source = source
 
 
 def run(notebook: nbformat.NotebookNode) -> None:

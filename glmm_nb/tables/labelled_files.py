@@ -4,6 +4,7 @@ import pickle
 import re
 import subprocess
 import sys
+from importlib.util import find_spec
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -121,6 +122,11 @@ def _catalog(path: Path) -> str | None:
 
 def _apart(*arguments: Any) -> Any:
     """`readstat_worker.read`, in another process wherever one can be started."""
+    if not find_spec("pyreadstat"):
+        raise GlmmError(
+            "Files of SPSS, Stata and SAS need pyreadstat, which is not installed here, and has no "
+            "build for Pyodide. Run `pip install pyreadstat`, or save the table as CSV."
+        )
     command = [sys.executable, "-P", readstat_worker.__file__]
     try:
         child = subprocess.run(command, input=pickle.dumps(arguments), capture_output=True)

@@ -82,6 +82,8 @@ class Source(w.VBox):
                 self.show(Example(examples.table(value), value))
             return
         if name == "upload" and value:
+            if isinstance(value, dict):  # in ipywidgets 7
+                value = [file | {"name": key} for key, file in value.items()]
             self._file = (bytes(value[0]["content"]), value[0]["name"])
         elif name == "path" and value:
             self._file = (value, str(path_of(value)))
