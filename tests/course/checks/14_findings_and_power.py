@@ -23,8 +23,8 @@ says("doubled, to 0.088", ratios["p_value"].iloc[0])
 assert np.isclose(ratios["p_value"].iloc[0], 2 * unadjusted.min())
 
 # %% after gap-setup
+answer = last_week._answer
 says("at week 11", bacteria["week"].max())
-says("The gap is 23 points", -100 * answer)
 assert answer < gaps["estimate"].iloc[0] < 0
 
 # %% after shares
@@ -86,8 +86,9 @@ says("raises it to 89%", plans["power"].iloc[2])
 assert (plans["upper"].to_numpy()[:-1] < plans["lower"].to_numpy()[1:]).all()
 
 # %% after ceiling-setup
+answer = ceiling._answer
 says("each of 50 children, 25 in each arm", ..., ...)
-says("It is about 75%", answer)
+assert "No number of tests" in ceiling.check(answer).message
 
 # %% after curse
 says("coefficient as −1.32", fit.coef[drug])
