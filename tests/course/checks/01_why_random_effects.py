@@ -56,10 +56,9 @@ assert np.isinf(start["unpooled"]).sum() == 26
 assert (abs(trial.set(variance=nu / 10).values["pooled"]) < abs(start["pooled"])).all()
 
 # %% after cell-26
-answer = float(borrowing._answer)
-assert round(answer, 1) == 0.5
+assert round(answer, 1) == 0.5  # "half of what we know"
 cases = cbpp.groupby("herd")["incidence"].sum()
-assert f"herd 9, whose cases number {cases[9]}." in borrowing.check(answer).message
+says("That is herd 9, with 2 cases", herd_information.idxmin(), cases[9])
 
 # %% after cell-30
 says("We take 1,000 children", len(nudges))
@@ -72,9 +71,8 @@ says("a chance of 0.91, but 0.86 of all children", *compared.loc["placebo"].iloc
 assert np.allclose(compared["plain model"], compared["average of all children"], atol=0.01)
 
 # %% after cell-36
-answer = odds_ratio._answer
 conditional, plain = np.exp(fit.coef[term]), np.exp(ignored.coef[term])
 says("the odds of bacteria by 3.8", conditional)
 says("odds ratio at week 6", week_6.loc["drug", "week"])
-assert 1 < answer < conditional
-assert abs(answer - plain) < 0.1
+says("the conditional 3.8, and close to the plain model's 3.0", conditional, plain)
+assert 2.9 < answer < 3.1

@@ -7,7 +7,6 @@ says("the usual 3.14", np.pi)
 assert abs(total - fit.loglik) < 1e-6
 
 # %% after cell-08
-answer = stirling._answer
 says("118 against the true 120, under 2% too small", answer, 5 * 4 * 3 * 2, below(1 - answer / 120))
 assert answer < 120
 
@@ -83,5 +82,4 @@ for name in ("pql", "laplace", "quadrature"):
 assert nails["laplace"].loglik > nails["pql"].loglik
 
 # %% after cell-33
-answer = lost._answer
-assert answer[0] > answer[1] > 3
+says("PQL loses 6.6 and Laplace 3.5", *answer)

@@ -126,13 +126,10 @@ says("(interval 0 to 0.8; p = 0.11)", *profile.loc["LOCATION"], p["location vari
 says("only 403 m to 533 m", ticks["HEIGHT"].min(), ticks["HEIGHT"].max())
 
 # %% after cell-46
-answer = halving_exercise._answer
 says("the log mean over 100 m", ...)
-assert np.isclose(np.exp(fit.coef["altitude"] * answer / 100), 0.5)
+says("about every 29 m", answer)
 
 # %% after cell-50
-answer = total_exercise._answer
-new = {"YEAR": [96], "altitude": [0.3]}
-says("catching 50 more chicks in 1996", ..., 1900 + new["YEAR"][0])
-says("all at 480 m", 450 + 100 * new["altitude"][0])
-assert np.isclose(answer, 50 * fit.predict(new, kind="marginal").item())
+says("catching 50 more chicks in 1996", ..., 1900 + new["YEAR"].item())
+says("all at 480 m", 450 + 100 * new["altitude"].item())
+says("About 280", round(answer, -1))

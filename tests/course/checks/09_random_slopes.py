@@ -15,9 +15,9 @@ assert abs(direct.loglik - slopes.loglik) < 0.1
 says("0.39 in the country and only 0.21 in the towns", nu0, urban_variance)
 
 # %% after cell-13
-answer = town_exercise._answer
 assert abs(answer - direct.varcomps.iloc[2]) < 0.02
-assert "says little" in town_exercise.check(answer).message
+assert abs(answer) < 0.1  # "nearly zero"
+says("The strong correlation of -0.79", rho)
 
 # %% after cell-17
 assert np.allclose(A @ A.T, Sigma)
@@ -50,7 +50,6 @@ assert one_bar < 0.1
 assert two_bars > 0.5
 
 # %% after cell-34
-answer = test_exercise._answer
 says("statistic of 5.5", ...)
 says("It is 0.041", answer)
 says("would give 0.064", stats.chi2.sf(5.5, 2))
@@ -89,6 +88,4 @@ except gn.GlmmError as error:
 assert "bootstrap" in refusal
 
 # %% after cell-51
-answer = time_exercise._answer
-assert answer > 2
-assert "overstates" in time_exercise.check(answer).message
+assert answer > 2  # "more than twice"

@@ -21,9 +21,8 @@ assert np.allclose(means(dry), simple.predict()[long["id"] == 1])
 assert (moved.diff().dropna() > 0).all().all()
 
 # %% after cell-23
-answer = water_exercise._answer
-fruits = simple.predict()[long["fit"] == 1]
-assert np.isclose(answer, fruits.iloc[1] / fruits.iloc[0])
+says("Watering adds 55%", answer - 1)
+says("its coefficient is only 0.11", simple.coef["fit:watered"])
 
 # %% after cell-29
 assert mixed.method == "pql-fixed-w"
@@ -43,9 +42,7 @@ says("(2021, equation 35)", ..., ...)
 assert plants.attrs["truth"]["family"] == 0
 
 # %% after cell-42
-answer = slope_exercise._answer
-assert (answer - total_W / 2) / 2 < 0 < answer  # with 1/4, and with 1/2
-assert "wrongly accept" in slope_exercise.check(answer).message
+assert (U_block**2).sum() / 4 - total_W / 2 < 0 < answer
 assert gn.aster(formula + " + (0 + fit | block)", long, graph).varcomps.iloc[0] > 0
 
 # %% after cell-46

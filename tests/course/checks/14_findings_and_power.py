@@ -45,10 +45,11 @@ says("0.45 (0.10 to 2.00)", *ratios[["estimate", "lower", "upper"]].iloc[1])
 
 # %% after loop
 says("at the 5% level", 2 * norm.sf(1.96))
-says("a coefficient of −0.9", effect)
+says("a coefficient of −0.9", planned)
+assert np.allclose(pilot.params, fit.params)
 baseline = fit.coef["Intercept"] + 6 * fit.coef["week"]
 everyone = baseline + np.sqrt(nu) * norm.ppf((np.arange(2000) + 0.5) / 2000)
-says("week 6 by about 11 points", ..., 100 * np.mean(expit(everyone) - expit(everyone + effect)))
+says("week 6 by about 11 points", ..., 100 * np.mean(expit(everyone) - expit(everyone + planned)))
 assert detected.mean() < 0.5
 
 # %% after power
