@@ -56,9 +56,10 @@ assert np.isinf(start["unpooled"]).sum() == 26
 assert (abs(trial.set(variance=nu / 10).values["pooled"]) < abs(start["pooled"])).all()
 
 # %% after cell-26
-assert round(answer, 1) == 0.5  # "half of what we know"
+answer = float(borrowing._answer)
+assert round(answer, 1) == 0.5
 cases = cbpp.groupby("herd")["incidence"].sum()
-says("That is herd 9, with 2 cases", herd_information.idxmin(), cases[9])
+assert f"herd 9, whose cases number {cases[9]}." in borrowing.check(answer).message
 
 # %% after cell-30
 says("We take 1,000 children", len(nudges))
@@ -71,8 +72,9 @@ says("a chance of 0.91, but 0.86 of all children", *compared.loc["placebo"].iloc
 assert np.allclose(compared["plain model"], compared["average of all children"], atol=0.01)
 
 # %% after cell-36
+answer = odds_ratio._answer
 conditional, plain = np.exp(fit.coef[term]), np.exp(ignored.coef[term])
 says("the odds of bacteria by 3.8", conditional)
 says("odds ratio at week 6", week_6.loc["drug", "week"])
-says("the conditional 3.8, and close to the plain model's 3.0", conditional, plain)
-assert 2.9 < answer < 3.1
+assert 1 < answer < conditional
+assert abs(answer - plain) < 0.1

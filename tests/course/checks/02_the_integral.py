@@ -32,8 +32,9 @@ says("A single one misses by less than 1%", below(errors.loc[1, "adaptive"]))
 assert errors.loc[1, "adaptive"] < naive
 
 # %% after cell-19
+answer = five_nodes._answer
 says("averaged over 1,000 nudges", ...)
-assert abs(answer - fit.predict(kind="marginal").iloc[0]) < 5e-5  # "four decimal places"
+assert abs(answer - fit.predict(kind="marginal").iloc[0]) < 5e-5
 
 # %% after cell-25
 trial = gn.widgets.IntegralExplorer(fit).set(group="herd 14", nodes=1)
@@ -89,4 +90,5 @@ with pytest.raises(gn.GlmmError):
     gn.glmm(crossed, salamander, family="bernoulli", method="quadrature")
 
 # %% after cell-42
+answer = float(cleverer._answer)
 says("About 500 million", round(answer, -8) / 1e6)

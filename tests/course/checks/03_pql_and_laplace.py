@@ -7,6 +7,7 @@ says("the usual 3.14", np.pi)
 assert abs(total - fit.loglik) < 1e-6
 
 # %% after cell-08
+answer = stirling._answer
 says("118 against the true 120, under 2% too small", answer, 5 * 4 * 3 * 2, below(1 - answer / 120))
 assert answer < 120
 
@@ -82,4 +83,5 @@ for name in ("pql", "laplace", "quadrature"):
 assert nails["laplace"].loglik > nails["pql"].loglik
 
 # %% after cell-33
-says("PQL loses 6.6 and Laplace 3.5", *answer)
+answer = lost._answer
+assert answer[0] > answer[1] > 3

@@ -29,10 +29,11 @@ assert (summary.loc[["too narrow", "off centre"], "share of tries too low"] > 0.
 assert (ratios[["too narrow", "off centre"]].max() > 2).all()  # "far too high"
 
 # %% after cell-16
+answer = five_draws._answer
 five = np.array([1, 1, 1, 1, 16])
 says("the weights 1, 1, 1, 1 and 16", *five)
 says("holds 80% of the weight", five.max() / five.sum())
-assert round(answer, 1) == 1.5
+says("worth about 1.5", answer)
 assert np.isclose(answer, ess(five))
 
 # %% after cell-24
@@ -68,7 +69,8 @@ by_grid = sum(special.logsumexp(log_joint(grid, i)) + np.log(step) for i in mode
 assert abs(by_grid - fit.loglik) < 0.01
 
 # %% after cell-38
-says("Draw 20,000 effects", len(u))
+answer = target_mean._answer
+says("Draw 20,000 effects", ...)
 means = fit.ranef().set_index("level")["mean"].rename(int)
 assert target_mean.check(means[healthy])
 assert answer < modes[healthy]

@@ -77,12 +77,16 @@ says("within a factor of 2", below(max(ratio, 1 / ratio)))
 assert audit.loc["mcla-fixed", "smallest reported error"] < spread["mcla-fixed"] / 10
 
 # %% after cell-45
+answer = price._answer
 says(
     "ESS of 1,000 take with 120 effects? And with one block of 20", answer[0] * kept**120, ..., ...
 )
 says("About 56 million draws, against about 6,000", answer[0] / 1e6, round(answer[1], -3))
 
 # %% after cell-49
+answer = blocks._answer
 says("each have 1,000 independent draws", ...)
+sizes = np.array([800, 750, 700, 650, 600, 10])
 says("are 800, 750, 700, 650, 600 and 10", *sizes)
+assert np.isclose(answer**2, (1 / sizes - 1 / 1000).sum())
 says("gives 98% of the variance", (1 / 10 - 1 / 1000) / answer**2)

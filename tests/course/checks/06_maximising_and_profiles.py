@@ -80,8 +80,10 @@ trial.set(view="interval", parameter="week")
 assert np.allclose(trial.values["wald"], trial.values["profile"], atol=0.01)
 
 # %% after cell-32
+answer = tilt_exercise._answer
 says("in row 0 and the variance in row 2", *fit.params.index.get_indexer(["Intercept", "ID"]))
-says("The correlation is 0.58", answer)
+assert np.isclose(answer, fit.vcov.iloc[0, 2] / fit.se.iloc[0] / fit.se.iloc[2], atol=0.01)
 
 # %% after cell-36
-says("It is 0.6 to 2.3", *answer)
+answer = scale_exercise._answer
+assert np.allclose(answer, np.sqrt(crossings), atol=0.02)

@@ -87,12 +87,14 @@ says("still short of 2.71", below(accurate["statistic"].iloc[1]))
 assert statistic + 0.5 < accurate["statistic"].iloc[1]
 
 # %% after cell-37
+answer = mixture_exercise._answer
 says("statistic is 7.5", ...)
 naive = stats.chi2.sf(7.5, 3)
 says("It is 0.041. The naive test gives 0.058", answer, naive)
 says("would not reject at 5%", above(naive))
 
 # %% after cell-41
+answer = nested_exercise._answer
 says("The statistic is 4", ...)
 says(
     "It is 0.040. Assuming no correlation gives 0.057, and the naive test 0.135",

@@ -74,16 +74,16 @@ assert ((fit.coef - plain.coef).filter(like="YEAR") > 0.6).all()
 heavy = ticks["BROOD"] == worst
 assert heavy.sum() == 5
 says("half of the ticks of 1995", years[0])
-assert abs(in_95[worst] / in_95.sum() - 0.5) < 0.01
+assert abs(in_season[worst] / in_season.sum() - 0.5) < 0.01
 assert np.allclose((ticks["TICKS"] - plain.predict()).groupby(ticks["YEAR"]).sum(), 0, atol=0.05)
 says("jumps to 1.05", without["plain"].coef[year])
 says("moves only to 1.25", without["mixed"].coef[year])
-says("one of 38 that year", len(in_95))
-seen, typical = in_95[worst], fit.predict(kind="zero")[heavy].sum()
+says("one of 38 that year", len(in_season))
+seen, typical = in_season[worst], fit.predict(kind="zero")[heavy].sum()
 assert fit.predict()[heavy].sum() - typical > 0.9 * (seen - typical)  # "most of the excess"
 assert ((without["mixed"].coef - chicks.coef).abs() < chicks.se[chicks.coef.index] / 2).all()
 # No other brood of that year comes near it as a cause.
-moves = [explore(fixed, ticks[ticks["BROOD"] != brood]).coef[year] for brood in in_95.index]
+moves = [explore(fixed, ticks[ticks["BROOD"] != brood]).coef[year] for brood in in_season.index]
 second, first = np.sort(np.abs(np.array(moves) - plain.coef[year]))[-2:]
 assert first > 4 * second
 
@@ -126,10 +126,13 @@ says("(interval 0 to 0.8; p = 0.11)", *profile.loc["LOCATION"], p["location vari
 says("only 403 m to 533 m", ticks["HEIGHT"].min(), ticks["HEIGHT"].max())
 
 # %% after cell-46
+answer = halving_exercise._answer
 says("the log mean over 100 m", ...)
-says("about every 29 m", answer)
+assert np.isclose(np.exp(fit.coef["altitude"] * answer / 100), 0.5)
 
 # %% after cell-50
-says("catching 50 more chicks in 1996", ..., 1900 + new["YEAR"].item())
-says("all at 480 m", 450 + 100 * new["altitude"].item())
-says("About 280", round(answer, -1))
+answer = total_exercise._answer
+new = {"YEAR": [96], "altitude": [0.3]}
+says("catching 50 more chicks in 1996", ..., 1900 + new["YEAR"][0])
+says("all at 480 m", 450 + 100 * new["altitude"][0])
+assert np.isclose(answer, 50 * fit.predict(new, kind="marginal").item())

@@ -15,9 +15,9 @@ assert abs(direct.loglik - slopes.loglik) < 0.1
 says("0.39 in the country and only 0.21 in the towns", nu0, urban_variance)
 
 # %% after cell-13
+answer = town_exercise._answer
 assert abs(answer - direct.varcomps.iloc[2]) < 0.02
-assert abs(answer) < 0.1  # "nearly zero"
-says("The strong correlation of -0.79", rho)
+assert "says little" in town_exercise.check(answer).message
 
 # %% after cell-17
 assert np.allclose(A @ A.T, Sigma)
@@ -50,6 +50,7 @@ assert one_bar < 0.1
 assert two_bars > 0.5
 
 # %% after cell-34
+answer = test_exercise._answer
 says("statistic of 5.5", ...)
 says("It is 0.041", answer)
 says("would give 0.064", stats.chi2.sf(5.5, 2))
@@ -78,7 +79,7 @@ assert np.allclose(forecast, series.predict({"time": 99 + ahead}))
 # %% after cell-47
 says("60 places in a square of side 10", len(sites), about(np.ptp(places)))
 says("with variance 0.5 and range 2", ..., ...)
-assert np.allclose(centre, predicted, atol=1e-4)
+assert np.allclose(by_hand, predicted, atol=1e-4)
 assert (surface.varcomps < 0.7 * np.array([0.5, 2])).all()  # "well below the truth"
 refusal = ""
 try:
@@ -88,4 +89,6 @@ except gn.GlmmError as error:
 assert "bootstrap" in refusal
 
 # %% after cell-51
-assert answer > 2  # "more than twice"
+answer = time_exercise._answer
+assert answer > 2
+assert "overstates" in time_exercise.check(answer).message

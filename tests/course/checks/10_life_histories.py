@@ -21,8 +21,9 @@ assert np.allclose(means(dry), simple.predict()[long["id"] == 1])
 assert (moved.diff().dropna() > 0).all().all()
 
 # %% after cell-23
-says("Watering adds 55%", answer - 1)
-says("its coefficient is only 0.11", simple.coef["fit:watered"])
+answer = water_exercise._answer
+fruits = simple.predict()[long["fit"] == 1]
+assert np.isclose(answer, fruits.iloc[1] / fruits.iloc[0])
 
 # %% after cell-29
 assert mixed.method == "pql-fixed-w"
@@ -42,7 +43,9 @@ says("(2021, equation 35)", ..., ...)
 assert plants.attrs["truth"]["family"] == 0
 
 # %% after cell-42
-assert (U_block**2).sum() / 4 - total_W / 2 < 0 < answer
+answer = slope_exercise._answer
+assert (answer - total_W / 2) / 2 < 0 < answer  # with 1/4, and with 1/2
+assert "wrongly accept" in slope_exercise.check(answer).message
 assert gn.aster(formula + " + (0 + fit | block)", long, graph).varcomps.iloc[0] > 0
 
 # %% after cell-46
@@ -59,6 +62,6 @@ assert (sparse.groupby("block")["id"].nunique() == 2).all()
 assert plants.attrs["truth"]["block"] < 0.04  # "a larger block variance"
 says("With 30 plants a block", *plants.groupby("block").size().unique())
 ratios = pd.DataFrame(variances) / pd.DataFrame(variances).loc["mcla"]
-says("agree to within 5%", below(np.ptp([*ratios["30 plants a block"]])))
-assert 0.6 < ratios.loc["pql-fixed-w", "2 plants a block"] < 0.72  # "about a third below"
-says("Laplace stays within 2%", below(abs(ratios.loc["laplace", "2 plants a block"] - 1)))
+says("agree to within 5%", below(np.ptp([*ratios["ours: 30 plants a block"]])))
+assert 0.6 < ratios.loc["pql-fixed-w", "harder: 2 plants a block"] < 0.72  # "about a third below"
+says("Laplace stays within 2%", below(abs(ratios.loc["laplace", "harder: 2 plants a block"] - 1)))

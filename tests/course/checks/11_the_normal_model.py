@@ -22,8 +22,8 @@ says("With 10 days, everyone keeps 93%", len(times), kept)
 says("they would keep 58%", nu / (nu + nu_eps))
 
 # %% after newcomer-setup
+answer = newcomer._answer
 says("tested on 2 days, and is on average 60 ms above", ..., ...)
-says("About 44 ms", answer)
 assert np.isclose(answer, nu * np.linalg.solve(nu + nu_eps * np.eye(2), [60, 60]).sum())
 
 # %% after icc
@@ -31,8 +31,8 @@ assert np.isclose(rho, fit.icc()["Subject"])
 says("So 58% of the variance", rho)
 
 # %% after worth-setup
+answer = worth._answer
 says("all 180 rows", len(sleep))
-says("180 rows are worth about 29", len(sleep), answer)
 assert np.isclose(answer, 180 / (1 + 9 * rho))
 
 # %% after integral

@@ -10,6 +10,7 @@ says("shrinks to 2%", np.exp(rates.update(family="negative_binomial").coef["afte
 says("40 seizures in 8 weeks fix a rate better than 10 in 2", ..., ..., ..., ...)
 
 # %% after rate-setup
+answer = six_weeks._answer
 says("in 6 weeks of the trial", ...)
 assert np.isclose(answer, rates.predict({"after": [1], "weeks": [6]}, kind="zero").iloc[0])
 
@@ -91,9 +92,10 @@ says("an extra zero at 3%", extra(inflated))
 says("Patient 10 had 14, 13, 6 and then 0", ..., *epil.query("subject == 10")["y"])
 
 # %% after interval-setup
-says("From 6% to 47% fewer", *1 - answer[::-1])
-assert np.ptp(answer) > 5 * np.ptp(ranking["drug ÷ placebo"])  # "dwarfs"
+answer = interval._answer
+assert np.ptp(answer) > 5 * np.ptp(ranking["drug ÷ placebo"])
 
 # %% after which-setup
+answer = which._answer
 says("with mean 2, except that each has a chance of 0.1", ..., ...)
 says("Only 45% of the zeros", answer)

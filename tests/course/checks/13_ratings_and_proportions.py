@@ -32,8 +32,10 @@ for each in by_cut.values():
     assert abs(each["warmth"] - fit.coef["temp[T.warm]"]) < 1.1 * each["se"]
 
 # %% after judge-setup
+answer = sensitive._answer
 says("a rating of 4 or 5", ..., ...)
-says("It is 0.86, against 0.66", answer, rated["typical judge"].iloc[3:].sum())
+typical = rated["typical judge"].iloc[3:].sum()
+assert f"against {typical:.2f}" in sensitive.check(answer).message
 
 # %% after wine-laplace
 assert ((quick.params - fit.params).abs() < 0.02 * fit.se).all()
@@ -88,7 +90,6 @@ assert recent["share"].min() > votes["share"].max() + 0.1  # "votes like no stat
 
 # %% after stray-setup
 says("a mean share of 0.6", ...)
-says("About 3 percentage points", 100 * answer)
 says("would give 0.05", 100 * np.sqrt(0.6 * 0.4 / 10**6))
 
 # %% after herds

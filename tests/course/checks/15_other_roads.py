@@ -37,7 +37,6 @@ differences = [
 assert np.allclose(np.array(differences) / 2e-5, score_and_information(start, grid)[1])
 
 # %% after digit-setup
-says("About 25 steps", answer)
 assert digit.check(np.log(0.1) / np.log(missing_shares.max()))
 
 # %% after draw
@@ -74,7 +73,8 @@ assert abs(l_m(by_newton, sample) - exact.loglik) < 0.25
 assert np.allclose(se, exact.se, rtol=0.2)
 
 # %% after shortcut-setup
-says("They report 0.28, and the truth is 0.87", answer, exact.se["ID"])
+answer = shortcut._answer
+assert np.isclose(answer, complete[1, 1] ** -0.5)
 
 # %% after posterior
 for row, column in [(5, 50), (29, 59), (60, 90)]:
@@ -105,6 +105,8 @@ flat = posterior(priors["flat in the sd"])
 assert sigmas[row] < flat.idxmax() < quantile(flat, 0.5)
 
 # %% after tail-setup
+answer = tail._answer
 says("**variance** exceeds 4", ...)
 wider = posterior(priors["flat in the variance"])[sigmas > 2].sum() * 0.04
-says("About 7%. With the prior that is flat in the variance it is 12%", answer, wider)
+assert answer < wider
+assert f"it is {wider:.0%}" in tail.check(answer).message

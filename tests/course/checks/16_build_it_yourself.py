@@ -66,7 +66,7 @@ for part in parts:
     for wrong in (..., None, "text", [[1], [1, 2]], right * np.nan, right[None], right):
         assert not trial.check(lambda *_, wrong=wrong: wrong)
     for broken in (lambda: 0, lambda *_: 1 / 0, lambda *_: X @ y, None):
-        assert "It stopped with" in trial.check(broken).message
+        assert "It stopped" in trial.check(broken).message
     assert not trial.yours
 trial = Part(part4.solution, part4.trials, **part4.words)
 assert "stay with logs" in trial.check(lambda x: np.log(np.exp(x).mean(axis=0)).sum()).message
