@@ -23,8 +23,8 @@ says("doubled, to 0.088", ratios["p_value"].iloc[0])
 assert np.isclose(ratios["p_value"].iloc[0], 2 * unadjusted.min())
 
 # %% after gap-setup
+answer = last_week._answer
 says("at week 11", bacteria["week"].max())
-says("The gap is 23 points", -100 * answer)
 assert answer < gaps["estimate"].iloc[0] < 0
 
 # %% after shares
@@ -45,10 +45,11 @@ says("0.45 (0.10 to 2.00)", *ratios[["estimate", "lower", "upper"]].iloc[1])
 
 # %% after loop
 says("at the 5% level", 2 * norm.sf(1.96))
-says("a coefficient of −0.9", effect)
+says("a coefficient of −0.9", planned)
+assert np.allclose(pilot.params, fit.params)
 baseline = fit.coef["Intercept"] + 6 * fit.coef["week"]
 everyone = baseline + np.sqrt(nu) * norm.ppf((np.arange(2000) + 0.5) / 2000)
-says("week 6 by about 11 points", ..., 100 * np.mean(expit(everyone) - expit(everyone + effect)))
+says("week 6 by about 11 points", ..., 100 * np.mean(expit(everyone) - expit(everyone + planned)))
 assert detected.mean() < 0.5
 
 # %% after power
@@ -86,8 +87,9 @@ says("raises it to 89%", plans["power"].iloc[2])
 assert (plans["upper"].to_numpy()[:-1] < plans["lower"].to_numpy()[1:]).all()
 
 # %% after ceiling-setup
+answer = ceiling._answer
 says("each of 50 children, 25 in each arm", ..., ...)
-says("It is about 75%", answer)
+assert "No number of tests" in ceiling.check(answer).message
 
 # %% after curse
 says("coefficient as −1.32", fit.coef[drug])
