@@ -30,11 +30,11 @@ class Forms:
 
     def __init__(self, folder: Path, name: str) -> None:
         self.folder, self.name, self.numbers, self.has_plotly = folder, name, count(1), False
-        self.plan: dict[str, Any] = {}
+        self.cell, self.plan = "explorer", dict[str, Any]()  # the cell's id, and what it saves
 
     def explorer(self, explorer: Explorer) -> str:
         """Saved beside the page, with what the cell's `plan` asks for."""
-        path = self.folder / f"{self.name}-{next(self.numbers)}.html"
+        path = self.folder / f"{self.name}-{self.cell}.html"
         saved = explorer._as_page(self.plan).removesuffix("</html>\n")  # noqa: SLF001
         path.write_text(saved + _IN_A_FRAME, encoding="utf-8")
         frame = (

@@ -70,7 +70,8 @@ def execute(notebook: nbformat.NotebookNode, folder: Path, name: str) -> None:
     notebook.cells = [new(_SET_UP.format(forms=forms, folder=str(folder), name=name))]
     for cell in cells:
         if cell.cell_type == "code" and "Explorer(" in cell.source:
-            notebook.cells.append(new(f"_forms.plan = {_own(cell).get('saved', {})!r}"))
+            plan = _own(cell).get("saved", {})
+            notebook.cells.append(new(f"_forms.cell, _forms.plan = {cell.id!r}, {plan!r}"))
         elif cell.cell_type == "code" and (found := _ANSWER.fullmatch(cell.source)):
             cell.source = found[1]
         notebook.cells.append(cell)

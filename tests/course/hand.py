@@ -1,4 +1,4 @@
-"""A learner's hand on an explorer, in JupyterLab or on the site: the mouse, and what can be read."""
+"""A learner's hand and eye on an explorer, in JupyterLab or on the site."""
 
 import re
 

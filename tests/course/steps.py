@@ -1,7 +1,7 @@
 """Every step that a notebook asks for, done in order, with what its text promises.
 
 A step is a paragraph or a list's item, and is known by some words of it. `on` names the notebook
-and the cell of the explorer that the next steps use. `test_steps.py` replays them.
+and the cell of the explorer that the next steps use. `replay.py` does them.
 """
 
 from collections.abc import Callable
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from hand import numbers_in
-from pytest import approx
+from pytest import approx  # noqa: PT013
 
 
 class Step(NamedTuple):
@@ -24,6 +24,16 @@ STEPS = []
 
 def on(notebook, cell):
     return lambda words: lambda do: STEPS.append(Step(notebook, cell, words, do))
+
+
+#: Steps that change code: the notebook, the step's words, the cell, its old text and its new.
+EDITS = [
+    ("07", "Change the 1 to an 8", "cell-07", "fits[1]", "fits[8]"),
+    ("08", "Try `gn.plots.residuals(broods)`", "cell-14", "residuals(chicks)", "residuals(broods)"),
+    ("16", "Change the `seed`", "mixture-test", "seed=16", "seed=17"),
+]
+#: Steps in a workbench.
+BENCHES = [("gallery", "and press Fit"), ("workbench", "and press **Fit**")]
 
 
 def theta(e):
@@ -55,7 +65,7 @@ def _(e):
     assert 0 < model < 0.9 * own
 
 
-@step("From alike to apart")
+@step("Open the tab ***From alike")
 def _(e):
     assert e.open("From alike to apart").press("Play").number() < 15
     assert e.drag("variance", "left").number() > 90
@@ -489,6 +499,26 @@ def _(e):
 @on("gallery", "cell-03")("Drag a herd far out")
 def _(e):
     assert e.drag("raw", "right").number() < e.drag("variance", "left").number()
+
+
+@on("gallery", "cell-05")("Flip one outcome")
+def _(e):
+    before = e.number()
+    assert e.switch(3).number() < before
+    assert "nearly a bell" in e.switch(3).drag("variance", "left").caption
+
+
+@on("gallery", "232780b8")("Link two blocks")
+def _(e):
+    size = e.number()
+    assert e.drag("second", "right").number() == 2 * size
+    assert e.switch(2).switch(3).number() < 2 * size
+
+
+@on("gallery", "cell-07")("Get the blue curve over the grey one")
+def _(e):
+    assert e.best("location", e.number).number() > 150
+    assert "Too narrow" in e.drag("width", "left").caption
 
 
 @on("gallery", "cell-09")("Drag θ until one draw")
