@@ -285,7 +285,7 @@ RUNS = {
             ('"n_sim": 150', '"n_sim": 20'),
         ],
         ["about 97%. With an effect this large"],
-        ["design['ID'].nunique() == 30", "not ceiling.check(0.75)", "effect == -1.32"],
+        ["design['ID'].nunique() == 30", "not ceiling.check(0.75)", "planned == -1.32"],
     ),
     "14 no effect, and the drug first": Run(
         14,

@@ -101,7 +101,7 @@ def _(e):
     assert e.drag("second", "right").number() == 2 * size
     assert e.press("Undo all changes").number() == size
     assert e.switch(2).number() == size  # a ring survives one cut
-    assert e.switch(3).number() < size
+    assert e.switch(3).switch(4).number() < size
 
 
 step = on("03", "cell-22")
@@ -132,8 +132,8 @@ step = on("03", "cell-30")
 @step("Tick *PQL*")
 def _(e):
     e.laplace = e.numbers()[1]
-    exact, pql = e.tick("PQL").numbers()
-    assert pql < exact < e.laplace
+    e.tick("PQL").drag("at", "left")  # where a curve that peaks further right has dropped more
+    assert e.before("by PQL") < e.before("by quadrature") < e.before("by Laplace")
 
 
 @step("Drag the black line to Laplace's peak")

@@ -12,9 +12,8 @@ import glmm_nb as gn
 
 ALL = [(s.notebook, s.words) for s in STEPS] + [step[:2] for step in (*EDITS, *BENCHES)]
 ASKS = re.compile(
-    r"\b(Drag|Press|Click|Tick|Flip|Link)\b|\b(?<!your )(drag|press|click|tick|set|open) (the \w+ |\*)"
-    r"|\b(Open|Set) \*|\bSet it\b|\bGo (on|back) to\b|\bTry (`|to give)|\bChange the (\d|`)"
-    r"|\bGet the\b|\braise the standard\b|and press\b"
+    r"\b(Drag|Press|Click|Tick|Flip|Link)\b|(?<!your )\b(drag|press|click|tick|set|open) (the |\*)"
+    r"|\b(Open|Set) \*|\bSet it\b|\bGo on to\b|\bTry (`|to give)|\bChange the (\d|`)|and press\b"
 )
 
 

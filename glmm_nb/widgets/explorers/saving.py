@@ -4,9 +4,10 @@ A plan names the views to save, and for each the controls that are to work besid
 
     {"methods": {"pql": None, "parameter": ["ID", "week"], "at": 15}, "hill": {}}
 
-A list gives a control's values, a number how many stops a slider has, and None every choice. Of a
-list of switches, any two may be on. The explorer is put in each combination of these settings,
-which makes a sheet, and each sheet is drawn over a grid of the view's main controls.
+A list gives a control's values, a number how many stops a slider has, and None every choice. Of the
+switches, any two may be on, or three if there are at most six. The explorer is put in each
+combination of these settings, which makes a sheet. Each sheet is drawn over a grid of the view's
+main controls.
 """
 # ruff: noqa: SLF001
 
@@ -106,11 +107,8 @@ class _SavedView:
             return [False, True]
         if isinstance(control, w.SelectMultiple):
             rows = control.options if given is None else given
-            return [
-                *dict.fromkeys(
-                    [control.value, *(c for k in range(3) for c in combinations(rows, k))]
-                )
-            ]
+            picks = (c for k in range(4 if len(rows) <= 6 else 3) for c in combinations(rows, k))
+            return list(dict.fromkeys([control.value, *picks]))
         if isinstance(control, w.Dropdown):
             menu = menu_of(control)
             wanted = [control.value, *(menu.get(value, value) for value in given or menu)]

@@ -68,7 +68,7 @@ function replay(parent, { views, pieces, start }) {
   const stage = mount(parent, {
     frame: () => ({
       ...frame,
-      tabs: views.length > 1 ? views.map(({ tab }) => tab) : [],
+      tabs: views.map(({ tab }) => tab),
       tab: views.indexOf(view),
       source: view.source,
       rows: frame.rows.map((row) => ({ ...row, plots: row.plots.map(whole) })),

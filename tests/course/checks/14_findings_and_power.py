@@ -74,7 +74,7 @@ assert explorer.controls["coefficient"].value == drug
 assert small["lower"] < explorer.values["power"] < small["upper"]
 trial = gn.widgets.PowerExplorer(fit)
 says("stop at 5%", trial.set(effect=0).values["power"])
-halved = trial.set(effect=effect / 2).values["curve"]
+halved = trial.set(effect=planned / 2).values["curve"]
 assert abs(halved[320] - explorer.values["curve"][80]) < 0.05  # four times as many
 
 # %% after rows
@@ -93,15 +93,15 @@ assert "No number of tests" in ceiling.check(answer).message
 
 # %% after curse
 says("coefficient as −1.32", fit.coef[drug])
-assert (estimates[detected] < effect).all()
-says("more than 1.5 times the truth", above(estimates[detected].mean() / effect))
+assert (estimates[detected] < planned).all()
+says("more than 1.5 times the truth", above(estimates[detected].mean() / planned))
 says(
     "120 children give a power of 89% if the truth is −1.32",
     ...,
     trial.set(effect=fit.coef[drug]).values["curve"][120],
     fit.coef[drug],
 )
-says("If it is −0.9, they give only 56%", effect, explorer.values["curve"][120])
+says("If it is −0.9, they give only 56%", planned, explorer.values["curve"][120])
 
 # %% after observed
 says("A p-value of 0.05 always gives 50%", ..., observed[0.05])
