@@ -159,6 +159,29 @@ def test_play_runs_to_its_end_and_long_work_can_be_stopped(explorers, page):
 
 
 @pytest.mark.slow
+def test_stop_stays_away_during_play_and_step_says_when_it_will_go_back(explorers, page):
+    stage = explorers["PowerExplorer"]
+    show_view(stage, 1)
+    stage.evaluate("""stage => {
+        const stop = stage.querySelector(".glmm-foot button");
+        window.flickers = 0;
+        new MutationObserver(() => (window.flickers += !stop.hidden && /Pause/.test(stage.innerText)))
+            .observe(stop, { attributes: true });
+    }""")
+    stage.get_by_role("button", name="Play").click()
+    stage.locator('[role=slider][aria-valuenow^="4"]').wait_for()
+    stage.get_by_role("button", name="Pause").click()
+    assert page.evaluate("flickers") == 0
+
+    stage = explorers["IntegralExplorer"]
+    show_view(stage, 1)
+    stage.get_by_role("slider").first.press("End")
+    stage.get_by_role("button", name="To the start").click()
+    stage.locator('[aria-valuenow="1"]').wait_for()
+    stage.get_by_role("button", name="Step").wait_for()
+
+
+@pytest.mark.slow
 def test_explorers_follow_the_theme_and_survive_a_reload(explorers, page):
     command(page, "apputils:change-theme", theme="JupyterLab Dark")
     page.locator('[data-jp-theme-light="false"]').first.wait_for(state="attached")

@@ -79,7 +79,7 @@ class IntegralExplorer(Explorer):
     def _setting(self, now: Any, view: IntegralView) -> str:
         flips = f", {len(now.flipped)} flipped" * bool(now.flipped)
         return (
-            f"{shorten(self.controls['group'].label)} ({number(view.rows)} "
+            f"{shorten(self.controls['group'].label, 44)} ({number(view.rows)} "
             f"row{'s' * (view.rows != 1)}{flips}, variance {number(now.variance)})"
         )
 
