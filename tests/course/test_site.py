@@ -231,7 +231,7 @@ def test_a_number_is_read_as_people_type_it(site, page):
     visit(page, site, "index")
     typed = ["−2", "1,200", "45%", "9/20", "1e-3", "0,5", "np.pi", "1/0/2"]
     found = page.evaluate("texts => texts.map(read).map(v => Number.isNaN(v) ? null : v)", typed)
-    assert found == [-2, 1200, 0.45, 0.45, 0.001, None, None, None]
+    assert found == [-2, 1200, 0.45, 0.45, 0.001, 0.5, None, None]
 
 
 def test_the_front_page_opens_on_an_explorer_and_three_ways_in(site, page):
@@ -283,6 +283,7 @@ def test_a_swipe_over_a_plot_scrolls_the_page(site, page):
         "BLUP": "inference",
         "zero-inflated": "families",
         "hurdle": "families",
+        "too many zeros": "families",
         "singular fit": "troubleshooting",
         "repeated measures": "models",
         "multilevel": "models",

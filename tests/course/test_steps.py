@@ -26,6 +26,7 @@ def test_every_passage_that_asks_for_an_action_is_a_step(name):
     assert in_order == sorted(in_order, key=passages(name).index)
 
 
+@pytest.mark.slow
 def test_a_step_that_names_a_missing_control_fails(tmp_path):
     step, text = STEPS[1], passage(named("01"), STEPS[1].words)
     assert names_in("**Drag *width*** to *p3, matched*, and **press *Play*.**") == [

@@ -204,7 +204,7 @@ def test_bad_plans(arguments, message):
 
 def test_the_explorers_formula_agrees_with_its_simulation():
     explorer = gn.widgets.PowerExplorer(fitted("bacteria", method="laplace"))
-    values = explorer.set(groups=120, effect=-1, studies=100).values
+    values = explorer.set(groups=120, effect=1, studies=100).values
     assert abs(values["power"] - values["simulated"]) < 0.15  # three standard errors
     assert values["se"] == pytest.approx(np.std(values["estimates"]), rel=0.21)
     assert explorer.set(effect=0).values["power"] == pytest.approx(0.05)

@@ -165,8 +165,8 @@ def test_stop_stays_away_during_play_and_step_says_when_it_will_go_back(explorer
     stage.evaluate("""stage => {
         const stop = stage.querySelector(".glmm-foot button");
         window.flickers = 0;
-        new MutationObserver(() => (window.flickers += !stop.hidden && /Pause/.test(stage.innerText)))
-            .observe(stop, { attributes: true });
+        const count = () => (window.flickers += !stop.hidden && /Pause/.test(stage.innerText));
+        new MutationObserver(count).observe(stop, { attributes: true });
     }""")
     stage.get_by_role("button", name="Play").click()
     stage.locator('[role=slider][aria-valuenow^="4"]').wait_for()

@@ -99,11 +99,14 @@ def test_after_a_restart_each_says_so_and_a_reply_is_that_of_the_choice(session,
     keep(page, "restarted")
 
 
-def test_a_drag_that_no_kernel_answers_is_told_so(session, start):
-    page, _ = session[0], start([CELLS[0], CELLS[2]], 1)
-    shut_down_kernels(page)
+def test_a_drag_that_is_not_answered_is_told_so_and_so_is_a_shutdown(session, start):
+    deaf = "explorer = gn.widgets.ShrinkageExplorer()\n"
+    deaf += "explorer._stage.on_msg(explorer._stage._hear, remove=True)\nexplorer"
+    page, _ = session[0], start([CELLS[0], deaf], 1)
     drag(page.locator(".glmm-knob").first)
     assert "run the cells" in page.locator(".glmm-foot.doubt").inner_text()
+    shut_down_kernels(page)
+    assert "shut down" in page.locator(".glmm-banner:not(:empty)").inner_text()
 
 
 def test_on_a_handle_the_notebook_still_saves_and_runs(session, start):

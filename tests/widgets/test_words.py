@@ -86,3 +86,21 @@ def test_a_value_beyond_a_sliders_end_is_told_of():
     with pytest.warns(gn.GlmmWarning, match="from 1 to 25, so it stands at 25 and not at 40") as w:
         explorer.set(nodes=40)
     assert (explorer.controls["nodes"].value, w[0].filename) == (25, __file__)
+
+
+@pytest.mark.slow
+def test_a_hurdles_group_of_zeros_says_nothing_of_its_effect():
+    formula, family = "y ~ lbase + trt + (1 | subject)", "zero_truncated_negative_binomial"
+    fit = gn.glmm(formula, data("epil"), family, zeros="~ lbase", method="laplace")
+    words = said(W.ShrinkageExplorer(fit), level="58")
+    assert "say nothing about its effect" in words
+    assert words.endswith("zero truncated negative binomial, with extra zeros")
+    assert "no error to lose" in said(W.IntegralExplorer(fit), group="subject 58", view="size")
+    assert "even the smallest size" in W.PowerExplorer(fit).caption
+
+
+def test_a_variance_of_zero_is_not_replaced_without_a_word():
+    table = {"y": [1, 2, 3, 4] * 8, "g": sorted([*range(8)] * 4)}
+    fit = gn.glmm("y ~ 1 + (1 | g)", table, "poisson")
+    assert "puts at 0" in said(W.IntegralExplorer(fit))
+    assert "puts at 0" not in said(W.PowerExplorer(fit))

@@ -13,9 +13,10 @@ addEventListener("click", ({ target }) => {
   }
 });
 
-// A number as people type it: 0.45, −2, 1,200, 45% or 9/20.
+// A number as people type it: 0.45, 0,45, −2, 1,200, 45% or 9/20.
 function read(text) {
-  const [top, bottom = "1", ...rest] = text.replaceAll("−", "-").replace(/^(-?[1-9]\d{0,2})((,\d{3})+)(?!\d)/, (all) => all.replaceAll(",", "")).split("/");
+  const plain = text.replaceAll("−", "-").replace(/^-?[1-9]\d{0,2}(,\d{3})+(?!\d)/, (all) => all.replaceAll(",", ""));
+  const [top, bottom = "1", ...rest] = plain.replace(",", ".").split("/");
   const share = top.endsWith("%") ? 0.01 : 1;
   const digits = top.replace(/%$/, "");
   return rest.length || !digits || !bottom ? NaN : (Number(digits) * share) / Number(bottom);

@@ -269,6 +269,10 @@ class BoundaryExplorer(Explorer):
                 f" The statistic was exactly 0 in {tally.zeros:.0%}. The mixture test allows for "
                 "such zeros, and the naive χ² test does not."
             )
+            expected = float(test.law.weights[0])
+            error = np.sqrt(expected * (1 - expected) / max(len(tally.statistics), 1))
+            if not now.truth and now.data_sets >= _FEW and tally.zeros > expected + 2 * error:
+                law += f" It expects only {expected:.0%}, so here it is on the cautious side."
         else:
             law = f" The mixture is {test.law}, and the naive test uses {test.naive}."
         is_rough = now.method == "laplace" and not test.large.problem.family.quadratic

@@ -11,6 +11,7 @@ from types import SimpleNamespace
 from typing import Any, ClassVar
 
 import ipywidgets as w
+import numpy as np
 
 from ...core.arrays import numerics
 from ...errors import GlmmError, warn
@@ -37,6 +38,7 @@ class Explorer(Panel):
     """
 
     _example = "cbpp"
+    _lifts_zeros = False  # whether its scene needs every variance to be above zero
     _views: tuple[View, ...] = ()
     #: Plainer words for the page, where a menu's own labels are public and so cannot change.
     _wording: ClassVar[Mapping[str, str]] = {}
@@ -48,9 +50,21 @@ class Explorer(Panel):
             )
         self.fit = fit or example(self._example)
         self._solved = solved(self.fit)
-        example_of = f"Built-in example, {self._example}: " * (fit is None)
-        restricted = ", by REML: its likelihood is the restricted one" * self._solved.problem.reml
-        self._open(example_of + self.fit.formula + restricted)
+        self._open(self._about(is_example=fit is None))
+
+    def _about(self, is_example: bool) -> str:
+        problem = self._solved.problem
+        if is_example:
+            return f"Built-in example, {self._example}: {self.fit.formula}"
+        variances = np.array(problem.kinds) == "variance"
+        is_lifted = self._lifts_zeros and (self._solved.estimate.params[variances] == 0).any()
+        return (
+            "A variance that the fit puts at 0 is drawn here as a small one. " * bool(is_lifted)
+            + f"{self.fit.formula}; {problem.family.name.replace('_', ' ')}"
+            + ", with extra zeros"
+            * any(own.argument == "zeros" for own in problem.family.parameters)
+            + ", by REML: its likelihood is the restricted one" * problem.reml
+        )
 
     def _open(self, source: str) -> None:
         """Make the controls and draw. `source` is the line at the foot."""

@@ -31,6 +31,7 @@ class IntegralExplorer(Explorer):
 
     _example = "toenail"
     _more = ("variance", "size", "group")
+    _lifts_zeros = True
     _views = (
         View("laplace", "Laplace", ("variance",), (), ("size", "group"), ("flipped",)),
         View("quadrature", "Quadrature", ("nodes",), (), _more, ("flipped",), "nodes", 450),
@@ -162,6 +163,8 @@ class IntegralExplorer(Explorer):
         real, most = (abs(errors["laplace"][k]) for k in (list(TIMES).index(1), -1))
         if self._solved.problem.family.quadratic:
             verdict = "With a normal response the curve is a bell at every size."
+        elif max(real, most) <= _UNSEEN:
+            verdict = "Here Laplace has no error to lose, at any size."
         elif most < real / 5:
             verdict = "More rows make the curve a bell, so Laplace's error fades."
         elif max(real, most) < _SMALL:

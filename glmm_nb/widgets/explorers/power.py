@@ -149,7 +149,9 @@ class PowerExplorer(Explorer):
         power = scene.power(now.effect, now.groups)
         enough = [size for size in scene.sizes if scene.power(now.effect, size) >= draw.TARGET]
         need = "no size here reaches 80%"
-        if enough:
+        if enough[:1] == scene.sizes[:1]:
+            need = f"even the smallest size here, {enough[0]:,} groups, passes 80%"
+        elif enough:
             need = f"the first size here to reach 80% is {enough[0]:,} groups"
         check = "With few groups the formula is too hopeful. Simulated studies can check it."
         if count := len(studies.found):

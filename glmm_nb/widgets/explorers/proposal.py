@@ -37,6 +37,7 @@ class ProposalExplorer(Explorer):
     """
 
     _example = "toenail"
+    _lifts_zeros = True
     _views = (
         View(
             "normal",

@@ -26,6 +26,7 @@ class ShrinkageExplorer(Explorer):
     `pulled`, the estimate for the group in hand.
     """
 
+    _lifts_zeros = True
     _views = (
         View("pull", "The pull", ("raw", "variance"), ("level", "reset"), ("term",)),
         View(
@@ -98,13 +99,18 @@ class ShrinkageExplorer(Explorer):
         headline = Headline(percent(share), f"How far {name} is pulled toward 0:", BLUE, share)
         if np.isinf(raw):
             headline = Headline(number(pulled, 2), f"From infinity, {name} is pulled to", BLUE, 1)
+        story = (
+            f"Alone, the data of {name} say {number(raw, 2)}; with variance {number(now.variance)} "
+            f"the model says {number(pulled, 2)}."
+        )
+        if view.shrinkage[view.levels.index(now.level)] > 1 - 1e-9 and np.isfinite(raw):
+            story = f"The data of {name} say nothing about its effect, so the model leaves it at 0."
         return Frame(
             "A mixed model pulls every group toward the average. Drag one, or the bell",
             draw.pull(view, scene.edge, view.levels.index(now.level), now.raw, pulled, name),
             [headline],
-            f"Alone, the data of {name} say {number(raw, 2)}; with variance {number(now.variance)} "
-            f"the model says {number(pulled, 2)}. The less a group's data tell, and the less "
-            f"groups vary, the harder the pull.{self._remarks(now, view)}",
+            f"{story} The less a group's data tell, and the less groups vary, the harder the pull."
+            f"{self._remarks(now, view)}",
         )
 
     def _draw_paths(self, now: Any) -> Frame:

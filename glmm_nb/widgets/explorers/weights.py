@@ -39,6 +39,7 @@ class WeightsExplorer(Explorer):
 
     _example = "simulated salamander colonies"
     _more = ("parameter", "m")
+    _lifts_zeros = True
     _views = (
         View("weights", "Weights", ("distance",), ("sampler",), ("redraw", *_more), ("value",)),
         View(

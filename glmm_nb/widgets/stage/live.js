@@ -1,7 +1,7 @@
 // The source of frames in a notebook: the kernel.
 
 const PATIENCE = 3000; // ms. A kernel that is busy or gone must not hold up the next request for ever.
-const RESTARTED = "The kernel was restarted, so this picture no longer moves. Run the cells down to this one again.";
+const RESTARTED = "The kernel was restarted or shut down, so this picture no longer moves. Run the cells down to this one again.";
 const SILENT = {
   kind: "doubt",
   text: "The kernel has not answered. Wait, if a cell is running. If not, run the cells down to this one again.",

@@ -1,6 +1,6 @@
 // A question in a notebook, where the kernel is told the choice.
 
-const RESTARTED = "The kernel was restarted. This question still answers, but the cells must be run again.";
+const RESTARTED = "The kernel was restarted or shut down. This question still answers, but the cells must be run again.";
 
 function render({ model, el }) {
   const question = mountQuestion(el, model.get("content"), (k) => {

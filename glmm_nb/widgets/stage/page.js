@@ -19,11 +19,14 @@ function claimKeys(root) {
   return () => removeEventListener("keydown", judge, true);
 }
 
-// Call `show` when one of the model's `traits` changes, or its kernel is restarted.
+// Call `show` when one of the model's `traits` changes, or its kernel goes. ipywidgets tells of a
+// restart. A shutdown can be seen only on the kernel itself, where the front end gives it.
 function follow(model, traits, show) {
-  const link = { isCut: false, close: () => events.forEach(([name, hear]) => model.off(name, hear)) };
-  const events = traits.map((trait) => [`change:${trait}`, show]);
-  events.push(["comm_live_update", () => ((link.isCut = true), show())]);
+  const cut = () => link.isCut || ((link.isCut = true), show());
+  const events = [...traits.map((trait) => [`change:${trait}`, show]), ["comm_live_update", cut]];
+  const kernel = model.widget_manager?.kernel;
+  const watch = setInterval(() => (kernel?.isDisposed || kernel?.status === "dead") && cut(), 1000);
+  const link = { isCut: false, close: () => (clearInterval(watch), events.forEach(([name, hear]) => model.off(name, hear))) };
   events.forEach(([name, hear]) => model.on(name, hear));
   return link;
 }
