@@ -13,6 +13,7 @@ from ..fitting.solved import MODEL, Solved
 from ..model.build import OFFSET, WEIGHTS
 from ..model.random_terms import Grouped
 from ..model.table import as_text
+from .design import design_line
 from .display import verbatim
 from .few_groups import few_groups_notes, very_few_groups_notes
 from .labelled import tidy
@@ -85,10 +86,11 @@ class Summary:
 
 
 def facts(fit: Solved) -> list[tuple[str, str]]:
-    """The family, the data, the likelihood and any sample, each in a line."""
+    """The family, the data, the groupings, the likelihood and any sample, each in a line."""
     return [
         ("Family", _family(fit)),
         ("Data", _data(fit)),
+        *([("Design", line)] if (line := design_line(fit.model)) else []),
         ("Restricted log likelihood" if fit.problem.reml else "Log likelihood", _likelihood(fit)),
         *([("Sample", _sample(fit))] if fit.tuning.m else []),
         *(

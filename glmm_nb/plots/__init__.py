@@ -1,7 +1,9 @@
 """Functions that return plain plotly figures."""
 
 from .checks import check
+from .design import design
 from .effect import effects
+from .groups import groups
 from .results import caterpillar, coefficients, curves, profile, residuals, surface, zero_test
 from .structure import aster_graph
 
@@ -11,7 +13,9 @@ __all__ = [
     "check",
     "coefficients",
     "curves",
+    "design",
     "effects",
+    "groups",
     "profile",
     "residuals",
     "surface",

@@ -95,6 +95,32 @@ class Sheet:
                 self._slots.append((across, [max(top - heights[r] / total, 0), top]))
         self._panels = 0
 
+    @classmethod
+    def grid(cls, count: int, columns: int, x: str, y: str) -> "Sheet":
+        """Small panels, close together, that share the axes' titles `x` and `y`."""
+        rows = -(-count // columns)
+        sheet = cls(*[(1,) * columns] * rows, row_height=max(105, 220 // rows), gap=30)
+        sheet._slots = [
+            ([k % columns / columns + 0.006, (k % columns + 1) / columns - 0.006], up)
+            for k, (_, up) in enumerate(sheet._slots)
+        ]
+        sheet.layout["margin"] |= {"l": 75, "t": 65}
+        sheet.layout["height"] += 30
+        title = {"xref": "paper", "yref": "paper", "showarrow": False}
+        sheet.layout["annotations"] += [
+            title | {"text": x, "x": 0.5, "y": 0, "yanchor": "top", "yshift": -34},
+            title
+            | {"text": y, "x": 0, "y": 0.5, "xanchor": "right", "xshift": -50, "textangle": -90},
+        ]
+        return sheet
+
+    def heading(self, text: str) -> None:
+        """A title above those of the panels."""
+        self.layout["annotations"].append({
+            "text": text, "x": 0, "y": 1, "xref": "paper", "yref": "paper",
+            "xanchor": "left", "yanchor": "bottom", "yshift": 32, "showarrow": False,
+        })  # fmt: skip
+
     def panel(self, title: str, x: str | dict[str, Any], y: str | dict[str, Any]) -> "Panel":
         """The next panel. An axis is its title, or a dict of plotly's settings with a `title`."""
         (across, up), self._panels = self._slots[self._panels], self._panels + 1

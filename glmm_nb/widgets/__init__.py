@@ -1,6 +1,6 @@
 """Interactive views of a fit. Each explorer takes a fit, or nothing for a built-in example."""
 
-from .exercises import Exercise, Question
+from .exercises import Exercise, FormulaExercise, Question
 from .explorers.blocks import BlocksExplorer
 from .explorers.boundary import BoundaryExplorer
 from .explorers.curves import CurvesExplorer
@@ -17,6 +17,7 @@ __all__ = [
     "BoundaryExplorer",
     "CurvesExplorer",
     "Exercise",
+    "FormulaExercise",
     "IntegralExplorer",
     "LikelihoodExplorer",
     "PowerExplorer",

@@ -9,8 +9,11 @@ import ipywidgets as w
 import numpy as np
 import traitlets
 
+from ..core.arrays import numerics
 from ..errors import GlmmError
+from ..model.table import as_frame
 from ..plots.sheet import GREEN, GREY, RED
+from ..scenes.designs.verdict import Judge
 from .job import notice
 from .panel import Panel, text
 from .stage import Choices
@@ -94,6 +97,47 @@ class Exercise:
         return given.size == np.size(value) and np.allclose(
             given.ravel(), np.ravel(value), self._rtol, self._atol
         )
+
+
+class FormulaExercise:
+    """Checks a formula by what it means in a table, and names the mistake in a wrong one.
+
+    Any formula is right that has the answer's response and fixed effects, and allows for each of
+    its random intercepts and slopes. Spelling, order and coding do not matter. Nothing is fitted.
+
+    Parameters
+    ----------
+    answer : the formula that the design calls for
+    data : a table with the design's columns and a response. Series and places are not judged.
+    explanation : shown after a right one
+
+    Examples
+    --------
+    >>> import glmm_nb as gn
+    >>> sleep = gn.datasets.load("sleepstudy")
+    >>> exercise = FormulaExercise("Reaction ~ Days + (1 + Days | Subject)", sleep)
+    >>> bool(exercise.check("Reaction ~ (Days|Subject) + Days"))
+    True
+    >>> exercise.check("Reaction ~ Days + (1 | Subject)").message[:18]
+    'A slope is missing'
+    """
+
+    def __init__(self, answer: str, data: Any, *, explanation: str = "") -> None:
+        self._answer, self._explanation = answer, explanation
+        with numerics():
+            self._judge = Judge(answer, as_frame(data).copy())
+
+    def check(self, formula: Any) -> Feedback:
+        """Judge an answer. `...`, "..." or None stands for one not yet given."""
+        if formula is ... or formula is None or (isinstance(formula, str) and formula == "..."):
+            return Feedback(None, "Replace the ... with your formula, and run the cell again.")
+        if not isinstance(formula, str):
+            return Feedback(False, 'Give the formula as text in quotes, as in "y ~ x + (1 | g)".')
+        with numerics():
+            verdict = self._judge.verdict(formula)
+        if verdict.mistake:
+            return Feedback(False, verdict.message)
+        return Feedback(True, f"{self._explanation} {verdict.message}".strip())
 
 
 class Question(Panel):

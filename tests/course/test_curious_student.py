@@ -22,7 +22,9 @@ import glmm_nb as gn
 
 pytestmark = pytest.mark.slow
 
-LESSONS = sorted((Path(__file__).parents[2] / "notebooks").glob("[0-9]*.ipynb"))
+FOLDER = Path(__file__).parents[2] / "notebooks"
+LESSONS = {int(path.name[:2]): path for path in sorted(FOLDER.glob("[0-9]*.ipynb"))}
+LESSONS |= {f"workshop {path.name[0]}": path for path in sorted(FOLDER.glob("workshop/*.ipynb"))}
 
 
 def folded(cell):
@@ -96,7 +98,7 @@ class Lesson:
         # A folded cell leaves its checker and nothing else, and changes none of the lesson's names.
         assert self.left - {"Part"} == replies.keys()
         assert self.spoilt <= {"answer"}  # the last exercise's, which it may clear away
-        assert self.names.get("answer", ...) is ...
+        assert self.names.get("answer", ...) in (..., "...")
         return replies
 
 
@@ -108,11 +110,12 @@ def roundings(answer):
         yield values.round(2).tolist()
 
 
-@pytest.mark.parametrize("number", range(len(LESSONS) - 1), ids=lambda n: LESSONS[n].stem)
+@pytest.mark.parametrize("number", [n for n in LESSONS if n != 16], ids=lambda n: LESSONS[n].stem)
 def test_an_exercise_takes_what_it_states_and_refuses_its_mistakes(number):
     lesson = Lesson(number)
     for name in lesson.hold_exercises():
-        exercise = lesson.names[name]
+        if not isinstance(exercise := lesson.names[name], gn.widgets.Exercise):
+            continue
         for typed in roundings(exercise._answer):
             assert exercise.check(typed) or typed == [curious.AMBIGUOUS.get(name)], (name, typed)
         for wrong, why in exercise._mistakes:
@@ -129,7 +132,7 @@ def test_a_changed_lesson_runs_to_its_end_and_stays_true(run):
 
 
 def test_every_lesson_is_changed():
-    assert {run.lesson for run in curious.RUNS.values()} == set(range(len(LESSONS)))
+    assert {run.lesson for run in curious.RUNS.values()} == set(LESSONS)
 
 
 @pytest.fixture(scope="module")
