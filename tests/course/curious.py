@@ -29,7 +29,6 @@ STATED = {
     "water_exercise": (f"the fruits by {N}", 1),
     "slope_exercise": (f"The slope is {N}", 1),
     "newcomer": (f"About {N} ms", 1),
-    "worth": (f"worth about {N}", 1),
     "six_weeks": None,
     "interval": (f"runs from {N} to {N}", 1),
     "which": (f"Only {N}%", 0.01),
@@ -65,19 +64,16 @@ RUNS = {
         ],
         holds=["not exercise.check(1.9)"],
     ),
-    "01 other children, periods and weeks": Run(
+    "01 other children and weeks": Run(
         1,
         [
-            ('cbpp["period"] == 1', 'cbpp["period"] == 4'),
-            ("simulate(2000, seed=1)", "simulate(40, seed=2)"),
-            ('in ("X01", "X02")', 'in ("X03", "X07")'),
+            ('("X01", "X02")', '("X03", "X07")'),
             ('child, nu = "X01"', 'child, nu = "X07"'),
             ("np.arange(1000)", "np.arange(200)"),
             ('"week": 6}', '"week": 11}'),
         ],
         ["Child X07", "X03: 5 of 5 positive"],
         [
-            "np.isfinite(claimed).all()",
             "abs(product.idxmax() - modes['X07']) < 0.01",
             "abs(nudges.mean()) < 1e-9",
             "odds_ratio.check(2.95)",
@@ -155,11 +151,13 @@ RUNS = {
             ("simulate_salamander(groups=4)", "simulate_salamander(groups=4, male_variance=0)"),
             ("rho = -0.5", "rho = 0.5"),
             ("n_boot = 39", "n_boot = 19"),
+            ("tanks, fish = 8, 10", "tanks, fish = 20, 5"),
         ],
         ["above 3.84 2.5%", "if rho were 0.5", "of B = 19"],
         [
             "np.isclose(p_value, test['p_value'].iloc[1])",
             "np.allclose(four['p by hand'], four['p_value'], atol=0.01)",
+            "abs(careful.tidy().loc['food', 'df'] - 18) < 0.01",
         ],
     ),
     "08 other units, years and chicks": Run(
@@ -170,9 +168,8 @@ RUNS = {
             ("season = 95", "season = 97"),
             ('term = "LOCATION"', 'term = "BROOD"'),
             ("iloc[[0]]", "iloc[[300]]"),
-            ("season = 96", "season = 95"),
         ],
-        ["ticks of 1997", "Ticks in 1995"],
+        ["ticks of 1997"],
         [
             "chick['YEAR'].item() != 95",
             "np.allclose([*by_hand.values()], [*package.values()], rtol=0.001)",
@@ -188,11 +185,11 @@ RUNS = {
             "np.allclose([*by_hand.values()], [*package.values()], rtol=0.001)",
         ],
     ),
-    "09 other districts, weeks and places": Run(
+    "09 other experiments, weeks and places": Run(
         9,
         [
             ("age + I(age**2 / 100) + urban + livch", "urban"),
-            ("<= 20", "<= 40"),
+            ("= 24, 40, 0.5, 100", "= 8, 10, 0, 10"),
             ("np.arange(100)", "np.arange(60)"),
             ("0.8**d", "(-0.5) ** d"),
             ("size=(60, 2)", "size=(40, 2)"),
@@ -202,7 +199,7 @@ RUNS = {
         ["repeat little or none", "log mean at [2, 8]"],
         [
             "np.allclose(forecast, series.predict({'time': 59 + ahead}))",
-            "history.index[-1] == 79",
+            "len(p_values) == 10",
             "abs(by_hand - predicted) < 1e-3",
         ],
     ),
@@ -231,14 +228,14 @@ RUNS = {
             ('load("sleepstudy")', 'load("sleepstudy").query("Days >= 2 and Subject != 372")'),
             ("y = times[309]", "y = times[337]"),
             ("n=10, repeats=10_000", "n=3, repeats=2000"),
-            ("yeses, noes = 10, 0", "yeses, noes = 3, 2"),
         ],
-        ["Yes on 3 days out of 5"],
+        ["df 16"],
         [
             "np.allclose(kept * gaps, modes, atol=1e-3)",
             "np.isclose(by_grid / by_formula, 1)",
             "abs(loglik(*fit.params) - fit.loglik) < 1e-6",
             "np.allclose(*variances.values(), atol=0.1)",
+            "np.isclose(careful.se['Days'], stats.sem(own_slopes), rtol=0.001)",
         ],
     ),
     "12 another survey and model": Run(
@@ -246,10 +243,9 @@ RUNS = {
         [
             ("default_rng(12)", "default_rng(13)"),
             ("lbase + trt + period", "trt + period"),
-            ("pi_0 = 0.2", "pi_0 = 0.5"),
             ("= 40, 10, 0.8", "= 20, 6, 2"),
         ],
-        holds=["len(site) == 120", "stories['extra zeros'].min() > 0.5"],
+        holds=["len(site) == 120"],
     ),
     "13 an interaction, and smaller studies": Run(
         13,
@@ -273,7 +269,7 @@ RUNS = {
             ('{"week": 6}', '{"week": 2}'),
             ("n_sim=100", "n_sim=20"),
         ],
-        ["does not reach 0.9", "200 children, 1 tests: ", "about 75%. No number"],
+        ["200 children, 1 tests: ", "about 75%. No number"],
         ["plans['power'].notna().tolist() == [True, False]"],
     ),
     "14 the observed effect, in fewer children": Run(

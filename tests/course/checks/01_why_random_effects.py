@@ -3,20 +3,21 @@ says("in 15 Ethiopian herds", cbpp["herd"].nunique())
 assert cbpp["period"].nunique() == 4
 says("a standard error of 0.14", herds_ignored.se["Intercept"])
 says("The mixed model says 0.23", herds_mixed.se["Intercept"])
-assert ((herds_mixed.se / herds_ignored.se).filter(like="period") < 1.1).all()  # "hardly changed"
+assert ((herds_mixed.se / herds_ignored.se).filter(like="period") < 1.1).all()  # "much alike"
+animals = cbpp.loc[cbpp["period"] == 1, "size"].sum()
+says("278 animals as 278 independent facts", animals, animals)
+says("only 15 herds", cbpp["herd"].nunique())
+assert "failed" in set(herds_mixed.check()["verdict"])
+assert set(outbreaks.check()["verdict"]) == {"passed"}
+assert outbreaks.varcomps["herd"] == 0
+grown = (outbreaks.se / herds_mixed.se).filter(like="period") - 1
+says("19% to 40% larger", grown.min(), grown.max())
 
-# %% after cell-05
-assert np.isclose(estimate, herds_ignored.coef["Intercept"], atol=1e-4)
-assert np.isclose(se, herds_ignored.se["Intercept"], atol=1e-4)
-
-# %% after cell-07
-says("2,000 studies, each with 15 new herds", studies.shape[1], cbpp["herd"].nunique())
-says("shows the first 50", len(shown))
-assert 1.35 < estimates.std() / claimed.mean() < 1.65  # "half as far again"
-says("once in 20 studies", 1 / (2 * norm.sf(1.96)))
-assert 0.16 < missed < 0.24  # "about once in five"
-says("counts 278 animals as 278 independent facts", animals, animals)
-says("only 15 herds", cbpp.loc[first, "herd"].nunique())
+# %% after sleep
+says("reaction times of 18 people", sleep["Subject"].nunique())
+plain_se, level_se, slope_se = (each.se["Days"] for each in tired.values())
+says("gives 1.23, and allowing for their levels gives only 0.80", plain_se, level_se)
+says("the error is 1.50", slope_se)
 
 # %% after cell-09
 children, term = bacteria["ID"].nunique(), "trt[T.placebo]"
@@ -26,6 +27,8 @@ assert (bacteria.groupby("ID")["trt"].nunique() == 1).all()
 says("grows from 0.43 to 0.66", ignored.se[term], fit.se[term])
 says("p-value from 0.009 to 0.04", *(each.tidy().loc[term, "p_value"] for each in (ignored, fit)))
 assert (fit.coef.abs() > ignored.coef.abs()).all()  # "away from zero"
+says("Even 0.04 is too small", fit.tidy().loc[term, "p_value"])
+says("and gives 0.09", fit.with_errors("small-sample").tidy().loc[term, "p_value"])
 
 # %% after cell-13
 import pytest
@@ -46,7 +49,7 @@ assert abs(likelihood("X02").idxmax()) < 5  # "the curve has a peak"
 assert abs(product.idxmax() - modes["X01"]) < 0.01
 says("from infinity to 0.35", modes["X01"])
 assert (bacteria.loc[bacteria["ID"] == "X01", "trt"] == "placebo").all()
-assert likelihood("X01").iloc[600] > 0.5  # "no great surprise", with no nudge
+assert likelihood("X01").iloc[600] > 0.5  # "no great surprise", at u = 0
 
 # %% after cell-24
 trial = gn.widgets.ShrinkageExplorer(fit)
@@ -64,6 +67,7 @@ assert f"herd 9, whose cases number {cases[9]}." in borrowing.check(answer).mess
 # %% after cell-30
 says("We take 1,000 children", len(nudges))
 assert np.allclose(marginal(bacteria["eta"]), fit.predict(kind="marginal"), atol=1e-3)
+eta = np.linspace(-5, 5, 101)
 assert np.diff(marginal(eta)).max() < np.diff(expit(eta)).max()  # "flatter"
 
 # %% after cell-32

@@ -1,4 +1,7 @@
-# %% after cell-05
+# %% after integrand-picture
+from checks.folded import unfold
+
+parts = unfold("02", "integrand-picture", globals(), "parts")
 assert len(herd) == 4  # "four binomial probabilities"
 says("a narrow bump near $u = 1$", parts["integrand"].idxmax())
 assert round(parts["integrand"].idxmax(), 1) == 1
@@ -33,7 +36,7 @@ assert errors.loc[1, "adaptive"] < naive
 
 # %% after cell-19
 answer = five_nodes._answer
-says("averaged over 1,000 nudges", ...)
+says("averaged over 1,000 random effects", ...)
 assert abs(answer - fit.predict(kind="marginal").iloc[0]) < 5e-5
 
 # %% after cell-25
@@ -52,7 +55,7 @@ assert abs(trial.set(size=1, nodes=1).values["quadrature"]) > 0.001
 says("the error is under 0.1%", below(abs(trial.set(nodes=10).values["quadrature"])))
 assert abs(trial.values["mcla"]) < naive / 5  # "far outdoes ours"
 
-says("have 15 nudges", len(fit.ranef()))
+says("have 15 random effects", len(fit.ranef()))
 says("an integral in 15 dimensions", len(by_herd))
 pair = (integrand(grid, cbpp[cbpp["herd"] == i]) for i in (1, 2))
 assert np.isclose(step**2 * np.outer(*pair).sum(), by_herd[0] * by_herd[1], rtol=1e-9, atol=0)
@@ -67,7 +70,7 @@ assert sum(name.startswith("F") for name in reached) == 10
 
 # %% after cell-35
 effects = mating.diagnostics["effects"]
-says("120 nudges make six integrals of 20 dimensions", effects.sum(), effects.max())
+says("120 random effects make six integrals of 20 dimensions", effects.sum(), effects.max())
 assert effects.tolist() == [20] * 6
 
 # %% after blocks-explorer
@@ -92,3 +95,5 @@ with pytest.raises(gn.GlmmError):
 # %% after cell-42
 answer = float(cleverer._answer)
 says("About 500 million", round(answer, -8) / 1e6)
+says("each of 500 pupils", ...)
+says("30 pupils write an essay each week, and each of 10 teachers", ..., ...)

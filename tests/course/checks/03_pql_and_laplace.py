@@ -43,6 +43,8 @@ assert misses(nails)["laplace"].filter(like="time").max() < 0.25  # "nearly righ
 assert (nails["pql"].coef.abs() < nails["quadrature"].coef.abs()).all()
 right = variances["quadrature"]
 says("A variance of 16 is a standard deviation of 4", right, np.sqrt(right))
+says("puts the variance at 5.37", ...)
+assert round(right / 5.37) == 3  # "a third"
 
 # %% after cell-22
 trial = gn.widgets.IntegralExplorer(nails["quadrature"])

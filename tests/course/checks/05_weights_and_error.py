@@ -49,7 +49,7 @@ assert not fit.warnings
 # %% after cell-34
 says("estimated as 0.78", fit.params["Male"])
 says("drag θ down to 0.2 and back", ...)
-says("At θ = 0.2 both fixed samples have collapsed", ...)
+says("At a variance of 0.2 both fixed samples have collapsed", ...)
 trial = gn.widgets.WeightsExplorer(fit)
 samplers = ["published", "by block", "default"]
 worth = {}
@@ -63,7 +63,7 @@ assert max(worth["published", 0.2], worth["by block", 0.2]) < 20
 assert min(worth["default", 0.2], worth["default", fit.params["Male"]]) > 500
 for shown in (trial, gn.widgets.WeightsExplorer(fit)):
     k = [shown.set(sampler=sampler, value=0.2).values["pareto_k"] for sampler in samplers]
-    says("keeps it under 0.7 at θ = 0.2", below(k[2]), shown.values["value"])
+    says("keeps it under 0.7 at a variance of 0.2", below(k[2]), shown.values["value"])
     assert min(k[:2]) > 0.7
 
 # %% after cell-39
@@ -90,3 +90,6 @@ sizes = np.array([800, 750, 700, 650, 600, 10])
 says("are 800, 750, 700, 650, 600 and 10", *sizes)
 assert np.isclose(answer**2, (1 / sizes - 1 / 1000).sum())
 says("gives 98% of the variance", (1 / 10 - 1 / 1000) / answer**2)
+says("used 10,000 draws each", ...)
+says("| A | 0.001 | 3 | 1.4 |", ..., ..., ...)
+says("| B | 0.02 | 4,000 | 0.2 |", ..., ..., ...)

@@ -68,6 +68,21 @@ assert np.allclose(four["p by hand"], four["p_value"], rtol=0.02)
 says("rejects at 5%", below(four.loc["two variances", "p_value"]))
 assert four.index[four["p_value"] < 0.05].tolist() == ["two variances"]
 
+# %% after tanks-rates
+says("8 tanks of 10 fish", pond["tank"].nunique(), pond.groupby("tank").size().max())
+says("there are 6: the 8 tanks", careful.tidy().loc["food", "df"], tanks)
+assert careful.se["food"] > usual.se["food"]
+by_formula = p_values(pond.groupby("tank")["growth"].mean().to_numpy()[None]).iloc[0]
+by_ratio = gn.anova(usual.update(". ~ . - food"), usual)["p_value"].iloc[1]
+by_z, by_t = both.xs("food", level=1)["p_value"]
+assert np.allclose(by_formula, [by_z, by_ratio, by_t], atol=0.001)
+says("try 20,000 studies", len(no_effect))
+sizes = (no_effect < 0.05).mean()
+says("Each test promises 5%", about(sizes["small-sample"]))
+says("about 14% of the time, and the likelihood ratio test about 10%", *map(about, sizes.iloc[:2]))
+says("well above 30", ...)
+assert "food" in careful.term_tests().index
+
 # %% after cell-29
 assert tied.varcomps.iloc[0] > 0
 assert equal["null_distribution"].iloc[1] == "chi2(1)"
@@ -102,3 +117,5 @@ says(
     tail(4, {1: 0.5, 2: 0.25}),
     stats.chi2.sf(4, 2),
 )
+says("gives p = 0.03", ...)
+assert 2 * stats.t.sf(stats.norm.isf(0.015), 4) > 0.05  # "no longer reach the usual level"

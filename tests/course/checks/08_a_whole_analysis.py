@@ -45,6 +45,10 @@ says("A statistic above 60", above(tests.loc["year", "statistic"]))
 assert tests.loc["year", "df"] == 2
 says("not significant (p = 0.11)", p["location variance"])
 
+# %% after enough
+says("Altitude has 39 degrees", careful.tidy().loc["altitude", "df"])
+says("grows by only 3%", careful.se["altitude"] / chicks.se["altitude"] - 1)
+
 # %% after cell-24
 assert len(fit.diagnostics) == 63
 assert (fit.diagnostics["ess"] > 0.2 * fit.diagnostics["m"]).all()

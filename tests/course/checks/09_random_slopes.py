@@ -1,7 +1,33 @@
 # %% after cell-03
 says("1,934 women in 60 districts", len(women), women["district"].nunique())
 
+# %% after districts
+assert (women.groupby("district")["urban"].nunique() == 1).any()
+
+# %% after missing
+says("100 experiments, in which 24 people do 40 trials each", len(p_values), people, trials)
+says("with a standard deviation of 0.5", slope_sd)
+says("all 960 trials", len(x))
+says("rests on 24 people", people)
+says("find one 5% of the time", ...)
+
+
+def long_run(trials):
+    """The size of the test with no slope, from the true and the claimed variance of a slope."""
+    true, claimed = slope_sd**2 + 4 / trials, (1 + slope_sd**2 / 4) * 4 / trials
+    return 2 * stats.norm.sf(1.96 * np.sqrt(claimed / true))
+
+
+says("that one is 28%", long_run(trials))
+assert long_run(2 * trials) > long_run(trials)
+for found, size in zip((p_values < 0.05).sum(), [long_run(trials), 0.05], strict=True):
+    low, high = stats.binom.interval(0.99, repeats, size)  # what nearly any seed gives
+    assert low <= found <= high
+
 # %% after cell-09
+from checks.folded import unfold
+
+effects, gaps = unfold("09", "cell-07", globals(), "effects", "gaps")
 gap = slopes.coef["urban[T.Y]"]
 says("adds 0.77 to the log odds", gap)
 says("The slope's variance is 0.56", nu1)
@@ -44,29 +70,19 @@ says("inside the range −1 to 1", ..., ...)
 says("p near 0.001", p)
 says("p above 0.05", above(steps["p_value"].iloc[1]))
 
-# %% after cell-30
-one_bar, two_bars = logliks.diff().iloc[1].abs()
-assert one_bar < 0.1
-assert two_bars > 0.5
+# %% after two-tests
+says(r"$p = 7 \times 10^{-11}$", slopes.tidy().loc[correlation, "p_value"] * 1e11, ..., ...)
+says("the same thing, and gives 0.001", steps["p_value"].iloc[2])
+says("the wall at −1", ...)
+says("a fall of 21, and the real fall is 5", wald_fall, real_fall)
+says("interval, −0.94 to −0.42", *limits.iloc[0])
 
 # %% after cell-34
 answer = test_exercise._answer
 says("statistic of 5.5", ...)
 says("It is 0.041", answer)
 says("would give 0.064", stats.chi2.sf(5.5, 2))
-
-# %% after cell-40
-says("first 20 districts", few["district"].nunique())
 says("a boundary too, at −1 and +1", ..., ...)
-assert singular.varcomps.iloc[2] == 1
-assert np.isnan(singular.se.iloc[-1])
-assert "The fit is singular" in str(singular)
-says("all 60 districts", women["district"].nunique())
-assert rho < 0  # "the opposite sign"
-says("these 20 can say", few["district"].nunique())
-assert limits.iloc[0].tolist() == [-1, 1]
-says("the whole range, −1 to +1", *limits.iloc[0])
-says("gains only 0.2", singular.loglik - no_slope.loglik)
 
 # %% after cell-43
 says("100 weekly counts", len(weeks))

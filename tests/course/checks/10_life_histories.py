@@ -1,4 +1,7 @@
 # %% after cell-05
+from checks.folded import unfold
+
+shares = unfold("10", "cell-05", globals(), "shares")
 says("360 simulated plants", len(plants))
 assert plants["family"].nunique() == 6
 says("in 12 blocks", plants["block"].nunique())
@@ -7,6 +10,7 @@ says("44% have no fruit, where the Poisson expects 7%", *shares.loc[0, ["observe
 assert plants.loc[plants["fruits"] == 0, "survived"].mean() < 0.5  # "most of the zeros are deaths"
 
 # %% after cell-12
+shares = unfold("10", "cell-12", globals(), "shares")
 assert len(simple.params) == 4
 assert (shares["aster"] - shares["observed"]).abs().max() < 0.04
 assert shares.loc[1, "aster"] < shares.loc[3, "aster"]  # the hump
@@ -18,6 +22,9 @@ assert np.allclose(to_varphi(to_vartheta(dry)), dry)
 assert np.allclose(means(dry), simple.predict()[long["id"] == 1])
 
 # %% after cell-20
+
+
+moved = unfold("10", "cell-20", globals(), "moved")
 assert (moved.diff().dropna() > 0).all().all()
 
 # %% after cell-23

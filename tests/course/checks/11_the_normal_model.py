@@ -8,6 +8,9 @@ says("by about 36 ms, and one person's days by about 31 ms", nu**0.5, nu_eps**0.
 assert "Monte Carlo" not in str(fit)
 
 # %% after shrink-explorer
+from checks.folded import unfold
+
+bells = unfold("11", "shrink-explorer", globals(), "bells")
 says("Person 309 is on average 83 ms below", ..., -gaps[309])
 for days, sd in [(10, 36), (1, 36), (1, 6), (10, 6), (10, 78)]:
     curves, shown = bells(**{"days": days, "sd of people": sd})
@@ -29,11 +32,6 @@ assert np.isclose(answer, nu * np.linalg.solve(nu + nu_eps * np.eye(2), [60, 60]
 # %% after icc
 assert np.isclose(rho, fit.icc()["Subject"])
 says("So 58% of the variance", rho)
-
-# %% after worth-setup
-answer = worth._answer
-says("all 180 rows", len(sleep))
-assert np.isclose(answer, 180 / (1 + 9 * rho))
 
 # %% after integral
 says("both ways for person 309", ...)
@@ -88,8 +86,13 @@ assert len(slopes.params) == len(reml.params) + 2
 assert gn.anova(reml, slopes)["p_value"].iloc[1] < 1e-6
 assert 1.8 < slopes.se["Days"] / reml.se["Days"] < 2  # "nearly doubles"
 
-# %% after binary
-says("a standard deviation of 3", ...)
-assert clues["own data"].is_monotonic_increasing
-peak = clues["both"].idxmax()
-assert clues["both"].loc[peak:].sum() > 1.3 * clues["both"].loc[:peak].sum()  # "lopsided"
+# %% after freedom
+row = careful.tidy().loc["Days"]
+by_people = [stats.sem(own_slopes), simple.df, simple.pvalue]
+assert np.allclose(row[["se", "df", "p_value"]].astype(float), by_people, rtol=0.001, atol=0)
+says("There are 17 degrees of freedom: the 18 people", row["df"], len(own_slopes))
+says("The 180 rows", len(sleep))
+says("slopes claims 161", reml.with_errors("small-sample").tidy().loc["Days", "df"])
+size = 2 * stats.t.sf(1.96 * np.sqrt(6 / 8), 6)  # lesson 7 holds this form of z to the package's
+says("With 8 groups", ...)
+says("about 14% of true nulls, where it promises 5%", size, 2 * stats.norm.sf(1.96))

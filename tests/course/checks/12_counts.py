@@ -45,6 +45,9 @@ expected = zeros / negbin_checks.loc["zeros", "statistic"]
 says("23 zeros where the model expects about 16", zeros, expected)
 
 # %% after zeros-explorer
+from checks.folded import unfold
+
+chances = unfold("12", "zeros-explorer", globals(), "chances")
 wide, rare = chances(4, 0.5)[0].loc[0], chances(0.5, 50)[0].loc[0]
 says("a mean of 4, so a Poisson gives 2% zeros", ..., wide["Poisson"])
 says("give 30%?", above(wide["negative binomial"]))
@@ -55,6 +58,7 @@ says("a mean of 0.5 gives 61%", ..., rare["Poisson"])
 assert np.allclose(stats.nbinom.stats(0.5, 0.5 / 4.5), [4, 4 + 4**2 / 0.5])
 
 # %% after kinds
+stories, ordinary = unfold("12", "kinds", globals(), "stories", "ordinary")
 says("an extra zero is 0.2", stories["hurdle"])
 assert (stories["extra zeros"] > ordinary).all()
 assert ordinary[0] > stories["hurdle"] > ordinary[-1]
@@ -94,6 +98,7 @@ says("Patient 10 had 14, 13, 6 and then 0", ..., *epil.query("subject == 10")["y
 # %% after interval-setup
 answer = interval._answer
 assert np.ptp(answer) > 5 * np.ptp(ranking["drug ÷ placebo"])
+assert inflated.with_errors("small-sample").tidy().loc[drug, "df"] > 40  # "the patients are many"
 
 # %% after which-setup
 answer = which._answer

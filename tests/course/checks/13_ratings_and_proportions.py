@@ -8,6 +8,9 @@ says("variance is 1.29", fit.varcomps["judge"])
 assert fit.se["judge"] > fit.varcomps["judge"] / 2  # "only rough"
 
 # %% after slide
+from checks.folded import unfold
+
+hidden_scale = unfold("13", "slide", globals(), "hidden_scale")
 mild = pd.DataFrame({"temp": ["cold"], "contact": ["no"]})
 assert np.allclose(chances(0), fit.predict(mild, kind="zero").iloc[0])
 says("from 0 to 3", ..., fit.coef["temp[T.warm]"])
@@ -55,6 +58,7 @@ yardstick = by_default[0].update(method="quadrature")
 assert np.allclose(yardstick.params, by_default[0].params, rtol=0.01)
 
 # %% after bell
+one_person = unfold("13", "bell", globals(), "one_person")
 says(
     "*variance* to 60 and *threshold* to 8",
     about(variances["laplace"].median(), 0.15),

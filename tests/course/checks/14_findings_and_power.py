@@ -10,6 +10,13 @@ says("is weak: p = 0.12", tests.loc["trt", "p_value"])
 assert (tests["p_value"].drop("trt") < 0.01).all()
 assert fit.coef["week"] < 0
 
+# %% after few
+says(
+    "only 16 degrees of freedom, and p = 0.22",
+    *careful_tests.loc["trt", ["denominator_df", "p_value"]],
+)
+assert (careful.se > fit.se)[fit.coef.index].all()
+
 # %% after means
 says("We choose week 6", week_6["week"])
 says("a chance of 91%", typical.loc["placebo", "estimate"])
@@ -19,8 +26,10 @@ assert population["estimate"].between(0.5, typical["estimate"]).all()
 # %% after contrasts
 says("odds by 0.27", ratios["estimate"].iloc[0])
 says("from 86% to 68%", *population["estimate"].iloc[:2])
-says("doubled, to 0.088", ratios["p_value"].iloc[0])
-assert np.isclose(ratios["p_value"].iloc[0], 2 * unadjusted.min())
+alone = careful.contrasts("trt", adjust="none")["p_value"].min()
+says("p-value is 0.088", alone)
+says("doubled, to 0.18", ratios["p_value"].iloc[0])
+assert np.isclose(ratios["p_value"].iloc[0], 2 * alone)
 
 # %% after gap-setup
 answer = last_week._answer
@@ -35,13 +44,13 @@ says("It is 0.31", nu / (nu + np.pi**2 / 3))
 assert (fit.check()["verdict"] == "passed").all()
 says("220 tests of 50 children", fit.nobs, bacteria["ID"].nunique())
 says("variance 1.45, latent ICC 0.31", nu, fit.icc()["ID"])
-says("ratio 4.2 on 2 degrees", *tests.loc["trt", ["statistic", "df"]])
-says("p = 0.12). Averaged", tests.loc["trt", "p_value"])
+says("F = 1.7 on 2 and 16 degrees", *careful_tests.loc["trt", ["F", "df", "denominator_df"]])
+says("p = 0.22). Averaged", careful_tests.loc["trt", "p_value"])
 says("week 6 was 86% on placebo, 68% on", week_6["week"], *population["estimate"].iloc[:2])
 says("and 76% on the drug with", population.loc["drug+", "estimate"])
 says("were 0.27", ratios["estimate"].iloc[0])
-says("0.06 to 1.16", *ratios[["lower", "upper"]].iloc[0])
-says("0.45 (0.10 to 2.00)", *ratios[["estimate", "lower", "upper"]].iloc[1])
+says("0.04 to 1.61", *ratios[["lower", "upper"]].iloc[0])
+says("0.45 (0.07 to 2.70)", *ratios[["estimate", "lower", "upper"]].iloc[1])
 
 # %% after loop
 says("at the 5% level", 2 * norm.sf(1.96))
@@ -92,6 +101,9 @@ says("each of 50 children, 25 in each arm", ..., ...)
 assert "No number of tests" in ceiling.check(answer).message
 
 # %% after curse
+from checks.folded import unfold
+
+estimates = unfold("14", "curse", globals(), "estimates")
 says("coefficient as −1.32", fit.coef[drug])
 assert (estimates[detected] < planned).all()
 says("more than 1.5 times the truth", above(estimates[detected].mean() / planned))

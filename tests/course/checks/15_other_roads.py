@@ -7,6 +7,11 @@ assert n.max() == 5  # "a handful"
 assert np.allclose(em_trail[-1], top, atol=2e-4)
 
 # %% after bound-explorer
+from checks.folded import unfold
+
+variances, hill, one_step = unfold(
+    "15", "bound-explorer", globals(), "variances", "hill", "one_step"
+)
 assert abs(l_m(top, grid) - exact.loglik) < 1e-4
 assert abs(hill[3.0] - exact.loglik_at({"ID": 3.0})) < 1e-3
 assert (np.diff([l_m(theta, grid) for theta in em_trail]) > 0).all()
@@ -47,6 +52,7 @@ for child in (0, q - 1):
     assert np.allclose(by_hand, by_scipy)
 
 # %% after floor-explorer
+wander = unfold("15", "floor-explorer", globals(), "wander")
 floors = [wander(m)[1]["typical miss after step 50"] for m in runs]
 assert 1.5 < 4 ** -np.polyfit(np.log(list(runs)), np.log(floors), 1)[0] < 2.7  # "roughly halve"
 early, late = ([np.diff(run[s]).std() for run in runs.values()] for s in np.s_[50:125, 125:])
@@ -83,6 +89,7 @@ for row, column in [(5, 50), (29, 59), (60, 90)]:
 says("in steps of 0.04", sigmas[1] - sigmas[0])
 
 # %% after prior-explorer
+pull = unfold("15", "prior-explorer", globals(), "pull")
 says("Set it to 0.5", ...)
 medians = [pull(0.5, copies)[1]["posterior median"] for copies in (1, 2, 4, 8)]
 assert (np.diff([*medians, np.sqrt(top[1])]) > 0).all()

@@ -27,6 +27,11 @@ assert (heights.diff().iloc[1].abs() < 3 * error).all()
 assert np.allclose(*compared.values(), atol=1e-6)
 
 # %% after tangent-explorer
+from checks.folded import unfold
+
+sizes, variances, tangent = unfold(
+    "16", "tangent-explorer", globals(), "sizes", "variances", "tangent"
+)
 says("only 8 draws", sizes[0])
 apart = {}
 for m in (sizes[0], sizes[-1]):

@@ -34,7 +34,9 @@ for yields in (radish_means["Fruits"], fruits["estimate"]):
     assert yields.unstack().idxmax(axis=1).to_dict() == {"Point Reyes": "N", "Riverside": "S"}
 assert (fruits["lower"].groupby("Site").max() < fruits["upper"].groupby("Site").min()).all()
 assert home["Riverside"] < 0.001
-says("(p = 0.12)", home["Point Reyes"])
+says("on 4 degrees of freedom", radish["Pop"].nunique() - 2)
+says("(p = 0.009 by", by_t[1])
+says("(p = 0.2)", by_t[0])
 
 # %% after cell-18
 moves = estimates.max(axis=1) - estimates.min(axis=1)

@@ -85,6 +85,11 @@ assert (tests["p_value"].iloc[2:4] < 0.001).all()
 her_pop_p = stats.norm.sf(tests.loc["pop", "z in the thesis"])
 says("from $p = 0.047$ to 0.056", her_pop_p, tests.loc["pop", "p_value"])
 
+# %% after few-groups
+says("Region has 4 degrees", careful.loc["Region[T.S]", "df"])
+says("only with p = 0.016", careful.loc["Region[T.S]", "p_value"])
+assert "Few groups" in str(radish)
+
 # %% after cell-43
 says("average nearly 600", about(dispersion))
 assert 550 < dispersion < 600
