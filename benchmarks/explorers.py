@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
-from browser import OF_A_FIT, chromium, lab, run_notebook, show_view, write_notebook
+from browser import BUILT_IN, chromium, lab, run_notebook, show_view, write_notebook
 
-NAMES = OF_A_FIT
+NAMES = BUILT_IN
 PLAIN = """import ipywidgets as w
 slider, label = w.IntSlider(layout={"width": "600px"}), w.Label("0").add_class("copy")
 slider.observe(lambda change: setattr(label, "value", str(change.new)), "value")

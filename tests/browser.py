@@ -17,7 +17,8 @@ import pytest
 
 import glmm_nb as gn
 
-OF_A_FIT = [n for n in gn.widgets.__all__ if n.endswith("Explorer") and n != "CurvesExplorer"]
+BUILT_IN = [n for n in gn.widgets.__all__ if n.endswith("Explorer") and n != "CurvesExplorer"]
+OF_A_FIT = [name for name in BUILT_IN if name != "DesignExplorer"]
 SETTINGS = {
     "@jupyterlab/notebook-extension/tracker": {"windowingMode": "none"},  # draw every cell
     "@jupyterlab/apputils-extension/notification": {"fetchNews": "false", "checkForUpdates": False},
@@ -220,8 +221,8 @@ def faults(stage):
     """Words that overlap or leave the stage, and parts that must be scrolled to be seen."""
     return stage.evaluate("""async stage => {
         await new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)));
-        const parts = "svg text, button, select, input, summary, .glmm-title, .glmm-number, " +
-            ".glmm-meaning, .glmm-why, .glmm-nb-caption";
+        const parts = "svg text, button, select, input, textarea, summary, .glmm-title, " +
+            ".glmm-number, .glmm-meaning, .glmm-why, .glmm-nb-caption";
         const edge = stage.getBoundingClientRect(), found = [];
         const boxes = [...stage.querySelectorAll(parts)].filter(e => e.checkVisibility())
             .map(e => [e.textContent.slice(0, 30), e.getBoundingClientRect()]);

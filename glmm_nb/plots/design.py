@@ -35,7 +35,8 @@ def design(fit: Fit) -> Any:
     ):
         ends = [end for a, b in pairs for end in (places[a], places[b], (np.nan, np.nan))]
         if ends:
-            panel.line(*np.transpose(ends), name, colour, 2.5, dash, hoverinfo="skip")
+            across, up = np.transpose(ends)
+            panel.line(across, up, name, colour, 2.5, dash, hoverinfo="skip")
     sheet.layout["showlegend"] = True
     held = _predictors(model, nodes)
     for node, (x, y) in places.items():

@@ -127,6 +127,8 @@ def describe(name: str, control: Any) -> dict[str, Any]:
         return spec | {"kind": "button"}
     if isinstance(control, w.Checkbox):
         return spec | {"kind": "check", "value": control.value}
+    if isinstance(control, w.Text):
+        return spec | {"kind": "text", "value": control.value}
     if isinstance(control, w.Dropdown):
         return spec | {"kind": "menu", "value": control.index}
     place, low, high, step = _line(control)

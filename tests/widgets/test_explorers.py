@@ -17,7 +17,7 @@ from glmm_nb.scenes.boundary import EXAMPLE, BoundaryScene, project, read_stored
 from glmm_nb.scenes.examples import example
 
 W = gn.widgets
-EXPLORERS = [getattr(W, name) for name in OF_A_FIT]
+EXPLORERS = [getattr(W, name) for name in OF_A_FIT if name != "PoolingExplorer"]  # see its own file
 
 
 @cache

@@ -5,7 +5,7 @@ Set SCREENSHOTS to a folder to keep pictures.
 
 import pytest
 from browser import (
-    OF_A_FIT,
+    BUILT_IN,
     chromium,
     command,
     drag,
@@ -23,7 +23,7 @@ from browser import (
 
 from glmm_nb.cli import copy_course
 
-EXPLORERS = OF_A_FIT
+EXPLORERS = BUILT_IN
 
 
 @pytest.fixture(scope="module")

@@ -1,7 +1,7 @@
 """`write_html`: each view as a file, opened in Chromium with no network."""
 
 import pytest
-from browser import OF_A_FIT, chromium, drag, faults, wait_for_change, words
+from browser import BUILT_IN, chromium, drag, faults, wait_for_change, words
 
 import glmm_nb as gn
 
@@ -15,7 +15,7 @@ def page():
         yield page
 
 
-@pytest.mark.parametrize("name", OF_A_FIT)
+@pytest.mark.parametrize("name", BUILT_IN)
 @pytest.mark.slow
 def test_every_view_moves_without_a_kernel_through_the_engines_own_frames(name, page, tmp_path):
     explorer = getattr(gn.widgets, name)()

@@ -19,8 +19,9 @@ from scipy import linalg
 from ...core.arrays import Array, summing
 from ...errors import GlmmError, collecting
 from ...inference.design import Grouping, by_values
+from ...model.family_part import side_offset
 from ...model.formulas.encoding import Encoding
-from ...model.formulas.formula import parse
+from ...model.formulas.formula import Side, parse
 from ...model.formulas.syntax import show
 from ...model.random_part import build_random
 from ...model.random_terms import Grouped, group_rows
@@ -61,6 +62,7 @@ class Meaning:
     X: Array  # (n, p), with any dependent columns left in
     sources: list[tuple[str, ...]]  # for each column of X, the table's columns that make it
     terms: list[RandomTerm]
+    offset: Array  # (n,)
 
     @cached_property
     def predictors(self) -> list[str]:
@@ -72,6 +74,7 @@ class Meaning:
         return (
             self.response == other.response
             and same_span(self.X, other.X)
+            and np.allclose(self.offset, other.offset)
             and len(self.terms) == len(other.terms)
             and all(any(map(term.is_same, other.terms)) for term in self.terms)
             and all(any(map(term.is_same, self.terms)) for term in other.terms)
@@ -86,6 +89,7 @@ def meaning(formula: str, table: pd.DataFrame) -> Meaning:
         if rows.isna().any(axis=None):
             raise GlmmError("The formula uses a column with missing values. Drop those rows first.")
         encoding, X = Encoding.learn(parsed.fixed, rows, parsed.names)
+        offset = side_offset(Side(parsed.fixed, parsed.offsets), rows, parsed.names)
         labelled = build_random(parsed, rows, None, None).labelled
     terms = []
     for term in labelled:
@@ -98,7 +102,7 @@ def meaning(formula: str, table: pd.DataFrame) -> Meaning:
         made = [_sources(term.encoding)[k] for k in term.chosen] if term.encoding else []
         slopes = tuple(dict.fromkeys(name for names in made for name in names))
         terms.append(RandomTerm(term.groups, grouping, term.covariates(rows), slopes))
-    return Meaning(show(parsed.response), X, _sources(encoding), terms)
+    return Meaning(show(parsed.response), X, _sources(encoding), terms, offset)
 
 
 def _sources(encoding: Encoding) -> list[tuple[str, ...]]:

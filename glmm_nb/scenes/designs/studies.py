@@ -149,7 +149,7 @@ STUDIES = {
         "12 subjects (rows) read the same 12 items (columns). Half the items are rare words.",
         "time", "kind", ("(1 | subject)", "(1 + kind | subject)", "(1 | item)"),
         (1, 2), (1,), (1.0, 0.7, 0.7),
-        "Subjects and items are both samples. Kind varies within a subject, but not within an item.",
+        "Subjects and items are both samples. Kind varies within a subject, and not an item.",
         (12, 12), (12, 12), _subjects_by_items,
     ),
     "nested plots": Study(

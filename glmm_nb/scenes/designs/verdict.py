@@ -135,7 +135,14 @@ class _Reading:
             yield "response", f"The response, to the left of the ~, should be {truth.response}."
         for column, names in zip(truth.X.T, truth.sources, strict=True):
             term = ":".join(names) or "an intercept"
-            if not in_span(column[:, None], claim.X):
+            is_there = in_span(column[:, None], claim.X)
+            if not is_there and names and names in claim.sources:
+                yield (
+                    "fixed effect in another form",
+                    f"{term} is there, but not in the form that the study needs. Numbers that stand "
+                    "for categories go in C(...), and otherwise give one straight line.",
+                )
+            elif not is_there:
                 yield (
                     "fixed effect missing",
                     f"The study asks about {term}, so add it as a fixed effect.",
@@ -147,6 +154,12 @@ class _Reading:
                     f"Fixed effects for {extra} can mimic any effect of {term}, which leaves "
                     f"nothing to test. Make {extra} random.",
                 )
+        if not in_span((claim.offset - truth.offset)[:, None], np.ones((self.rows, 1))):
+            yield (
+                "offset",
+                "The offset is not the study's. If counts were made over different times or areas, "
+                "add offset(log(...)) of that column; otherwise have none.",
+            )
 
     def _of_a_term(self, term: RandomTerm) -> Iterator[tuple[str, str]]:
         grouping, name = term.grouping, term.grouping.name

@@ -24,9 +24,9 @@ from ..files import write_text
 from ..job import Job, Status
 from ..panel import Panel
 from ..stage import Stage
+from ..stage.saved_page import page
 from ..stage.still import still
 from .frames import Frame, View
-from .page import page
 from .saving import Plan, saved_views
 
 
@@ -289,6 +289,8 @@ class Explorer(Panel):
                         self._move({name: tuple(sorted({*control.value} ^ {value}))})
                     case "set":
                         setattr(control, "value" if isinstance(value, bool) else "index", value)
+                    case "type":
+                        control.value = str(value)
                     case "press":
                         control.click()
                     case "step" if name := self._view.process:

@@ -165,7 +165,7 @@ function mount(parent, source) {
     for (const box of boxes) {
       for (const mark of box.plot.marks.filter(({ kind }) => kind === "switches")) {
         const places = mark.x.map(box.x).sort((a, b) => a - b);
-        const room = Math.min(...places.slice(1).map((x, k) => x - places[k]), 4 * em);
+        const room = Math.min(...places.slice(1).map((x, k) => x - places[k]), 14 * em);
         mark.items.forEach((item, k) => {
           const node = keyed(switches, `${mark.control} ${item.value}`, () => element(switches, "button"));
           const width = Math.min(room - 2, item.text ? (1.3 + 0.6 * item.text.length) * em : 1.1 * em);
@@ -173,7 +173,7 @@ function mount(parent, source) {
           node.style.cssText =
             `left:${box.x(mark.x[k])}px;top:${box.y(mark.y[k])}px;--colour:${paint(item.colour ?? mark.colour)};` +
             `width:${width}px;height:${(item.text ? 1.9 : 1.1) * em}px;` +
-            `font-size:${Math.min(em, (1.4 * width) / (item.text.length || 1))}px`;
+            `font-size:${Math.min(em, ((item.text.length > 6 ? 1.8 : 1.4) * width) / (item.text.length || 1))}px`;
           say(node, item.text);
           assign(node, { "aria-label": item.label, "aria-pressed": item.on, title: item.label });
           node.disabled = source.allows?.({ do: "toggle", name: mark.control, value: item.value }) === false;
@@ -194,8 +194,16 @@ function mount(parent, source) {
     const node = element(parent, "label", kind);
     element(node, "span", "", label);
     node.readout = element(node, "span", "glmm-readout"); // an <output> would take the label's clicks
-    const input = (node.input = element(node, kind === "menu" ? "select" : "input"));
+    const input = (node.input = element(node, { menu: "select", text: "textarea" }[kind] ?? "input"));
     input.setAttribute("aria-label", label);
+    if (kind === "text") {
+      const send = () => act({ do: "type", name, value: input.value });
+      Object.assign(input, { rows: 3, maxLength: 300, spellcheck: false, autocapitalize: "off", onchange: send });
+      input.onkeydown = (event) => {
+        if (event.key === "Enter" && !event.shiftKey) event.preventDefault(), send();
+      };
+      return node;
+    }
     if (kind === "check") input.type = "checkbox";
     if (kind === "slider") Object.assign(input, { type: "range", min: 0, max: 1, step: "any" });
     input.oninput = () => {
@@ -210,6 +218,8 @@ function mount(parent, source) {
       const { input } = node;
       (input ?? node).disabled = control.disabled;
       if (control.kind === "check") input.checked = control.value;
+      // What is half typed stays, until the kernel has another text.
+      if (control.kind === "text" && node.text !== control.value) input.value = node.text = control.value;
       if (control.kind === "slider") {
         input.step = 1 / control.stops;
         if (!input.matches(":active")) input.value = control.value;

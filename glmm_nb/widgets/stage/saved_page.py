@@ -4,7 +4,7 @@ import json
 from html import escape
 from typing import Any
 
-from ..stage import source
+from . import source
 
 _PAGE = """<!doctype html>
 <html lang="en">
