@@ -5,17 +5,18 @@ python benchmarks/course.py
 
 import os
 import time
-from pathlib import Path
 
 import nbformat
 from nbclient import NotebookClient
+
+from glmm_nb.cli import course_notebooks
 
 PEAK = "import re; print(re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1])"
 
 
 def notebooks():
     print("| notebook | seconds | peak MB |\n| --- | --- | --- |")
-    for path in sorted((Path(__file__).parent.parent / "notebooks").glob("*.ipynb")):
+    for path in course_notebooks():
         notebook = nbformat.read(path, 4)
         notebook.cells.append(nbformat.v4.new_code_cell(PEAK))
         start = time.perf_counter()

@@ -19,13 +19,21 @@ def course_folder() -> Path:
     return installed if installed.is_dir() else Path(__file__).parent.parent / "notebooks"
 
 
+def course_notebooks() -> list[Path]:
+    """The workshop's, then the rest."""
+    folder = course_folder()
+    return [*sorted(folder.glob("workshop/*.ipynb")), *sorted(folder.glob("*.ipynb"))]
+
+
 def copy_course(folder: Path) -> list[Path]:
     """Copy the notebooks that `folder` lacks. One that is there is never touched."""
-    folder.mkdir(parents=True, exist_ok=True)
-    missing = [
-        n for n in sorted(course_folder().glob("*.ipynb")) if not os.path.lexists(folder / n.name)
-    ]
-    return [Path(shutil.copyfile(notebook, folder / notebook.name)) for notebook in missing]
+    copied = []
+    for notebook in course_notebooks():
+        target = folder / notebook.relative_to(course_folder())
+        if not os.path.lexists(target):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            copied.append(Path(shutil.copyfile(notebook, target)))
+    return copied
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

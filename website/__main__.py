@@ -11,7 +11,8 @@ from pathlib import Path
 from plotly.offline import get_plotlyjs
 from sphinx.cmd.build import build_main
 
-from glmm_nb.widgets import ShrinkageExplorer
+from glmm_nb.cli import course_folder, course_notebooks
+from glmm_nb.widgets import PoolingExplorer
 
 from . import lessons, reference
 from .forms import Forms
@@ -41,16 +42,18 @@ def gather(source: Path, notebooks: list[Path]) -> None:
                 shutil.copy(ROOT / target, source / target)
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     manual = dict.fromkeys(re.findall(r"^\| \[.*?\]\(docs/([\w-]+)\.md\)", readme, re.MULTILINE))
+    pages = [path.with_suffix("").as_posix() for path in notebooks]
     contents = {
         "The course": [f"docs/{name}" for name in _FOR_THE_COURSE],
-        "Lessons": [f"notebooks/{path.stem}" for path in notebooks],
+        "Workshop": [name for name in pages if "/workshop/" in name],
+        "Lessons": [name for name in pages if "/workshop/" not in name],
         "Manual": ["Installing, and an overview <README>"]
         + [f"docs/{name}" for name in manual if name not in _FOR_THE_COURSE],
         "Reference": reference.write(source),
     }
     trees = [
-        f"\n```{{toctree}}\n:hidden:\n:caption: {caption}\n\n" + "\n".join(pages) + "\n```\n"
-        for caption, pages in contents.items()
+        f"\n```{{toctree}}\n:hidden:\n:caption: {caption}\n\n" + "\n".join(names) + "\n```\n"
+        for caption, names in contents.items()
     ]
     front = (HERE / "front.md").read_text(encoding="utf-8")
     (source / "index.md").write_text(front + "".join(trees), encoding="utf-8")
@@ -62,20 +65,20 @@ def gather(source: Path, notebooks: list[Path]) -> None:
 
 def build(output: Path, repository: str | None) -> int:
     """Sphinx's exit status. Any warning, such as that of a broken link, is a failure."""
-    notebooks = sorted(ROOT.glob("notebooks/*.ipynb"))
+    notebooks = [Path("notebooks", p.relative_to(course_folder())) for p in course_notebooks()]
     with tempfile.TemporaryDirectory() as folder:
-        source, beside = Path(folder, "source"), output / "notebooks"
-        for made in (source / "notebooks", beside):
+        source = Path(folder, "source")
+        for made in {top / path.parent for top in (source, output) for path in notebooks}:
             made.mkdir(parents=True, exist_ok=True)
         gather(source, notebooks)
-        (beside / "plotly.min.js").write_text(get_plotlyjs(), encoding="utf-8")
-        Forms(output, "front").explorer(ShrinkageExplorer())
+        (output / "notebooks" / "plotly.min.js").write_text(get_plotlyjs(), encoding="utf-8")
+        Forms(output, "front").explorer(PoolingExplorer())
         with ThreadPoolExecutor(2) as pool:
-            pages = pool.map(lambda path: lessons.page(path, beside, repository), notebooks)
+            pages = pool.map(lambda path: lessons.page(ROOT, path, output, repository), notebooks)
             for path, page in zip(notebooks, pages, strict=True):
                 print("ran", path.name, flush=True)
-                (source / "notebooks" / path.name).write_text(page, encoding="utf-8")
-                shutil.copy(path, beside)
+                (source / path).write_text(page, encoding="utf-8")
+                shutil.copy(ROOT / path, output / path)
         options = ["-q", "-W", "-c", HERE, "-d", Path(folder, "doctrees"), source, output]
         return int(build_main([str(option) for option in options]))
 

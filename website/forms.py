@@ -73,8 +73,9 @@ class Forms:
         return f'<fieldset class="glmm-question">{legend}{"".join(items)}</fieldset>'
 
     def figure(self, figure: BaseFigure) -> str:
-        """Drawn by the copy of plotly.js that lies beside the page."""
-        library, self.has_plotly = not self.has_plotly and "plotly.min.js", True
+        """Drawn by the copy of plotly.js that lies among the lessons."""
+        address = "../plotly.min.js" if self.folder.name == "workshop" else "plotly.min.js"
+        library, self.has_plotly = not self.has_plotly and address, True
         figure = copy(figure).update_layout(dragmode=False)  # or a swipe would zoom, and not scroll
         html = figure.to_html(
             config={"displayModeBar": False, "responsive": True},

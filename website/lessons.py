@@ -20,16 +20,17 @@ from traitlets.config import Config
 from glmm_nb.plots.picture import number
 
 _SET_UP = "import runpy; _forms = runpy.run_path({forms!r})['install']({folder!r}, {name!r})"
-_SPOILERS = ("Question(", "Exercise(")
+_SPOILERS = ("Question(", "Exercise(")  # the second is in FormulaExercise too
 _ANSWER = re.compile(r"answer = \.\.\.\n(\w+)\.check\(answer\)")
 _FUNCTION = re.compile(r"return \.\.\.\n+\w+\.check\(\w+\)")
+_FORMULA = re.compile(r'answer = "\.\.\."\n\w+\.check\(answer\)')
 _MARK = ' <span class="glmm-needs">needs the notebook</span>'
 
 
-def page(path: Path, folder: Path, repository: str | None) -> str:
-    """The executed notebook, as text. Its explorers are saved in `folder`."""
-    notebook = nbformat.read(path, 4)
-    execute(notebook, folder, path.stem)
+def page(root: Path, path: Path, output: Path, repository: str | None) -> str:
+    """The executed notebook, as text. Its explorers are saved beside its `path` in `output`."""
+    notebook = nbformat.read(root / path, 4)
+    execute(notebook, output / path.parent, path.stem)
     result = ""
     for cell in notebook.cells:
         if cell.metadata.pop("jupyter", {}).get("source_hidden"):
@@ -40,6 +41,13 @@ def page(path: Path, folder: Path, repository: str | None) -> str:
         elif cell.cell_type == "code" and _FUNCTION.search(cell.source):
             words = '<p class="glmm-needs">Checking your function needs the notebook.</p>'
             cell.outputs = [nbformat.v4.new_output("display_data", {"text/html": words})]
+        elif cell.cell_type == "code" and _FORMULA.fullmatch(cell.source):
+            words = (
+                "Checking a formula needs the notebook. Write yours down, then open the solution."
+            )
+            html = {"text/html": f'<p class="glmm-needs">{words}</p>'}
+            cell.metadata.tags = ["remove-input"]
+            cell.outputs = [nbformat.v4.new_output("display_data", html)]
         elif result and "</details>" in cell.source:
             cell.source, result = cell.source.replace("</details>", f"{result}</details>", 1), ""
         for sentence in _own(cell).get("needs_notebook", []):
@@ -48,7 +56,7 @@ def page(path: Path, folder: Path, repository: str | None) -> str:
     first = notebook.cells[0]
     title, _, rest = first.source.partition("\n")
     rest = re.sub(r" ?Choose \*\*Run ▸ Run All Cells\*\*(, then read from the top)?\.", "", rest)
-    first.source = f"{title}\n\n{links(path.name, repository)}\n{rest}"
+    first.source = f"{title}\n\n{links(path, repository)}\n{rest}"
     return str(nbformat.writes(notebook))
 
 
@@ -89,12 +97,12 @@ def run(notebook: nbformat.NotebookNode) -> None:
         NotebookClient(notebook, timeout=900, store_widget_state=False, config=config).execute()
 
 
-def links(name: str, repository: str | None) -> str:
+def links(path: Path, repository: str | None) -> str:
     """To the notebook itself and, if the repository is public, to Binder."""
-    parts = [f'<a href="{name}" download>Download the notebook</a>']
+    parts = [f'<a href="{path.name}" download>Download the notebook</a>']
     if repository:
         address = f"https://mybinder.org/v2/git/{quote(repository, safe='')}/HEAD"
         parts.append(
-            f'<a href="{escape(address)}?urlpath=lab/tree/notebooks/{name}">Run it on Binder</a>'
+            f'<a href="{escape(address)}?urlpath=lab/tree/{path.as_posix()}">Run it on Binder</a>'
         )
     return f'<p class="glmm-links">{"".join(parts)}</p>'

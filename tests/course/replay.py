@@ -2,16 +2,16 @@
 
 import re
 from itertools import groupby
-from pathlib import Path
 
 import nbformat
+import workshop_steps  # noqa: F401, for what it adds to STEPS
 from hand import Hand
 from steps import STEPS
 
-NOTEBOOKS = {
-    path.stem: nbformat.read(path, 4)
-    for path in sorted(Path(__file__).parents[2].glob("notebooks/*.ipynb"))
-}
+from glmm_nb.cli import course_folder, course_notebooks
+
+PATHS = {path.stem: path.relative_to(course_folder()) for path in course_notebooks()}
+NOTEBOOKS = {name: nbformat.read(course_folder() / path, 4) for name, path in PATHS.items()}
 _NAME = re.compile(r"(?<![\w*])\*([^*\s][^*]*)\*(?!\w)")
 
 
@@ -51,9 +51,15 @@ def do(step, hand, text):
 _STRESSED = {"exact"}  # in italics for emphasis
 
 
+def steps_of(name):
+    """In the order of the text."""
+    steps = [step for step in STEPS if name.startswith(step.notebook)]
+    return sorted(steps, key=lambda step: passages(name).index(passage(name, step.words)))
+
+
 def replay(name, stage_of):
     """`stage_of` finds an explorer by its cell. This gives the number of steps."""
-    steps = [step for step in STEPS if name.startswith(step.notebook)]
+    steps = steps_of(name)
     for cell, in_order in groupby(steps, lambda step: step.cell):
         hand = Hand(stage_of(cell))
         for step in in_order:

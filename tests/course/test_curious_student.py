@@ -12,6 +12,7 @@ import warnings
 from pathlib import Path
 
 import curious
+import curious_workshop  # noqa: F401, for what it adds to curious
 import nbformat
 import numpy as np
 import pandas as pd

@@ -11,7 +11,7 @@ import pytest
 from glmm_nb import cli
 
 ROOT = Path(__file__).parents[2]
-NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+NOTEBOOKS = cli.course_notebooks()
 LESSONS = [path for path in NOTEBOOKS if path.name[0].isdigit()]
 LAYERS = ["core", "model", "inference", "scenes", "plots", "widgets"]
 
@@ -58,7 +58,7 @@ def test_a_lesson_has_its_parts_and_its_solutions_are_the_checked_code(path):
     for part in ("minutes.*", "**Objectives.**", "## Summary"):
         assert part in text
     solutions = re.findall(r"<details>.*?```python\n(.*?)```", text, re.DOTALL)
-    assert len(solutions) >= (1 if path == LESSONS[0] else 2)
+    assert len(solutions) >= (1 if path.name == cli.FIRST_LESSON else 2)
     for solution in solutions:
         assert any(solution.strip() in cell.source for cell in cells if folded(cell))
     asked = False
@@ -87,6 +87,14 @@ def test_links_lead_somewhere(path):
     assert [target for target in targets if not (path.parent / target).exists()] == []
 
 
+@pytest.mark.parametrize("path", NOTEBOOKS[:5], ids=lambda p: p.stem)
+def test_each_model_in_the_workshop_has_its_line_in_r(path):
+    cells = [cell for cell in nbformat.read(path, 4).cells if "gn.glmm(" in cell.source]
+    assert cells
+    for cell in cells:
+        assert re.search(r"^# (lme4|R): (g?lm|g?lmer)", cell.source, re.MULTILINE), cell.id
+
+
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_go_one_way(layer):
     forbidden = set(LAYERS[LAYERS.index(layer) + 1 :])
@@ -103,7 +111,7 @@ def test_imports_go_one_way(layer):
 def test_the_course_is_copied_but_never_over_a_student_s_work(tmp_path):
     (tmp_path / cli.FIRST_LESSON).write_text("mine")
     cli.main(["copy", str(tmp_path)])
-    assert len(list(tmp_path.iterdir())) == len(NOTEBOOKS)
+    assert len(list(tmp_path.rglob("*.ipynb"))) == len(NOTEBOOKS)
     assert cli.copy_course(tmp_path) == []
     assert (tmp_path / cli.FIRST_LESSON).read_text() == "mine"
 
@@ -120,7 +128,8 @@ def linked(text):
 
 
 def prerequisites(name):
-    opening = nbformat.read(ROOT / "notebooks" / f"{name}.ipynb", 4).cells[0].source
+    (path,) = (path for path in NOTEBOOKS if path.stem == name)
+    opening = nbformat.read(path, 4).cells[0].source
     return linked(opening.partition("**Before this:**")[2].partition("\n\n")[0])
 
 
@@ -129,6 +138,8 @@ def test_each_track_has_what_its_lessons_need_and_every_lesson_is_on_one(page):
     lines = (ROOT / page).read_text(encoding="utf-8").splitlines()
     tracks = [linked(line) for line in lines if "→" in line]
     for track in tracks:
+        numbers = [int(name.partition("_")[0]) for name in track if name[0].isdigit()]
+        assert numbers == sorted(numbers)
         for place, name in enumerate(track):
             assert set(prerequisites(name)) <= set(track[:place]), name
     taught = {path.stem for path in NOTEBOOKS} - {"gallery", "workbench"}
@@ -140,5 +151,5 @@ def test_the_map_gives_each_lessons_own_prerequisites():
     rows = re.findall(r"^\| \[.*?(\w+)\.ipynb\) \|.*\| ([\d, ]*) \|$", text, re.MULTILINE)
     assert len(rows) == len(NOTEBOOKS) - 2
     for name, needs in rows:
-        numbers = [str(int(needed[:2])) for needed in prerequisites(name)]
+        numbers = [str(int(needed.partition("_")[0])) for needed in prerequisites(name)]
         assert ", ".join(numbers) == needs, name

@@ -15,17 +15,17 @@ import pytest
 from browser import chromium, drag, keep, words
 from cases import need_external
 from hand import Hand, numbers_in
-from replay import named, replay
+from replay import PATHS, named, replay
 from steps import BENCHES, EDITS, STEPS
 
 import glmm_nb as gn
 
 pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parents[2]
-NOTEBOOKS = sorted(path.stem for path in ROOT.glob("notebooks/*.ipynb"))
+NOTEBOOKS = {name: f"notebooks/{path.with_suffix('').as_posix()}" for name, path in PATHS.items()}
 PAGES = ["index", "README", "reference/glmm_nb", "reference/glmm_nb.widgets"]
 PAGES += [f"docs/{path.stem}" for path in sorted(ROOT.glob("docs/*.md")) if path.stem != "marking"]
-PAGES += [f"notebooks/{name}" for name in NOTEBOOKS]
+PAGES += NOTEBOOKS.values()
 LESSON = "notebooks/04_importance_sampling.html"
 
 
@@ -161,7 +161,7 @@ def stage_of(page, cell):
 @pytest.mark.parametrize("name", sorted({named(step.notebook) for step in STEPS}))
 def test_the_steps_keep_their_promises_with_no_kernel(name, site, page):
     page.errors.clear()
-    visit(page, site, f"notebooks/{name}")
+    visit(page, site, NOTEBOOKS[name])
     page.evaluate("async () => { await window.MathJax?.startup?.promise }")
     page.add_style_tag(content="* { scroll-behavior: auto !important }")
     assert replay(name, lambda cell: stage_of(page, cell)) > 0
@@ -170,7 +170,7 @@ def test_the_steps_keep_their_promises_with_no_kernel(name, site, page):
 
 @pytest.mark.parametrize("step", EDITS + BENCHES, ids=lambda step: step[0])
 def test_a_step_that_needs_a_kernel_is_marked(step, site, page):
-    visit(page, site, f"notebooks/{named(step[0])}")
+    visit(page, site, NOTEBOOKS[named(step[0])])
     marked = page.locator("p:has(span.glmm-needs)").all_inner_texts()
     assert any(re.sub("[`*]", "", step[1]) in text for text in marked)
 
@@ -179,6 +179,7 @@ INVITATIONS = {
     r"[Pp]ress Play": lambda view, frame: view["process"],
     r"tick ": lambda view, frame: any(c["kind"] == "check" for c in frame["controls"]),
     r"flip (it|an)": lambda view, frame: "flipped" in frame["state"],
+    r"Click a term": lambda view, frame: "terms" in frame["state"],
     r"cut it": lambda view, frame: "cut" in frame["state"],
     r"the start": lambda view, frame: "start" in frame["state"],
     r"[Dd]rag": lambda view, frame: frame["handles"],
@@ -193,20 +194,22 @@ def test_no_saved_explorer_invites_what_it_cannot_do(site):
             for view, frame in ((v, f) for v in saved["views"] for f in v["frames"]):
                 plots = [plot for row in frame["rows"] for plot in row["plots"]]
                 labels = [saved["pieces"][k].get("text", "") for p in plots for k in p["marks"]]
-                said = " ".join([frame["title"], frame["caption"], *labels])
+                said = " ".join([frame["title"], frame["caption"], frame["why"], *labels])
                 for pattern, is_there in INVITATIONS.items():
                     invited += bool(found := re.search(pattern, said))
                     assert not found or is_there(view, frame), (path.name, said)
     assert invited > 1000
 
 
-@pytest.mark.parametrize("name", [name for name in NOTEBOOKS if name[:2].isdigit()])
+@pytest.mark.parametrize("name", [name for name in NOTEBOOKS if name[0].isdigit()])
 def test_an_exercise_has_a_box_that_replies_as_the_notebook_does(name, site, page):
-    visit(page, site, f"notebooks/{name}")
-    code = "".join(cell.source for cell in nbformat.read(ROOT / f"notebooks/{name}.ipynb", 4).cells)
+    visit(page, site, NOTEBOOKS[name])
+    code = "".join(
+        cell.source for cell in nbformat.read(ROOT / f"{NOTEBOOKS[name]}.ipynb", 4).cells
+    )
     boxes, results = page.locator(".glmm-exercise"), page.locator("details output")
     assert boxes.count() == results.count() == code.count("answer = ...")
-    assert page.locator("p.glmm-needs").count() == code.count("return ...")
+    assert page.locator("p.glmm-needs").count() == code.count("return ...") + code.count('= "..."')
     assert "answer = ..." not in page.locator("article").inner_text()
     for box, result in zip(boxes.all(), results.all_text_contents(), strict=True):
         rules = json.loads(box.get_attribute("data-rules"))
@@ -238,7 +241,7 @@ def test_the_front_page_opens_on_an_explorer_and_three_ways_in(site, page):
     visit(page, site, "index")
     hand = Hand(stage_of(page, "explorer"))
     before = hand.caption
-    assert hand.drag("raw", "right").caption != before
+    assert hand.drag("model", "right").caption != before
     assert page.locator("iframe").evaluate("e => e.getBoundingClientRect().top + scrollY") < 350
     assert page.locator(".glmm-ways > *").count() == 3
     assert "clone" not in page.locator("article").inner_text()

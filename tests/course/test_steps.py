@@ -5,7 +5,7 @@ import re
 import pytest
 from browser import chromium, command, lab, open_notebook, shut_down_kernels
 from hand import Hand
-from replay import NOTEBOOKS, do, named, names_in, passage, passages, replay
+from replay import NOTEBOOKS, PATHS, do, named, names_in, passage, passages, replay
 from steps import BENCHES, EDITS, STEPS
 
 import glmm_nb as gn
@@ -22,8 +22,6 @@ def test_every_passage_that_asks_for_an_action_is_a_step(name):
     known = [passage(name, words) for start, words in ALL if name.startswith(start)]
     asking = [text for text in passages(name) if ASKS.search(text)]
     assert [text for text in asking if text not in known and "**Full screen**" not in text] == []
-    in_order = [passage(name, s.words) for s in STEPS if name.startswith(s.notebook)]
-    assert in_order == sorted(in_order, key=passages(name).index)
 
 
 @pytest.mark.slow
@@ -70,7 +68,7 @@ def test_the_steps_keep_their_promises_in_jupyterlab(name, session):
             == 0
         )
 
-    open_notebook(page, session[1], f"{name}.ipynb")
+    open_notebook(page, session[1], PATHS[name].as_posix())
     try:
         run_all()
         done = replay(name, lambda identity: cell(identity).locator(".glmm-stage"))
@@ -81,7 +79,7 @@ def test_the_steps_keep_their_promises_in_jupyterlab(name, session):
                 cell.setSource(cell.getSource().replace(old, changed));
                 return JSON.stringify(cell.getOutputs().map(output => output.data ?? output.text));
             }"""
-            watched = "fit" if name.startswith("16") else identity
+            watched = {"16": "fit", "5_": "report"}.get(name[:2], identity)
             before = page.evaluate(outputs, [watched, "", ""])
             page.evaluate(outputs, [identity, old, new])
             run_all()

@@ -4,6 +4,7 @@ assert power.values["power"] < 0.8
 
 # %% after curves
 shown = (shrinkage, integral, blocks, proposal, weights, likelihood, boundary, power, curves)
+shown += (pooling, design, chain)
 offered = {name for name in gn.widgets.__all__ if name.endswith("Explorer")}
 assert {type(explorer).__name__ for explorer in shown} == offered
 for explorer in shown:
