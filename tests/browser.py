@@ -169,7 +169,8 @@ def shut_down_kernels(page):
 def wait_for_explorers(page, count):
     try:
         drawn = page.locator(".glmm-frame:not([inert]):has([role=slider])")
-        drawn.nth(count - 1).wait_for(state="attached")
+        if count:
+            drawn.nth(count - 1).wait_for(state="attached")
     except Exception as error:
         shown = page.locator(".jp-InputPrompt, .jp-OutputArea-output, .jp-Dialog").all_inner_texts()
         raise AssertionError(f"{[text[:80] for text in shown]}, {page.errors}") from error

@@ -3,6 +3,8 @@
 Set SCREENSHOTS to a folder to keep pictures.
 """
 
+import re
+
 import pytest
 from browser import (
     OF_A_FIT,
@@ -44,7 +46,7 @@ def page(session):
 @pytest.mark.slow
 def test_the_first_lesson_runs_and_its_figure_follows_its_handle(session, page):
     run_notebook(page, session[1], "00_start_here.ipynb", explorers=1)
-    stage = page.locator(".glmm-stage").first
+    stage = page.locator(".glmm-stage:has(.glmm-plot)").first
     before, picture = words(stage), stage.locator("svg").first.inner_html()
     drag(stage.get_by_role("slider"))
     wait_for_change(stage, before)
@@ -169,7 +171,7 @@ def test_stop_stays_away_during_play_and_step_says_when_it_will_go_back(explorer
         new MutationObserver(count).observe(stop, { attributes: true });
     }""")
     stage.get_by_role("button", name="Play").click()
-    stage.locator('[role=slider][aria-valuenow^="4"]').wait_for()
+    stage.get_by_text(re.compile(r"Of [3-9]\d simulated studies")).wait_for()
     stage.get_by_role("button", name="Pause").click()
     assert page.evaluate("flickers") == 0
 

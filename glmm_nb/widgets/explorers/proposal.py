@@ -136,8 +136,8 @@ class ProposalExplorer(Explorer):
             f"The proposal has centre {number(now.location)} and width {number(now.width)}. Each "
             "draw from it gets a weight, grey height ÷ blue height, so that together they "
             f"imitate the target. {advice}",
-            "A likelihood averages over a group's unknown effect. The grey target shows where it "
-            "probably lies. We can only draw from a simpler curve, and equal weights waste least.",
+            "A likelihood averages over a group's unknown effect, which is likely where grey is "
+            "high. We can only draw from a simpler curve.",
         )
 
     def _draw_mixture(self, now: Any) -> Frame:

@@ -1,7 +1,7 @@
 // Stands in for the output above it, when that is a widget whose kernel has gone.
 
 const SAVED = "This was saved with the notebook. To use it, run the cells down to this one: Run ▸ Run All Cells does that.";
-const GRACE = 2500; // ms that a widget may take to load
+const GRACE = 15000; // ms that a widget may take to load
 
 function draw(parent, { frame, menus, question, words }) {
   element(parent, "style", "", STYLE);
@@ -25,7 +25,8 @@ class Still extends HTMLElement {
     const decide = () => {
       const above = own.previousElementSibling;
       const alive = above?.querySelector(".glmm-stage, .glmm-nb");
-      const needed = !alive && (late || /model not found/.test(above?.textContent));
+      const isLost = above?.querySelector("p") || /model not found/.test(above?.textContent);
+      const needed = !alive && Boolean(late || isLost);
       own.style.display = needed ? "" : "none";
       if (above) above.style.display = needed ? "none" : "";
       if (needed) shown ??= draw(this, JSON.parse(this.dataset.content));
