@@ -68,7 +68,8 @@ def server(home, arguments, python=sys.executable, quiet="--no-browser"):
                 opener.open(f"{address}/api/kernels?token={token}", timeout=1).close()
                 break
             if "Voilà is running" in log.read_text() or "URL: http" in log.read_text():
-                break
+                with suppress(OSError), socket.create_connection(("127.0.0.1", port), 1):
+                    break  # marimo prints its address before it listens
             time.sleep(0.2)
         yield address, token
     finally:
