@@ -69,7 +69,8 @@ def server(home, arguments, python=sys.executable, quiet="--no-browser"):
                 opener.open(f"{address}/api/kernels?token={token}", timeout=1).close()
                 break
             if "Voilà is running" in log.read_text() or "URL: http" in log.read_text():
-                break
+                with suppress(OSError), socket.create_connection(("127.0.0.1", port), 1):
+                    break  # marimo prints its address before it listens
             time.sleep(0.2)
         yield address, token
     finally:
@@ -170,7 +171,8 @@ def shut_down_kernels(page):
 def wait_for_explorers(page, count):
     try:
         drawn = page.locator(".glmm-frame:not([inert]):has([role=slider])")
-        drawn.nth(count - 1).wait_for(state="attached")
+        if count:
+            drawn.nth(count - 1).wait_for(state="attached")
     except Exception as error:
         shown = page.locator(".jp-InputPrompt, .jp-OutputArea-output, .jp-Dialog").all_inner_texts()
         raise AssertionError(f"{[text[:80] for text in shown]}, {page.errors}") from error
