@@ -139,7 +139,7 @@ class _Reading:
             if not is_there and names and names in claim.sources:
                 yield (
                     "fixed effect in another form",
-                    f"{term} is there, but not in the form that the study needs. Numbers that stand "
+                    f"{term} is there, but not in the form that is needed. Numbers that stand "
                     "for categories go in C(...), and otherwise give one straight line.",
                 )
             elif not is_there:
