@@ -198,9 +198,11 @@ def show_view(stage, number):
     """Click a tab, and wait until its picture is complete."""
     tab, title = stage.get_by_role("tab").nth(number), stage.locator(".glmm-title")
     if tab.get_attribute("aria-selected") != "true":
-        before = title.inner_text()
+        before = title.text_content()
         tab.click()
-        title.filter(has_not_text=before).wait_for()
+        stage.page.wait_for_function(
+            "([e, text]) => e.textContent !== text", arg=[title.element_handle(), before]
+        )
     stage.get_by_role("button", name="Stop").wait_for(state="hidden")
 
 

@@ -37,7 +37,7 @@ def test_every_view_moves_without_a_kernel_through_the_engines_own_frames(name, 
             wait_for_change(stage, before)
         if view.process in view.main:
             before = words(stage)
-            stage.get_by_role("button", name="Step").click()
+            stage.locator(".glmm-player button").last.click()  # Step, or To the start
             wait_for_change(stage, before)
         assert (faults(stage), page.errors, page.requests) == ([], [], [path.as_uri()])
         assert path.stat().st_size < 3e6

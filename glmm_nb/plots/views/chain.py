@@ -28,11 +28,12 @@ def trace(
     plot.line(np.arange(STEPS + 1), chain.states, BLUE, 1.5, name="the chain")
     u, density = targets.density(k)
     inside = (u >= up.low) & (u <= up.high)
-    side = picture.beside(bare(0, 1.7 * density.max(), "time spent"), bare(up.low, up.high), 0.25)
+    side = picture.beside(bare(0, 1.7 * density.max()), bare(up.low, up.high), 0.25)
     counts, edges = np.histogram(chain.states[1:], 30, (up.low, up.high))
     side.boxes(0, counts / STEPS / np.diff(edges), edges[:-1], edges[1:], BLUE, 0.5)
     side.line(density[inside], u[inside], GREY, 3, name="target")
     side.label(0.1 * density.max(), up.value(0.2), "target", GREY, "right")
+    side.label(0.1 * density.max(), up.value(0.92), "time spent", BLUE, "right")
     _size_track(picture, sizes, size)
     return picture
 
@@ -65,7 +66,7 @@ def one_step(
         plot.line(at, [0, height], ink, 3)
         plot.dots(at, height, ink, 7)
         plot.label(at, height + 0.04 * top, text, ink)
-    path = picture.plot(across, bare(SHOWN + 3, -2, "steps"), share=1.3)
+    path = picture.plot(across, bare(-2, SHOWN + 3, "steps"), share=1.3)
     steps, missed = np.arange(1, step + 1), ~chain.accepted[:step]
     path.dots(chain.proposals[:step][missed], steps[missed], RED, 2.5, hollow=True, name="rejected")
     path.line(chain.states[: step + 1], np.arange(step + 1), BLUE, 2, name="the chain")

@@ -110,6 +110,12 @@ def _sources(encoding: Encoding) -> list[tuple[str, ...]]:
     return [terms[k] for k in encoding.term_of_column]
 
 
+def tied(terms: list[RandomTerm], row: int) -> int:
+    """How many other rows share a group with this one."""
+    shares = [term.grouping.of_row == term.grouping.of_row[row] for term in terms]
+    return int(np.any(shares, axis=0).sum()) - 1 if terms else 0
+
+
 def probes_for(rows: int) -> Array:
     """(rows, a few)"""
     return np.random.default_rng(0).normal(size=(rows, _PROBES))

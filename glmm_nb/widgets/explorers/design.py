@@ -16,6 +16,7 @@ from ...inference.findings.power import binomial_limits
 from ...plots.picture import shorten
 from ...plots.sheet import GREEN, GREY, RED
 from ...plots.views import design as draw
+from ...scenes.designs.meaning import tied
 from ...scenes.designs.nulls import LEVEL, MOST, NullStudies
 from ...scenes.designs.studies import STUDIES
 from ...scenes.designs.verdict import Verdict
@@ -149,19 +150,20 @@ class DesignExplorer(Explorer):
         }
 
     def _title(self, now: Any) -> str:
-        return shorten(" ".join(now.formula.split()), 80) or "Type a formula, or click a term"
+        return shorten(" ".join(now.formula.split()), 80) or "no formula yet"
 
     def _draw_structure(self, now: Any) -> Frame:
         study, verdict = STUDIES[now.design], _verdict(now.design, now.formula)
         count, colour = len(study.judge.sources), RED if verdict.mistake else GREEN
+        claim = verdict.claim.terms if verdict.claim else []
+        truly, claimed = (tied(terms, now.row - 1) for terms in (study.judge.truth.terms, claim))
         meaning = "Sources of variation that the formula allows for:"
         return Frame(
             self._title(now),
-            draw.structure(
-                study, now.terms, verdict.claim.terms if verdict.claim else [], now.row - 1
-            ),
+            draw.structure(study, now.terms, claim, now.row - 1),
             [Headline(f"{verdict.covered} of {count}", meaning, colour, verdict.covered / count)],
-            shorten(self._feedback(now), 330),
+            f"{shorten(self._feedback(now), 280)} Row {now.row} shares a group with {truly} "
+            f"others, and your formula ties it to {claimed}.",
             f"{study.story} {self._invite('terms', 'Click a term to add it.')}",
         )
 
@@ -196,7 +198,7 @@ class DesignExplorer(Explorer):
             rate = false / count
             headline = Headline(f"{rate:.1%}", "False findings:", colour, rate, LEVEL)
         return Frame(
-            self._title(now),
+            f"Null studies of {self._title(now)}",
             draw.nulls(study, now.terms, p_values, now.studies),
             [headline],
             caption,
