@@ -99,14 +99,11 @@ def slope_axis(limits: Array) -> Axis:
     )
 
 
-def one_group(
-    scene: PoolingScene, group: int, edited: Edited, lift: float, reach: float
-) -> Picture:
+def one_group(scene: PoolingScene, group: int, edited: Edited, lift: float) -> Picture:
     """Its points, its own line and the mixed model's, over the other groups' lines."""
     picture, data, lines = Picture(), scene.data, edited.lines
     rows, y = scene.rows_of(group), scene.heights(edited.y)
-    end = _end_of(scene, group)
-    heights = np.append(scene.heights(data.y), [end - reach, end + reach] if reach else [])
+    end, heights = scene.end_of(group), scene.reach if scene.is_normal else y
     plot = picture.plot(
         Axis(shorten(data.name), *_span(data.x, 0.06), ticks=data.ticks or None),
         Axis(_response(scene), *_span(heights, 0.05)),
@@ -123,7 +120,7 @@ def one_group(
     kept, gone = rows[edited.is_kept[rows]], rows[~edited.is_kept[rows]]
     plot.dots(data.x[gone], y[gone], GREY, 4, hollow=True, opacity=0.5, name="deleted")
     plot.dots(data.x[kept], y[kept], INK, 5, name="data")
-    if reach:
+    if scene.is_normal:
         plot.handle(
             plot.x.value(0.985), end + lift, "tilt", RED,
             up="lift", read=lambda at: at - end, side="below",
@@ -131,10 +128,6 @@ def one_group(
     label = f"points kept: {len(kept)} of {len(rows)}"
     picture.track(bare(-0.04 * len(rows), 1.04 * len(rows)), "kept", len(kept), label, INK)
     return picture
-
-
-def _end_of(scene: PoolingScene, group: int) -> float:
-    return float(scene.heights(scene.data.y)[scene.rows_of(group)[-1]])
 
 
 def _labelled(

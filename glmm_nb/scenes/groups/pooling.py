@@ -85,6 +85,16 @@ class PoolingScene:
         means = one.problem.family_at(one.x).mean(np.nan_to_num(eta))
         return self.heights(np.where(np.isnan(eta), np.nan, means))
 
+    @cached_property
+    def reach(self) -> tuple[float, float]:
+        """The heights between which a point can be dragged."""
+        heights = self.heights(self.data.y)
+        return heights.min() - 0.25 * np.ptp(heights), heights.max() + 0.25 * np.ptp(heights)
+
+    def end_of(self, group: int) -> float:
+        """The height of a group's last point."""
+        return float(self.heights(self.data.y)[self.rows_of(group)[-1]])
+
     def rows_of(self, group: int) -> Array:
         """In rising order of x."""
         rows = np.flatnonzero(self.data.group == group)

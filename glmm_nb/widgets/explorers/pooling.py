@@ -12,7 +12,7 @@ from ...plots.picture import Axis, number, shorten
 from ...plots.sheet import BLUE, RED
 from ...plots.views import pooling as draw
 from ...scenes.groups.pooling import MODELS, ONE, SEPARATE, SLOPES, Edited, Lines, PoolingScene
-from ..controls import button, slider
+from ..controls import button, rerange, slider
 from .explorer import Explorer
 from .frames import Frame, Headline, View
 
@@ -66,10 +66,7 @@ class PoolingExplorer(Explorer):
 
     def _build(self) -> dict[str, Any]:
         self._scene = scene = PoolingScene(self._solved, *self._columns)
-        self._reach = 0.0
-        if scene.is_normal:
-            self._reach = float(f"{0.5 * np.ptp(scene.heights(scene.data.y)):.2g}")
-        else:
+        if not scene.is_normal:
             self._views = (
                 self._views[0],
                 View("group", "One group", ("kept",), ("level", "reset")),
@@ -89,7 +86,7 @@ class PoolingExplorer(Explorer):
                 options=[levels[g] for g in shown],
                 index=int(oddness.argmax()),
             ),
-            "lift": slider("tilt", 0, -self._reach, self._reach, self._reach / 50 or 1),
+            "lift": slider("tilt", 0, 0, 0, 1),
             "kept": w.IntSlider(0, 0, 1, description="points kept"),
             "reset": button("Back to the data", lambda: self._update("reset")),
         }
@@ -98,7 +95,10 @@ class PoolingExplorer(Explorer):
         c = self.controls
         if changed in ("", "level", "reset"):
             c["kept"].max = len(self._scene.rows_of(self._group(self._now())))
-            c["kept"].value, c["lift"].value = c["kept"].max, 0
+            c["kept"].value = c["kept"].max
+            if self._scene.is_normal:
+                end = self._scene.end_of(self._group(self._now()))
+                rerange(c["lift"], 0, *(height - end for height in self._scene.reach))
 
     def _group(self, now: Any) -> int:
         return self._scene.data.levels.index(now.level)
@@ -170,7 +170,7 @@ class PoolingExplorer(Explorer):
             alone = f"Alone, the data of {name} give no line."
         return Frame(
             "The less a group's data say, the nearer its line lies to the average. Drag a handle",
-            draw.one_group(scene, group, edited, now.lift, self._reach),
+            draw.one_group(scene, group, edited, now.lift),
             [
                 Headline(number(pooled), "The mixed model's slope for it is", BLUE),
                 Headline("none" if np.isnan(own) else number(own), "By its own data alone:", RED),

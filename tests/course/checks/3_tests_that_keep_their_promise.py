@@ -43,8 +43,9 @@ says("goes from 0.07 to 0.75", from_start.varcomps.iloc[2], from_middle.varcomps
 assert np.allclose(from_start.predict(), from_middle.predict(), atol=0.01)
 
 # %% after contrasts
-says("adds 2 to the growth of males", (fish["gain"] - fish["growth"]).max())
 by_sex = both.contrasts("diet", by="sex", against="control")["estimate"].to_numpy()
+says("adds 2 to the gain of males", by_sex[1])
+assert abs(by_sex[0]) < 0.3
 assert np.allclose(by_sex, both.coef["diet[T.new]"] + np.array([0, both.coef.iloc[-1]]))
 summed = both.update("gain ~ diet * C(sex, contr.sum) + (1 + sex | tank)")
 assert np.isclose(summed.coef["diet[T.new]"], by_sex.mean(), atol=1e-4)
