@@ -1,14 +1,23 @@
 """The one family of errors and warnings that every layer raises."""
 
+import traceback
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from difflib import get_close_matches
+from pathlib import Path
 
 
 class GlmmError(ValueError):
     """Something in the input cannot be used. The message names the cause and the cure."""
+
+    def _render_traceback_(self) -> list[str]:
+        """For IPython: the user's own lines and the message, which our frames would bury."""
+        frames = traceback.extract_tb(self.__traceback__)
+        theirs = [f for f in frames if not {"glmm_nb", "IPython"} & {*Path(f.filename).parts}]
+        lines = [f"In line {frame.lineno}: {frame.line}" for frame in theirs]
+        return [*lines, f"\x1b[31m{type(self).__name__}\x1b[39m: {self}"]
 
 
 class GlmmWarning(UserWarning):

@@ -85,7 +85,8 @@ def design_line(model: Model) -> str:
         phrases[_MOST_PHRASES:] = [f"and {more} more, which gn.plots.design shows"]
     line = "; ".join(phrases)
     for a, b in crossed[:1]:
-        line += f". If labels are reused for different groups, nest them: {a.name}/{b.name}"
+        line += f". That takes a label of {b.name} to mean the same group in every {a.name}"
+        line += f"; if it does not, write {a.name}/{b.name}"
     return line
 
 

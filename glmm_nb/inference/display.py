@@ -39,6 +39,27 @@ class _Verbatim(pd.DataFrame):
         return _as_plain(pd.DataFrame, self)
 
 
+class _Wordy(_Verbatim):
+    """Its cells hold sentences, which pandas would cut short."""
+
+    @property
+    def _constructor(self) -> type:
+        return _Wordy
+
+    def __repr__(self) -> str:
+        with pd.option_context("display.max_colwidth", None):
+            return str(super().__repr__())
+
+    def _repr_html_(self) -> str | None:
+        with pd.option_context("display.max_colwidth", None):
+            return super()._repr_html_()
+
+
+def in_full(table: pd.DataFrame) -> pd.DataFrame:
+    """The table, shown with all the text of its cells."""
+    return _Wordy(table)
+
+
 def as_written(table: pd.DataFrame) -> pd.DataFrame:
     """The table, guarded if any of its text could be taken for mathematics."""
     words = [*table.index, *table.columns]

@@ -27,8 +27,9 @@ def overdispersion_notes(fit: Solved) -> list[str]:
         size = f"they vary {ratio:.3g} times as much as the model allows"
         if not node and _compares_only_groups(fit.problem):
             harm = (
-                f"show overdispersion within groups: {size}. No predictor varies within a group, "
-                "so the harm is mostly to the variances, which take up the excess."
+                f"show overdispersion within groups: {size}. Each predictor is constant within "
+                "groups or has a random slope, so the harm is mostly to the variances, which take "
+                "up the excess."
             )
         else:
             harm = (

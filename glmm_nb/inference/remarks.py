@@ -14,6 +14,9 @@ from .overdispersion import overdispersion_notes
 from .prediction.parts import infinite_coefficients, running_off
 
 _VANISHED = 9  # a psi this far below its usual value has, in effect, reached its boundary
+_SINGULAR = (
+    "The data cannot show all of that term's variation. Keep the term if the design calls for it."
+)
 
 
 def doubts(fit: Solved) -> list[str]:
@@ -39,7 +42,7 @@ def notes(fit: Solved) -> list[str]:
                 'holds little information. method="mcla" shows by how much.'
             )
         found.append(
-            "A z test of a variance is rough. Prefer the likelihood ratio test, gn.anova, and "
+            "A z test of a variance is rough. For a variance, prefer gn.anova and "
             'confint(method="profile").'
         )
     return found
@@ -121,8 +124,7 @@ def _boundary_notes(fit: Solved) -> list[str]:
         elif kind == "correlation" and abs(value) > 1 - 1e-7 and np.isnan(se):
             notes.append(
                 f"The fit is singular: the correlation {name!r} is {value:+.0f}, on the boundary, "
-                "and has no standard error. The data support fewer random effects than the model "
-                "has."
+                f"and has no standard error. {_SINGULAR}"
             )
         elif kind in ("correlation", "range") and np.isnan(se) and not fit.estimate.singular:
             cause = "its variance is zero"
@@ -137,6 +139,6 @@ def _boundary_notes(fit: Solved) -> list[str]:
         ):
             notes.append(
                 "The fit is singular: one of a group's correlated effects is an exact combination "
-                "of the others. The data support fewer random effects than the model has."
+                f"of the others. {_SINGULAR}"
             )
     return notes

@@ -10,7 +10,7 @@ STATED |= {
 }
 
 
-def own_data(name, formula, family, focus, *shows):
+def own_data(name, formula, family, focus, *shows, by=None):
     """The one cell of the last lesson, changed."""
     edits = [
         ('load("contraception")', f'load("{name}")'),
@@ -20,6 +20,7 @@ def own_data(name, formula, family, focus, *shows):
         ),
         ('family = "bernoulli"', f"family = {family!r}"),
         ('focus = "urban"', f"focus = {focus!r}"),
+        ("by = None", f"by = {by!r}"),
     ]
     return Run("workshop 5", edits, [f"We fitted the model {formula}", *shows])
 
@@ -50,7 +51,12 @@ RUNS |= {
         "by REML", "Days: F(1, 17.0) = 45.85", "groups: Subject 18",
     ),
     "workshop 5 ratings": own_data(
-        "wine", "rating ~ temp * contact + (1 | judge)", "ordinal", "temp", "temp:contact: F(1,"
+        "wine", "rating ~ temp * contact + (1 | judge)", "ordinal", "temp", "temp:contact: F(1,",
+        "but `by` is not set"
+    ),
+    "workshop 5 an interaction with time": own_data(
+        "epil", "y ~ trt * period + (1 | subject)", "negative_binomial", "trt",
+        "progabide - placebo    3.25", by="period",
     ),
     "workshop 5 nested counts, and a predictor with many values": own_data(
         "grouseticks", "TICKS ~ C(YEAR) + HEIGHT + (1 | LOCATION/BROOD)", "negative_binomial",

@@ -6,7 +6,7 @@ See `steps.py`.
 from pytest import approx  # noqa: PT013
 from steps import EDITS, on
 
-EDITS.append(("5_", "Change the four lines", "choose", '"use ~ urban + age', '"use ~ urban * age'))
+EDITS.append(("5_", "Change the lines below", "choose", '"use ~ urban + age', '"use ~ urban * age'))
 
 KEPT_PROMISE = approx(5, abs=2)
 
@@ -65,7 +65,7 @@ step = on("2_", "tanks")
 @step("to pick out any fish")
 def _(e):
     assert e.drag("row", "right").at("row") == 48
-    assert "Pseudoreplication" in e.caption
+    assert "with 5 others, and your formula ties it to 0" in e.caption
 
 
 @step("The study is run 1,000 times")

@@ -35,8 +35,8 @@ def design_line(fit):
             "Design: unique is nested in half; half is nested in site"
         ),
         "(1 | site) + (1 | plot)": (
-            "Design: site is crossed with plot. If labels are reused for different groups, nest "
-            "them: site/plot"
+            "Design: site is crossed with plot. That takes a label of plot to mean the same group "
+            "in every site; if it does not, write site/plot"
         ),
     }.items(),
 )
@@ -119,3 +119,13 @@ def test_labels_stay_text_and_bad_names_are_explained():
         gn.plots.groups(fit, "dya")
     with pytest.raises(gn.GlmmError, match="group='site'"):
         gn.plots.groups(fit_of("day"), "day")
+
+
+def test_panels_follow_the_model_s_categories_and_nesting_in_a_natural_order():
+    table = field().assign(cage=lambda t: "C" + t["half"].add(1).astype(str))
+    figure = gn.plots.groups(fit_of("C(day) + (1 | cage)", table), "day")
+    assert [note.text for note in figure.layout.annotations[2:5]] == [
+        f"<b>C{k}</b>" for k in (1, 2, 3)
+    ]
+    assert figure.layout.xaxis.ticktext == ("0", "1", "2")
+    assert len(gn.plots.groups(fit_of("(1 | site/plot)"), "day", group="plot").data) == 3 * 20

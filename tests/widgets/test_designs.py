@@ -170,4 +170,4 @@ def test_an_exercise_takes_slopes_of_numbers_many_levels_and_an_effect_for_each_
         assert exercise.check(f"y ~ {wrong}").right is False, answer
     assert exercise.check("...").right is None
     assert "in quotes" in exercise.check(3).message
-    assert "more than the design needs" in exercise.check("y ~ f * t + (1 | g/f)").message
+    assert "more than is needed" in exercise.check("y ~ f * t + (1 | g/f)").message

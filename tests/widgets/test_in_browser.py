@@ -142,6 +142,19 @@ def test_an_outcome_flips_and_a_menu_acts(explorers, page):
     assert stage.get_by_role("button", pressed=True).count() == 0
 
 
+def test_a_formula_is_typed_key_by_key_and_a_click_rewrites_it(explorers, page):
+    stage, cells = explorers["DesignExplorer"], page.locator(".jp-Cell").count()
+    show_view(stage, 0)
+    box = stage.get_by_role("textbox")
+    box.fill("")
+    box.press_sequentially("growth ~ diet + (1|diet:tank)")  # "dd" or "a" would edit the notebook
+    box.press("Enter")
+    stage.locator(".glmm-nb-caption").filter(has_text="Right.").wait_for()
+    stage.get_by_role("button", name="(1 | tank)", pressed=True).click()
+    stage.locator(".glmm-nb-caption").filter(has_text="no random terms").wait_for()
+    assert (box.input_value(), page.locator(".jp-Cell").count()) == ("growth ~ diet", cells)
+
+
 @pytest.mark.slow
 def test_play_runs_to_its_end_and_long_work_can_be_stopped(explorers, page):
     stage = explorers["BoundaryExplorer"]

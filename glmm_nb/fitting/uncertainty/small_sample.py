@@ -74,7 +74,7 @@ def _by_restriction(likelihood: Approximation, plain: Uncertainty) -> Uncertaint
     location = np.ix_(problem.location[free], problem.location[free])
     method = "the restricted likelihood and Satterthwaite's degrees of freedom"
     if not free[problem.phi].all():
-        method += " (a variance or correlation is on its boundary, and costs none)"
+        method += " (the fit is singular, which can make those too many)"
     corrected = replace(plain.given_the_rest(inverse_root(information[location])), method=method)
     at, root = restricted.held(peak.x), np.diag(1.0 * spread)[:, free] @ inverse_root(information)
     return Satterthwaite(

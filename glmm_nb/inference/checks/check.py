@@ -13,7 +13,7 @@ from ...errors import GlmmError, listing
 from ...fitting.arguments import DEFAULT_SEED, Seed, as_seed, whole
 from ...fitting.solved import Solved
 from ...progress import progress_bar
-from ..display import as_written
+from ..display import in_full
 from . import collinearity
 from .cures import Changes, Cures, as_code
 from .patterns import Alternative, Patterns
@@ -70,7 +70,7 @@ class Checked:
             for c in self.checks
         ]
         names = pd.Index([c.name for c in self.checks], name="check")
-        return as_written(pd.DataFrame(rows, names, ["statistic", "p_value", "verdict", "advice"]))
+        return in_full(pd.DataFrame(rows, names, ["statistic", "p_value", "verdict", "advice"]))
 
 
 def check(

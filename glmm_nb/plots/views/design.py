@@ -29,7 +29,7 @@ def structure(study: Study, ticked: tuple[int, ...], claim: list[RandomTerm], ro
     picture = Picture()
     _ticks(picture, study, ticked)
     x, y = _places(study)
-    up = bare(y.min() - 0.8, y.max() + 0.8 + 0.1 * np.ptp(y))
+    up = bare(y.min() - 0.9 - 0.12 * np.ptp(y), y.max() + 0.8)
     for add, title, terms in (
         (picture.plot, "the study", study.judge.truth.terms),
         (picture.beside, "what your formula claims", claim),
@@ -60,17 +60,23 @@ def _map(plot: Plot, study: Study, terms: list[RandomTerm], row: int) -> None:
         colour = _TERM_COLOURS[twin[0]] if twin else RED
         room = 0.62 if tiles.count > 1 and tiles.is_within(term.grouping) else 0.4
         name = shorten(term.grouping.name, 14) + ", with slopes" * bool(term.slopes)
-        plot.label(plot.x.value((k + 0.5) / len(terms)), plot.y.high, name, colour, "on")
+        plot.label(plot.x.value((k + 0.5) / len(terms)), plot.y.low, name, colour, "on")
         group, (left, right, low, high) = _pieces(study, term.grouping.of_row, room)
         own = group == term.grouping.of_row[row]
         plot.boxes(left[own], right[own], low[own], high[own], colour, 0.3)
         corners = ([left, right, right, left, left], [low, low, high, high, low])
         xs, ys = (np.column_stack([*ends, np.nan * low]).ravel() for ends in corners)
-        plot.line(xs, ys, colour, 1.5, opacity=0.7, name=term.grouping.name)
+        opacity = 0.7 if tiles.count > 1 else 0.25  # crossed outlines would make a thicket
+        plot.line(xs, ys, colour, 1.5, opacity=opacity, name=term.grouping.name)
         if term.slopes:  # a slope of its own in each group
             tilt = (high - low) * 0.45 * np.sin(1 + 2.4 * group)
             plot.segments(
-                left, (low + high) / 2 - tilt, right, (low + high) / 2 + tilt, colour, 2.2
+                left,
+                (low + high) / 2 - tilt,
+                right,
+                (low + high) / 2 + tilt,
+                colour,
+                3 * opacity + 0.5,
             )
         is_shared = term.grouping.of_row == term.grouping.of_row[row]
         ties += is_shared

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...scenes.groups.pooling import MODELS, ONE, SEPARATE, Edited, Lines, PoolingScene
-from ..picture import INK, Axis, Picture, Plot, bare, number, shorten
+from ..picture import INK, Axis, Picture, bare, number, shorten
 from ..sheet import BLUE, GREY, RED
 
 PANELS = 18
@@ -111,12 +111,17 @@ def one_group(scene: PoolingScene, group: int, edited: Edited, lift: float) -> P
     others = data.shown(PANELS)
     _, x, others = _joined(scene, scene.curve(lines.groups), others[others != group])
     plot.line(x, others, BLUE, 1, opacity=0.25, name="the other groups")
-    for line, colour, width, name, place in (
-        (lines.typical, GREY, 2.5, "the average", 0.3),
-        (edited.own, RED, 3, "own data alone", 0.8),
-        (lines.groups[group], BLUE, 5, "mixed model", 0.55),
+    is_above = edited.own[1] > lines.groups[group, 1]
+    for line, colour, width, name, place, side in (
+        (lines.typical, GREY, 2.5, "the average", 0.3, "above"),
+        (lines.groups[group], BLUE, 5, "mixed model", 0.6, "below" if is_above else "above"),
+        (edited.own, RED, 2.5, "own data alone", 0.75, "above" if is_above else "below"),
     ):
-        _labelled(plot, *data.averaged(scene.curve(line), group), colour, width, name, place)
+        x, y_line = data.averaged(scene.curve(line), group)
+        if np.isfinite(y_line).all():
+            plot.line(x, y_line, colour, width, dash=colour == GREY, name=name)
+            at = x[0] + place * np.ptp(x)
+            plot.label(at, float(np.interp(at, x, y_line)), name, colour, side)
     kept, gone = rows[edited.is_kept[rows]], rows[~edited.is_kept[rows]]
     plot.dots(data.x[gone], y[gone], GREY, 4, hollow=True, opacity=0.5, name="deleted")
     plot.dots(data.x[kept], y[kept], INK, 5, name="data")
@@ -128,12 +133,3 @@ def one_group(scene: PoolingScene, group: int, edited: Edited, lift: float) -> P
     label = f"points kept: {len(kept)} of {len(rows)}"
     picture.track(bare(-0.04 * len(rows), 1.04 * len(rows)), "kept", len(kept), label, INK)
     return picture
-
-
-def _labelled(
-    plot: Plot, x: Array, y: Array, colour: str, width: float, name: str, place: float
-) -> None:
-    if np.isfinite(y).all():
-        plot.line(x, y, colour, width, dash=colour == GREY, name=name)
-        at = x[0] + place * np.ptp(x)
-        plot.label(at, float(np.interp(at, x, y)), name, colour)

@@ -105,7 +105,7 @@ def _nested_plots(across: Array, down: Array) -> dict[str, Array]:
     site, plot = across // 4 + 2 * (down // 3), across % 4
     mown = np.array([[0, 0, 1, 1], [0, 1, 0, 1], [0, 1, 1, 0]])
     return {
-        "mowing": _pick("left mown", np.vstack([mown, 1 - mown])[site, plot]),
+        "mowing": _pick("control mown", np.vstack([mown, 1 - mown])[site, plot]),
         "site": _pick("A B C D E F", site),
         "plot": 1 + plot,
     }
@@ -157,7 +157,7 @@ STUDIES = {
         "6 sites have plots numbered 1 to 4, of which 2 are mown. Each plot gives 3 samples.",
         "height", "mowing", ("(1 | site)", "(1 | plot)", "(1 | site:plot)"),
         (0, 2), (0, 1), (1.0, 1.3),
-        "It takes the site and the number together to name a plot. (1 | site/plot) says the same.",
+        "It takes the site and the number together to name a plot.",
         (8, 9), (4, 3), _nested_plots,
     ),
     "cluster trial": Study(

@@ -57,7 +57,8 @@ class Judge:
             return Verdict("unreadable", str(error))
         reading = _Reading(self, claim)
         mistake, message = next(reading.mistakes(), None) or ("", reading.remarks())
-        return Verdict(mistake, message, claim, len(self.sources) - len(reading.missing))
+        covered = 0 if mistake == "confounded" else len(self.sources) - len(reading.missing)
+        return Verdict(mistake, message, claim, covered)
 
     def values(self, *columns: str) -> Grouping:
         """The rows, grouped by their values in some columns."""
@@ -168,9 +169,8 @@ class _Reading:
             if not is_called_for and grouping.is_same(self.judge.values(predictor)):
                 yield (
                     "treatment as a group",
-                    f"The {grouping.count} levels of {predictor} are what the study compares, and "
-                    f"not a sample of groups. So {predictor} is a fixed effect, and does not go "
-                    "after a bar.",
+                    f"The study asks about {predictor}, whose values are not a sample of groups. "
+                    "So it is a fixed effect, and does not go after a bar.",
                 )
         if not is_called_for and grouping.count == self.rows:
             yield (
@@ -243,13 +243,14 @@ class _Reading:
         spare = [
             term.grouping.name
             for term in self.claim.terms
-            if not any(term.grouping.is_same(s.cells) for s in self.judge.sources)
-            and not in_span(self._allowed([term]), true)
+            if not in_span(self._allowed([term]), true)
         ]
         as_fixed = [s.group for s in self.judge.sources if not self._needed(s).any()]
         words = []
         if spare:
-            words.append(f"The term for {spare[0]} is more than the design needs.")
+            words.append(
+                f"The term for {spare[0]} allows for more than is needed here, which is safe."
+            )
         if as_fixed:
             words.append(f"Fixed effects for {as_fixed[0]} do the work of a random intercept here.")
         return " ".join(words)

@@ -1,5 +1,6 @@
 """A fit's data, group by group, against one column."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,9 +11,9 @@ from ...errors import GlmmError, collecting, unknown
 from ...fitting.solved import Solved
 from ...inference.design import by_values
 from ...inference.prediction.predict import predict
-from ...model.formulas.syntax import show
-from ...model.random_terms import group_rows
-from ...model.table import as_numbers, as_text, code, is_labels, is_time, select, take
+from ...model.formulas.syntax import columns_in, show
+from ...model.random_terms import Level, group_rows
+from ...model.table import as_labels, as_numbers, as_text, code, is_labels, is_time, select, take
 
 MOST_PANELS = 24
 
@@ -46,6 +47,9 @@ class Panels:
 def panels(fit: Solved, x: str, grouping: str | None = None) -> Panels:
     """By default, for the first of the fit's groupings within whose groups x varies."""
     problem, column = fit.problem, _column(fit, x)
+    variables = fit.model.encoding.variables.values()
+    if not is_labels(column) and any(v.name in (f"C({x})", f"factor({x})") for v in variables):
+        column = as_labels(column).rename(x)
     rows = np.flatnonzero(problem.response.informative & column.notna().to_numpy())
     if not len(rows):
         raise GlmmError(f"The column {x!r} is missing in every fitted row. Choose another.")
@@ -53,7 +57,7 @@ def panels(fit: Solved, x: str, grouping: str | None = None) -> Panels:
     columns = _grouping_columns(fit, grouping, places, rows)
     labels = pd.DataFrame({name: _column(fit, name) for name in columns})
     known = labels.notna().all(axis=1).to_numpy()[rows]
-    group, levels = group_rows(take(labels, rows := rows[known]), columns)
+    group, levels = _as_people_count(*group_rows(take(labels, rows := rows[known]), columns))
     return Panels(
         ":".join(columns), [":".join(level) for level in levels], x, _response(fit), rows, group,
         places[known], problem.y[rows] / problem.trials[rows], ticks, is_labels(column),
@@ -79,6 +83,15 @@ def _column(fit: Solved, name: str) -> pd.Series:
     return take(table[[name]], fit.model.rows)[name]
 
 
+def _as_people_count(group: Array, levels: list[Level]) -> tuple[Array, list[Level]]:
+    """C2 goes before C10, unless the labels came in an order of their own."""
+    if levels != sorted(levels):
+        return group, levels
+    padded = [[re.sub(r"\d+", lambda n: n[0].zfill(20), part) for part in v] for v in levels]
+    order = sorted(range(len(levels)), key=padded.__getitem__)
+    return np.argsort(order)[group], [levels[k] for k in order]
+
+
 def _places(column: pd.Series) -> tuple[Array, dict[float, str]]:
     if is_labels(column):
         codes, labels = code(column)
@@ -90,8 +103,10 @@ def _places(column: pd.Series) -> tuple[Array, dict[float, str]]:
 
 def _grouping_columns(fit: Solved, named: str | None, x: Array, rows: Array) -> tuple[str, ...]:
     own = {":".join(t.groups): t.groups for t in fit.model.random.labelled if t.groups}
-    if named is not None:
-        return own.get(named, (named,))
+    if named is not None:  # the fit's own, even if it takes an outer label to tell them apart
+        is_label = named not in columns_in(fit.model.formula.fixed)
+        nested = (columns for columns in own.values() if is_label and columns[-1] == named)
+        return own.get(named) or next(nested, (named,))
     if not own:
         raise GlmmError(
             "This model has no groups. Name the column that holds them, as in group='site', or "

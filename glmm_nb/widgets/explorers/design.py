@@ -132,6 +132,8 @@ class DesignExplorer(Explorer):
 
     def _feedback(self, now: Any) -> str:
         verdict = _verdict(now.design, now.formula)
+        if now.formula == STUDIES[now.design].formula(()):  # nothing has been tried yet
+            return "Not yet. With no random terms, the formula takes every row as independent."
         if verdict.mistake:
             return f"Not yet. {verdict.message}"
         return f"Right. {STUDIES[now.design].lesson} {verdict.message}".strip()

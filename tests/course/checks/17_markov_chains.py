@@ -11,7 +11,7 @@ trial = gn.widgets.ChainExplorer(fit)
 trial.set(size=2.4 * trial.values["sd"])
 runs = pd.DataFrame([trial.click("redraw").values for _ in range(20)])
 says("at 2.4 standard deviations, where 44%", ..., about(runs["acceptance"].mean(), within=0.04))
-assert 200 < runs["ess"].mean() < 280  # "about a quarter"
+assert 200 < runs["ess"].mean() < 250  # "a fifth or a quarter"
 says("falls to 23%", ...)
 says("each method 1,000 evaluations", ...)
 worth = pd.DataFrame({d: trial.set(block=d).values["worth"] for d in 2 ** np.arange(9)}).T
