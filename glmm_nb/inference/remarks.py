@@ -42,7 +42,7 @@ def notes(fit: Solved) -> list[str]:
                 'holds little information. method="mcla" shows by how much.'
             )
         found.append(
-            "A z test of a variance is rough. For a variance, prefer gn.anova and "
+            "A z test of a variance is rough. Prefer the likelihood ratio test, gn.anova, and "
             'confint(method="profile").'
         )
     return found

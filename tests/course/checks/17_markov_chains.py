@@ -20,8 +20,8 @@ says("leads up to 8 effects, and is far behind at 64", worth.index[sampling > in
 assert sampling[6] < in_turn[6] / 4
 assert (together[1:] < np.minimum(sampling, in_turn)[1:]).all()
 
-# %% after audit
+# %% after audit-laplace
 slope = (fit.ranef().eval("mean**2 + sd**2") - nu) / (2 * nu**2)
 assert abs(slope.sum()) < 0.01 * slope.abs().sum()  # "the votes cancel"
-assert fit.mcmc_check().passed
-assert fit.update(method="laplace").mcmc_check().verdict == "fail"
+assert of_exact.passed
+assert of_laplace.verdict == "fail"
