@@ -11,7 +11,7 @@ from pathlib import Path
 from plotly.offline import get_plotlyjs
 from sphinx.cmd.build import build_main
 
-from glmm_nb.cli import course_folder, course_notebooks
+from glmm_nb.classroom.course import course_folder, course_notebooks
 from glmm_nb.widgets import PoolingExplorer
 
 from . import lessons, reference
@@ -32,7 +32,7 @@ _FOR_THE_COURSE = (
 
 def gather(source: Path, notebooks: list[Path]) -> None:
     """The front page, the manual, the reference, and whatever they link to."""
-    shutil.copytree(ROOT / "docs", source / "docs", ignore=shutil.ignore_patterns("marking.md"))
+    shutil.copytree(ROOT / "docs", source / "docs")
     shutil.copy(ROOT / "README.md", source)
     for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
         for link in _LINK.findall(page.read_text(encoding="utf-8")):
@@ -57,10 +57,6 @@ def gather(source: Path, notebooks: list[Path]) -> None:
     ]
     front = (HERE / "front.md").read_text(encoding="utf-8")
     (source / "index.md").write_text(front + "".join(trees), encoding="utf-8")
-    for page in source.glob("docs/*.md"):  # students read the site, so it has no notes for marking
-        text = page.read_text(encoding="utf-8")
-        text = re.sub(r"\[([^]]*)\]\(marking\.md\)", r"\1 (`docs/marking.md` in a clone)", text)
-        page.write_text(text, encoding="utf-8")
 
 
 def build(output: Path, repository: str | None) -> int:

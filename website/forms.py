@@ -1,7 +1,6 @@
 """What a lesson's kernel shows for the site: its widgets and figures as plain HTML."""
 
 import json
-import warnings
 from copy import copy
 from html import escape
 from itertools import count
@@ -9,10 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from IPython.core.getipython import get_ipython
-from IPython.display import display_html
 from plotly.basedatatypes import BaseFigure
 
+from glmm_nb.classroom.running import show_as
 from glmm_nb.widgets import Exercise, Question, Workbench
 from glmm_nb.widgets.exercises import Feedback
 from glmm_nb.widgets.explorers.explorer import Explorer
@@ -96,10 +94,8 @@ class Forms:
 
 
 def install(folder: str, name: str) -> Forms:
-    """Have IPython show these forms, and warnings without the builder's paths."""
-    warnings.formatwarning = lambda message, category, *_: f"{category.__name__}: {message}\n"
+    """Have IPython show these forms."""
     forms = Forms(Path(folder), name)
-    shell: Any = get_ipython()
     shown: dict[type, Any] = {
         Explorer: forms.explorer,
         Exercise: forms.exercise,
@@ -108,8 +104,5 @@ def install(folder: str, name: str) -> Forms:
         Feedback: forms.feedback,
         Workbench: forms.workbench,
     }
-    for kind, form in shown.items():
-        shell.display_formatter.ipython_display_formatter.for_type(
-            kind, lambda thing, form=form: (html := form(thing)) and display_html(html, raw=True)
-        )
+    show_as(shown)
     return forms

@@ -1,47 +1,41 @@
 """A notebook, run and made ready to be a page.
 
-A cell's metadata may have `glmm_nb`, with `saved`, the plan for its explorer (see
-`glmm_nb/widgets/explorers/saving.py`), or `needs_notebook`, steps that a page cannot do.
+A cell's metadata may have `glmm_nb.needs_notebook`: steps that a page cannot do.
 """
 
 import json
-import os
 import re
-import tempfile
 from html import escape, unescape
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
 import nbformat
-from nbclient import NotebookClient
-from traitlets.config import Config
 
+from glmm_nb.classroom.running import ANSWER, FORMULA, FUNCTION, execute
+from glmm_nb.classroom.student import holds_an_answer, is_folded
 from glmm_nb.plots.picture import number
 
 _SET_UP = "import runpy; _forms = runpy.run_path({forms!r})['install']({folder!r}, {name!r})"
-_SPOILERS = ("Question(", "Exercise(")  # the second is in FormulaExercise too
-_ANSWER = re.compile(r"answer = \.\.\.\n(\w+)\.check\(answer\)")
-_FUNCTION = re.compile(r"return \.\.\.\n+\w+\.check\(\w+\)")
-_FORMULA = re.compile(r'answer = "\.\.\."\n\w+\.check\(answer\)')
 _MARK = ' <span class="glmm-needs">needs the notebook</span>'
 
 
 def page(root: Path, path: Path, output: Path, repository: str | None) -> str:
     """The executed notebook, as text. Its explorers are saved beside its `path` in `output`."""
     notebook = nbformat.read(root / path, 4)
-    execute(notebook, output / path.parent, path.stem)
+    forms, folder = Path(__file__).with_name("forms.py"), output / path.parent
+    execute(notebook, _SET_UP.format(forms=str(forms), folder=str(folder), name=path.stem))
     result = ""
     for cell in notebook.cells:
-        if cell.metadata.pop("jupyter", {}).get("source_hidden"):
-            gives_away = any(name in cell.source for name in _SPOILERS)
-            cell.metadata.tags = ["remove-input" if gives_away else "hide-input"]
-        if cell.cell_type == "code" and _ANSWER.fullmatch(cell.source):
+        if is_folded(cell):
+            cell.metadata.tags = ["remove-input" if holds_an_answer(cell) else "hide-input"]
+        cell.metadata.pop("jupyter", None)
+        if cell.cell_type == "code" and ANSWER.fullmatch(cell.source):
             cell.metadata.tags, result = ["remove-input"], _result(cell)
-        elif cell.cell_type == "code" and _FUNCTION.search(cell.source):
+        elif cell.cell_type == "code" and FUNCTION.search(cell.source):
             words = '<p class="glmm-needs">Checking your function needs the notebook.</p>'
             cell.outputs = [nbformat.v4.new_output("display_data", {"text/html": words})]
-        elif cell.cell_type == "code" and _FORMULA.fullmatch(cell.source):
+        elif cell.cell_type == "code" and FORMULA.fullmatch(cell.source):
             words = (
                 "Checking a formula needs the notebook. Write yours down, then open the solution."
             )
@@ -69,32 +63,6 @@ def _result(cell: Any) -> str:
     (rules,) = re.findall('data-rules="(.*?)"', cell.outputs[0].data["text/html"])
     values = ", ".join(number(value, 4) for value in json.loads(unescape(rules))["answer"])
     return f"<p>That gives <output>{values}</output>.</p>\n\n"
-
-
-def execute(notebook: nbformat.NotebookNode, folder: Path, name: str) -> None:
-    """With each explorer's plan in force for its cell, and a box in place of each `answer`."""
-    cells, sources = notebook.cells, [cell.source for cell in notebook.cells]
-    forms, new = str(Path(__file__).with_name("forms.py")), nbformat.v4.new_code_cell
-    notebook.cells = [new(_SET_UP.format(forms=forms, folder=str(folder), name=name))]
-    for cell in cells:
-        if cell.cell_type == "code" and "Explorer(" in cell.source:
-            plan = _own(cell).get("saved", {})
-            notebook.cells.append(new(f"_forms.cell, _forms.plan = {cell.id!r}, {plan!r}"))
-        elif cell.cell_type == "code" and (found := _ANSWER.fullmatch(cell.source)):
-            cell.source = found[1]
-        notebook.cells.append(cell)
-    run(notebook)
-    notebook.cells = cells
-    for cell, source in zip(cells, sources, strict=True):
-        cell.source = source
-
-
-def run(notebook: nbformat.NotebookNode) -> None:
-    """Fill in the outputs. The kernel opens no port, where the system has private sockets."""
-    with tempfile.TemporaryDirectory() as folder:
-        private = {"transport": "ipc", "ip": str(Path(folder, "kernel"))}
-        config = Config({"KernelManager": private if os.name == "posix" else {}})
-        NotebookClient(notebook, timeout=900, store_widget_state=False, config=config).execute()
 
 
 def links(path: Path, repository: str | None) -> str:

@@ -8,7 +8,7 @@ import workshop_steps  # noqa: F401, for what it adds to STEPS
 from hand import Hand
 from steps import STEPS
 
-from glmm_nb.cli import course_folder, course_notebooks
+from glmm_nb.classroom.course import course_folder, course_notebooks
 
 PATHS = {path.stem: path.relative_to(course_folder()) for path in course_notebooks()}
 NOTEBOOKS = {name: nbformat.read(course_folder() / path, 4) for name, path in PATHS.items()}

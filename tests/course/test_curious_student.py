@@ -150,6 +150,13 @@ def test_the_five_functions_are_accepted_as_printed(built):
     assert list(built.hold_exercises()) == [f"part{k}" for k in range(1, 6)]
 
 
+@pytest.mark.parametrize("name", ["solution", "run"])
+def test_calling_the_solution_is_not_writing_it(built, name):
+    reply = reply_to(built, "part4", f"def mine(log_w):\n    return part4.{name}(log_w)")
+    assert "Write your own" in reply.message
+    assert not built.names["part4"].yours
+
+
 def test_a_function_that_stops_is_shown_its_own_error_and_line(built):
     source = "def mine(u, beta, nu):\n    eta = X @ beta + u @ Z.T\n    return (y * eta) @ Z.T"
     reply = reply_to(built, "part1", source)

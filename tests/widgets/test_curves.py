@@ -47,10 +47,13 @@ def test_an_even_rail_has_round_ticks(stops, ticks):
 @pytest.mark.parametrize(
     ("function", "sliders", "more", "message"),
     [
-        (line, {}, {}, "one or two names"),
+        (line, {}, {}, "one to three names"),
         (line, {"slope": [1], "level": [1, 2]}, {}, "two or more"),
         (line, {"slope": ["a", "b"]}, {}, "finite"),
         (line, SLIDERS, {"start": {"slop": 1}}, "slope"),
+        (line, SLIDERS, {"menus": {"slope": ["a", "b"]}}, "no other control"),
+        (line, SLIDERS, {"menus": {"kind": "ab"}}, "two or more labels"),
+        (line, SLIDERS, {"menus": {"kind": ["a", "b"]}, "start": {"kind": "c"}}, "choice of kind"),
         (lambda slope, level: ..., SLIDERS, {}, "a table of numbers"),
     ],
 )
@@ -70,4 +73,37 @@ def test_it_moves_in_a_saved_page(tmp_path):
             drag(handle, steps=1)
             wait_for_change(stage, before)
         assert "<b>line</b>" in stage.text_content()
+        assert (faults(stage), page.errors) == ([], [])
+
+
+def noisy(slope, level, noise, shape, rng):
+    curve = level + slope * (X if shape == "line" else X**3)
+    return pd.DataFrame({"data": curve + noise * rng.normal(size=9)}, X), {"at 2": curve[-1]}
+
+
+def with_everything():
+    return gn.widgets.CurvesExplorer(
+        noisy, SLIDERS | {"noise": [1, 0, 2]}, menus={"shape": ["line", "cubic"]}, new_sample=True
+    )
+
+
+def test_a_sample_stays_put_under_the_sliders_and_the_menu_until_a_new_one_is_asked_for():
+    explorer = with_everything().set(noise=1, slope=1)
+    assert explorer.figure.layout.yaxis2.range[1] >= 80  # the other choice fits too
+    noise = explorer.values["table"]["data"] - X
+    explorer.set(shape="cubic", noise=2)
+    np.testing.assert_allclose(explorer.values["table"]["data"], X**3 + 2 * noise)
+    assert not np.allclose(explorer.click("new_sample").values["table"]["data"], X**3 + 2 * noise)
+
+
+@pytest.mark.slow
+def test_three_sliders_and_a_menu_work_in_a_saved_page(tmp_path):
+    with_everything().write_html(path := tmp_path / "noisy.html")
+    with chromium() as page:
+        page.goto(path.as_uri())
+        stage = page.locator(".glmm-stage")
+        for handle in stage.get_by_role("slider").all():
+            handle.press("End")
+        stage.get_by_label("shape").select_option("cubic")
+        assert stage.locator(".glmm-number").inner_text() == "84"
         assert (faults(stage), page.errors) == ([], [])

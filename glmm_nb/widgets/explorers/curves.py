@@ -9,31 +9,37 @@ import numpy as np
 import pandas as pd
 
 from ...errors import GlmmError, unknown
+from ...fitting.arguments import choice
 from ...plots.picture import INK, number
 from ...plots.views import curves as draw
-from ..controls import nearest
+from ..controls import button, nearest
 from .explorer import Explorer
 from .frames import Frame, Headline, View
+from .saving import Plan
 
 
 class CurvesExplorer(Explorer):
-    """Curves of your own, which move as you drag one or two numbers.
+    """Curves of your own, which move as you drag up to three numbers.
 
     Parameters
     ----------
     curves : a function of the sliders' values, by name, that returns a table as for
         `gn.plots.curves`. It may return a pair: the table, and up to three numbers to show beside
         it, by what they mean.
-    sliders : for one or two names, the numbers that each may take
+    sliders : for one, two or three names, the numbers that each may take
+    menus : for more names, the labels to choose from. The function gets the chosen one, by name.
+    new_sample : if True, the function also gets `rng`, a NumPy generator. It gives the same numbers
+        at every setting, until the button "New sample" is pressed.
     start : the values to begin at, by name; by default the first of each
     title, y, points, log : as for `gn.plots.curves`
     caption : the sentence under the picture
     limits : the ends of the vertical axis. By default it holds the curves at the start, and at
-        nine settings spread over the sliders.
+        some settings spread over the sliders, for each choice in the menus.
 
     Notes
     -----
-    Controls: the sliders. Values: `table`, and the `numbers` beside it.
+    Controls: the sliders, the menus, and the button `new_sample`.
+    Values: `table`, and the `numbers` beside it.
 
     Examples
     --------
@@ -48,7 +54,9 @@ class CurvesExplorer(Explorer):
         curves: Callable[..., Any],
         sliders: Mapping[str, Sequence[float]],
         *,
-        start: Mapping[str, float] | None = None,
+        menus: Mapping[str, Sequence[str]] | None = None,
+        new_sample: bool = False,
+        start: Mapping[str, Any] | None = None,
         title: str = "",
         y: str = "",
         caption: str = "",
@@ -58,15 +66,21 @@ class CurvesExplorer(Explorer):
     ) -> None:
         self._curves, self._sliders, self._points = curves, _stops_of(sliders), points
         self._words = title, caption
-        self._start = {name: stops[0] for name, stops in self._sliders.items()}
+        self._menus, self._seed = _choices_of(menus or {}, self._sliders), 0 if new_sample else None
+        self._start = {name: values[0] for name, values in (self._sliders | self._menus).items()}
         for name, value in (start or {}).items():
-            if name not in self._sliders:
-                raise unknown("slider", name, self._sliders)
-            self._start[name] = nearest(w.SelectionSlider(options=self._sliders[name]), value)
-        self._views = (View("curves", "Drag a handle", tuple(self._sliders)),)
+            if name in self._menus:
+                self._start[name] = choice(value, f"choice of {name}", self._menus[name])
+            elif name in self._sliders:
+                self._start[name] = nearest(w.SelectionSlider(options=self._sliders[name]), value)
+            else:
+                raise unknown("slider", name, self._start)
+        beside = (*self._menus, *["new_sample"] * new_sample)
+        self._views = (View("curves", "Drag a handle", tuple(self._sliders), beside),)
         count = 9 if len(self._sliders) == 1 else 3
-        samples = product(*(_spread(stops, count) for stops in self._sliders.values()))
-        places = [self._start, *(dict(zip(self._sliders, v, strict=True)) for v in samples)]
+        spread = [_spread(stops, count) for stops in self._sliders.values()]
+        samples = product(*spread, *self._menus.values())
+        places = [self._start, *(dict(zip(self._start, v, strict=True)) for v in samples)]
         tables = [self._at(place)[0] for place in places]
         across = np.concatenate([table.index.to_numpy(float) for table in tables])
         self._x = draw.axis_for(str(tables[0].index.name or ""), across, "x" in log, draw.ROOM)
@@ -75,18 +89,33 @@ class CurvesExplorer(Explorer):
         self._open("")
 
     def _build(self) -> dict[str, Any]:
-        return {
+        controls: dict[str, Any] = {
             name: w.SelectionSlider(options=stops, value=self._start[name], description=name)
             for name, stops in self._sliders.items()
         }
+        for name, labels in self._menus.items():
+            words = name.replace("_", " ")
+            controls[name] = w.Dropdown(options=labels, value=self._start[name], description=words)
+        if self._seed is not None:
+            controls["new_sample"] = button("New sample", lambda: self._update("new_sample"))
+        return controls
+
+    def _adjust(self, changed: str) -> None:
+        if changed == "new_sample" and self._seed is not None:
+            self._seed += 1
+
+    def _as_page(self, plan: Plan | None = None) -> str:
+        """Its menus work too. A new sample needs the kernel."""
+        return super()._as_page(plan or {"curves": dict.fromkeys(self._menus)})
 
     def _assign(self, name: str, value: Any) -> None:
         is_number = name in self._sliders and isinstance(value, int | float | np.number)
         super()._assign(name, nearest(self.controls[name], float(value)) if is_number else value)
         self._say_if_beyond(name, value)
 
-    def _at(self, values: Mapping[str, float]) -> tuple[pd.DataFrame, dict[str, Any]]:
-        result = self._curves(**{name: values[name] for name in self._sliders})
+    def _at(self, values: Mapping[str, Any]) -> tuple[pd.DataFrame, dict[str, Any]]:
+        chance = {} if self._seed is None else {"rng": np.random.default_rng(self._seed)}
+        result = self._curves(**{name: values[name] for name in self._start}, **chance)
         table, numbers = result if isinstance(result, tuple) else (result, {})
         try:
             table = pd.DataFrame(table).astype(float)
@@ -119,15 +148,29 @@ def _spread(stops: list[float], count: int) -> list[float]:
     return [stops[k] for k in np.unique(np.ceil(np.linspace(0, len(stops) - 1, count)).astype(int))]
 
 
-def _stops_of(sliders: Any) -> dict[str, list[float]]:
+def _stops_of(sliders: Any) -> dict[str, list[Any]]:
     try:
         stops = {str(name): np.unique(values) for name, values in sliders.items()}
         sound = all(len(v) > 1 and np.isfinite(v).all() for v in stops.values())
     except (AttributeError, TypeError):
         stops, sound = {}, False
-    if not sound or len(stops) not in (1, 2) or "view" in stops:
+    if not sound or len(stops) not in (1, 2, 3) or "view" in stops:
         raise GlmmError(
-            '`sliders` must give one or two names other than "view", each with two or more finite '
-            'numbers, as in {"variance": [0.5, 1, 2]}.'
+            '`sliders` must give one to three names other than "view", each with two or more '
+            'finite numbers, as in {"variance": [0.5, 1, 2]}.'
         )
     return {name: values.tolist() for name, values in stops.items()}
+
+
+def _choices_of(menus: Any, sliders: Collection[str]) -> dict[str, list[Any]]:
+    def is_sound(name: Any, labels: Any) -> bool:
+        is_text = isinstance(labels, Collection) and all(isinstance(x, str) for x in labels)
+        is_free = isinstance(name, str) and name not in (*sliders, "view", "new_sample", "rng")
+        return is_free and is_text and not isinstance(labels, str) and len(set(labels)) > 1
+
+    if not isinstance(menus, Mapping) or not all(is_sound(*item) for item in menus.items()):
+        raise GlmmError(
+            "`menus` must give names that no other control has, each with two or more labels, as "
+            'in {"link": ["logit", "probit"]}.'
+        )
+    return {name: list(dict.fromkeys(labels)) for name, labels in menus.items()}

@@ -18,7 +18,7 @@ class View:
 
     name: str
     tab: str
-    main: tuple[str, ...]  # one or two that still move in a saved page
+    main: tuple[str, ...]  # up to three that still move in a saved page
     beside: tuple[str, ...] = ()  # shown under the big number
     more: tuple[str, ...] = ()  # folded away
     also: tuple[str, ...] = ()  # others that change the picture, from the plot or from code

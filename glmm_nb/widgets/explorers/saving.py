@@ -25,7 +25,7 @@ from .frames import View
 
 Plan = Mapping[str, Mapping[str, Any]]
 
-_STOPS = {1: (49,), 2: (21, 13)}  # of each main control, by how many there are
+_STOPS = {1: (49,), 2: (21, 13), 3: (9, 7, 5)}  # of each main control, by how many there are
 _MOST_FRAMES = 600  # in a view. With many sheets, the grids are coarser
 
 
@@ -122,7 +122,8 @@ class _SavedView:
         usual = np.array(_STOPS[len(main)])
         scale = min(1, _MOST_FRAMES / sheets / usual.prod()) ** (1 / len(main))
         grid = {}
-        for name, most in zip(main, np.maximum(scale * usual, 9).astype(int).tolist(), strict=True):
+        counts = np.maximum(scale * usual, np.minimum(usual, 9)).astype(int).tolist()
+        for name, most in zip(main, counts, strict=True):
             given, value = self.plan.get(name) or most, self.controls[name].value
             is_count = isinstance(given, int)
             grid[name] = self.explorer._stops(name, given) if is_count else sorted({value, *given})

@@ -2,7 +2,9 @@
 assert abs(kept.mean() - exact["mean"]) < 0.1 * exact["sd"]
 assert abs(kept.std() / exact["sd"] - 1) < 0.07
 assert chain[60] > exact["mean"] - 4 * exact["sd"]  # "within a few dozen steps"
-assert "only climbs" in stepper.check(lambda u, move, luck: stepper.worked(u, move, 1)).message
+climb = stepper.check(lambda u, move, luck: u + move * (log_target(u + move) > log_target(u)))
+assert "only climbs" in climb.message
+assert not stepper.check(stepper.worked)
 assert not stepper.check(lambda u, move, luck: None)
 
 # %% after explorer
