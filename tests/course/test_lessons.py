@@ -9,9 +9,10 @@ import prose
 import pytest
 
 from glmm_nb import cli
+from glmm_nb.classroom.course import TRACKS, course_notebooks
 
 ROOT = Path(__file__).parents[2]
-NOTEBOOKS = cli.course_notebooks()
+NOTEBOOKS = course_notebooks()
 LESSONS = [path for path in NOTEBOOKS if path.name[0].isdigit()]
 LAYERS = ["core", "model", "inference", "scenes", "plots", "widgets"]
 
@@ -142,6 +143,7 @@ def test_each_track_has_what_its_lessons_need_and_every_lesson_is_on_one(page):
         assert numbers == sorted(numbers)
         for place, name in enumerate(track):
             assert set(prerequisites(name)) <= set(track[:place]), name
+    assert tracks == [[path.stem for path in course_notebooks(name)] for name in TRACKS]
     taught = {path.stem for path in NOTEBOOKS} - {"gallery", "workbench"}
     assert set().union(*tracks) == taught
 

@@ -24,7 +24,7 @@ pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parents[2]
 NOTEBOOKS = {name: f"notebooks/{path.with_suffix('').as_posix()}" for name, path in PATHS.items()}
 PAGES = ["index", "README", "reference/glmm_nb", "reference/glmm_nb.widgets"]
-PAGES += [f"docs/{path.stem}" for path in sorted(ROOT.glob("docs/*.md")) if path.stem != "marking"]
+PAGES += [f"docs/{path.stem}" for path in sorted(ROOT.glob("docs/*.md"))]
 PAGES += NOTEBOOKS.values()
 LESSON = "notebooks/04_importance_sampling.html"
 
@@ -245,7 +245,7 @@ def test_the_front_page_opens_on_an_explorer_and_three_ways_in(site, page):
     assert page.locator("iframe").evaluate("e => e.getBoundingClientRect().top + scrollY") < 350
     assert page.locator(".glmm-ways > *").count() == 3
     assert "clone" not in page.locator("article").inner_text()
-    assert not (site / "docs/marking.html").exists()
+    assert not [*site.rglob("*marking*"), *site.rglob("homework")]
 
 
 def test_on_a_phone_the_menu_opens_and_leads_to_the_lessons_and_to_search(site, page):

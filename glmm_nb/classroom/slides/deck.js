@@ -20,6 +20,7 @@ async function wake() {
     const height = Math.max(380, room.clientHeight - body.offsetHeight - 8);
     const font = { ...layout.font, size: 19, color: "#333" };
     const margin = { ...layout.margin, l: (layout.margin?.l ?? 80) + 15 };
+    for (const note of layout.annotations ?? []) note.font = { ...note.font, size: 1.3 * (note.font?.size ?? 15) };
     if (layout.legend?.y < 0) layout.legend.y *= Math.min(1, layout.height / height) * 1.15;
     await Plotly.newPlot(figure, data, { ...layout, font, margin, height, width: room.clientWidth, dragmode: false }, { displayModeBar: false });
   }
@@ -38,6 +39,7 @@ Reveal.initialize({
   margin: 0,
   center: false,
   display: "flex",
+  controls: false,
   hash: true,
   slideNumber: "c/t",
   transition: "none",

@@ -157,7 +157,7 @@ def _outputs(cell: Any) -> str:
     shown = "".join(map(_output, cell.outputs))
     if is_answer_cell(cell):
         return _code(cell.source.rpartition("\n")[0]) if FUNCTION.search(cell.source) else shown
-    lines = len(cell.source.splitlines()) + shown.count("<tr") * 1.5
+    lines = len(cell.source.splitlines()) + shown.count("<tr") * 1.5 + shown.count("<div")
     lines += sum(output.get("text", "").count("\n") for output in cell.outputs)
     is_picture = re.search("data-figure|data-page|<img", shown)
     has_room = not shown or (lines <= _MOST_LINES and not is_picture)

@@ -12,9 +12,9 @@ from math import ceil
 from typing import Any
 
 from ..running import ANSWER, FORMULA, FUNCTION
-from ..student import SOLUTION, holds_an_answer
+from ..student import SOLUTION, holds_an_answer, is_folded
 
-_LINES, _WIDTH = 12, 88  # of text on a slide
+_LINES, _UNDER_A_FIGURE, _WIDTH = 12, 4, 80  # of text on a slide
 _BLOCK = re.compile(
     r"(?:<details>.*?</details>|```.*?```|\$\$.*?\$\$|[^\n]|\n(?!\s*\n))+", re.DOTALL
 )
@@ -40,8 +40,7 @@ def outline(notebook: Any) -> None:
     marker, cells = _Marker(), []
     for cell, after in zip(notebook.cells, [*notebook.cells[1:], None], strict=True):
         if cell.cell_type == "markdown":
-            leads_to_explorer = after is not None and "Explorer(" in after.source
-            cells += _split(cell, marker.text(cell.source, leads_to_explorer))
+            cells += _split(cell, marker.text(cell.source, _result_of(after)))
         else:
             cell.metadata["slideshow"] = {"slide_type": marker.code(cell)}
             cells.append(cell)
@@ -58,14 +57,15 @@ class _Marker:
         if is_answer_cell(cell):
             self.in_exercise = False
             return "slide" if FUNCTION.search(cell.source) else "-"
-        if not _is_worth_showing(cell):
+        if not (result := _result_of(cell)):
             return "skip"
-        kind = "-" if self.is_bare else "slide"  # a heading alone takes what follows it
-        self.room, self.is_bare = 0, False
-        return kind
+        is_short = len(cell.source.splitlines()) <= 8
+        stays = self.is_bare or (result == "numbers" and is_short and self.room >= 7)
+        self.room, self.is_bare = (_UNDER_A_FIGURE if result == "figure" else 0), False
+        return "-" if stays else "slide"
 
-    def text(self, source: str, leads_to_explorer: bool) -> list[tuple[str, str]]:
-        """Each block of the text, with its type."""
+    def text(self, source: str, result: str) -> list[tuple[str, str]]:
+        """Each block of the text, with its type. `result` is that of the cell after it."""
         blocks, marked = [block.strip() for block in _BLOCK.findall(source) if block.strip()], []
         is_title = source.startswith("# ")
         for k, block in enumerate(blocks):
@@ -78,29 +78,31 @@ class _Marker:
                 self.in_exercise = "Exercise" in block
             elif SOLUTION.match(block):
                 kind, self.room = "fragment", 0
-            elif self._is_shown(block, before, after, leads_to_explorer):
+            elif self._is_shown(block, before, after, result):
                 kind = self._place(block, after if _leads_in(block, after) else "", before)
             else:
                 kind = "notes"
             marked.append((kind, block))
         return marked
 
-    def _is_shown(self, block: str, before: str, after: str, leads_to_explorer: bool) -> bool:
+    def _is_shown(self, block: str, before: str, after: str, result: str) -> bool:
         if self.in_exercise:
             return True
-        is_steps = block.startswith("1. ") and leads_to_explorer
+        is_steps = block.startswith("1. ") and result == "explorer"
         if is_steps or _ACTION.search(block) or block.startswith("Next"):
             return False
         follows_formula = before.startswith("$$") and block[0].islower()
         leads_in = _leads_in(block, after) and not _ACTION.search(after)
+        leads_in |= not after and result == "numbers"
         is_key = block.startswith(_EXHIBITS) or "**" in block
         return self.is_bare or is_key or follows_formula or leads_in
 
     def _place(self, block: str, with_it: str, before: str) -> str:
         """A formula stays with the words that lead to it, and with a "where" that follows."""
-        is_tied = _leads_in(before, block) or block[0].islower() or self.in_exercise
+        is_tied = _leads_in(before, block) or before.endswith(",$$") or block[0].islower()
+        is_tied |= self.in_exercise
         fits = self.is_bare or _lines(block) + _lines(with_it) <= self.room
-        stays = fits or (is_tied and _lines(block) <= self.room + 3)
+        stays = fits or (is_tied and _lines(block) <= self.room + 4)
         self.room, self.is_bare = (self.room if stays else _LINES) - _lines(block), False
         return "-" if stays else "slide"
 
@@ -108,7 +110,9 @@ class _Marker:
 def _leads_in(block: str, after: str) -> bool:
     if not block or not after or block.startswith((*_EXHIBITS, "#")):
         return False
-    return after.startswith("$$") or (after.startswith(_EXHIBITS) and block[-1] not in ".?")
+    return after.startswith(("$$", "```")) or (
+        after.startswith(_EXHIBITS) and block[-1] not in ".?"
+    )
 
 
 def _lines(block: str) -> float:
@@ -120,18 +124,21 @@ def _lines(block: str) -> float:
     return 0.6 + sum(ceil(len(re.sub(r"\]\(.*?\)|\\[a-z]+", "", part)) / _WIDTH) for part in parts)
 
 
-def _is_worth_showing(cell: Any) -> bool:
-    """It has a result to show, or it defines a short function."""
+def _result_of(cell: Any) -> str:
+    """What kind of thing a cell will show, as far as its code tells; "" for nothing of note."""
+    if cell is None or cell.cell_type != "code" or is_answer_cell(cell):
+        return ""
+    if holds_an_answer(cell):
+        return "question" if "Question(" in cell.source else ""
     try:
         body = ast.parse(cell.source).body
     except SyntaxError:  # IPython's own syntax
-        return True
-    has_result = bool(body) and (isinstance(body[-1], ast.Expr) or "print(" in cell.source)
-    defines = any(isinstance(node, ast.FunctionDef) for node in body)
-    is_short = len(cell.source.splitlines()) <= 18 and "jupyter" not in cell.metadata
-    if holds_an_answer(cell):
-        return "Question(" in cell.source
-    return has_result or (defines and is_short)
+        return "numbers"
+    if body and (isinstance(body[-1], ast.Expr) or "print(" in cell.source):
+        signs = {"Explorer(": "explorer", "gn.plots.": "figure", "gn.glmm(": "fit", "": "numbers"}
+        return next(kind for sign, kind in signs.items() if sign in cell.source)
+    is_short = len(cell.source.splitlines()) <= 18 and not is_folded(cell)
+    return "definition" if is_short and cell.source.startswith("def ") else ""
 
 
 def _split(cell: Any, marked: list[tuple[str, str]]) -> list[Any]:
