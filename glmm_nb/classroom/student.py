@@ -29,8 +29,8 @@ def is_folded(cell: Any) -> bool:
 
 
 def holds_an_answer(cell: Any) -> bool:
-    """Whether it is a folded cell that makes a question or a checker."""
-    return is_folded(cell) and bool(_HOLDS_AN_ANSWER.search(cell.source))
+    """Whether it is code that makes a question or a checker."""
+    return cell.cell_type == "code" and bool(_HOLDS_AN_ANSWER.search(cell.source))
 
 
 def packed(source: str, purpose: str) -> str:

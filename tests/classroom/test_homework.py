@@ -75,6 +75,7 @@ def test_nothing_is_overwritten_and_each_assignment_has_notes_and_ten_marks(tmp_
 
 def nbgrader(folder, *arguments):
     home = {name: str(folder / name) for name in ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR")}
+    home["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"  # for alembic
     done = subprocess.run(
         [sys.executable, "-m", "nbgrader", *arguments],
         cwd=folder, env=os.environ | home, capture_output=True, text=True,

@@ -114,6 +114,7 @@ def test_a_lecturer_s_own_notebook_gets_slides_notes_and_a_clicker_that_works(pa
     wait_for_change(stage, before)
     page.keyboard.press("PageDown")  # with the focus on the handle
     page.get_by_text("Is <i>it</i> $5?").wait_for()
+    assert "Think" not in page.locator("section.present").inner_text()
     page.keyboard.press("PageDown")
     page.get_by_text("Right. So.").wait_for()
     with page.expect_popup() as speaker:

@@ -16,13 +16,14 @@ from pygments.formatters import HtmlFormatter
 
 from ...errors import GlmmError
 from ..running import FUNCTION, execute
-from ..student import is_folded
+from ..student import holds_an_answer, is_folded
 from .outline import is_answer_cell, outline, slide_type
 
 _SET_UP = "from glmm_nb.classroom.slides.forms import Forms as _Forms; _forms = _Forms()"
 _REVEAL = ("sphinx-revealjs", "sphinx_revealjs/_static/revealjs/")
 _MATHJAX = ("sphinx-mathjax-offline", "sphinx-mathjax-offline/static/mathjax/")
 _MOST_LINES = 20  # of code and its result together
+_NOTES = {"demonstrate": "Demonstrate", "misconception": "A misconception to watch for"}
 _PAGE = """<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
@@ -136,7 +137,7 @@ def _slides(notebook: Any) -> list[_Slide]:
     for slide in slides[:1]:
         notes = notebook.metadata.get("glmm_nb", {}).get("teaching", {})
         slide.notes[:0] = [
-            _html(f"**{what.capitalize()}:** {text}") for what, text in notes.items()
+            _html(f"**{_NOTES.get(what, what)}:** {text}") for what, text in notes.items()
         ]
     return [slide for k, slide in enumerate(slides) if k == 0 or any(slide.parts)]
 
@@ -161,7 +162,8 @@ def _outputs(cell: Any) -> str:
     lines += sum(output.get("text", "").count("\n") for output in cell.outputs)
     is_picture = re.search("data-figure|data-page|<img", shown)
     has_room = not shown or (lines <= _MOST_LINES and not is_picture)
-    return (_code(cell.source) if has_room and not is_folded(cell) else "") + shown
+    is_open = not is_folded(cell) and not holds_an_answer(cell)
+    return (_code(cell.source) if has_room and is_open else "") + shown
 
 
 def _output(output: Any) -> str:

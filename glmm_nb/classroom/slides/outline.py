@@ -19,7 +19,7 @@ _BLOCK = re.compile(
     r"(?:<details>.*?</details>|```.*?```|\$\$.*?\$\$|[^\n]|\n(?!\s*\n))+", re.DOTALL
 )
 _ACTION = re.compile(
-    r"\*\*(drag|press|open|click|tick|flip|set|change|try|test it)\b", re.IGNORECASE
+    r"(^|\*\*)(drag|press|open|click|tick|flip|set|change|try|test it)\b", re.IGNORECASE
 )
 _EXHIBITS = ("$$", "|", "```", "- ", "1. ")
 

@@ -17,6 +17,8 @@ from .explorer import Explorer
 from .frames import Frame, Headline, View
 from .saving import Plan
 
+_RAILS = 2  # a third would squeeze the picture, so it stands in the side panel
+
 
 class CurvesExplorer(Explorer):
     """Curves of your own, which move as you drag up to three numbers.
@@ -75,7 +77,7 @@ class CurvesExplorer(Explorer):
                 self._start[name] = nearest(w.SelectionSlider(options=self._sliders[name]), value)
             else:
                 raise unknown("slider", name, self._start)
-        beside = (*self._menus, *["new_sample"] * new_sample)
+        beside = (*[*self._sliders][_RAILS:], *self._menus, *["new_sample"] * new_sample)
         self._views = (View("curves", "Drag a handle", tuple(self._sliders), beside),)
         count = 9 if len(self._sliders) == 1 else 3
         spread = [_spread(stops, count) for stops in self._sliders.values()]
@@ -135,7 +137,9 @@ class CurvesExplorer(Explorer):
     def _draw_curves(self, now: Any) -> Frame:
         (table, numbers), (title, caption) = self._at(vars(now)), self._words
         points = list(table) * self._points if isinstance(self._points, bool) else self._points
-        rails = {name: (stops, getattr(now, name)) for name, stops in self._sliders.items()}
+        rails = {
+            name: (stops, getattr(now, name)) for name, stops in [*self._sliders.items()][:_RAILS]
+        }
         headlines = [
             Headline(value if isinstance(value, str) else number(value), str(meaning), INK)
             for meaning, value in list(numbers.items())[:3]

@@ -154,7 +154,7 @@ class _SavedView:
             if handle["name"] in state
         ]
         view, held = self.view, {handle[way] for handle in handles for way in ("across", "up")}
-        beside = [*(k for k in view.main if k not in held), *view.beside]
+        beside = [*dict.fromkeys([*(k for k in view.main if k not in held), *view.beside])]
         panels = {
             panel: [
                 self._control(name, getattr(now, name, None), state.get(name), moving.get(name, []))
