@@ -16,13 +16,14 @@ each_lesson = pytest.mark.parametrize("path", LESSONS, ids=lambda path: path.ste
 FAULTS = """slide => {
     const room = slide.querySelector(".room"), zoom = slide.querySelector(".body").style.zoom;
     const copy = slide.cloneNode(true);
-    copy.querySelectorAll("pre, code, aside, mjx-container, .figure").forEach(e => e.remove());
+    copy.querySelectorAll("pre, code, aside, mjx-container, .figure, .output").forEach(e => e.remove());
     return Object.entries({
         overflows: room.scrollHeight > room.clientHeight || room.scrollWidth > room.clientWidth,
         "leaves the screen": room.getBoundingClientRect().bottom > 720,
         "is too small to read": zoom < 0.6,
         "has raw mathematics": /\\$|\\*\\*/.test(copy.textContent),
         "has bad mathematics": slide.querySelector("[data-mjx-error]"),
+        "has an escaped bar": slide.querySelector(".body").innerText.includes("\\\\|"),
         "has a blank figure": slide.querySelector(".figure:not(:has(svg))"),
     }).filter(([, holds]) => holds).map(([fault]) => fault);
 }"""
@@ -113,10 +114,10 @@ def test_a_lecturer_s_own_notebook_gets_slides_notes_and_a_clicker_that_works(pa
     drag(handle)
     wait_for_change(stage, before)
     page.keyboard.press("PageDown")  # with the focus on the handle
-    page.get_by_text("Is <i>it</i> $5?").wait_for()
+    page.locator("section.present").get_by_text("Is <i>it</i> $5?").wait_for()
     assert "Think" not in page.locator("section.present").inner_text()
     page.keyboard.press("PageDown")
-    page.get_by_text("Right. So.").wait_for()
+    page.locator("section.present").get_by_text("Right. So.").wait_for()
     with page.expect_popup() as speaker:
         page.keyboard.press("s")
     turn_to(page, 3)

@@ -146,7 +146,9 @@ def _html(markdown: str) -> str:
     """A solution is open, and a link to another notebook is only its words."""
     markdown = re.sub(r"<details>\s*<summary>.*?</summary>|</details>", "", markdown)
     markdown = re.sub(r"\[([^]]*)\]\([\w./-]+\.(?:ipynb|md)(?:#[\w-]*)?\)", r"\1", markdown)
-    return re.sub(r'<a class="anchor-link".*?</a>', "", markdown2html_mistune(markdown)).strip()
+    html = re.sub(r'<a class="anchor-link".*?</a>', "", markdown2html_mistune(markdown))
+    # In a table a bar must be escaped, and mistune leaves the backslash in code.
+    return re.sub("<code>.*?</code>", lambda code: code[0].replace("\\|", "|"), html).strip()
 
 
 def _code(source: str) -> str:
