@@ -16,7 +16,8 @@ each_lesson = pytest.mark.parametrize("path", LESSONS, ids=lambda path: path.ste
 FAULTS = """slide => {
     const room = slide.querySelector(".room"), zoom = slide.querySelector(".body").style.zoom;
     const copy = slide.cloneNode(true);
-    copy.querySelectorAll("pre, code, aside, mjx-container, .figure, .output").forEach(e => e.remove());
+    const verbatim = "pre, code, aside, mjx-container, .figure, .output";
+    copy.querySelectorAll(verbatim).forEach(e => e.remove());
     return Object.entries({
         overflows: room.scrollHeight > room.clientHeight || room.scrollWidth > room.clientWidth,
         "leaves the screen": room.getBoundingClientRect().bottom > 720,

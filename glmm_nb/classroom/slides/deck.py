@@ -98,7 +98,7 @@ def _read(path: Path) -> Any:
 def _library(package: tuple[str, str], name: str) -> str:
     try:
         path = metadata.distribution(package[0]).locate_file(package[1] + name)
-        return path.read_text(encoding="utf-8")
+        return Path(str(path)).read_text(encoding="utf-8")
     except metadata.PackageNotFoundError:
         raise GlmmError(
             f'Slides need reveal.js and MathJax. Run: pip install "{_REVEAL[0]}" "{_MATHJAX[0]}"'

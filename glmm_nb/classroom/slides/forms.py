@@ -16,7 +16,8 @@ from ..running import show_as
 # A clicker's keys go to the deck, even when a handle has the focus.
 _ON_A_SLIDE = """<style>:root { color-scheme: light; --page-ink: #1a1a1a; --page-paper: #fff; }
 body { max-width: none; margin: 0; padding: 0; overflow: hidden; }
-body .glmm-stage { font-size: 16px; } .glmm-full { display: none; }</style>
+body .glmm-stage { font-size: 16px; } .glmm-full { display: none; }
+body .glmm-frame { height: 100vh; grid-template-rows: auto auto minmax(0, 1fr) auto auto; }</style>
 <script>addEventListener("keydown", (event) => {
   const isControl = event.target.matches("[role=slider], input, select");
   if ((isControl && /^Arrow/.test(event.key)) || !/^(Page|Arrow)/.test(event.key)) return;
