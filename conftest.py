@@ -8,7 +8,8 @@ import pytest
 
 EXTERNAL = Path(__file__).parent.parent / "shared" / "data" / "external"
 COURSE = Path(__file__).parent / "tests" / "course"
-collect_ignore = [str(COURSE / "checks")]
+# A second import of the workshop's steps, in the search for doctests, would list each one twice.
+collect_ignore = [str(COURSE / "checks"), str(COURSE / "workshop_steps.py")]
 
 # Notebook kernels inherit these. No test may download, so the cache is the local copy or nothing.
 os.environ["GLMM_NB_DATA"] = str(EXTERNAL / "original")
