@@ -8,6 +8,14 @@ from .course import shipped, write_new
 from .student import packed
 
 _DATA = "data"  # the id of the cell that simulates a student's data, and so knows the answers
+# As a .py file among the masters, this would stop hatchling from making an editable install.
+_CONFIG = """c = get_config()
+
+c.CourseDirectory.course_id = "glmm"
+# A released notebook runs from the top, so a gap is a comment and raises no error.
+c.ClearSolutions.code_stub = {"python": "# YOUR CODE HERE"}
+c.ExecutePreprocessor.timeout = 120
+"""
 
 
 def homework_folder() -> Path:
@@ -20,9 +28,10 @@ def course_files() -> dict[Path, str]:
     masters = homework_folder()
     files = {
         path.relative_to(masters): path.read_text(encoding="utf-8")
-        for pattern in ("README.md", "nbgrader_config.py", "marking/*.md")
+        for pattern in ("README.md", "marking/*.md")
         for path in sorted(masters.glob(pattern))
     }
+    files[Path("nbgrader_config.py")] = _CONFIG
     for path in sorted(masters.glob("*.ipynb")):
         notebook = nbformat.read(path, 4)
         (cell,) = (cell for cell in notebook.cells if cell.id == _DATA)
