@@ -4,13 +4,14 @@
 
 Each simulated data set has 60 groups of 4 subgroups of 3 binomial rows (5 trials each), and is
 fitted by the default method. It is also a model of a simulation study: a seed a replicate, so the
-result is the same on any joblib back end. Last comes the table of `few_groups.py`, with twice the
-data sets, which takes hours.
+result is the same on any joblib back end. Last come the tables of `clusters.py`, and of
+`few_groups.py` with twice the data sets, which takes hours.
 """
 
 import sys
 import warnings
 
+import clusters
 import few_groups
 import numpy as np
 import pandas as pd
@@ -83,4 +84,5 @@ if __name__ == "__main__":
         count,
     )
     report(["groups", "covered by Wald, %", "by the profile, %"], cover_once, (10, 60), count)
+    clusters.report(count)
     few_groups.report(2 * count)

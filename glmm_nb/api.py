@@ -67,7 +67,7 @@ def glmm(
         With no random part, the fit is a plain GLM.
     data : a pandas or polars table, or a dict of arrays
         Rows with a missing value in any column that the model uses are dropped, and counted.
-    family : a name, or a `Family`
+    family : a name, a `Family`, or a family of statsmodels
         For successes `"bernoulli"`, `"binomial"` or `"beta_binomial"`. For counts `"poisson"`,
         `"negative_binomial"`, `"nbinom1"`, `"zero_truncated_poisson"` or
         `"zero_truncated_negative_binomial"`. For measurements `"gaussian"`, `"gamma"` or `"beta"`.

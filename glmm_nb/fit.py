@@ -2,12 +2,12 @@
 
 import sys
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from .core.arrays import Array, numerics
-from .errors import warn
+from .errors import GlmmError, warn
 from .fitting import storage, updating
 from .fitting.arguments import DEFAULT_SEED, Seed, choice, read_params
 from .fitting.solved import ERRORS, Solved
@@ -17,13 +17,15 @@ from .inference import (
     mcmc,
     profiles,
     random_effects,
+    remarks,
     simulation,
+    varcorr,
     wald,
 )
 from .inference.bootstrap import Resampling
 from .inference.checks.check import SIMULATIONS, check
 from .inference.display import as_written
-from .inference.findings import contrasts, explained, means, power, terms
+from .inference.findings import contrasts, explained, means, power, slopes, terms
 from .inference.mcmc import McmcCheck
 from .inference.prediction.predict import predict
 from .inference.profiles import Profile, Surface
@@ -31,12 +33,53 @@ from .inference.summary import Summary
 from .inference.wald import WaldTest
 from .progress import progress_bar
 
+_STATSMODELS = {
+    "bse": "fit.se",
+    "bse_fe": "fit.se[fit.coef.index]",
+    "pvalues": 'fit.tidy()["p_value"]',
+    "tvalues": 'fit.tidy()["z"]',
+    "conf_int": "fit.confint()",
+    "cov_params": "fit.vcov",
+    "fe_params": "fit.coef",
+    "cov_re": "fit.varcorr(), or fit.varcomps for the variances",
+    "vcomp": "fit.varcomps",
+    "scale": "fit.family_params",
+    "random_effects": "fit.ranef()",
+    "llf": "fit.loglik",
+    "fittedvalues": "fit.predict()",
+    "get_prediction": "fit.predict(newdata, interval=True)",
+    "resid": 'fit.residuals("response")',
+    "resid_response": 'fit.residuals("response")',
+    "resid_pearson": 'fit.residuals("pearson")',
+    "resid_deviance": 'fit.residuals("deviance")',
+    "t_test": "fit.wald_test(...)",
+    "f_test": "fit.wald_test(...)",
+    "wald_test_terms": 'fit.term_tests("wald")',
+    "t_test_pairwise": "fit.contrasts(factor)",
+    "get_margeff": 'fit.slopes(x, scale="response", over="data")',
+    "get_robustcov_results": 'fit.with_errors("cluster", by=...)',
+    "fit": "the result of gn.glmm(...) as it is: it has been fitted already",
+}
+
+
+class _OtherName(GlmmError, AttributeError):
+    """It reads like our other errors, and `hasattr` stays false."""
+
 
 class Fit:
     """A fitted model, from `glmm` or `aster`. It shows its summary in a notebook, and pickles."""
 
     def __init__(self, solved: Solved) -> None:
         self._solved = solved
+
+    if not TYPE_CHECKING:  # which would then allow any name
+
+        def __getattr__(self, name: str) -> Any:
+            if name in _STATSMODELS:
+                raise _OtherName(
+                    f"`{name}` is statsmodels' name. Here, write {_STATSMODELS[name]}."
+                )
+            return object.__getattribute__(self, name)
 
     # What was fitted
 
@@ -198,6 +241,23 @@ class Fit:
         limits = None if intervals is None else self.confint(None, level, intervals)
         return labelled.tidy(self._solved, limits, exponentiate)
 
+    def varcorr(self) -> pd.DataFrame:
+        """The random effects' standard deviations and correlations, laid out by grouping.
+
+        It has a row for each `group` and `effect`, with its `sd` and a column such as
+        `cor: Intercept` for each earlier effect. A series has its `autocorrelation`, and places
+        their `range`. `share` is the part of the grouping's variance in each principal `component`.
+
+        Examples
+        --------
+        >>> import glmm_nb as gn
+        >>> sleep = gn.datasets.load("sleepstudy")
+        >>> fit = gn.glmm("Reaction ~ Days + (Days | Subject)", sleep, "gaussian", reml=True)
+        >>> fit.varcorr()["sd"].round(1).tolist()
+        [24.7, 5.9, 25.6]
+        """
+        return varcorr.varcorr(self._solved)
+
     def summary(self) -> Summary:
         """The report: text when printed, a table in a notebook."""
         return Summary(self._solved)
@@ -213,14 +273,20 @@ class Fit:
 
     # Inference
 
-    def with_errors(self, kind: str) -> "Fit":
-        """The same estimates, with `"small-sample"` errors; or, by `"model"`, the usual ones again.
+    def with_errors(self, kind: str, *, by: str | None = None) -> "Fit":
+        """The same estimates, with `"small-sample"`, `"cluster"` or the usual `"model"` errors.
 
         Small-sample errors allow for few groups, by a wider covariance and by t and F in place of
         z and chi-square. For a fit by REML they are Kenward and Roger's. For any other, the
         variances behind them are estimated again by the restricted likelihood, and the degrees of
-        freedom are Satterthwaite's. Every standard error, Wald interval and Wald test follows, as
-        do `update` and `power`. Likelihood ratios, profiles and bootstraps do not change.
+        freedom are Satterthwaite's.
+
+        Cluster-robust errors hold even if the random part is wrong, so long as the groups of the
+        column `by` are independent. By default that is the model's outermost grouping. They are
+        corrected for few clusters (for a normal fit, by CR2), and use t and F too.
+
+        Every standard error, Wald interval and Wald test follows, as do `update` and `power`.
+        Likelihood ratios, profiles and bootstraps do not change.
 
         Examples
         --------
@@ -231,7 +297,9 @@ class Fit:
         17.0
         """
         with progress_bar("Errors"):
-            return Fit(self._solved.with_errors(choice(kind, "kind of errors", ERRORS)))
+            other = self._solved.with_errors(choice(kind, "kind of errors", ERRORS), by)
+        warn(remarks.lone_cluster_notes(other))
+        return Fit(other)
 
     def confint(
         self,
@@ -373,6 +441,7 @@ class Fit:
         kind: str = "zero",
         scale: str = "response",
         part: str | None = None,
+        over: str = "grid",
         level: float = 0.95,
     ) -> pd.DataFrame:
         """Estimated marginal means: a row a cell, with `estimate`, `se`, `lower` and `upper`.
@@ -392,6 +461,8 @@ class Fit:
         scale : `"response"` or `"link"`. An ordinal response has a row for each level's chance.
             On the response's scale, a transformation such as `log(y)` is undone.
         part : the whole response, or `"main"`, `"zeros"` or `"dispersion"`, as for `predict`
+        over : `"grid"`, as above; or `"data"`, to average the predictions for the observed rows,
+            with the named columns set to each level in all of them
 
         Examples
         --------
@@ -400,7 +471,7 @@ class Fit:
         >>> fit.means("trt", kind="marginal")["estimate"].round(2).tolist()
         [0.72, 0.79, 0.88]
         """
-        return means.means(self._solved, factors, by, at, kind, scale, part, level)
+        return means.means(self._solved, factors, by, at, kind, scale, part, over, level)
 
     def contrasts(
         self,
@@ -409,9 +480,11 @@ class Fit:
         by: str | Sequence[str] | None = None,
         at: Mapping[str, Any] | None = None,
         against: Any = None,
+        coefs: str | Mapping[str, Any] | None = None,
         kind: str = "zero",
         scale: str = "link",
         part: str | None = None,
+        over: str = "grid",
         adjust: str | None = None,
         level: float = 0.95,
     ) -> pd.DataFrame:
@@ -420,22 +493,65 @@ class Fit:
         Parameters
         ----------
         against : a level to compare each other one with. By default, all pairs are compared.
+        coefs : other contrasts than pairs
+            `"poly"` gives the linear, quadratic and higher trends over evenly spaced levels, with
+            emmeans' weights. `"consecutive"` compares each level with the one before.
+            `"interaction"` gives the differences of the differences, between the levels of `by`.
+            A dict names weights of your own: `{"b - a": [-1, 1, 0]}`, in the order of `means`, or
+            `{"b - a": {"a": -1, "b": 1}}`.
         scale : `"link"` for differences of linear predictors, and `"ratio"` for the odds, rate or
             hazard ratios that those give. Both leave out any extra zeros. `"response"` and
             `"mean_ratio"` are the differences and the ratios of the means that `means` gives.
-        adjust : `"tukey"` (the default for pairs), `"holm"` (for the rest) or `"none"`
-            It applies within each level of `by`, to the intervals too.
+        adjust : `"tukey"` (the default for pairs), `"holm"` (for the rest), `"none"`, or
+            with `against`, `"dunnett"`. It applies within each level of `by`, to the intervals too.
 
         The other arguments are those of `means`.
         """
         return contrasts.contrasts(
-            self._solved, factor, by, at, against, kind, scale, part, adjust, level
+            self._solved, factor, by, at, against, coefs, kind, scale, part, over, adjust, level
         )
+
+    def slopes(
+        self,
+        x: str,
+        *,
+        by: str | Sequence[str] | None = None,
+        at: Mapping[str, Any] | None = None,
+        pairs: bool = False,
+        kind: str = "zero",
+        scale: str = "link",
+        part: str | None = None,
+        over: str = "grid",
+        adjust: str | None = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """The slope in the covariate `x` for each level of `by`, in the columns of `means`.
+
+        A curve's slope is taken at the mean of `x`, or at each value that `at` gives it. With
+        `over="data"` it is taken in each observed row and averaged; on the response's scale, that
+        is the average marginal effect.
+
+        Parameters
+        ----------
+        pairs : if True, the differences between the slopes, in the columns of `contrasts`
+        scale : `"link"` for the slope of the linear predictor, or `"response"` for the mean's
+
+        The other arguments are those of `means` and `contrasts`.
+
+        Examples
+        --------
+        >>> import glmm_nb as gn
+        >>> fit = gn.glmm("y ~ trt * week + (1 | ID)", gn.datasets.load("bacteria"), "bernoulli")
+        >>> fit.slopes("week", by="trt")["estimate"].round(2).tolist()
+        [-0.2, -0.19, -0.07]
+        """
+        return slopes.slopes(self._solved, x, by, at, pairs, kind, scale, part, over, adjust, level)
 
     def term_tests(
         self,
         method: str | None = None,
         *,
+        type: int = 2,
         n_boot: int = 499,
         seed: Seed = DEFAULT_SEED,
         n_jobs: int | None = None,
@@ -451,13 +567,16 @@ class Fit:
         method : `"lrt"`, `"wald"` or `"bootstrap"`
             `"lrt"` refits without each term that no other contains, and without each random term or
             correlated slope. `"bootstrap"` judges the same statistics by simulation. `"wald"` gives
-            type II tests, with no refit and none of random terms: F by REML or with small-sample
-            errors, and otherwise chi-square. By default fixed terms get F where there is one, and
-            all else the likelihood ratio.
+            tests with no refit and none of random terms: F by REML or after `with_errors`, and
+            otherwise chi-square. By default fixed terms get F where there is one, and all else the
+            likelihood ratio.
+        type : of Wald and F tests
+            Type 2 tests a term as if its interactions were zero. Type 3 averages it equally over
+            the factors that it interacts with, whatever their coding, with covariates at zero.
         n_boot, seed, n_jobs : for the bootstrap of each term
         """
         resampling = Resampling(n_boot, seed, n_jobs, progress)
-        table, doubts = terms.term_tests(self._solved, method, resampling)
+        table, doubts = terms.term_tests(self._solved, method, type, resampling)
         warn(doubts)
         return table
 
@@ -520,9 +639,8 @@ class Fit:
         truth = fit.estimate.params
         if params is not None:
             truth = read_params(params, fit.model, "`params`", truth)
-        plan = power.Plan(
-            test, groups, n_sim, alpha, test_method, seed, n_jobs, progress, fit.errors
-        )
+        errors = fit.errors, fit.clusters.name if fit.clusters else None
+        plan = power.Plan(test, groups, n_sim, alpha, test_method, seed, n_jobs, progress, *errors)
         table, doubts = power.simulate_power(fit.model, fit.options, truth, plan)
         warn(doubts)
         return table

@@ -252,6 +252,22 @@ class Oracle:
 
         return quantity, given
 
+    def combinations(self, cells, combine, kind, part, scale):
+        """Estimates and errors of `combine`, a function of the cells' means (levels, cells)."""
+        means, given = self.means(cells, kind, part, scale)
+
+        def quantity(v, extra):
+            return combine(means(v, extra))
+
+        value, se = self.with_error(quantity, 0 * given)
+        if given.any():  # each mean moves with its own cell's effect alone
+            here = means(self.params, 0)
+            moves = (means(self.params, 1e-5) - means(self.params, -1e-5)) / 2
+            each = np.eye(len(given))[:, None] * moves
+            slopes = np.transpose([(combine(here + h) - combine(here - h)).T.ravel() for h in each])
+            se = np.sqrt(se**2 + (slopes @ given * slopes).sum(1) / 4e-10)
+        return value, se
+
     def _ratio_of(self, means, part):
         """Odds, a hazard or the mean."""
         if part == "dispersion":
@@ -278,6 +294,13 @@ class Oracle:
 
         outer, both = np.array([own < o for o in owners]), np.array([own <= o for o in owners])
         return lost(both) - lost(outer), int(both.sum() - outer.sum())
+
+    def type_three(self, cells):
+        """Wald's statistic that these cells' linear predictors are equal."""
+        X = self.designs(cells)[0]["fixed"]
+        L, at = X[1:] - X[0], self.at["fixed"]
+        b = L @ self.params[at]
+        return b @ np.linalg.solve(L @ self.vcov[np.ix_(at, at)] @ L.T, b)
 
     def shares(self):
         """R², marginal and conditional; and each term's ICC."""

@@ -61,13 +61,19 @@ class Study:
         self.weighted, self.has_offset = pick(False, False, True), pick(False, True)
         self.written = pick(*BACK) if is_normal else "y"
         self.reml, self.small_sample = is_normal and pick(False, True), pick(False, False, True)
+        self.clustered = not self.small_sample and self.structure != "crossed" and seed % 3 == 0
+        self.kind = ("zero", "marginal", "conditional")[seed // 3 % 3]  # for the dearer questions
         self.boundary = pick(None, None, "variance", "family")
         self.trials = 8 if "binomial" in self.name and "negative" not in self.name else 1
         self.table = self._design(pick(False, True))
         self.table["y"] = self.back(self._response())
 
     def __repr__(self):
-        return f"{self.formula}, {self.arguments}, small-sample {self.small_sample}"
+        return f"{self.formula}, {self.arguments}, errors {self.errors}"
+
+    @property
+    def errors(self):
+        return "small-sample" if self.small_sample else "cluster" if self.clustered else "model"
 
     def _design(self, reuse_labels):
         rng = self.rng

@@ -22,7 +22,7 @@ from .solved import MODEL, Solved
 
 
 def from_format_2(stored: dict[str, Any]) -> dict[str, Any]:
-    """The record in format 3, which names its kind of errors.
+    """The record in format 3, which names its kind of errors, and any clusters.
 
     Beside a coefficient on its way to infinity, the stored root could be far from the covariance.
     """
@@ -30,7 +30,7 @@ def from_format_2(stored: dict[str, Any]) -> dict[str, Any]:
     variances = (estimate["vcov_root"] ** 2).sum(1)
     if (np.abs(variances - np.diag(estimate["vcov"])) > 1e-3 * variances).any():
         estimate = estimate | {"vcov_root": square_root(estimate["vcov"])}
-    return stored | {"errors": MODEL, "estimate": estimate}
+    return stored | {"errors": MODEL, "clusters": None, "estimate": estimate}
 
 
 def from_format_1(stored: dict[str, Any]) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,13 +15,15 @@ from ..core.problem import Problem
 from ..errors import GlmmError
 from ..model.build import Model
 from ..model.identifiability import absorbed_groups
+from .clusters import Clusters, find_clusters
 from .estimate import Estimate
 from .health import diagnose
 from .uncertainty.base import Uncertainty, large_sample
+from .uncertainty.sandwich import sandwich
 from .uncertainty.satterthwaite import satterthwaite
 from .uncertainty.small_sample import small_sample
 
-MODEL, SMALL_SAMPLE = ERRORS = ("model", "small-sample")
+MODEL, SMALL_SAMPLE, CLUSTER = ERRORS = ("model", "small-sample", "cluster")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +39,7 @@ class Solved:
     maximised: Approximation | None = None  # not stored, since `objective` can make it again
     source: pd.DataFrame | None = None  # the user's whole table, for `update`; not stored
     errors: str = MODEL  # as `Fit.with_errors` names them
+    clusters: Clusters | None = None  # of cluster-robust errors
 
     @property
     def problem(self) -> Problem:
@@ -111,6 +115,8 @@ class Solved:
         with numerics():
             if self.errors == SMALL_SAMPLE:
                 return small_sample(self.objective, self.estimate)
+            if clusters := self.clusters:
+                return sandwich(self.objective, self.estimate, clusters.of_row, clusters.name)
             if self.problem.reml:
                 return satterthwaite(self.objective, self.estimate)
             return large_sample(self.problem, self.estimate)
@@ -121,11 +127,32 @@ class Solved:
         find = cache(lambda key: self.objective.mode_of_u(np.frombuffer(key)))
         return lambda x: find(x.tobytes())
 
-    def with_errors(self, errors: str) -> "Solved":
+    @property
+    def whole_table(self) -> pd.DataFrame:
+        """The model's own copy of the columns that it used, beside the table's other columns."""
+        table = self.model.table
+        if self.source is None:
+            return table
+        others = self.source.loc[:, ~self.source.columns.isin(table.columns)]
+        parts = [part.reset_index(drop=True) for part in (table, others)]
+        return pd.concat(parts, axis=1).set_axis(table.index)
+
+    def with_errors(self, errors: str, by: Any = None) -> "Solved":
         """With another of `ERRORS`. They are found at once, so that any refusal comes now."""
+        if by is not None and errors != CLUSTER:
+            raise GlmmError(f"`by` names the clusters of {CLUSTER!r} errors. Leave it out.")
         if errors != MODEL and (notes := absorbed_groups(self.problem, self.model.random)):
             raise GlmmError(notes[0])
-        other = replace(self, errors=errors, maximised=self.objective)
+        if errors != MODEL and (self.estimate.singular or not self.estimate.converged):
+            raise GlmmError(
+                "This fit has not reached a clear maximum, so it has no errors to correct. See its "
+                "warnings, and simplify the model."
+            )
+        clusters = None
+        if errors == CLUSTER:
+            is_same = self.clusters and isinstance(by, str) and by == self.clusters.name
+            clusters = self.clusters if is_same else find_clusters(self.model, self.whole_table, by)
+        other = replace(self, errors=errors, clusters=clusters, maximised=self.objective)
         _ = other.uncertainty
         return other
 

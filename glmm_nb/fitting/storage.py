@@ -20,6 +20,7 @@ from ..errors import GlmmError
 from ..model.aster_graph import AsterGraph, entries_of
 from ..model.build import Description, build
 from ..model.table import is_labels, is_time
+from .clusters import Clusters
 from .estimate import Estimate
 from .migration import check_format_1, columns_of_format_1, from_format_1, from_format_2
 from .solved import Solved
@@ -28,7 +29,7 @@ FORMAT = 3
 
 
 def to_record(fit: Solved) -> dict[str, Any]:
-    """Everything about a fit, as plain values. Its draws and small-sample errors are remade."""
+    """Everything about a fit, as plain values. Its draws and corrected errors are remade."""
     d, options, tuning, at = fit.model.description, fit.options, fit.tuning, fit.estimate
     table, index, mixture = fit.model.table, fit.model.table.index, options.proposal
     plain = index.nlevels == 1 and index.inferred_type in ("integer", "string", "floating")
@@ -83,6 +84,7 @@ def to_record(fit: Solved) -> dict[str, Any]:
         "warnings": list(fit.warnings),
         "n_jobs": fit.n_jobs,
         "errors": fit.errors,
+        "clusters": fit.clusters and {"name": fit.clusters.name, "of_row": fit.clusters.of_row},
         "index": (index.to_numpy() if plain else index, index.name),
         "columns": {name: _pack(table[name]) for name in table},
     }
@@ -121,7 +123,7 @@ def _rebuild(record: dict[str, Any], keep: Callable[[Array], Array]) -> Solved:
     table = pd.DataFrame({k: _unpack(column) for k, column in record["columns"].items()}, index)
     with numerics():
         model = build(description, table, keep)
-    mixture = options["proposal"]
+    mixture, clusters = options["proposal"], record["clusters"]
     return Solved(
         model,
         Options(
@@ -151,6 +153,7 @@ def _rebuild(record: dict[str, Any], keep: Callable[[Array], Array]) -> Solved:
         tuple(record["warnings"]),
         record["n_jobs"],
         errors=record["errors"],
+        clusters=clusters and Clusters(clusters["name"], clusters["of_row"]),
     )
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..errors import GlmmError, collecting, listing, unknown
 from ..model.build import OFFSET, WEIGHTS, Description, Model, as_column, build, complete_rows
-from ..model.family_names import find_family
+from ..model.family_names import find_family, in_words
 from ..model.formulas.outline import Outline, one_sided
 from ..model.formulas.syntax import show, tokenise
 from ..model.table import as_frame
@@ -34,7 +34,7 @@ def update(fit: Solved, formula: str | None, changes: dict[str, Any]) -> Solved:
     with collecting() as doubts:
         description = changed(fit, formula, changes)
     is_new = changes.get("data") is not None
-    source = as_frame(changes["data"]) if is_new else _own_table(fit)
+    source = as_frame(changes["data"]) if is_new else _with_clusters(fit)
     for name, column in (("weights", WEIGHTS), ("offset", OFFSET)):
         if name in changes:
             source, given = as_column(source, changes[name], column)
@@ -58,9 +58,19 @@ def update(fit: Solved, formula: str | None, changes: dict[str, Any]) -> Solved:
     if fit.errors == MODEL:
         return new
     try:
-        return new.with_errors(fit.errors)
+        return new.with_errors(fit.errors, fit.clusters and fit.clusters.name)
     except GlmmError as error:
         return replace(new, warnings=(*new.warnings, f"This fit has the usual errors. {error}"))
+
+
+def _with_clusters(fit: Solved) -> pd.DataFrame:
+    """Its table. A saved fit has kept its clusters, though perhaps not their column."""
+    table, clusters = fit.whole_table, fit.clusters
+    if not clusters or clusters.name in table:
+        return table
+    column = np.full(len(table), np.nan)
+    column[fit.model.rows] = np.where(clusters.of_row < 0, np.nan, clusters.of_row)
+    return table.assign(**{clusters.name: column})
 
 
 def _has_lost_its_trials(old: Model, new: Model) -> bool:
@@ -106,7 +116,7 @@ def _offset_notes(old: Model, new: Model, changes: dict[str, Any]) -> list[str]:
 def changed(fit: Solved, formula: str | None, changes: dict[str, Any]) -> Description:
     """The description alone. A new family keeps the link and REML where it has them."""
     old = fit.model.description
-    given = {name: changes[name] for name in _FAMILY if name in changes}
+    given = {name: in_words(changes[name]) for name in _FAMILY if name in changes}
     for side in ("zeros", "dispersion"):
         if isinstance(text := given.get(side), str) and "." in tokenise(text):
             given[side] = str(
@@ -132,17 +142,6 @@ def changed(fit: Solved, formula: str | None, changes: dict[str, Any]) -> Descri
     if formula is None:
         return new
     return replace(new, formula=str(Outline.read(old.formula).updated(formula)))
-
-
-def _own_table(fit: Solved) -> pd.DataFrame:
-    """The model's own copy of the columns that it used, beside the table's other columns."""
-    table = fit.model.table
-    if fit.source is None:
-        return table
-    others = fit.source.loc[:, ~fit.source.columns.isin(table.columns)]
-    return pd.concat([t.reset_index(drop=True) for t in (table, others)], axis=1).set_axis(
-        table.index
-    )
 
 
 def _on_the_same_rows(fit: Solved, description: Description, source: pd.DataFrame) -> Model:

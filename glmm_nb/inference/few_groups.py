@@ -19,7 +19,7 @@ from ..model.build import Model
 from ..model.random_terms import Grouped
 
 FEW = 30  # degrees of freedom, below which a z test rejects over 7% of true nulls
-_VERY_FEW = 10
+_VERY_FEW, _FEW_ROBUST = 10, 4
 _MOST_CELLS, _MOST_SITES = 20_000_000, 1_000
 
 
@@ -40,9 +40,11 @@ def few_groups_notes(fit: Solved) -> list[str]:
 
 
 def very_few_groups_notes(fit: Solved) -> list[str]:
-    """For a fit with small-sample errors, wherever benchmarks/few_groups.py finds them rough."""
+    """For a fit with corrected errors, wherever benchmarks/few_groups.py finds them rough."""
     if fit.errors == MODEL:
         return []
+    if fit.clusters:
+        return _few_clusters_notes(fit)
     df, cause = _of_fit(fit, fit.problem.inverse_root)
     if not (few := (df < _VERY_FEW) & (cause != "")).any():
         return []
@@ -50,6 +52,16 @@ def very_few_groups_notes(fit: Solved) -> list[str]:
         f"With so few groups of {cause[few][0]!r}, even small-sample errors are rough, most of all "
         "if the groups differ little or are unequal in size. Check a result that matters by "
         'simulation, with fit.term_tests("bootstrap").'
+    ]
+
+
+def _few_clusters_notes(fit: Solved) -> list[str]:
+    """Tipton (2015) finds the t approximation rough below four degrees of freedom."""
+    if not (few := fit.uncertainty.parameter_df < _FEW_ROBUST).any():
+        return []
+    return [
+        f"So few clusters inform {listing(np.array(fit.names)[few], 4)} that there are under "
+        f"{_FEW_ROBUST} degrees of freedom, where cluster-robust tests and intervals are rough."
     ]
 
 

@@ -8,10 +8,12 @@ from ..core.covariance.unstructured import Unstructured
 from ..core.families.density import Parameter
 from ..errors import listing
 from ..fitting.solved import Solved
+from ..fitting.uncertainty.sandwich import Sandwich
 from ..model.identifiability import absorbed_groups
 from ..model.table import is_time
 from .overdispersion import overdispersion_notes
 from .prediction.parts import infinite_coefficients, running_off
+from .varcorr import has_many_correlations
 
 _VANISHED = 9  # a psi this far below its usual value has, in effect, reached its boundary
 _SINGULAR = (
@@ -21,7 +23,19 @@ _SINGULAR = (
 
 def doubts(fit: Solved) -> list[str]:
     """The model was fitted rightly, but is probably not the one to fit."""
-    return overdispersion_notes(fit) + absorbed_groups(fit.problem, fit.model.random)
+    found = overdispersion_notes(fit) + absorbed_groups(fit.problem, fit.model.random)
+    return found + lone_cluster_notes(fit)
+
+
+def lone_cluster_notes(fit: Solved) -> list[str]:
+    """Where cluster-robust errors could not be had."""
+    if not (isinstance(errors := fit.uncertainty, Sandwich) and errors.lone.any()):
+        return []
+    return [
+        f"The estimate of {listing(np.array(fit.names)[errors.lone], 4)} rests in part on a single "
+        "cluster, and one cluster cannot show how clusters differ. For that part the model's own "
+        "error stands in, and is not robust."
+    ]
 
 
 def notes(fit: Solved) -> list[str]:
@@ -42,7 +56,9 @@ def notes(fit: Solved) -> list[str]:
                 'holds little information. method="mcla" shows by how much.'
             )
         found.append(
-            "A z test of a variance is rough. Prefer the likelihood ratio test, gn.anova, and "
+            "fit.varcorr() gives the random effects' table, and fit.tidy() their standard errors."
+            if has_many_correlations(fit)
+            else "A z test of a variance is rough. Prefer the likelihood ratio test, gn.anova, and "
             'confint(method="profile").'
         )
     return found

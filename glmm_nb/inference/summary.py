@@ -18,6 +18,7 @@ from .display import verbatim
 from .few_groups import few_groups_notes, very_few_groups_notes
 from .labelled import tidy
 from .remarks import doubts, notes
+from .varcorr import GroupingCovariance, by_grouping, has_many_correlations
 
 METHOD_NAMES = {
     "mcla": "Monte Carlo likelihood",
@@ -27,6 +28,7 @@ METHOD_NAMES = {
     "pql": "penalised quasi-likelihood",
     "pql-fixed-w": "penalised quasi-likelihood with W held fixed",
 }
+_VARIANCES = "Variance components (p is one-sided for a variance)"
 _HEADINGS = ["Estimate", "Std. error", "Monte Carlo error", "z", "p"]
 
 
@@ -39,16 +41,18 @@ class Summary:
         self._facts = facts(fit)
         sections = {
             "Fixed effects": table.iloc[: problem.p],
-            "Variance components (p is one-sided for a variance)": table.iloc[problem.phi],
+            _VARIANCES: table.iloc[problem.phi],
             "Thresholds" if fit.model.levels is not None else "Family parameters": table.iloc[
                 problem.xi
             ],
         }
-        self._tables = {
-            title: _formatted(rows).drop(columns=[] if fit.tuning.m else "Monte Carlo error")
-            for title, rows in sections.items()
-            if len(rows)
-        }
+        self._tables = dict[str, pd.DataFrame]()
+        for title, rows in sections.items():
+            if title == _VARIANCES and has_many_correlations(fit):
+                self._tables |= map(_laid_out, by_grouping(fit))
+            elif len(rows):
+                unused = [] if fit.tuning.m else "Monte Carlo error"
+                self._tables[title] = _formatted(rows).drop(columns=unused)
         self._notes = very_few_groups_notes(fit) + notes(fit)
         self._warnings = (*fit.warnings, *doubts(fit), *few_groups_notes(fit))
 
@@ -80,7 +84,7 @@ class Summary:
         ]
         for title, table in self._tables.items():
             html = table.to_html(border=0).replace("<table", "<table style='margin:.2em 0'", 1)
-            parts.append(f"<div style='margin-top:.8em'><b>{title}</b></div>{html}")
+            parts.append(f"<div style='margin-top:.8em'><b>{escape(title)}</b></div>{html}")
         parts += [f"<div style='margin-top:.4em'>{escape(text)}</div>" for text in self._notes]
         return verbatim("".join(parts), "max-width:60em")
 
@@ -93,12 +97,13 @@ def facts(fit: Solved) -> list[tuple[str, str]]:
         *([("Design", line)] if (line := design_line(fit.model)) else []),
         ("Restricted log likelihood" if fit.problem.reml else "Log likelihood", _likelihood(fit)),
         *([("Sample", _sample(fit))] if fit.tuning.m else []),
-        *(
-            [("Errors", f"small-sample, by {fit.uncertainty.method}")]
-            if fit.errors != MODEL
-            else []
-        ),
+        *([("Errors", _errors(fit))] if fit.errors != MODEL else []),
     ]
+
+
+def _errors(fit: Solved) -> str:
+    method = fit.uncertainty.method
+    return method if fit.clusters else f"small-sample, by {method}"
 
 
 def _title(fit: Solved) -> str:
@@ -132,7 +137,8 @@ def _call(fit: Solved) -> str:
     }
     shown = [f"{k}={'...' if v is ... else repr(v)}" for k, v in arguments.items() if v]
     shown += [f"seed={options.seed}"] if fit.tuning.m else []
-    errors = "" if fit.errors == MODEL else f".with_errors({fit.errors!r})"
+    by = f", by={fit.clusters.name!r}" if fit.clusters else ""
+    errors = "" if fit.errors == MODEL else f".with_errors({fit.errors!r}{by})"
     return f"{'aster' if d.graph else 'glmm'}({', '.join([repr(d.formula), *shown])}){errors}"
 
 
@@ -182,17 +188,34 @@ def _sample(fit: Solved) -> str:
     )
 
 
-def _formatted(rows: pd.DataFrame) -> pd.DataFrame:
-    def number(value: float, digits: int) -> str:
-        return "-" if np.isnan(value) else f"{value:#.{digits}g}".rstrip(".") if value else "0"
+def _number(value: float, digits: int) -> str:
+    return "-" if np.isnan(value) else f"{value:#.{digits}g}".rstrip(".") if value else "0"
 
+
+def _laid_out(grouping: GroupingCovariance) -> tuple[str, pd.DataFrame]:
+    """A title and a table. Its effects are numbered, to head the columns of correlations."""
+    title, k = f"Random effects of {grouping.name}", len(grouping.effects)
+    columns = {"Std. dev.": [_number(sd, 4) for sd in grouping.sd]}
+    columns |= {name.capitalize(): [_number(value, 4)] for name, value in grouping.shape.items()}
+    if k == 1:
+        return title, pd.DataFrame(columns, grouping.effects)
+    for j, column in enumerate(grouping.correlations.T[:-1]):
+        shown = ["" if i <= j or np.isnan(r) else f"{r:z.2f}" for i, r in enumerate(column)]
+        columns |= {f"cor. {j + 1}": shown} if any(shown) else {}
+    if grouping.sd.any():
+        shares = ", ".join(f"{share:.1%}" for share in grouping.shares)
+        title += f" (principal components: {shares})"
+    return title, pd.DataFrame(columns, [f"{j + 1} {e}" for j, e in enumerate(grouping.effects)])
+
+
+def _formatted(rows: pd.DataFrame) -> pd.DataFrame:
     cells = [
         [
-            number(row.estimate, 5 if abs(row.estimate) >= 1 else 4),
-            number(row.se, 4),
-            number(row.mcse, 2),
+            _number(row.estimate, 5 if abs(row.estimate) >= 1 else 4),
+            _number(row.se, 4),
+            _number(row.mcse, 2),
             "-" if np.isnan(row.z) else f"{row.z:.2f}",
-            "<1e-16" if row.p_value < 1e-16 else number(row.p_value, 2),
+            "<1e-16" if row.p_value < 1e-16 else _number(row.p_value, 2),
         ]
         for row in rows.itertuples()
     ]

@@ -14,7 +14,7 @@ from ..core.families.density import Density
 from ..core.problem import Problem
 from ..errors import GlmmError, collecting, listing, unknown
 from .aster_graph import AsterGraph, arrange, check_life_histories, density_of
-from .family_names import find_family, with_zeros
+from .family_names import find_family, in_words, with_zeros
 from .family_part import FamilyPart, build_family, reaches_eta, rough_fit, side_offset
 from .formulas.encoding import Encoding
 from .formulas.evaluation import evaluate
@@ -51,6 +51,8 @@ class Description:
     reml: bool = False
 
     def __post_init__(self) -> None:
+        for name in ("family", "link"):
+            object.__setattr__(self, name, in_words(getattr(self, name)))
         if isinstance(self.zeros, str) and "".join(self.zeros.split()) in ("~0", "~-1"):
             object.__setattr__(self, "zeros", None)  # as glmmTMB says that there are none
 

@@ -1,13 +1,14 @@
-"""A family from the user's words, in our spelling or in R's."""
+"""A family from the user's words, in our spelling, in R's, or as an object of statsmodels."""
 
 import re
+from typing import Any
 
 from ..core.families import FAMILIES
 from ..core.families.custom import Custom, Family
 from ..core.families.density import Density
 from ..core.families.ordinal import Ordinal
 from ..core.families.zeros import ExtraZeros
-from ..errors import GlmmError, listing, unknown
+from ..errors import GlmmError, doubt, listing, unknown
 
 _CALL = re.compile(
     r"""(?:\w+::)?([^(]*?)(?:\.glmm)?\s*(?:\(\s*(?:link\s*=)?\s*["']?(.*?)["']?\s*\))?""", re.DOTALL
@@ -44,6 +45,25 @@ _CURES = {
         'have an order, use family="ordinal".'
     ),
 }
+
+
+def in_words(given: Any) -> Any:
+    """A family or a link of statsmodels as text, which can be stored; anything else as it is."""
+    kind = given if isinstance(given, type) else type(given)
+    if not kind.__module__.startswith("statsmodels.genmod.families"):
+        return given
+    name = kind.__name__.casefold()
+    if kind.__module__.endswith("links"):
+        powers: dict[Any, str] = {1: "identity", -1: "inverse"}
+        return powers.get(getattr(given, "power", None), name)
+    if isinstance(given, type):  # the gamma alone has another default link there
+        return "gamma(link=inverse)" if name == "gamma" else name
+    if getattr(given, "alpha", 1) != 1:
+        doubt(
+            f"NegativeBinomial(alpha={given.alpha:g}) holds alpha fixed, but here it is estimated, "
+            'as theta = 1 / alpha. To confirm, write family="negative_binomial".'
+        )
+    return f"{name}(link={in_words(given.link)})"
 
 
 def find_family(family: object, link: object = None) -> Density:

@@ -12,7 +12,7 @@ from ..core.families.zeros import ExtraZeros
 from ..errors import GlmmError, collecting, listing, warn
 from ..fitting.arguments import check_level, choice
 from ..fitting.solved import Solved
-from ..inference.findings.cells import Cells, find_cells
+from ..inference.findings.cells import Cells, find_grid, grid_cells
 from ..inference.findings.means import cell_means, say_if_unknowable
 from ..inference.findings.predictors import FEW, Predictors
 from ..inference.findings.quantities import mean_name
@@ -87,7 +87,8 @@ def effect(
         if name and name not in at and rows[name].nunique() > most:
             raise GlmmError(f"{name!r} has over {most} levels, too many to draw. Use fit.means.")
     with numerics(), collecting() as doubts:
-        cells = find_cells(fit, [by, x] if by else [x], at, kind, part)
+        plan = find_grid(fit, [by, x] if by else [x], at, kind, part, "response")
+        cells = grid_cells(fit, plan, kind, part, "response")
         if outer := cells.grid.outer:
             raise GlmmError(
                 f"The labels of these groups are reused within {listing(outer)}. Draw them with "
@@ -122,7 +123,7 @@ def effect(
 
 def _fitted(fit: Solved, cells: Cells, kind: str, level: float) -> Array:
     """An ordinal response has no one mean, so its levels are numbered from 0 and averaged."""
-    found, unknowable = cell_means(cells, kind), cells.new.unknowable()
+    found, unknowable = cell_means(cells, kind), cells.unknowable()
     say_if_unknowable(fit, unknowable, "mean", cells.labels)
     if (levels := fit.model.levels) is not None:
         numbering = sparse.kron(np.arange(len(levels))[None], sparse.eye_array(cells.new.n), "csr")

@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections import Counter
+from functools import partial
 from itertools import combinations, product
 
 import brute_force as brute
@@ -126,7 +127,7 @@ class Examination:
         self.outcomes["refused" if table is None else "warned" if void else "right"] += 1
         if table is None or void:
             return None
-        estimate, se = self.oracle.with_error(*wanted())
+        estimate, se = wanted()
         self.outcomes["numbers"] += 2 * len(estimate)
         context = f"{label} of {self.study}"
         gap = np.abs(table["estimate"] - estimate)
@@ -144,7 +145,7 @@ class Examination:
                 f"means {name} {arguments} {scale}",
                 lambda s=scale: self.fit.means(name, **arguments, scale=s),
                 self.causes(name, kind, part, scale),
-                lambda s=scale: self.oracle.means(cells, kind, part, s),
+                lambda s=scale: self.oracle.with_error(*self.oracle.means(cells, kind, part, s)),
             )
             if table is not None and scale == "link":
                 reach = stats.t.ppf(0.975, table.get("df", np.inf)) * table["se"]
@@ -158,7 +159,9 @@ class Examination:
                 f"contrasts {name} {arguments} {scale}",
                 lambda s=scale: self.fit.contrasts(name, **arguments, scale=s, adjust="none"),
                 self.causes(name, kind, part, scale),
-                lambda s=scale: self.oracle.contrasts(cells, pairs, kind, part, s),
+                lambda s=scale: self.oracle.with_error(
+                    *self.oracle.contrasts(cells, pairs, kind, part, s)
+                ),
             )
             if table is not None and (table["se"] > 0).all():
                 z = table["estimate"] / table["se"]
@@ -188,8 +191,91 @@ class Examination:
 
     def _as_written(self, quantity, given, part):
         if self.study.written == "y" or part == "dispersion":
-            return quantity, given
-        return lambda v, extra: self.study.modelled(quantity(v, extra)), given
+            return self.oracle.with_error(quantity, given)
+        return self.oracle.with_error(lambda *at: self.study.modelled(quantity(*at)), given)
+
+    def combinations(self, label, call, name, cells, combine, kind, scales, part=None):
+        """`combine` takes the cells' means, and the scale."""
+        for scale in scales:
+            inner = "link" if scale == "link" else "response"
+            self.judge(
+                f"{label} {kind} {part} {scale}",
+                partial(call, kind=kind, part=part, scale=scale),
+                self.causes(name, kind, part, scale) | {"exactly": (label == "interaction", False)},
+                partial(
+                    self.oracle.combinations, cells, partial(combine, scale), kind, part, inner
+                ),
+            )
+
+    def weighted_contrasts(self):
+        cells = [self.cell(arm=arm, f=f) for arm in DOSES for f in LEVELS]
+        steps, trends = np.diff(np.eye(3), axis=0), [[-1, 0, 1], [1, -2, 1]]
+        for label, arguments, C in (
+            ("poly", {"coefs": "poly"}, np.kron(np.eye(2), trends)),
+            ("own", {"coefs": {"w": {"a": 2, "c": -2}}}, np.kron(np.eye(2), [[2, 0, -2]])),
+            ("consecutive", {"coefs": "consecutive"}, np.kron(np.eye(2), steps)),
+            ("interaction", {"coefs": "interaction", "against": "b"}, [[1, -1, 0, -1, 1, 0], [0, -1, 1, 0, 1, -1]]),
+        ):  # fmt: skip
+
+            def combine(scale, means, C=C):
+                weights = np.transpose(C)
+                return np.exp(np.log(means) @ weights) if scale == "mean_ratio" else means @ weights
+
+            call = partial(self.fit.contrasts, "f", by="arm", **arguments)
+            scales = ["link", "mean_ratio"] if label == "interaction" else ["response"]
+            self.combinations(label, call, "f", cells, combine, "zero", scales)
+
+    def averaged(self, scale, means, count):
+        """Over the rows, for each of so many settings. A transformed response goes back last."""
+        values = means.reshape(len(means), count, -1)
+        if scale == "link" or self.study.written == "y":
+            return np.average(values, -1, self.data.w)
+        return self.study.back(np.average(self.study.modelled(values), -1, self.data.w))
+
+    def rows(self, *settings):
+        """Each observed row as a cell, in each setting."""
+        rows = pd.concat([self.data.assign(share=1.0, **setting) for setting in settings])
+        return [rows.iloc[[k]] for k in range(len(rows))]
+
+    def over_the_data(self):
+        kind, cells, at = self.study.kind, self.rows({"f": "a"}, {"f": "c"}), {"f": ["a", "c"]}
+
+        def contrast(scale, means):
+            first, second = self.averaged(scale, means, 2).T[..., None]
+            return first / second if scale == "mean_ratio" else first - second
+
+        means, contrasts = (
+            partial(call, "f", at=at, over="data") for call in (self.fit.means, self.fit.contrasts)
+        )
+        average = partial(self.averaged, count=2)
+        self.combinations("means over data", means, "f", cells, average, kind, ["response"])
+        scales = ["link", "mean_ratio"]
+        self.combinations("contrasts over data", contrasts, "f", cells, contrast, kind, scales)
+
+    def slopes(self):
+        kind, h = self.study.kind, 1e-3
+        cells = [self.cell(f=f, x=0.7 + move) for move in (h, -h) for f in LEVELS]
+
+        def each(scale, means):
+            return (means[:, :3] - means[:, 3:]) / (2 * h)
+
+        def average(scale, means):
+            return -np.diff(self.averaged(scale, means, 2)) / (2 * h)
+
+        call = partial(self.fit.slopes, "x", by="f", at={"x": 0.7})
+        self.combinations("slopes", call, "x", cells, each, kind, ["link", "response"])
+        cells = self.rows({"x": self.data.x + h}, {"x": self.data.x - h})
+        call = partial(self.fit.slopes, "x", over="data")
+        self.combinations("slopes over data", call, "x", cells, average, kind, ["response"])
+
+    def type_three(self):
+        """Each factor's means are equal, averaged over the other's levels or its own doses."""
+        table, _ = attempt(lambda: self.fit.term_tests("wald", type=3))
+        wanted = {"arm": self.oracle.type_three([self.cell(arm=arm) for arm in DOSES])}
+        if self.study.errors == "model" or not (self.study.reml or self.study.clustered):
+            wanted["f"] = self.oracle.type_three([self.cell(f=f) for f in LEVELS])
+        assert dict(table["statistic"][[*wanted]]) == pytest.approx(wanted, rel=1e-3), self.study
+        self.outcomes.update(right=len(wanted), numbers=len(wanted))
 
     def terms(self):
         table, said = attempt(lambda: self.fit.term_tests("wald"))
@@ -237,8 +323,8 @@ class Examination:
 def examine(seed, method="laplace"):
     study = Study(seed)
     fit, said = attempt(lambda: study.fit(method))
-    if fit is not None and study.small_sample:
-        fit, said = attempt(lambda: fit.with_errors("small-sample"))
+    if (plain := fit) is not None and study.errors != "model":
+        fit, said = attempt(lambda: plain.with_errors(study.errors))
     if fit is None or fit.se[fit.coef.index].isna().any():
         assert re.search("Hessian is singular|clear maximum|separation", " ".join(said)), said
         return Counter({"no fit": 1})
@@ -247,7 +333,12 @@ def examine(seed, method="laplace"):
         examination.means(*question)
         examination.contrasts(*question)
     examination.predictions()
-    examination.terms()
+    examination.weighted_contrasts()
+    examination.over_the_data()
+    examination.slopes()
+    examination.type_three()
+    # What a type II test adjusts for is set by the model's own covariance.
+    (Examination(study, plain) if study.clustered else examination).terms()
     examination.shares()
     examination.simulation()
     return examination.outcomes

@@ -30,17 +30,30 @@ def scores(problem: Problem, x: Array) -> Callable[[Mode, Adjoint], Array]:
     derivatives = problem.effects.derivatives(x[problem.phi])
 
     def in_x(mode: Mode, of: Adjoint) -> Array:
-        batch, response = mode.batch, mode.response
+        batch = mode.batch
         parts = [
             batch.over_rows @ (batch.Q * of.base[:, None]),
             batch.over_entries @ (derivatives[batch.source] * of.A[:, None]),
         ]
         if problem.own:
-            psi_ = response.family.to_psi(response.y, of.own)
-            parts.append(batch.over_rows @ problem.own.pull_back(x[problem.xi], psi_, batch.rows))
+            parts.append(batch.over_rows @ _in_xi(problem, x, mode, of.own))
         return np.hstack(parts)
 
     return in_x
+
+
+def row_scores(problem: Problem, x: Array, mode: Mode) -> Array:
+    """(rows, parameters): the gradient of each row's log density, with its random effects held."""
+    scores = np.zeros((len(mode.r), len(x)))
+    scores[:, : problem.p] = mode.batch.Q * mode.r[:, None]
+    if problem.own:
+        scores[:, problem.xi] = _in_xi(problem, x, mode, mode.slopes.own[0])
+    return scores
+
+
+def _in_xi(problem: Problem, x: Array, mode: Mode, own_: Array) -> Array:
+    psi_ = mode.response.family.to_psi(mode.response.y, own_)
+    return problem.own.pull_back(x[problem.xi], psi_, mode.batch.rows)
 
 
 def of_height(mode: Mode) -> Adjoint:

@@ -52,13 +52,14 @@ class Approximation(Objective):
 
     def laplace(self, x: Array) -> Evaluation:
         """The Laplace approximation."""
-        value, total, terms = self.problem.constant, np.zeros(len(x)), []
-        scores = gradient.scores(self.problem, x)
+        value, total, terms, scores = self.problem.constant, np.zeros(len(x)), [], []
+        in_x = gradient.scores(self.problem, x)
         for mode in self.modes(x):
             terms.append(mode.height - mode.H.half_log_det)
             value += mode.batch.copies @ terms[-1]
-            total += mode.batch.copies @ scores(mode, gradient.of_laplace(mode))
-        return Evaluation(value, total, terms=terms)
+            scores.append(in_x(mode, gradient.of_laplace(mode)))
+            total += mode.batch.copies @ scores[-1]
+        return Evaluation(value, total, terms=terms, scores=scores)
 
     def sensitivity(self, x: Array) -> Array:
         """V'PV, where P = W - W Z A H^-1 A'Z'W is the precision of the working response.

@@ -121,7 +121,7 @@ class Integrated(Approximation):
 
     def measure(self, x: Array, errors: bool, exact: bool) -> Evaluation:
         """Evaluate, choosing separately whether to give errors and in which precision."""
-        value, total, terms = self.problem.constant, np.zeros(len(x)), []
+        value, total, terms, by_block = self.problem.constant, np.zeros(len(x)), [], []
         in_x = gradient.scores(self.problem, x)
         value_variance, variance, effective = 0.0, np.zeros((len(x), len(x))), []
 
@@ -137,7 +137,7 @@ class Integrated(Approximation):
             size = points.m // count
             runs = [integrand.moments(points, k * size, (k + 1) * size) for k in range(count)]
             whole = reduce(partial(Moments.merged, batch=batch), runs)
-            score = scores(mode, whole, shift)
+            by_block.append(score := scores(mode, whole, shift))
             terms.append(mode.height - mode.H.half_log_det + whole.log_total)
             value += batch.copies @ terms[-1]
             total += batch.copies @ score
@@ -151,7 +151,7 @@ class Integrated(Approximation):
                     value_variance += value_error @ value_error * count / (count - 1)
                     variance += error.T @ error * count / (count - 1)
         return Evaluation(
-            value, total, value_variance, variance, self.layout.by_block(effective), terms
+            value, total, value_variance, variance, self.layout.by_block(effective), terms, by_block
         )
 
     def _moments(self, x: Array, k: int) -> Moments:

@@ -22,6 +22,7 @@ class Evaluation:
     gradient_variance: Array | None = None
     effective: Array | None = None  # each block's effective sample size
     terms: Sequence[Array] = ()  # of the value: (B,) for each batch, where a method has them
+    scores: Sequence[Array] = ()  # their gradients, (B, parameters)
 
 
 class Objective(ABC):

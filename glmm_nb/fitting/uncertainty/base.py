@@ -37,6 +37,11 @@ class Uncertainty:
         return np.sqrt(np.diag(self.vcov))
 
     @property
+    def by_model(self) -> "Uncertainty":
+        """Itself, unless it is one that does not trust the model."""
+        return self
+
+    @property
     def parameter_df(self) -> Array:
         """For each natural parameter. Only the fixed effects and thresholds can have a t."""
         df = np.full(len(self.x), np.inf)

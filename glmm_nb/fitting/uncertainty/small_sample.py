@@ -33,11 +33,6 @@ def small_sample(likelihood: Approximation, estimate: Estimate) -> Uncertainty:
     problem = likelihood.problem
     if problem.family.width > 1:
         raise GlmmError(f"An aster model has no small-sample errors. {_USE_BOOTSTRAP}")
-    if estimate.singular or not estimate.converged:
-        raise GlmmError(
-            "This fit has not reached a clear maximum, so it has no errors to correct. See its "
-            "warnings, and simplify the model."
-        )
     plain = large_sample(problem, estimate)
     if not problem.location.any():
         return replace(plain, method="no correction, since there are no fixed effects")

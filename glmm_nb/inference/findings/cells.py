@@ -14,7 +14,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ...core.arrays import Array
+from ...core.arrays import Array, Sparse
 from ...errors import GlmmError, doubt, listing
 from ...fitting.arguments import as_list
 from ...fitting.solved import Solved
@@ -28,7 +28,7 @@ from .predictors import Predictors
 
 @dataclass(frozen=True)
 class Cells:
-    """`labels` has a row a cell, and `new` the model's matrices for them."""
+    """`labels` has a row a cell, and `new` the model's matrices for them, or for their rows."""
 
     labels: pd.DataFrame
     new: NewRows
@@ -36,12 +36,29 @@ class Cells:
     held: dict[str, Any]  # each other column that has one value
     averaged: list[str]  # and those that have several
     new_groups: list[str]  # groupings whose effects are those of a group that was not fitted
+    shares: Sparse | None = None  # (cells, rows), if each cell averages its rows' predictions
+
+    @property
+    def count(self) -> int:
+        """The number of cells."""
+        return len(self.labels)
+
+    @property
+    def Q(self) -> Array:
+        """Each cell's weights on the working coefficients."""
+        return self.new.Q if self.shares is None else np.asarray(self.shares @ self.new.Q)
+
+    def unknowable(self, C: Sparse | None = None) -> Array:
+        """The cells, or combinations of them, that need a coefficient which the fit lacks."""
+        if self.shares is None:
+            return self.new.unknowable(C)
+        if C is None:
+            return np.asarray(self.shares @ self.new.unknowable() > 0)
+        return self.new.unknowable(C @ self.shares)
 
 
-def find_cells(
-    fit: Solved, factors: Any, at: Any, kind: str, part: str | None = None, scale: str = "response"
-) -> Cells:
-    """A cell for each combination of `factors` that can exist, the last changing fastest."""
+def find_grid(fit: Solved, factors: Any, at: Any, kind: str, part: str | None, scale: str) -> Grid:
+    """For a cell for each combination of `factors` that can exist, the last changing fastest."""
     if fit.model.description.graph:
         raise GlmmError(
             "An aster model has a mean for each node, and no one link to average on. Give "
@@ -52,8 +69,12 @@ def find_cells(
     names = [predictors.named(name) for name in as_list(factors)]
     if len(set(names)) < len(names):
         raise GlmmError(f"A predictor is named twice among {listing(names)}. Name each once.")
-    grid = Grid(predictors, names, read_at(predictors, at, fit.model.table), kind)
-    values, (skeleton, shares) = grid.values, grid.skeleton()
+    return Grid(predictors, names, read_at(predictors, at, fit.model.table), kind)
+
+
+def grid_cells(fit: Solved, grid: Grid, kind: str, part: str | None, scale: str) -> Cells:
+    """Each is averaged on the link scale, with equal weights for the other factors' levels."""
+    predictors, values, (skeleton, shares) = grid.predictors, grid.values, grid.skeleton()
     free = [name for name in values if name not in skeleton and len(values[name]) > 1]
     together = predictors.together + _not_additive(fit, predictors)
     parts, weights = _about_a_base(values, _apart(free, together))
@@ -68,7 +89,7 @@ def find_cells(
     cell = np.repeat(np.cumsum(is_first) - 1, len(weights))
     average = sparse.csr_array((np.kron(shares, weights), (cell, np.arange(count))))
     labels = rows[grid.names].iloc[:: len(weights)][is_first].reset_index(drop=True)
-    absent = _stand_in_for_absent(predictors, rows)
+    absent = stand_in_for_absent(predictors, rows)
     try:
         new = NewRows(fit, rows, part, scale, average, absent)
         if part not in SIDES:
@@ -104,7 +125,7 @@ def _not_additive(fit: Solved, predictors: Predictors) -> list[list[str]]:
     return [predictors.of_side[p.parameter.argument] for k, p in sides if running_off(fit, k).any()]
 
 
-def _stand_in_for_absent(predictors: Predictors, rows: pd.DataFrame) -> Array:
+def stand_in_for_absent(predictors: Predictors, rows: pd.DataFrame) -> Array:
     """The rows for which `interaction(...)` has no level. They are given one that it has."""
     absent = np.zeros(len(rows), dtype=bool)
     for names in predictors.interactions:

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from ...core.arrays import Array, numerics
+from ...core.arrays import Array, Sparse, numerics
 from ...errors import collecting, doubt, listing, warn
 from ...fitting.arguments import as_list, check_level, choice
 from ...fitting.solved import Solved
@@ -17,13 +18,10 @@ from ..display import captioned
 from ..few_groups import few_groups_caption
 from ..prediction.estimates import KINDS, Estimates, estimate
 from ..prediction.parts import SIDES, check_part
-from .cells import Cells, find_cells
+from .cells import Cells, find_grid, grid_cells
+from .grid import Grid
+from .observed import observed_cells
 from .quantities import WHOSE, mean_name
-
-_ADJUSTED = {
-    "tukey": "Intervals and p-values are adjusted by Tukey's method.",
-    "holm": "P-values are adjusted by Holm's method, and intervals by the stricter Bonferroni's.",
-}
 
 
 def means(
@@ -34,17 +32,19 @@ def means(
     kind: str,
     scale: str,
     part: str | None,
+    over: str,
     level: float,
 ) -> pd.DataFrame:
     """See `Fit.means`."""
     kind, scale = choice(kind, "kind of mean", KINDS), choice(scale, "scale", ("response", "link"))
     level, first, part = check_level(level), several(factors), check_part(fit, part)
     with numerics(), collecting() as doubts:
-        cells = find_cells(fit, several(by) + first, at, kind, part, scale)
+        grid = find_grid(fit, several(by) + first, at, kind, part, scale)
+        cells = cells_over(fit, grid, kind, part, scale, over)
         found = cell_means(cells, kind)
         lower, upper = found.limits(level, found.df)
         numbers = {"estimate": found.value, "se": found.se, "lower": lower, "upper": upper}
-        say_if_unknowable(fit, unknowable := cells.new.unknowable(), "mean", cells.labels)
+        say_if_unknowable(fit, unknowable := cells.unknowable(), "mean", cells.labels)
         labels = cells.labels.iloc[:, np.roll(np.arange(cells.labels.shape[1]), len(first))]
         table = as_table(fit, labels, numbers, found.df, unknowable)
         table = with_caption(table, cells, found, kind, mean_name(fit, part, scale), scale, level)
@@ -52,14 +52,24 @@ def means(
     return table
 
 
-def cell_means(cells: Cells, kind: str) -> Estimates:
+def cells_over(
+    fit: Solved, grid: Grid, kind: str, part: str | None, scale: str, over: str
+) -> Cells:
+    """Averaged over the grid, or over the data."""
+    is_observed = choice(over, "way of averaging", ("grid", "data")) == "data"
+    return (observed_cells if is_observed else grid_cells)(fit, grid, kind, part, scale)
+
+
+def cell_means(cells: Cells, kind: str, errors: bool = True) -> Estimates:
     """The predictions; but a transformed response is taken back, and a latent one has an origin."""
     new, fit = cells.new, cells.new.fit
-    found, thresholds = estimate(new, kind), fit.problem.thresholds
+    found, thresholds = estimate(new, kind, errors), fit.problem.thresholds
+    if cells.shares is not None:
+        found = _averaged(found, cells.shares)
     if new.part in SIDES:
         return found
     if new.scale == "link":
-        if not len(thresholds):
+        if not (len(thresholds) and errors):
             return found
         origin, root = fit.estimate.params[thresholds], fit.uncertainty.root[thresholds]
         return replace(
@@ -79,6 +89,18 @@ def cell_means(cells: Cells, kind: str) -> Estimates:
             lambda v: np.where(outside, np.nan, transformation.slope(v)),
         )
     return taken_back
+
+
+def _averaged(found: Estimates, shares: Sparse) -> Estimates:
+    """With limits that stay where a mean can be."""
+    new = found.new
+    averaged = found.combined(
+        sparse.kron(sparse.eye_array(len(found.value) // new.n), shares, "csr")
+    )
+    low, high = new.family(new.fit.x).support
+    if new.part in SIDES or len(new.problem.thresholds):
+        low, high = 0, np.inf if new.part == "dispersion" else 1
+    return averaged if new.scale == "link" or np.isinf(low) else averaged.within(low, high)
 
 
 def several(names: Any) -> list[Any]:
@@ -130,6 +152,7 @@ def with_caption(
     scale: str,
     level: float,
     C: Any = None,
+    said: str = "",
     **attrs: str,
 ) -> pd.DataFrame:
     """Say what the table holds. Its rows are the combinations C of the cells, or else the cells."""
@@ -139,16 +162,14 @@ def with_caption(
         is_new = cells.new_groups and cells.new_groups == cells.grid.predictors.groups
         whose = f", for {'a new group' if is_new else WHOSE[kind]}"
     sentences = [f"Estimates: {quantity}{whose}.", *the_rest(cells)]
-    method, adjust = fit.uncertainty.method, attrs.get("adjust", "none")
+    method = fit.uncertainty.method
     by = f", by {method}" if method and np.isfinite(table["df"]).any() else ""
-    sentences.append(f"Intervals at {100 * level:g}%{by}.")
-    if adjust != "none" and table["contrast"].nunique() > 1:
-        sentences.append(_ADJUSTED[adjust])
+    sentences += [f"Intervals at {100 * level:g}%{by}.", said]
     if found.has_effects.any():
         sentences.append("Errors that hold a group's own effect take the variances as known.")
     if not method and new.part not in SIDES:
         weights = np.pad(
-            new.Q, [(0, 0), (0, min(len(fit.problem.thresholds), 1))], constant_values=1
+            cells.Q, [(0, 0), (0, min(len(fit.problem.thresholds), 1))], constant_values=1
         )
         weights = weights if C is None else C @ weights
         sentences.append(few_groups_caption(fit, weights[~found.has_effects[: len(weights)]]))
@@ -168,4 +189,17 @@ def the_rest(cells: Cells) -> list[str]:
         "Each group has its own": cells.grid.own,
         "Taken in a new": cells.new_groups,
     }
-    return [f"{words} {', '.join(names)}." for words, names in parts.items() if names]
+    said = [f"{words} {', '.join(names)}." for words, names in parts.items() if names]
+    return said if cells.shares is None else [_observed(cells), *said]
+
+
+def _observed(cells: Cells) -> str:
+    fit, predictors = cells.new.fit, cells.grid.predictors
+    text = f"Predictions are averaged over the {len(predictors.rows):,} observed rows"
+    if np.ptp(predictors.weights):
+        text += ", with their weights"
+    if np.ptp(fit.problem.trials[fit.problem.response.informative]):
+        text += ", regardless of their numbers of trials"
+    if names := cells.grid.names:
+        text += f", with {', '.join(names)} set to each level in all of them"
+    return f"{text}."

@@ -15,7 +15,7 @@ from ...core.arrays import Array, numerics
 from ...core.methods.solve import Options
 from ...errors import GlmmError, unknown
 from ...fitting.arguments import Seed, as_list, as_seed, choice, whole
-from ...fitting.solved import MODEL, SMALL_SAMPLE, Solved
+from ...fitting.solved import CLUSTER, MODEL, SMALL_SAMPLE, Solved
 from ...model.build import Model
 from ...model.designs import with_groups
 from ...model.submodel import without_columns
@@ -34,6 +34,7 @@ _TESTS = {
     "wald": "Wald's test",
     SMALL_SAMPLE: "Wald's test with small-sample errors",
 }
+_CAPTIONS = _TESTS | {CLUSTER: "Wald's test with cluster-robust errors"}
 _MANY_FAILED = 0.05
 
 
@@ -50,6 +51,7 @@ class Plan:
     n_jobs: int | None
     progress: bool | None
     errors: str = MODEL  # of the fit that the studies are like
+    clusters: str | None = None  # their name, if those errors have any
 
 
 def simulate_power(
@@ -83,7 +85,7 @@ def simulate_power(
             rows.append([found / count, *binomial_limits(found, count), count, len(failures)])
     table = pd.DataFrame(rows, columns=["power", "lower", "upper", "n_sim", "failed"])
     caption = (
-        f"The chance that {_TESTS[methods[0]]} of {plan.test!r} gives p ≤ {plan.alpha:g}, in "
+        f"The chance that {_CAPTIONS[methods[0]]} of {plan.test!r} gives p ≤ {plan.alpha:g}, in "
         f"studies of {'; '.join(map(_size, models))}."
     )
     if methods[0] == "lrt" or (methods[0] == "wald" and not model.problem.reml):
@@ -136,7 +138,7 @@ def _sizes(groups: Any) -> list[dict[str, int]]:
 
 
 def _studies(model: Model, options: Options, params: Array, plan: Plan) -> tuple[Experiment, str]:
-    """The experiment whose statistic is the test's p-value; and which of `_TESTS` that is."""
+    """The experiment whose statistic is the test's p-value; and which of `_CAPTIONS` that is."""
     if not isinstance(test := plan.test, str):
         raise GlmmError(f'`test` must name a term or a coefficient, such as "x", not {test!r:.60}.')
     term, options = _term(model, test), replace(options, start=None)
@@ -144,7 +146,14 @@ def _studies(model: Model, options: Options, params: Array, plan: Plan) -> tuple
     statistic: Callable[[list[Solved]], float] = _ChiBarTest()
     if term is None or method != "lrt":
         name = term.name if term else test
-        targets, statistic = [model], partial(_by_wald, name, method == SMALL_SAMPLE)
+        by = plan.clusters if method == CLUSTER else None
+        if by and by not in (":".join(t.groups) for t in model.random.labelled):
+            raise GlmmError(
+                f"The model says nothing of how the clusters of {by!r} differ, so it cannot "
+                f'simulate them. Give them a random term, or use fit.with_errors("model").power.'
+            )
+        errors = MODEL if method in ("wald", "lrt") else method
+        targets, statistic = [model], partial(_by_wald, name, errors, by)
     else:
         large = by_likelihood(model) if term.kind == "fixed" else model
         targets = [term.smaller(large), large]
@@ -157,13 +166,13 @@ def _method(model: Model, term: Removal | None, plan: Plan) -> str:
     if plan.test_method is not None:
         method = choice(plan.test_method, "test_method", _TESTS)
     else:
-        has_f = model.problem.reml or plan.errors == SMALL_SAMPLE
+        has_f = model.problem.reml or plan.errors != MODEL
         method = "wald" if term is None or (term.kind == "fixed" and has_f) else "lrt"
     if term is None and method == "lrt":
         raise GlmmError(f"{plan.test!r} has only a Wald test. Leave `test_method` out.")
     if term and term.kind == "random" and method != "lrt":
         raise GlmmError("A variance needs the likelihood ratio test. Leave `test_method` out.")
-    return SMALL_SAMPLE if method == "wald" and plan.errors == SMALL_SAMPLE else method
+    return plan.errors if method == "wald" and plan.errors != MODEL else method
 
 
 def _term(model: Model, test: str) -> Removal | None:
@@ -207,9 +216,9 @@ def _hypothesis(model: Model, name: str) -> Hypothesis:
     return next(term for term in hypotheses(model) if term.name == name)
 
 
-def _by_wald(name: str, is_small_sample: bool, fits: list[Solved]) -> float:
+def _by_wald(name: str, errors: str, by: str | None, fits: list[Solved]) -> float:
     """By name in each study, since one that lacks a rating lacks a parameter."""
-    fit = fits[0].with_errors(SMALL_SAMPLE) if is_small_sample else fits[0]
+    fit = fits[0] if errors == MODEL else fits[0].with_errors(errors, by)
     if name in fit.names or name in (term.name for term in hypotheses(fit.model)):
         return float(type_two(fit, _hypothesis(fit.model, name))["p_value"])
     return wald_test(fit, name, 0.0).p_value

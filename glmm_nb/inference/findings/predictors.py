@@ -27,7 +27,7 @@ class Predictors:
 
     def __init__(self, model: Model, sides: Collection[str] = SIDES, main: bool = True) -> None:
         self.rows = model.fitted_rows[model.problem.response.informative]
-        self._weights = model.problem.weights[model.problem.response.informative]
+        self.weights = model.problem.weights[model.problem.response.informative]
         formula, random = model.formula, model.random.labelled if main else []
         every_side = {p.parameter.argument: p for p in model.family.predictors.values()}
         read = [predictor for side, predictor in every_side.items() if side in sides]
@@ -123,19 +123,23 @@ class Predictors:
             return pd.Series(
                 [column.sort_values().iloc[len(column) // 2] if is_period else column.mean()]
             )
-        mean = np.average(column, weights=self._weights)
+        mean = np.average(column, weights=self.weights)
         return pd.Series([mean if abs(mean) > 1e-12 * column.abs().max() else 0.0])
 
     @cached_property
     def _codes(self) -> dict[str, Array]:
         return {name: pd.factorize(self.rows[name])[0] for name in self.names}
 
-    def count(self, *names: str) -> int:
-        """How many combinations of their values occur."""
+    def combination(self, *names: str) -> Array:
+        """For each row, a number from 0 for its combination of their values."""
         cell = np.zeros(len(self.rows), dtype=int)
         for name in names:
             cell = pd.factorize(cell * len(cell) + self._codes[name])[0]
-        return int(cell.max() + 1)
+        return cell
+
+    def count(self, *names: str) -> int:
+        """How many combinations of their values occur."""
+        return int(self.combination(*names).max() + 1)
 
     def determines(self, inner: tuple[str, ...], outer: str) -> bool:
         """Whether rows that agree on `inner` always agree on `outer`."""

@@ -19,30 +19,40 @@ from ..display import captioned
 from ..few_groups import few_groups_caption
 from ..wald import shown_df, wald_test
 from .removals import Hypothesis, Removal, by_likelihood, hypotheses, removals
+from .type_three import covariates_at_zero, type_three_hypotheses
 
 Rows = dict[str, dict[str, Any]]
 _COLUMNS = ["kind", "statistic", "df", "p_value", "null_distribution"]
 _NOTHING_LEFT = "The other terms can express all that it does."
+_TYPES = {"2": "II", "II": "II", "3": "III", "III": "III"}
 _METHODS = {
     "lrt": "Likelihood ratio tests, each of the model without that term",
-    "wald": "Wald tests, type II",
+    "wald": "Wald tests, type {}",
     "bootstrap": "Likelihood ratio tests, each against a parametric bootstrap without that term",
 }
 
 
 def term_tests(
-    fit: Solved, method: str | None, resampling: Resampling
+    fit: Solved, method: str | None, of_type: Any, resampling: Resampling
 ) -> tuple[pd.DataFrame, list[str]]:
     """See `Fit.term_tests`. Also the reasons to doubt it."""
+    if (numeral := _TYPES.get(str(of_type).upper())) is None:
+        raise GlmmError(f"`type` must be 2 or 3, not {of_type!r:.60}.")
     if method is not None:
         method = choice(method, "method of testing terms", _METHODS)
     elif not fit.uncertainty.method or fit.estimate.singular:
-        method = "lrt"
+        method = "lrt" if numeral == "II" else "wald"
+    if numeral == "III" and method not in ("wald", None):
+        raise GlmmError(
+            'Type III tests are Wald\'s here: write fit.term_tests("wald", type=3). The likelihood '
+            "ratio tests only the terms that no other contains."
+        )
     rows, resampling = Rows(), resampling.checked()
     with numerics(), collecting() as doubts:
         terms = [] if method == "wald" else removals(fit.model)
         if method in ("wald", None):
-            rows = _by_wald(fit, only_fixed=method is None)
+            tested = (hypotheses if numeral == "II" else type_three_hypotheses)(fit.model)
+            rows = _by_wald(fit, [term for term in tested if method or term.kind == "fixed"])
             terms = [term for term in terms if term.kind != "fixed"]
         rows |= _by_likelihood_ratio(fit, terms, resampling, method == "bootstrap")
         more = [
@@ -52,22 +62,38 @@ def term_tests(
             list(rows.values()), pd.Index(list(rows), name="term"), _COLUMNS + more
         )
         table = table.astype({"statistic": float, "df": int, "p_value": float})
-        return captioned(table, _caption(fit, method, table)), doubts
+        return captioned(table, _caption(fit, method, numeral, table)), doubts
 
 
-def _caption(fit: Solved, method: str | None, table: pd.DataFrame) -> str:
-    sentences = [f"{_METHODS[method]}."] if method else []
+def _caption(fit: Solved, method: str | None, numeral: str, table: pd.DataFrame) -> str:
+    sentences = [f"{_METHODS[method].format(numeral)}."] if method else []
     if "F" in table:
-        sentences.append(f"F tests of fixed terms are type II, by {fit.uncertainty.method}.")
+        sentences.append(f"F tests of fixed terms are type {numeral}, by {fit.uncertainty.method}.")
         sentences.append("Their statistic is df times F.")
     if method is None and (table["kind"] != "fixed").any():
         sentences.append("The other terms have likelihood ratio tests.")
+    if fit.clusters and method != "wald" and (method or (table["kind"] != "fixed").any()):
+        sentences.append("Likelihood ratios trust the model, and are not cluster-robust.")
+    if numeral == "III":
+        sentences += _type_three_caption(fit)
     if len(fit.model.formula.sides):
         sentences.append("Each row tests its term in one formula alone.")
     if method in ("lrt", "wald") and "F" not in table:
         slopes = [name != "Intercept" for name in fit.model.fixed_names]
         sentences.append(few_groups_caption(fit, fit.problem.inverse_root[slopes]))
     return " ".join(filter(None, sentences))
+
+
+def _type_three_caption(fit: Solved) -> list[str]:
+    sentences = ["Each term is averaged equally over the factors that it interacts with."]
+    if names := covariates_at_zero(fit.model):
+        sentences.append(
+            f"A term that interacts with {', '.join(names)} is tested where that is zero; centre "
+            "it to test at its mean."
+        )
+    if fit.model.aliased:
+        sentences.append("Combinations of levels that have no rows are left out of the averages.")
+    return sentences
 
 
 def _blank(kind: str, df: int) -> dict[str, Any]:
@@ -102,25 +128,24 @@ def _by_likelihood_ratio(
     return rows
 
 
-def _by_wald(fit: Solved, only_fixed: bool) -> Rows:
+def _by_wald(fit: Solved, terms: list[Hypothesis]) -> Rows:
     if fit.estimate.singular:
         raise GlmmError('This fit has no standard errors. Use method="lrt", or simplify it.')
     rows = Rows()
-    for term in hypotheses(fit.model):
-        if term.kind == "fixed" or not only_fixed:
-            row = rows[term.name] = _blank(term.kind, len(term.own))
-            try:
-                row |= type_two(fit, term)
-            except GlmmError as error:
-                doubt(f"There is no p-value for {term.name!r}. {error}")
+    for term in terms:
+        row = rows[term.name] = _blank(term.kind, len(term.own))
+        try:
+            row |= type_two(fit, term)
+        except GlmmError as error:
+            doubt(f"There is no p-value for {term.name!r}. {error}")
     return rows
 
 
 def type_two(fit: Solved, term: Hypothesis) -> dict[str, Any]:
-    """The term is tested as if those that contain it were zero."""
+    """The term is tested as if those in its `outer` were zero."""
     if not len(term.own):
         raise GlmmError(_NOTHING_LEFT)
-    weights, root = term.own, np.nan_to_num(fit.uncertainty.root)
+    weights, root = term.own, np.nan_to_num(fit.uncertainty.by_model.root)
     if len(term.outer):  # the term's coefficients, less their regression on those others
         sizes = np.linalg.norm(outer := term.outer @ root, axis=1)
         slopes = linalg.lstsq(outer.T / sizes, (term.own @ root).T)[0].T / sizes

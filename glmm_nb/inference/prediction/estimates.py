@@ -78,6 +78,18 @@ class Estimates:
         mixing = None if self.mixing is None else C @ self.mixing
         return Estimates(self.new, C @ self.value, C @ self.loadings, mixing)
 
+    def correlations(self, chosen: Array) -> Array:
+        """Among some of them. The random effects' part comes from the variances of their sums."""
+        own = sparse.eye_array(len(self.value), format="csr")[chosen]
+        loadings, se = self.loadings[chosen], self.se[chosen]
+        covariance = loadings @ loadings.T
+        if self.has_effects[chosen].any():
+            i, j = np.triu_indices(len(chosen), 1)
+            sums = self.combined(own[i] + own[j]).se
+            covariance = np.diag(se**2)
+            covariance[i, j] = covariance[j, i] = (sums**2 - se[i] ** 2 - se[j] ** 2) / 2
+        return np.asarray(covariance / np.outer(se, se))
+
     def within(self, low: float, high: float) -> "Estimates":
         """With limits made on the log or logit scale, so that they stay in this range."""
 

@@ -48,6 +48,13 @@ class NewRows:
             if own.argument in sides_read(self.problem.family, part, scale)
         }
 
+    def repeated(self, tables: list[pd.DataFrame]) -> "NewRows":
+        """The same averages for each of several tables like `rows`, one after another."""
+        rows, count = pd.concat(tables, ignore_index=True), len(tables)
+        absent = None if self._absent is None else np.tile(self._absent, count)
+        average = sparse.block_diag([self.average] * count, "csr")
+        return NewRows(self.fit, rows, self.part, self.scale, average, absent)
+
     @cached_property
     def X(self) -> Array:
         """With the columns that were dropped from the fit."""

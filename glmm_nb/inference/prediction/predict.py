@@ -8,7 +8,7 @@ import pandas as pd
 from ...core.arrays import Array, numerics
 from ...errors import GlmmError, collecting, doubt, listing, warn
 from ...fitting.arguments import check_level, choice
-from ...fitting.solved import SMALL_SAMPLE, Solved
+from ...fitting.solved import MODEL, Solved
 from ...model.build import OFFSET, as_column, complete_rows
 from ...model.formulas.formula import Formula, Side
 from ...model.formulas.matching import conform
@@ -46,7 +46,7 @@ def predict(
         with numerics(), collecting() as doubts:
             new = NewRows(fit, conform(take(table, positions), fit.model.table), part, scale)
             found = estimate(new, kind, bool(interval))
-            df = found.df if fit.errors == SMALL_SAMPLE else np.inf  # by REML alone, as in lme4
+            df = np.inf if fit.errors == MODEL else found.df  # z by REML alone, as in lme4
             numbers = np.array([found.value, found.se, *found.limits(level, df)])
             values[positions] = numbers.reshape(-1, new.n).T
             values[positions[_unknowable(new, scale, table.index[positions])]] = np.nan
