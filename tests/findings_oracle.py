@@ -65,8 +65,11 @@ class Oracle:
 
     def designs(self, cells):
         """A row a cell: the average of each part's columns, and of the offset."""
-        shares = linalg.block_diag(*(c["share"].to_numpy() for c in cells))
-        rows = pd.concat(cells, ignore_index=True)
+        if isinstance(cells, pd.DataFrame):  # whose rows are a cell each
+            shares, rows = np.eye(len(cells)), cells
+        else:
+            shares = linalg.block_diag(*(c["share"].to_numpy() for c in cells))
+            rows = pd.concat(cells, ignore_index=True)
         made = {part: shares @ self.design(part, rows) for part in ("fixed", "zeros", "dispersion")}
         return made | {"offset": shares @ rows.o * self.study.has_offset}, rows, shares
 
@@ -79,14 +82,22 @@ class Oracle:
         value = np.exp(X["dispersion"] @ v[at["dispersion"]]) * np.prod(v[at["plain"]])
         return eta, value, odds
 
-    def kernels(self, a, b):
-        """A function of the parameters, giving each term's covariance between two sets of rows."""
+    def kernels(self, a, b, paired=False):
+        """A function of the parameters, giving each term's covariance between two sets of rows.
+
+        With `paired`, only its diagonal.
+        """
         known = []
         for kind, groups, axes in self.study.terms:
             same = (a[groups].to_numpy(object)[:, None] == b[groups].to_numpy(object)).all(-1)
             left, right = a[axes].to_numpy(float), b[axes].to_numpy(float)
             distance = np.linalg.norm(left[:, None] - right, axis=-1)
-            known.append((kind, same, distance, left, right.T))
+            if paired:
+                known.append(
+                    (kind, same.diagonal(), distance.diagonal(), left.ravel(), right.ravel())
+                )
+            else:
+                known.append((kind, same, distance, left, right.T))
 
         def covariances(v):
             values, found = iter(v[self.at["variances"]]), []
@@ -177,11 +188,13 @@ class Oracle:
     def means(self, cells, kind, part, scale):
         """The quantity, (levels, cells); and its cells' effects' covariance, given the data."""
         X, rows, shares = self.designs(cells)
-        own, given = self.kernels(rows, rows), np.zeros((len(cells), len(cells)))
+        given = np.zeros((len(cells), len(cells)))
+        own = self.kernels(rows, rows, paired=True)
         with_data = self.kernels(rows, self.data) if kind == "conditional" else None
         if with_data:
             cross, (_, inverse, W) = shares @ with_data(self.params).sum(0), self.mode
-            given = shares @ own(self.params).sum(0) @ shares.T - cross @ (inverse * W) @ cross.T
+            prior = shares @ self.kernels(rows, rows)(self.params).sum(0) @ shares.T
+            given = prior - cross @ (inverse * W) @ cross.T
 
         def quantity(v, extra):
             eta, value, odds = self.predictors(v, X)
@@ -190,9 +203,9 @@ class Oracle:
             if part == "dispersion":
                 return (np.log(value) if scale == "link" else value)[None]
             if with_data:
-                eta = eta + shares @ with_data(v).sum(0) @ self.scores_at(v) + extra
+                eta = eta + shares @ (with_data(v).sum(0) @ self.scores_at(v)) + extra
             if kind == "marginal":
-                sd = np.sqrt(shares @ own(v).sum(0).diagonal())
+                sd = np.sqrt(shares @ own(v).sum(0))
                 mean = self._integrated(eta, sd, value)
             else:
                 mean = self.mean(eta, value)
@@ -263,7 +276,7 @@ class Oracle:
         if given.any():  # each mean moves with its own cell's effect alone
             here = means(self.params, 0)
             moves = (means(self.params, 1e-5) - means(self.params, -1e-5)) / 2
-            each = np.eye(len(given))[:, None] * moves
+            each = (moves * one for one in np.eye(len(given)))
             slopes = np.transpose([(combine(here + h) - combine(here - h)).T.ravel() for h in each])
             se = np.sqrt(se**2 + (slopes @ given * slopes).sum(1) / 4e-10)
         return value, se

@@ -210,12 +210,13 @@ class Examination:
     def weighted_contrasts(self):
         cells = [self.cell(arm=arm, f=f) for arm in DOSES for f in LEVELS]
         steps, trends = np.diff(np.eye(3), axis=0), [[-1, 0, 1], [1, -2, 1]]
+        against = [[1, -1, 0], [0, -1, 1]]
         for label, arguments, C in (
             ("poly", {"coefs": "poly"}, np.kron(np.eye(2), trends)),
             ("own", {"coefs": {"w": {"a": 2, "c": -2}}}, np.kron(np.eye(2), [[2, 0, -2]])),
             ("consecutive", {"coefs": "consecutive"}, np.kron(np.eye(2), steps)),
-            ("interaction", {"coefs": "interaction", "against": "b"}, [[1, -1, 0, -1, 1, 0], [0, -1, 1, 0, 1, -1]]),
-        ):  # fmt: skip
+            ("interaction", {"coefs": "interaction", "against": "b"}, np.kron([1, -1], against)),
+        ):
 
             def combine(scale, means, C=C):
                 weights = np.transpose(C)
@@ -234,8 +235,7 @@ class Examination:
 
     def rows(self, *settings):
         """Each observed row as a cell, in each setting."""
-        rows = pd.concat([self.data.assign(share=1.0, **setting) for setting in settings])
-        return [rows.iloc[[k]] for k in range(len(rows))]
+        return pd.concat([self.data.assign(**setting) for setting in settings], ignore_index=True)
 
     def over_the_data(self):
         kind, cells, at = self.study.kind, self.rows({"f": "a"}, {"f": "c"}), {"f": ["a", "c"]}

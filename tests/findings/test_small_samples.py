@@ -23,14 +23,16 @@ def words(shown):
     return " ".join(str(shown).split())
 
 
-@pytest.mark.parametrize("name", PAPER)
+@pytest.mark.parametrize("name", [name for name in PAPER if "kenward_roger" in PAPER[name]])
 def test_kenward_roger_agrees_with_pbkrtest(name):
     case = PAPER[name]
     fit = gn.glmm(case["formula"], data(case["data"]), **case["options"])
     for errors, key in ((fit, "type_3"), (fit.with_errors("small-sample"), "type_3_kenward_roger")):
         wanted = pd.DataFrame({k: np.ravel(v) for k, v in case[key].items()}).set_index("term")
-        wanted = wanted.drop(["ARMCD", "AVISIT"], errors="ignore")  # whose type II differs
-        found = errors.term_tests().loc[wanted.index]
+        found = errors.term_tests("wald", type=3).loc[wanted.index]
+        outermost = wanted.index.drop(["ARMCD", "AVISIT"], errors="ignore")
+        by_default = errors.term_tests().loc[outermost, ["F", "denominator_df"]]
+        np.testing.assert_allclose(by_default, wanted.loc[outermost, [*by_default]], rtol=0.005)
         np.testing.assert_allclose(found["F"], wanted["F"], rtol=0.005)
         np.testing.assert_allclose(found["denominator_df"], wanted["denominator_df"], rtol=0.02)
         np.testing.assert_allclose(found["statistic"], found["F"] * found["df"])

@@ -40,6 +40,8 @@ def observed_cells(fit: Solved, grid: Grid, kind: str, part: str | None, scale: 
     shares = sparse.csr_array((np.kron(weights, counts / counts.sum()), (cell, np.arange(count))))
     labels = rows[grid.names].iloc[:: len(first)][is_first].reset_index(drop=True)
     new = NewRows(fit, rows, part, scale, None, stand_in_for_absent(predictors, rows))
+    if part not in SIDES:  # so that any doubt about the values is raised now
+        new.zero(fit.x)
     given = {name: values for name, values in grid.given.items() if name not in grid.names}
     held = {name: values.iloc[0] for name, values in given.items() if len(values) == 1}
     return Cells(labels, new, grid, held, [name for name in given if name not in held], [], shares)

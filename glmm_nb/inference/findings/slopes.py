@@ -118,9 +118,10 @@ def _either_side(cells: Cells, x: str, step: float) -> Cells:
     both = [rows.assign(**{x: rows[x] + move}), rows.assign(**{x: rows[x] - move})]
     shares = None if cells.shares is None else sparse.block_diag([cells.shares] * 2, "csr")
     try:
-        new = cells.new.repeated(both)
-        if new.part not in SIDES:
-            new.zero(new.fit.x)
+        with collecting():  # a step past the end of a spline's range is no cause for doubt
+            new = cells.new.repeated(both)
+            if new.part not in SIDES:
+                new.zero(new.fit.x)
     except GlmmError as error:
         raise GlmmError(
             f"A slope needs the model just above and below each value of {x!r}, and one is at the "

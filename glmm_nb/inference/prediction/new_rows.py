@@ -21,6 +21,8 @@ from ...model.redundancy import estimable
 from ...progress import tick
 from .parts import SIDES, running_off, sides_read
 
+_AT_ONCE = 20_000  # rows, times nodes of an integral
+
 
 class NewRows:
     """One part of the model, for some rows; or for `n` averages of them, on the link scale.
@@ -193,15 +195,15 @@ class NewRows:
                 'groups. Use kind="zero", or fit with link="log".'
             )
         # An even grid: Gauss-Hermite converges slowly for a logistic curve and a large variance.
-        given = self.family(x)
-        z, total, mass = np.linspace(-9, 9, 181), np.zeros(1), np.zeros(1)
-        for k, weight in zip(z, special.softmax(-(z**2) / 2), strict=True):
-            at = eta + k * np.sqrt(variance)
-            inside = (at > 0.05 * np.sqrt(variance)) | (not family.positive_eta)
-            total, mass = (
-                total + np.where(inside, weight * _means(given, at), 0),
-                mass + weight * inside,
-            )
+        given, sd = self.family(x), np.sqrt(variance)
+        grid, total, mass = np.linspace(-9, 9, 181)[:, None], np.zeros(1), np.zeros(1)
+        for z in np.array_split(grid, min(len(grid), 1 + len(grid) * self.n // _AT_ONCE)):
+            tick()
+            at, rows = eta + z * sd, np.tile(np.arange(self.n), len(z))
+            means = _means(given.take(rows), at.ravel())
+            inside, weight = (at > 0.05 * sd) | (not family.positive_eta), np.exp(-(z**2) / 2)
+            terms = np.where(inside, weight * means.reshape(*means.shape[:-1], *at.shape), 0)
+            total, mass = total + terms.sum(-2), mass + (weight * inside).sum(0)
         return total / mass
 
     def effect_variance(self, mixing: Sparse) -> Array:

@@ -36,6 +36,17 @@ answer = last_week._answer
 says("at week 11", bacteria["week"].max())
 assert answer < gaps["estimate"].iloc[0] < 0
 
+# %% after risk
+says("**risk difference** is −0.16", risk_difference["estimate"].iloc[0])
+says("**risk ratio** is 0.81", risk_ratio["estimate"].iloc[0])
+placebo, treated = (
+    fit.predict(bacteria.assign(trt=arm), kind="marginal").mean() for arm in ("placebo", "drug")
+)
+assert np.isclose(risk_difference["estimate"].iloc[0], treated - placebo)
+assert np.isclose(risk_ratio["estimate"].iloc[0], treated / placebo)
+assert risk_difference["upper"].iloc[0] > 0
+assert risk_ratio["upper"].iloc[0] > 1
+
 # %% after shares
 for explained in (fit.r2(), parts.cumsum() / parts.sum()):
     says("share, 12%", explained.iloc[0])
