@@ -19,6 +19,7 @@ from .core.mixture import Mixture
 from .errors import GlmmError, GlmmWarning
 from .fit import Fit
 from .model.aster_graph import AsterGraph
+from .paper.table import table
 from .tables.reader import read_table
 
 if TYPE_CHECKING:
@@ -40,6 +41,7 @@ __all__ = [
     "plots",
     "power",
     "read_table",
+    "table",
     "widgets",
 ]
 

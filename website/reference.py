@@ -12,6 +12,7 @@ RESULTS = (
     "glmm_nb.inference.profiles.Surface",
     "glmm_nb.inference.wald.WaldTest",
     "glmm_nb.inference.mcmc.McmcCheck",
+    "glmm_nb.paper.table.Table",
     "glmm_nb.widgets.exercises.Feedback",
 )
 

@@ -1,0 +1,158 @@
+"""The notes under a table of models: how each was fitted, what its numbers are, and any doubt."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..fitting.solved import Solved
+from ..inference import remarks
+from ..inference.few_groups import few_groups_notes, very_few_groups_notes
+from ..inference.summary import METHOD_NAMES, facts
+from ..model.build import OFFSET
+from ..model.formulas.expressions import parse_expression
+from ..model.formulas.syntax import cbind_columns
+from .formats import percent
+from .labels import Labels
+from .parameters import FIXED, Line
+from .terms import expression
+from .wording import diagnosis, joined, with_labels
+
+_DISTRIBUTIONS = {
+    "bernoulli": "Bernoulli",
+    "gaussian": "normal",
+    "nbinom1": "negative binomial",
+    "poisson": "Poisson",
+    "beta_binomial": "beta-binomial",
+    "zero_truncated_poisson": "zero-truncated Poisson",
+    "zero_truncated_negative_binomial": "zero-truncated negative binomial",
+}
+_INTERVALS = {"wald": "Wald", "profile": "profile likelihood", "bootstrap": "parametric bootstrap"}
+#: Remarks of a summary that are about things which a table does not show.
+_NOT_SHOWN = ("A z test of a variance", "The link is the log")
+
+
+def response(fit: Solved, labels: Labels) -> str:
+    """For successes and failures, the successes."""
+    tokens = fit.model.formula.response
+    first, *_ = (expression(parse_expression(t), labels) for t in cbind_columns(tokens) or [tokens])
+    return first
+
+
+def method(fit: Solved, labels: Labels) -> Iterator[str]:
+    """The model, its data and its fitting, a sentence at a time."""
+    model, family, is_mixed = fit.model, fit.problem.family, bool(fit.problem.effects.q)
+    outcome = response(fit, labels)
+    if model.success:
+        outcome += f" = {labels.level(next(iter(model.formula.names.used), ''), model.success)}"
+    kind = "Linear" if family.quadratic else "Generalized linear"
+    law = _DISTRIBUTIONS.get(family.name, family.name.replace("_", " "))
+    how = f" ({law} distribution, {family.link} link)" * (not family.quadratic)
+    if model.levels is not None:
+        kind, how = "Cumulative link", f" ({family.link} link)"
+    elif model.description.graph:
+        kind, how = "Aster", ""
+    yield f"{kind} {'mixed ' * is_mixed}model of {outcome}{how}, fitted by {_fitting(fit)}."
+    if fit.tuning.m and (ratios := (fit.estimate.mcse / fit.estimate.se)[fit.estimate.se > 0]).size:
+        bound = max(np.ceil(1000 * ratios.max()), 1) / 10
+        yield f"Monte Carlo errors are at most {bound:g}% of the standard errors."
+
+    offsets = [expression(parse_expression(tokens), labels) for tokens in model.formula.offsets]
+    if column := model.description.offset:
+        offsets.append("given for each row" if column == OFFSET else labels.name(column))
+    if offsets:
+        yield f"The offset is {' + '.join(offsets)}."
+    if not np.isin(weights := fit.problem.weights, (0, 1)).all():
+        total = np.format_float_positional(round(weights.sum(), 2), trim="-")
+        yield f"The observations are weighted to count as {total}."
+    if dropped := fit.dropped_rows:
+        rows = "1 row was" if dropped == 1 else f"{dropped:,} rows were"
+        yield f"{rows} left out for missing values."
+
+
+def _fitting(fit: Solved) -> str:
+    if fit.problem.reml:
+        return "restricted maximum likelihood (REML)"
+    if fit.problem.family.quadratic or not fit.problem.effects.q:
+        return "maximum likelihood"
+    name = METHOD_NAMES[fit.method]
+    if fit.method.startswith("pql"):
+        return f"{name} (PQL)"
+    if fit.tuning.m:
+        return f"{name} ({fit.tuning.m:,} draws, seed {fit.options.seed})"
+    nodes = f" ({fit.tuning.nodes} nodes)" if fit.method == "quadrature" else ""
+    return f"maximum likelihood with {name}{nodes}"
+
+
+def scales(fit: Solved, lines: list[Line], labels: Labels) -> Iterator[str]:
+    """What the numbers in each section are."""
+    family, fixed = fit.problem.family, [line for line in lines if line.section == FIXED]
+    has_link = family.link != "identity"
+    if fixed and (ratio := fixed[0].ratio):
+        plural = ratio.name.replace("ratio", "ratios")
+        given = ", given the random effects" * bool(fit.problem.effects.q and has_link)
+        yield f"Fixed effects are {plural} {with_labels(ratio.of, labels)}{given}."
+        if any(len(line.name.parts) > 1 and line.name.text.count(" × ") for line in fixed):
+            yield "An interaction of contrasts or slopes is a ratio of such ratios."
+        if any(not line.name.parts for line in fixed):
+            yield "A baseline is not a ratio."
+        if has_link and (fit.problem.effects.q or len(fit.problem.thresholds)):
+            what = ["random effects"] * bool(fit.problem.effects.q)
+            what += ["thresholds"] * bool(len(fit.problem.thresholds))
+            yield f"{joined(what).capitalize()} are on the {family.link} scale."
+    elif has_link:
+        yield f"Effects are on the {family.link} scale."
+        if fit.model.levels is not None:
+            yield "A positive coefficient favours higher levels."
+    if zeros := [line for line in lines if line.parameter.startswith("zero: ")]:
+        what_zero = "a zero" if getattr(family, "is_hurdle", False) else "an extra zero"
+        scale = "odds and odds ratios" if zeros[0].ratio else "for the log odds"
+        yield f"Estimates under “{zeros[0].section.title}” are {scale} of {what_zero}."
+
+
+def inference(fit: Solved, limits: dict[str, Any], has_t: bool) -> Iterator[str]:
+    """The kinds of errors, tests and intervals. `limits` are the `attrs` of `confint`."""
+    errors, by = dict(facts(fit)).get("Errors"), fit.uncertainty.method
+    yield f"P-values are from two-sided Wald {'t' if has_t else 'z'} tests."
+    if errors or by:
+        yield f"Errors and tests are {errors or f'by {by}'}."
+    if has_t and np.isin(fit.problem.kinds, ["zero", "dispersion"]).any():
+        yield "Tests without degrees of freedom are z tests."
+    if not limits:
+        return
+    kind = _INTERVALS.get(limits["method"], limits["method"])
+    count = f" ({limits['replicates']:,} replicates)" if "replicates" in limits else ""
+    yield f"CI is the {percent(limits['level'])} {kind} confidence interval{count}."
+    if limits["method"] != "wald":
+        if errors:
+            yield "The intervals do not have that correction."
+    elif not np.isin(fit.problem.kinds, ["fixed", "threshold", "zero", "dispersion"]).all():
+        yield "For parameters of spread it is rough, and is cut at their bounds."
+
+
+def doubts(fit: Solved, lines: list[Line], labels: Labels, more: list[str]) -> list[str]:
+    """All that the fit's summary warns of or remarks on, and `more`."""
+    found = [*fit.warnings, *remarks.doubts(fit), *few_groups_notes(fit)]
+    found += very_few_groups_notes(fit) + remarks.notes(fit) + more
+    names = {line.parameter: line.name.text for line in lines}
+    for line in lines:  # an intercept and its like occur in several sections
+        if line.section.place in (2, 3):
+            names[line.parameter] = f"{line.section.title}: {line.name.text}"
+    names |= {column: labels.name(column) for column in fit.model.table}
+    return [diagnosis(text, names) for text in found if not text.startswith(_NOT_SHOWN)]
+
+
+def merged(each: list[list[str]], names: list[str]) -> list[str]:
+    """Paragraphs: what holds for some models, under their names; and what holds for all, once."""
+    holders: dict[str, list[int]] = {}
+    for k, sentences in enumerate(each):
+        for sentence in dict.fromkeys(sentences):
+            holders.setdefault(sentence, []).append(k)
+    paragraphs: dict[tuple[int, ...], list[str]] = {}
+    for sentence, models in holders.items():
+        paragraphs.setdefault(tuple(models), []).append(sentence)
+    found = []
+    for which in sorted(paragraphs, key=lambda which: (len(which), which)):
+        lead = joined([names[k] for k in which]) if len(which) < len(each) else "All models"
+        found.append(f"{lead}: " * (len(each) > 1) + " ".join(paragraphs[which]))
+    return found

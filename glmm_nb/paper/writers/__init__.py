@@ -1,0 +1,1 @@
+"""A file a format. `layout` has the measurements that they share."""

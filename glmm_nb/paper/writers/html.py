@@ -1,0 +1,76 @@
+"""HTML, styled in line. Its rules take the colour of the text, so it suits any theme."""
+
+from html import escape
+
+from ...inference.display import verbatim
+from ..content import Cell, Content, Row
+from .layout import GAP, INDENT, TIGHT_GAP, halves, sides, widths
+
+_TABLE = (
+    "border-collapse:collapse;border:0;margin:0;table-layout:auto;width:auto;font-size:inherit;"
+    "color:inherit;font-variant-numeric:tabular-nums"
+)
+_WIDER = 1.15  # a screen's fonts, beside those of print
+
+
+def write(content: Content) -> str:
+    """In ASCII, so that it reads the same whatever the encoding of its page."""
+    room, least = sides(content), widths(content)
+    rows = [_row(content, k, room, least) for k in range(len(content.rows))]
+    head, body = rows[: len(content.head)], rows[len(content.head) :]
+    title = ""
+    if content.title:
+        style = "caption-side:top;text-align:left;font-weight:bold;color:inherit;padding:0 0 .4em"
+        title = f"<caption style='{style}'>{escape(content.title)}</caption>"
+    table = "\n".join([
+        f"<div style='overflow-x:auto'><table style='{_TABLE}'>{title}",
+        "<thead>", *head, "</thead>", "<tbody>", *body, "</tbody>", "</table></div>",
+    ])  # fmt: skip
+    style = "margin-top:.4em;max-width:60em;font-size:90%;overflow-wrap:anywhere"
+    notes = [f"<div style='{style}'>{escape(note)}</div>" for note in content.notes]
+    whole = verbatim("\n".join([table, *notes]), "margin:.5em 0;line-height:1.35")
+    return whole.encode("ascii", "xmlcharrefreplace").decode()
+
+
+def _row(content: Content, k: int, room: list[tuple[float, float]], least: list[float]) -> str:
+    rows, tight = content.rows, content.upper_limits
+    row, rules = rows[k], ["border-top:2px solid"] * (k == 0)
+    rules += ["border-bottom:1px solid"] * (row.kind == "headings")
+    rules += ["border-bottom:2px solid"] * (k == len(rows) - 1)
+    cells = []
+    for at, cell in row.placed():
+        is_stub, is_head = at < content.stubs, k < len(content.head)
+        left = (TIGHT_GAP if at in tight else GAP * _WIDER) / 2
+        right = (TIGHT_GAP if at + cell.span in tight else GAP * _WIDER) / 2
+        left += INDENT * (at == 0 and row.kind == "body" and content.has_sections)
+        top = 0.6 if row.kind == "section" else 0.2
+        align = "left" if is_stub else "center"
+        style = [
+            f"border:0;padding:{top}em {right:.2f}em .2em {left:.2f}em;text-align:{align}",
+            f"vertical-align:{'bottom' if is_head else 'top'};max-width:none",
+            f"font-weight:{'bold' if is_head or row.kind == 'section' else 'normal'}",
+            *rules,
+        ]
+        if is_stub:
+            style.append(f"min-width:{0.7 * least[at]:.1f}em;max-width:28em;overflow-wrap:anywhere")
+        elif row.kind != "names":
+            style.append("white-space:nowrap")
+        text = _text(cell, room[at])
+        if row.kind == "names" and cell.text:
+            text = f"<div style='border-bottom:1px solid;padding-bottom:.2em'>{text}</div>"
+        scope = "col" if is_head else "row" if is_stub else ""
+        tag = "th" if scope else "td"
+        more = f" scope='{scope}'" * bool(scope) + f" colspan='{cell.span}'" * (cell.span > 1)
+        cells.append(f"<{tag}{more} style='{';'.join(style)}'>{text}</{tag}>")
+    return f"<tr style='background:transparent'>{''.join(cells)}</tr>"
+
+
+def _text(cell: Cell, room: tuple[float, float]) -> str:
+    """A number is two boxes, each as wide in every row, that meet at its decimal point."""
+    if cell.kind != "number":
+        return f"<i>{escape(cell.text)}</i>" if cell.kind == "symbol" else escape(cell.text)
+    return "".join(
+        f"<span style='display:inline-block;min-width:{width / 0.52:.2f}ch;text-align:{align}'>"
+        f"{escape(half)}</span>"
+        for half, width, align in zip(halves(cell.text), room, ("right", "left"), strict=True)
+    )
