@@ -152,7 +152,7 @@ def _contrast(text: str, labels: Labels) -> str:
 def _tests(
     table: pd.DataFrame, labels: Labels, digits: int
 ) -> tuple[int, list[Cell], list[list[Cell]]]:
-    """A row has an F, or else another statistic. A null distribution is named unless it is plain."""
+    """A row has an F, or else another statistic, whose null distribution may need naming."""
     records = _as_floats(table, ("statistic", "df", "p_value", "F", "denominator_df"))
     nulls = [str(null) for null in table.get("null_distribution", [""] * len(table))]
     has_F = [not np.isnan(row["F"]) for row in records]

@@ -58,7 +58,7 @@ class Rounding:
             size, needed = max(known, error), _decimals(error, figures)
         needed = min(needed, _decimals(size, _FIGURES))
         if _SMALL <= size < _LARGE and abs(value) < 100 * _LARGE:
-            is_coarse = min(error, size) >= 10**self.digits  # its decimals would be noise
+            is_coarse = min(error, size) >= 10 ** (self.digits + 1)  # its decimals would be noise
             return fixed(value, 0 if is_coarse else max(needed, self.digits))
         if abs(value) < 0.5 * 10.0**-needed:
             return "0"

@@ -22,7 +22,7 @@ from .formats import EXTREME, MISSING, Rounding, degrees, fixed, number, p_value
 from .labels import Labels
 from .parameters import Line, Section, lines, located
 from .terms import grouping
-from .wording import diagnosis
+from .wording import diagnosis, sentences
 
 _TESTED = ("fixed", "zero", "dispersion")  # the kinds of parameter that get a p-value
 _HEADINGS = {"se": Cell("SE"), "t": Cell("t", "symbol"), "df": Cell("df"), "p": Cell("p", "symbol")}
@@ -104,6 +104,7 @@ class Block:
             return [MISSING, *blanks[1:]]
         row = self.tidy.iloc[line.position]
         estimate, se = self._estimate(line.position), row["se"]
+        t = row["z"] * (np.sign(line.ratio.multiple) if line.ratio else 1)
         limits = np.array([row.get("lower", np.nan), row.get("upper", np.nan)])
         if line.ratio:
             logs = line.ratio.multiple * np.array([estimate, *limits]) + line.shift
@@ -118,7 +119,7 @@ class Block:
             "estimate": [number(shown(estimate))],
             "se": [number(shown(se))],
             "interval": shown.interval(*limits),
-            "t": [number(fixed(row["z"], 2)) if is_tested else Cell()],
+            "t": [number(fixed(t, 2)) if is_tested else Cell()],
             "df": [degrees(row["df"]) if has_df else Cell()],
             "p": [p_value(row["p_value"]) if is_tested else Cell()],
         }
@@ -254,7 +255,7 @@ def _likelihoods(fits: list[Solved]) -> tuple[list[dict[str, str]], str]:
             if rank_fits(fits)[0].attrs["caption"]:
                 reason = "The responses are transformed differently."
         except GlmmError as error:
-            reason = diagnosis(str(error), METHOD_NAMES)
+            reason = diagnosis(sentences(str(error))[0], METHOD_NAMES)
     if reason:
         return [{} for _ in fits], f"Log likelihoods and AIC are not given. {reason}"
     if fits[0].problem.reml:  # its AIC would be set beside those of other fixed effects

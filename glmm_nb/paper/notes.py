@@ -15,7 +15,7 @@ from ..model.formulas.syntax import cbind_columns
 from .formats import percent
 from .labels import Labels
 from .parameters import FIXED, Line
-from .terms import expression
+from .terms import expression, response_level
 from .wording import diagnosis, joined, with_labels
 
 _DISTRIBUTIONS = {
@@ -44,7 +44,7 @@ def method(fit: Solved, labels: Labels) -> Iterator[str]:
     model, family, is_mixed = fit.model, fit.problem.family, bool(fit.problem.effects.q)
     outcome = response(fit, labels)
     if model.success:
-        outcome += f" = {labels.level(next(iter(model.formula.names.used), ''), model.success)}"
+        outcome += f" = {response_level(model, model.success, labels)}"
     kind = "Linear" if family.quadratic else "Generalized linear"
     law = _DISTRIBUTIONS.get(family.name, family.name.replace("_", " "))
     how = f" ({law} distribution, {family.link} link)" * (not family.quadratic)
@@ -92,14 +92,16 @@ def scales(fit: Solved, lines: list[Line], labels: Labels) -> Iterator[str]:
         plural = ratio.name.replace("ratio", "ratios")
         given = ", given the random effects" * bool(fit.problem.effects.q and has_link)
         yield f"Fixed effects are {plural} {with_labels(ratio.of, labels)}{given}."
-        if any(len(line.name.parts) > 1 and line.name.text.count(" × ") for line in fixed):
-            yield "An interaction of contrasts or slopes is a ratio of such ratios."
-        if any(not line.name.parts for line in fixed):
+        if any(line.name.differences > 1 for line in fixed):
+            yield "An interaction is a ratio of ratios."
+        if any(line.is_baseline for line in fixed):
             yield "A baseline is not a ratio."
         if has_link and (fit.problem.effects.q or len(fit.problem.thresholds)):
             what = ["random effects"] * bool(fit.problem.effects.q)
             what += ["thresholds"] * bool(len(fit.problem.thresholds))
             yield f"{joined(what).capitalize()} are on the {family.link} scale."
+        elif not has_link:
+            yield f"Variances are on the scale of {response(fit, labels)}."
     elif has_link:
         yield f"Effects are on the {family.link} scale."
         if fit.model.levels is not None:
@@ -125,9 +127,9 @@ def inference(fit: Solved, limits: dict[str, Any], has_t: bool) -> Iterator[str]
     yield f"CI is the {percent(limits['level'])} {kind} confidence interval{count}."
     if limits["method"] != "wald":
         if errors:
-            yield "The intervals do not have that correction."
+            yield f"The {kind} intervals do not use the corrected errors."
     elif not np.isin(fit.problem.kinds, ["fixed", "threshold", "zero", "dispersion"]).all():
-        yield "For parameters of spread it is rough, and is cut at their bounds."
+        yield "Wald intervals of variance parameters are rough, and are cut at their bounds."
 
 
 def doubts(fit: Solved, lines: list[Line], labels: Labels, more: list[str]) -> list[str]:
@@ -152,7 +154,10 @@ def merged(each: list[list[str]], names: list[str]) -> list[str]:
     for sentence, models in holders.items():
         paragraphs.setdefault(tuple(models), []).append(sentence)
     found = []
-    for which in sorted(paragraphs, key=lambda which: (len(which), which)):
-        lead = joined([names[k] for k in which]) if len(which) < len(each) else "All models"
+    for which in sorted(
+        paragraphs, key=lambda which: (len(which) == len(each), which[0], len(which))
+    ):
+        every = "Both models" if len(each) == 2 else "All models"
+        lead = joined([names[k] for k in which]) if len(which) < len(each) else every
         found.append(f"{lead}: " * (len(each) > 1) + " ".join(paragraphs[which]))
     return found

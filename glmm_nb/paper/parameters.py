@@ -18,7 +18,7 @@ from ..model.random_part import Component
 from ..model.random_terms import Grouped, Located
 from ..model.transformation import find_transformation
 from .labels import Labels
-from .terms import Name, coefficient_names, expression, grouping
+from .terms import Name, coefficient_names, expression, grouping, response_level
 
 
 class Section(NamedTuple):
@@ -55,6 +55,7 @@ class Line:
     name: Name
     ratio: Ratio | None = None
     shift: float = 0.0
+    is_baseline: bool = False  # whether that is no ratio, but what the ratios multiply
 
 
 def main_ratio(fit: Solved) -> Ratio:
@@ -74,7 +75,7 @@ def lines(fit: Solved, labels: Labels, exponentiate: bool, is_mixed: bool) -> li
     """`is_mixed` is whether the table has random effects, among which a residual is then listed."""
     found = [*_fixed(fit, labels, exponentiate), *_random(fit, labels)]
     found += _family(fit, labels, exponentiate, is_mixed)
-    return [_relabelled(line, labels) for line in found]
+    return [_as_baseline(_relabelled(line, labels)) for line in found]
 
 
 def _relabelled(line: Line, labels: Labels) -> Line:
@@ -83,7 +84,7 @@ def _relabelled(line: Line, labels: Labels) -> Line:
     is_used = line.parameter in labels.columns or line.parameter == "Intercept"
     if label is None or is_used or (line.section == RANDOM and line.name.text.startswith(label)):
         return line
-    return replace(line, name=Name(label, (label,) * len(line.name.parts)))
+    return replace(line, name=replace(line.name, text=label, parts=(label,) * len(line.name.parts)))
 
 
 def _fixed(fit: Solved, labels: Labels, exponentiate: bool) -> Iterator[Line]:
@@ -94,7 +95,7 @@ def _fixed(fit: Solved, labels: Labels, exponentiate: bool) -> Iterator[Line]:
         if model.kept[k]:
             line = Line(parameter, int(positions[k]), FIXED, name, ratio)
             if is_baseline is not None and is_baseline[positions[k]]:
-                line = replace(_as_baseline(line), shift=_origin(fit))
+                line = replace(line, shift=_origin(fit), is_baseline=True)
             yield line
         elif not model.spanning[k]:
             yield Line(parameter, None, FIXED, name, ratio)
@@ -115,7 +116,8 @@ def _baselines(X: Array) -> Array:
 
 
 def _as_baseline(line: Line) -> Line:
-    assert line.ratio is not None
+    if not (line.ratio and line.is_baseline):
+        return line
     text = f"{line.name.text}: baseline {_BASELINES.get(line.ratio.name, 'value')}"
     return replace(line, name=Name(text))
 
@@ -182,8 +184,7 @@ def located(term: Located, labels: Labels) -> str:
 def _family(fit: Solved, labels: Labels, exponentiate: bool, is_mixed: bool) -> Iterator[Line]:
     model, problem = fit.model, fit.problem
     if model.levels is not None:
-        column = next(iter(model.formula.names.used), "")
-        levels = [labels.level(column, level) for level in model.levels]
+        levels = [response_level(model, level, labels) for level in model.levels]
         for k, at in enumerate(problem.thresholds.tolist()):
             yield Line(fit.names[at], at, THRESHOLDS, Name(f"{levels[k]} | {levels[k + 1]}"))
         return
@@ -207,5 +208,5 @@ def _family(fit: Solved, labels: Labels, exponentiate: bool, is_mixed: bool) -> 
             names = coefficient_names(encoding, model, labels)
             is_baseline = _baselines(encoding.apply(model.fitted_rows))
         for j, name in enumerate(names):
-            line = Line(fit.names[first + j], first + j, section, name, ratio)
-            yield _as_baseline(line) if ratio and is_baseline[j] else line
+            at = first + j
+            yield Line(fit.names[at], at, section, name, ratio, is_baseline=bool(is_baseline[j]))

@@ -9,6 +9,7 @@ from typing import Any
 from ..model.build import Model
 from ..model.formulas.encoding import Encoding, Variable
 from ..model.formulas.evaluation import value_of
+from ..model.formulas.syntax import columns_in
 from .formats import SUPERSCRIPTS
 from .labels import Labels
 
@@ -29,6 +30,7 @@ class Name:
     text: str
     parts: tuple[str, ...] = ()
     is_slope: bool = False
+    differences: int = 0  # how many of its parts are contrasts or slopes, and not single levels
 
 
 def coefficient_names(encoding: Encoding, model: Model, labels: Labels) -> list[Name]:
@@ -52,7 +54,8 @@ def coefficient_names(encoding: Encoding, model: Model, labels: Labels) -> list[
         else:
             text = " × ".join(parts)
         is_slope = any(v.levels is None and not v.is_flag for v, _ in found)
-        names.append(Name(text, tuple(sorted(parts)), is_slope))
+        differences = sum(not re.fullmatch(r"L\d+", field) for _, field in found)
+        names.append(Name(text, tuple(sorted(parts)), is_slope, differences))
     return names
 
 
@@ -133,6 +136,11 @@ def _of_basis(variable: Variable, field: int, encoding: Encoding, model: Model) 
     if function == "poly":  # raw powers are numbered from 0
         return f"power {place}" if columns[0] == 0 else f"orthogonal polynomial, degree {place}"
     return f"{_SPLINES.get(function, 'column')} {place} of {len(columns)}"
+
+
+def response_level(model: Model, level: Any, labels: Labels) -> str:
+    """A success, or one of an ordinal response's levels."""
+    return labels.level(next(iter(columns_in(model.formula.response)), ""), level)
 
 
 def grouping(columns: tuple[str, ...], labels: Labels) -> str:

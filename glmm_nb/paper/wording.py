@@ -1,4 +1,4 @@
-"""The package's warnings and captions, reworded from advice to an analyst into notes for a reader."""
+"""Warnings and captions, reworded from advice to an analyst into notes for a reader."""
 
 import re
 from collections.abc import Mapping
@@ -46,6 +46,7 @@ def with_labels(caption: str, labels: Labels) -> str:
     if not labels.keys:
         return caption
     keys = "|".join(map(re.escape, labels.keys))
+    labels.columns |= {*re.findall(r"\bof ([^=,.]+) = ", caption)}
     caption = re.sub(
         rf"(?<=\bof )([^=,.]+) = ({keys}){_AFTER}",
         lambda match: f"{match[1]} = {labels.level(match[1], match[2])}",

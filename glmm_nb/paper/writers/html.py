@@ -3,7 +3,7 @@
 from html import escape
 
 from ...inference.display import verbatim
-from ..content import Cell, Content, Row
+from ..content import Cell, Content
 from .layout import GAP, INDENT, TIGHT_GAP, halves, sides, widths
 
 _TABLE = (

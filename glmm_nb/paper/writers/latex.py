@@ -5,17 +5,16 @@ divided among several floats, which unlike a longtable also work in a journal's 
 """
 
 import math
-from dataclasses import replace
 
 from ..content import Cell, Content, Row
 from . import tex_text
-from .layout import GAP, INDENT, TIGHT_GAP, ems, panels, sides, widths
+from .layout import GAP, INDENT, TIGHT_GAP, ems, panels, sides, total_width, widths
 from .tex_text import escaped
 
 PACKAGES = r"\usepackage[T1]{fontenc} \usepackage{lmodern,booktabs,dcolumn,graphicx}"
-_ROOM = 66  # in ems. A page of an article has about 50, at this size
-_LINES = 44  # that fit on a page, with the head, title and notes
-_NOTE_LINE = 34  # the ems in a line of the notes, at the least
+_ROOM = 64  # in ems: the widest table that can still be read once it is scaled to the line
+_LINE, _LINES = 47, 44  # the ems in a wide line, and the lines on a short page, in 12-point type
+_NOTE_LINE = 32  # the ems in a narrow line of the notes
 _FLOATS = 10  # that may wait for a page at once
 
 
@@ -26,28 +25,25 @@ def unsupported(content: Content) -> list[str]:
 
 
 def write(content: Content) -> str:
-    """The notes go under the last part, or after it if they would not fit."""
-    parts = [part for panel in panels(content, _ROOM) for part in _pages(panel)]
-    has_room = _height(parts[-1], parts[-1].rows) + _words_height(content) <= _LINES
+    """The notes go under the last part; or if they would fill half a page, after it as text."""
+    parts = [(panel, page) for panel in panels(content, _ROOM) for page in _pages(panel)]
+    last, notes = parts[-1][0], [rf"{escaped(note)}\par" for note in content.notes]
+    size = r"\scriptsize" if total_width(last) > _LINE else r"\footnotesize"
     lines = [f"% Needs: {PACKAGES}"]
-    for k, part in enumerate(parts):
+    for k, (panel, page) in enumerate(parts):
         lines += [r"\begin{table}[htbp]", r"\centering", *_caption(content, k), r"\footnotesize"]
         lines += [
             r"\sbox0{\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
-            *_tabular(part),
+            *_tabular(panel, page),
             r"}}\usebox0",
         ]
-        if k == len(parts) - 1 and has_room and content.notes:
-            width = r"\ifdim\wd0<.75\linewidth .75\linewidth\else\wd0\fi"
-            lines += [rf"\par\smallskip\parbox{{{width}}}{{\raggedright", *_notes(content), "}"]
+        if k == len(parts) - 1 and _notes_height(last):
+            width = r"\ifdim\wd0<.8\linewidth .8\linewidth\else\wd0\fi"
+            lines += [rf"\par\smallskip\parbox{{{width}}}{{{size}\raggedright", *notes, "}"]
         lines += [r"\end{table}"] + [r"\clearpage"] * (k % _FLOATS == _FLOATS - 1)
-    if not has_room and content.notes:
-        lines += [r"\clearpage", r"{\footnotesize\raggedright", *_notes(content), "}"]
+    if notes and not _notes_height(last):
+        lines += [r"\clearpage", rf"{{{size}\raggedright", *notes, "}"]
     return "\n".join(lines) + "\n"
-
-
-def _notes(content: Content) -> list[str]:
-    return [rf"{escaped(note)}\par" for note in content.notes]
 
 
 def _caption(content: Content, part: int) -> list[str]:
@@ -57,47 +53,45 @@ def _caption(content: Content, part: int) -> list[str]:
     return [rf"\caption{{{escaped(content.title)}}}\smallskip"] if content.title else []
 
 
-def _words_height(content: Content) -> float:
-    """Of the title and the notes, in lines."""
-    return sum(math.ceil(ems(text) / _NOTE_LINE) for text in (content.title, *content.notes))
+def _notes_height(content: Content) -> float:
+    """In lines; or 0 if they are too long to go in a float. A wide table's are in smaller type."""
+    line, height = (1.4 * _NOTE_LINE, 0.85) if total_width(content) > _LINE else (_NOTE_LINE, 1)
+    found = height * sum(math.ceil(ems(note) / line) for note in content.notes)
+    return found if found < 0.6 * _LINES else 0
 
 
 def _heights(content: Content, rows: list[Row]) -> list[float]:
-    """In lines. A label that wraps leaves part of each line empty."""
-    room = widths(content)[: content.stubs]
+    """In lines, once the table is scaled. A label that wraps leaves part of each line empty."""
+    room, scale = widths(content)[: content.stubs], min(_LINE / total_width(content), 1)
 
     def lines(cell: Cell, width: float) -> int:
         return 1 if ems(cell.text) <= width else math.ceil(ems(cell.text) / (0.8 * width))
 
-    return [
-        max(map(lines, row.cells, room), default=1) + 0.5 * (row.kind != "body") for row in rows
-    ]
+    return [scale * (max(map(lines, row.cells, room)) + (row.kind != "body") / 2) for row in rows]
 
 
-def _height(content: Content, rows: list[Row]) -> float:
-    return sum(_heights(content, rows))
-
-
-def _pages(content: Content) -> list[Content]:
-    """Parts of about equal length. A section that runs on has its heading again."""
-    room = max(_LINES - _height(content, content.head) - ems(content.title) / _NOTE_LINE - 1, 10)
-    heights, words = _heights(content, content.body), _words_height(content)
-    total = sum(heights) + (words if words < _LINES / 2 else 0)
-    count = math.ceil(total / room)
-    most = room if count == 1 else min(total / count + 2, room)
+def _pages(content: Content) -> list[list[Row]]:
+    """The body, in parts that each fit on a page. A section that runs on has its heading again."""
+    above = sum(_heights(content, content.head)) + 1.5 * math.ceil(ems(content.title) / _NOTE_LINE)
+    room, heights = max(_LINES - above - 1, 10), _heights(content, content.body)
+    heights[-1] += _notes_height(content)
+    total = sum(heights)
+    most = room if total <= room else min(total / math.ceil(total / room) + 3, room)
     pages, used, section = [list[Row]()], 0.0, list[Row]()
-    for row, height in zip(content.body, heights, strict=True):
-        if row.kind == "section":
-            section = [row]
-        if used + height + (row.kind == "section") > most and pages[-1][-1:] not in ([], section):
+    for k, (row, height) in enumerate(zip(content.body, heights, strict=True)):
+        if row.kind == "section":  # it goes to the next page unless its first row fits too
+            section, needed = [row], height + heights[k + 1]
+        else:
+            needed = height
+        if used + needed > most and any(earlier.kind == "body" for earlier in pages[-1][-1:]):
             pages.append([] if row.kind == "section" else [*section])
             used = 1.5 * len(pages[-1])
         pages[-1].append(row)
         used += height
-    return [replace(content, body=page) for page in pages]
+    return pages
 
 
-def _tabular(content: Content) -> list[str]:
+def _tabular(content: Content, body: list[Row]) -> list[str]:
     room, tight, columns = widths(content), content.upper_limits, []
     for k, (left, right) in enumerate(sides(content)):
         if k < content.stubs:
@@ -113,7 +107,7 @@ def _tabular(content: Content) -> list[str]:
         columns[-1] += f"@{{\\hspace{{{TIGHT_GAP / 2}em}}}}" * (k + 1 in tight)
     lines = [rf"\setlength{{\tabcolsep}}{{{0.4 * GAP}em}}%"]
     lines += [rf"\begin{{tabular}}{{{' '.join(columns)}}}", r"\toprule"]
-    for k, row in enumerate(content.rows):
+    for k, row in enumerate(content.head + body):
         if row.kind == "section" and k > len(content.head):
             lines.append(r"\addlinespace")
         cells = [_cell(content, row, at, cell, room) for at, cell in row.placed()]
@@ -138,6 +132,7 @@ def _cell(content: Content, row: Row, at: int, cell: Cell, room: list[float]) ->
         return start + text  # the braces keep a rule above from reading "(" as its trim
     if not text and cell.span == 1:
         return ""
-    if row.kind == "names" and ems(cell.text) > (width := sum(room[at : at + cell.span]) + GAP):
+    width = sum(room[at : at + cell.span]) + GAP * (cell.span > 1)
+    if ems(cell.text) > width + 0.01:
         text = rf"\parbox[b]{{{width:.1f}em}}{{\centering {text}}}"
     return rf"\multicolumn{{{cell.span}}}{{c}}{{{text}}}"

@@ -11,8 +11,9 @@ from dataclasses import replace
 from ..content import Cell, Content, Row
 
 GAP, TIGHT_GAP, INDENT = 1.0, 0.3, 0.8  # between columns; within an interval; under a section
-_LABELS = 20.0  # the room for the labels of rows, beyond which they wrap
-_WORDS = 9.0  # likewise, for a column of words among the numbers
+_LINE = 46.0  # the labels of rows take what the numbers leave of this, and beyond that wrap
+_LABELS = 13.0, 26.0  # but they get at least, and at most
+_WORDS = 12.0  # the most for a column of words among the numbers
 _WHOLE_PART = re.compile(r"[^.\]]*?(?=\.|\]|,?$)")
 
 Measure = Callable[[str], float]
@@ -49,20 +50,25 @@ def sides(content: Content, measure: Measure = ems) -> list[tuple[float, float]]
     return found
 
 
-def widths(content: Content) -> list[float]:
-    """Of each column, without the gaps. Long labels are taken to wrap."""
-    found = []
+def widths(content: Content, line: float = _LINE) -> list[float]:
+    """Of each column, without the gaps. Long labels wrap, and in a crowded table headings do."""
+    found, is_crowded = [], len(content.blocks) > 2
     for column, (left, right) in enumerate(sides(content)):
-        words = [ems(cell.text) for cell in content.column(column) if cell.kind != "number"]
+        texts = [cell.text for cell in content.column(column) if cell.kind != "number"]
         if column < content.stubs:
-            most = max(_LABELS / content.stubs, _WORDS)
-            found.append(min(max(words) + INDENT * content.has_sections + 0.3, most))
+            found.append(max(map(ems, texts)) + INDENT * content.has_sections + 0.3)
         else:
-            found.append(max(left + right, min(max(words, default=0), _WORDS)))
+            texts = " ".join(texts).split() if is_crowded else texts
+            found.append(max(left + right, min(max(map(ems, texts), default=0), _WORDS)))
     for column, cell in content.head[-1].placed():  # an interval's heading may need more
         if cell.span == 2:
             found[column] = max(found[column], ems(cell.text) - found[column + 1])
-    return found
+    labels, numbers = found[: content.stubs], found[content.stubs :]
+    room = min(max(line - sum(numbers) - sum(gaps(content)), _LABELS[0]), _LABELS[1])
+    for k, column in enumerate(sorted(range(content.stubs), key=labels.__getitem__)):
+        labels[column] = min(labels[column], max(room / (content.stubs - k), _WORDS / 2))
+        room -= labels[column]
+    return labels + numbers
 
 
 def gaps(content: Content) -> list[float]:
@@ -76,15 +82,17 @@ def total_width(content: Content) -> float:
     return sum(widths(content)) + sum(gaps(content))
 
 
-def panels(content: Content, room: float) -> list[Content]:
+def panels(
+    content: Content, room: float, width: Callable[[Content], float] = total_width
+) -> list[Content]:
     """The table; or if it is wider than `room`, a few models at a time, to go one under another."""
     count = len(content.blocks)
-    if count == 1 or total_width(content) <= room:
+    if count == 1 or width(content) <= room:
         return [content]
     for pieces in range(2, count + 1):
         size = -(-count // pieces)
         found = [_with_blocks(content, k, k + size) for k in range(0, count, size)]
-        if all(total_width(panel) <= room for panel in found):
+        if all(width(panel) <= room for panel in found):
             break
     return found
 

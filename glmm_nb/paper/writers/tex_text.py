@@ -18,10 +18,16 @@ _MATHEMATICS = {
     **{"→": "rightarrow", "←": "leftarrow", "↑": "uparrow", "↓": "downarrow", "⋅": "cdot"},
     **{"′": "{}^\\prime", "⁺": "{}^+", "₊": "{}_+", "₋": "{}_-"},
 }
+
+
+def _formula(name: str) -> str:
+    return f"$\\{name}$" if name.isalpha() and len(name) > 1 else f"${name}$"
+
+
 _COMMANDS = {
     **{c: f"\\{c}" for c in "&%_#${}"},
     **{c: f"{{{c}}}" for c in "[]*"},  # after \\, these would be read as its arguments
-    **{c: f"${'' if len(n) < 2 or '{' in n else chr(92)}{n}$" for c, n in _MATHEMATICS.items()},
+    **{c: _formula(name) for c, name in _MATHEMATICS.items()},
     **{raised: f"$^{{{c}}}$" for c, raised in SUPERSCRIPTS.items()},
     **{lowered: f"$_{k}$" for k, lowered in enumerate("₀₁₂₃₄₅₆₇₈₉")},
     "\\": r"\textbackslash{}",
@@ -47,7 +53,8 @@ _COMMANDS = {
 #: What LaTeX reads as it stands, given the T1 encoding.
 _KNOWN = {*map(chr, range(0x20, 0x7F)), *map(chr, range(0xA1, 0x17F)), *"ȘșȚț€‰†‡•„‚‹›™№℃"}
 _KNOWN -= set("ĦħĸĿŀŉŦŧ")
-_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030c\u0323", "`'^~=u.\"rvd", strict=True))  # fmt: skip
+_ABOVE, _DOT_BELOW = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030c", "\u0323"
+_ACCENTS = dict(zip(_ABOVE, "`'^~=u.\"rv", strict=True))
 _GREEK_ACCENTS = {"\u0301": "acute", "\u0308": "ddot", "\u0302": "hat", "\u0304": "bar"}
 _LETTER = re.compile(r".[\u0300-\u036f]*")
 _LONGEST = 16  # letters without a space, after which a line may break
@@ -58,10 +65,10 @@ def _letter(letter: str) -> str | None:
     if letter in _COMMANDS or letter in _KNOWN:
         return _COMMANDS.get(letter, letter)
     base, *marks = unicodedata.normalize("NFD", letter)
-    if marks and base.isascii() and base.isalpha() and all(m in _ACCENTS for m in marks):
-        for mark in marks:
-            base = f"\\{_ACCENTS[mark]}{{{base}}}"
-        return base
+    above = [mark for mark in marks if mark != _DOT_BELOW]  # TeX cannot stack two of these
+    if marks and base.isascii() and len(above) < 2 and base.isalpha() and {*above} <= {*_ACCENTS}:
+        base = f"\\{_ACCENTS[above[0]]}{{{base}}}" if above else base
+        return f"\\d{{{base}}}" if _DOT_BELOW in marks else base
     if marks and base in _MATHEMATICS and all(m in _GREEK_ACCENTS for m in marks):
         base = _COMMANDS[base].strip("$")
         for mark in marks:
@@ -76,7 +83,7 @@ def lacking(text: str) -> list[str]:
 
 
 def escaped(text: str) -> str:
-    """A character that pdflatex lacks is itself for XeLaTeX and LuaLaTeX, and otherwise its code."""
+    """A character that pdflatex lacks is printed as its code, but as itself by XeLaTeX."""
     pieces, run, last = [], 0, ""
     for letter in _LETTER.findall(text):
         piece, run = _letter(letter), 0 if letter == " " else run + 1

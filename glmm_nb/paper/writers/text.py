@@ -2,18 +2,19 @@
 
 import textwrap
 import unicodedata
+from dataclasses import replace
+from itertools import zip_longest
 
-from ..content import Content, Row
+from ..content import Cell, Content, Row
 from .layout import halves, panels, sides
 
-_ROOM = 66  # in ems: about 130 characters
-_LINE = 100
+_ROOM, _LABEL, _LINE = 150, 50, 100  # characters: of a table, of a label, and of the notes
 
 
 def write(content: Content) -> str:
     """The title, the table and its notes."""
     notes = [textwrap.fill(note, _LINE, break_on_hyphens=False) for note in content.notes]
-    tables = "\n\n".join(_panel(panel) for panel in panels(content, _ROOM))
+    tables = "\n\n".join(_panel(panel) for panel in panels(content, _ROOM, _width))
     return "\n".join(filter(None, [content.title, tables, *notes]))
 
 
@@ -25,7 +26,21 @@ def length(text: str) -> int:
     )
 
 
+def _width(content: Content) -> int:
+    return _panel(content).index("\n")
+
+
+def _wrapped(content: Content, row: Row) -> list[Row]:
+    """A long label runs on in rows that have no numbers."""
+    stubs = [textwrap.wrap(cell.text, _LABEL) for cell in row.cells[: content.stubs]]
+    first, *rest = [[*map(Cell, line)] for line in zip_longest(*stubs, fillvalue="")] or [[]]
+    if not rest:
+        return [row]
+    return [Row(first + row.cells[content.stubs :], row.kind), *(Row(c, row.kind) for c in rest)]
+
+
 def _panel(content: Content) -> str:
+    content = replace(content, body=[r for row in content.body for r in _wrapped(content, row)])
     room, tight, indent = sides(content, length), content.upper_limits, "  " * content.has_sections
     gaps = [0] + [1 if column in tight else 2 for column in range(1, content.size)]
 

@@ -26,7 +26,7 @@ def save(content: Content, path: Any) -> None:
     name = os.fspath(path) if isinstance(path, str | os.PathLike) else None
     if not isinstance(name, str) or not name.lower().endswith(".docx"):
         raise GlmmError(
-            f'A Word file\'s name must end in .docx, as in "table.docx", and {path!r:.200} does not.'
+            f'The file\'s name must end in .docx, as in "table.docx", and {path!r:.200} does not.'
         )
     try:
         import docx
@@ -90,7 +90,7 @@ def _fill(document: Any, content: Content) -> None:
     for k, part in enumerate(parts):
         if k:
             document.add_paragraph()
-        _table(document, part, size)
+        _table(document, part, size, room)
     for note in content.notes or [""]:
         paragraph = document.add_paragraph()
         paragraph.add_run(note).font.size = Pt(max(size - 1, _SMALLEST))
@@ -108,10 +108,11 @@ def _element(parent: Any, tag: str, **attributes: Any) -> Any:
     return element
 
 
-def _table(document: Any, content: Content, size: float) -> None:
+def _table(document: Any, content: Content, size: float, room: float) -> None:
     from docx.shared import Pt
 
-    before, inner, numbers = [GAP, *gaps(content)[1:], GAP], widths(content), sides(content)
+    before, numbers = [GAP, *gaps(content)[1:], GAP], sides(content)
+    inner = widths(content, room / size - GAP)
     margins = [(size * before[k] / 2, size * before[k + 1] / 2) for k in range(content.size)]
     outer = [size * width + sum(margin) for width, margin in zip(inner, margins, strict=True)]
     stops = [size * (w + left - right) / 2 for w, (left, right) in zip(inner, numbers, strict=True)]
@@ -128,12 +129,15 @@ def _table(document: Any, content: Content, size: float) -> None:
             _element(properties, "tblHeader")  # so it is repeated on each page
         for at, cell in row.placed():
             box = boxes[at].merge(boxes[at + cell.span - 1]) if cell.span > 1 else boxes[at]
-            is_underlined = row.kind == "headings" or (row.kind == "names" and bool(cell.text))
+            is_underlined = row.kind == "headings"
             rules = {"top": 8 * (k == 0), "bottom": 8 if k == len(rows) - 1 else 4 * is_underlined}
             _frame(
                 box, rules, margins[at][0], margins[at + cell.span - 1][1], k < len(content.head)
             )
             paragraph = box.paragraphs[0]
+            if row.kind == "names" and cell.text:  # the paragraph's rule leaves a gap at each end
+                borders = _element(paragraph._p.get_or_add_pPr(), "pBdr")  # noqa: SLF001
+                _element(borders, "bottom", val="single", sz=4, space=2, color="auto")
             _write(paragraph, cell, row, at < content.stubs, stops[at])
             form = paragraph.paragraph_format
             form.space_before = Pt(size / 2 if row.kind == "section" else size / 6)
