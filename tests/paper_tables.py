@@ -12,11 +12,12 @@ import docx
 import mistune
 import numpy as np
 import pandas as pd
+import pytest
 from cases import data
 
 import glmm_nb as gn
 
-FORMATS = ("html", "markdown", "latex", "docx")
+FORMATS = ("html", "markdown", "latex", pytest.param("docx", marks=pytest.mark.slow))
 AWKWARD = [
     r"a & b % c _d_ #e {f} ~g ^h",
     r"$x^2$ \(y\) \begin{z} \\ $$",

@@ -66,7 +66,7 @@ class Block:
             "interval": has_limits,
             "t": self.has_t and self.is_alone,
             "df": self.has_t,
-            "p": True,
+            "p": self.tidy["kind"].isin(_TESTED).any(),
         }
         return [name for name, is_shown in shown.items() if is_shown]
 

@@ -51,6 +51,12 @@ def test_degrees_of_freedom_and_values_of_covariates_are_shown():
     assert "Intervals at" not in shown.notes
 
 
+def test_the_overall_mean_needs_no_label():
+    means = sleep().means([])
+    for form in ("html", "markdown", "latex"):
+        agree(read(gn.table(means), form).rows[1], list(means.iloc[0]))
+
+
 def test_levels_that_look_like_contrasts_are_labelled_whole():
     rows = balanced().replace({"f": {"a": "1 - 5", "b": "6, 7", "c": "(x)", "d": "d"}})
     contrasts = gn.glmm("z ~ f", rows, "gaussian").contrasts("f", against="1 - 5")
@@ -67,6 +73,7 @@ def test_the_words_come_from_the_attrs_and_advice_is_left_out():
     assert shown.notes.startswith("Slopes, by a new way. The fit of “Group” is poor. A dash")
 
 
+@pytest.mark.slow
 def test_few_groups_are_noted_and_a_response_is_labelled():
     means = fit("y ~ x + (x | g)", "balanced", "gaussian").means("x")
     notes = read(gn.table(means, labels={"y": "Yield", "g": "Plot"})).notes

@@ -76,6 +76,7 @@ def test_latex_warns_of_what_pdflatex_cannot_set():
         assert "[U+5468]" in gn.table(bacteria(), labels={"week": "周"}).to_latex()
 
 
+@pytest.mark.slow
 def test_decimal_points_are_aligned_in_text_markdown_and_word(tmp_path):
     table = gn.table(sleep(), bacteria())
     lines = [line for line in repr(table).splitlines() if line.startswith("  ") and "[" in line]
@@ -95,6 +96,7 @@ def test_decimal_points_are_aligned_in_text_markdown_and_word(tmp_path):
     assert [name for _, name in stops] == ["DECIMAL"]
 
 
+@pytest.mark.slow
 def test_a_wide_table_is_divided_and_loses_no_number():
     table = gn.table(*[bacteria(), sleep()] * 4)
     assert table.to_latex().count(r"\begin{table}") > 1
@@ -105,6 +107,7 @@ def test_a_wide_table_is_divided_and_loses_no_number():
     assert numbers("latex") == numbers("docx") == numbers("html")
 
 
+@pytest.mark.slow
 def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
     table, path = gn.table(bacteria()), tmp_path / "table.docx"
     path.write_text("precious")

@@ -80,6 +80,7 @@ def test_zero_is_zero_and_extreme_coefficients_keep_their_figures(form):
         agree(shown.row(name), [model.coef[name], model.se[name], wald(model, name)[-1]])
 
 
+@pytest.mark.slow
 def test_each_coding_is_named_for_what_its_coefficient_is():
     means = balanced().groupby("f")["z"].mean()
     a, b, c, d = means
@@ -202,6 +203,7 @@ def test_zeros_and_dispersion_have_sections_and_scales_of_their_own():
         ("I(z / 20) ~ x", "beta", None),
     ],
 )
+@pytest.mark.slow
 def test_every_family_lists_every_parameter(formula, family, zeros):
     model = fit(formula, "balanced", family, zeros=zeros)
     shown = read(gn.table(model))
@@ -248,6 +250,7 @@ def test_weights_and_missing_rows_are_counted():
     assert f"count as {used['w'].sum()}. 3 rows were left out" in shown.notes
 
 
+@pytest.mark.slow
 def test_nested_series_spatial_and_shared_variances_are_named():
     rows = data("sleepstudy").query("Subject < 335").assign(half=lambda rows: rows["Days"] // 5)
     nested = ["Subject: variance of intercept", "Subject × half: variance of intercept"]
@@ -268,6 +271,7 @@ def test_nested_series_spatial_and_shared_variances_are_named():
         agree([shown.row(label)[0] for label in expected], list(model.varcomps))
 
 
+@pytest.mark.slow
 def test_variances_and_correlations_of_several_terms_are_not_mixed_up():
     model = sleep("Days + (Days | Subject) + (1 | Days)")
     shown = read(gn.table(model))
@@ -277,6 +281,7 @@ def test_variances_and_correlations_of_several_terms_are_not_mixed_up():
     agree([shown.row(label)[0] for label in labels], list(values))
 
 
+@pytest.mark.slow
 def test_an_aster_fit_counts_individuals_and_has_no_ratios():
     nodes = {"survived": (None, "bernoulli"), "flowers": ("survived", "zero_truncated_poisson")}
     rows = gn.AsterGraph(nodes).to_long(plants := gn.datasets.simulate_life_histories())
@@ -299,6 +304,7 @@ def test_models_of_different_families_keep_their_own_headings():
     agree(shown.row("Intercept: baseline odds"), ratio(bacteria(), "Intercept"))
 
 
+@pytest.mark.slow
 def test_likelihoods_are_left_out_where_they_cannot_be_compared():
     logged = fit("log(z) ~ f", "balanced", "gaussian")
     fewer = gn.glmm("z ~ f", balanced()[1:], "gaussian")
@@ -316,6 +322,7 @@ def test_likelihoods_are_left_out_where_they_cannot_be_compared():
         assert reason in shown.notes
 
 
+@pytest.mark.slow
 def test_profile_and_bootstrap_intervals_are_those_of_confint():
     model = fit("z ~ x", "balanced", "gaussian")
     for method, words in [("profile", "profile likelihood"), ("bootstrap", "(20 replicates)")]:
@@ -325,6 +332,7 @@ def test_profile_and_bootstrap_intervals_are_those_of_confint():
         assert words in shown.notes
 
 
+@pytest.mark.slow
 def test_a_doubt_about_the_intervals_is_raised_and_noted():
     model = bacteria("1 + (1 | ID)", max_iter=1, pql=False, start=(-3, 9), max_radius=0.1)
     with pytest.warns(gn.GlmmWarning, match="profile of"):
@@ -349,12 +357,11 @@ def test_a_pickled_fit_gives_the_same_table_and_a_table_pickles():
 
 @pytest.mark.slow
 def test_fits_stored_by_earlier_versions_make_tables():
-    paths = sorted(Path(__file__).parents[1].glob("fitting/stored/*.pickle"))
-    assert paths
-    for path in paths:
-        stored = pickle.loads(path.read_bytes())
-        for model in stored.values() if isinstance(stored, dict) else [stored]:
-            agree(read(gn.table(model)).row("Observations"), [model.nobs])
+    for name in ("format_2", "format_2_families", "format_3"):
+        path = Path(__file__).parents[1] / "fitting" / "stored" / f"{name}.pickle"
+        for stored, params, _ in pickle.loads(path.read_bytes()):
+            shown = read(gn.table(pickle.loads(stored)))
+            agree(shown.rows[2][1:2], list(params.values())[:1])
 
 
 @pytest.mark.parametrize(

@@ -124,7 +124,9 @@ def test_jupyterlab_shows_labels_as_text_in_both_themes(tmp_path):
         colours = []
         for theme in ("Light", "Dark"):
             browser.command(page, "apputils:change-theme", theme=f"JupyterLab {theme}")
-            page.locator(f"body[data-jp-theme-name='JupyterLab {theme}']").wait_for()
+            page.locator(f"body[data-jp-theme-name='JupyterLab {theme}']").wait_for(
+                state="attached"
+            )
             page.locator("#jupyterlab-splash").wait_for(state="detached")
             style = "e => [getComputedStyle(e).color, getComputedStyle(e).borderTopColor]"
             colours.append(outputs.nth(2).locator("th").first.evaluate(style))

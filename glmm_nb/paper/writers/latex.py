@@ -67,7 +67,10 @@ def _heights(content: Content, rows: list[Row]) -> list[float]:
     def lines(cell: Cell, width: float) -> int:
         return 1 if ems(cell.text) <= width else math.ceil(ems(cell.text) / (0.8 * width))
 
-    return [scale * (max(map(lines, row.cells, room)) + (row.kind != "body") / 2) for row in rows]
+    return [
+        scale * (max(map(lines, row.cells, room), default=1) + (row.kind != "body") / 2)
+        for row in rows
+    ]
 
 
 def _pages(content: Content) -> list[list[Row]]:
