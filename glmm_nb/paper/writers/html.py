@@ -4,12 +4,13 @@ from html import escape
 
 from ...inference.display import verbatim
 from ..content import Cell, Content
-from .layout import GAP, INDENT, TIGHT_GAP, halves, sides, widths
+from .layout import GAP, INDENT, TIGHT_GAP, halves, sides, total_width, widths
 
 _TABLE = (
-    "border-collapse:collapse;border:0;margin:0;table-layout:auto;width:auto;font-size:inherit;"
+    "border-collapse:collapse;border:0;margin:0;table-layout:auto;width:auto;"
     "color:inherit;font-variant-numeric:tabular-nums"
 )
+_CROWDED = 52  # the ems beyond which a table would not fit in a notebook on a laptop
 _WIDER = 1.15  # a screen's fonts, beside those of print
 
 
@@ -18,15 +19,15 @@ def write(content: Content) -> str:
     room, least = sides(content), widths(content)
     rows = [_row(content, k, room, least) for k in range(len(content.rows))]
     head, body = rows[: len(content.head)], rows[len(content.head) :]
-    title = ""
+    title, size = "", "82%" if total_width(content) > _CROWDED else "inherit"
     if content.title:
         style = "caption-side:top;text-align:left;font-weight:bold;color:inherit;padding:0 0 .4em"
         title = f"<caption style='{style}'>{escape(content.title)}</caption>"
     table = "\n".join([
-        f"<div style='overflow-x:auto'><table style='{_TABLE}'>{title}",
+        f"<div style='overflow-x:auto'><table style='{_TABLE};font-size:{size}'>{title}",
         "<thead>", *head, "</thead>", "<tbody>", *body, "</tbody>", "</table></div>",
     ])  # fmt: skip
-    style = "margin-top:.4em;max-width:60em;font-size:90%;overflow-wrap:anywhere"
+    style = "margin-top:.4em;max-width:70em;font-size:82%;overflow-wrap:anywhere"
     notes = [f"<div style='{style}'>{escape(note)}</div>" for note in content.notes]
     whole = verbatim("\n".join([table, *notes]), "margin:.5em 0;line-height:1.35")
     return whole.encode("ascii", "xmlcharrefreplace").decode()
@@ -52,7 +53,7 @@ def _row(content: Content, k: int, room: list[tuple[float, float]], least: list[
             *rules,
         ]
         if is_stub:
-            style.append(f"min-width:{0.7 * least[at]:.1f}em;max-width:28em;overflow-wrap:anywhere")
+            style.append(f"min-width:{least[at]:.1f}em;max-width:28em;overflow-wrap:anywhere")
         elif row.kind != "names":
             style.append("white-space:nowrap")
         text = _text(cell, room[at])

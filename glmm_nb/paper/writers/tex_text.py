@@ -64,7 +64,7 @@ def _letter(letter: str) -> str | None:
     """For a character and the accents on it. None if pdflatex has no way to set it."""
     if letter in _COMMANDS or letter in _KNOWN:
         return _COMMANDS.get(letter, letter)
-    base, *marks = unicodedata.normalize("NFD", letter)
+    base, *marks = list(unicodedata.normalize("NFD", letter))
     above = [mark for mark in marks if mark != _DOT_BELOW]  # TeX cannot stack two of these
     if marks and base.isascii() and len(above) < 2 and base.isalpha() and {*above} <= {*_ACCENTS}:
         base = f"\\{_ACCENTS[above[0]]}{{{base}}}" if above else base
