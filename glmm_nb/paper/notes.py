@@ -153,10 +153,9 @@ def merged(each: list[list[str]], names: list[str]) -> list[str]:
     paragraphs: dict[tuple[int, ...], list[str]] = {}
     for sentence, models in holders.items():
         paragraphs.setdefault(tuple(models), []).append(sentence)
+    openings = {tuple(holders[sentences[0]]) for sentences in each if sentences}
     found = []
-    for which in sorted(
-        paragraphs, key=lambda which: (len(which) == len(each), which[0], len(which))
-    ):
+    for which in sorted(paragraphs, key=lambda w: (w not in openings, len(w) == len(each), w)):
         every = "Both models" if len(each) == 2 else "All models"
         lead = joined([names[k] for k in which]) if len(which) < len(each) else every
         found.append(f"{lead}: " * (len(each) > 1) + " ".join(paragraphs[which]))

@@ -123,6 +123,11 @@ def test_rows_are_shared_only_by_the_same_comparison():
     agree(shown.row("trt (drug+ vs placebo)"), wald(models[2], models[2].coef.index[2]))
 
 
+def test_the_notes_describe_every_model_before_what_some_share():
+    notes = read(gn.table(sleep(), bacteria(), bacteria("trt"))).notes
+    assert notes.index("Model 3: Generalized linear model") < notes.index("Model 1 and Model 2:")
+
+
 def test_labels_rename_columns_levels_terms_and_parameters():
     labels = {"trt": "Arm", "drug": "Active", ("trt", "drug+"): "Plus", "ID": "Child"}
     labels |= {"trt:week": "Trend", "trt[T.placebo]": "Placebo", "y": "Test", ("y", "y"): "yes"}
