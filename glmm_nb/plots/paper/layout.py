@@ -18,7 +18,7 @@ from .panels import Panel, Span
 from .rulers import Ruler, least_length, ruler
 from .reading.spec import COLUMN, MM
 
-TITLE_GAP = 2.5  # under a panel's title
+_TITLE_GAP = 2.5  # under a panel's title
 _GAP = 5.0  # between one panel's text and the next one's
 _NARROWEST = 16.0
 _PAGE = 225 * MM  # an automatic height stays within this, if the labels allow
@@ -54,7 +54,7 @@ class Grid:
     def __init__(self, panels: list[Panel], font: Font, width: float, pixels: float) -> None:
         self.panels, self.font, self.width, self.pixels = panels, font, width, pixels
         self.rulers: dict[Panel, list[Ruler]] = {}
-        self.titles: dict[Panel, Label] = {}
+        self.titles: dict[Panel, tuple[Label, Box]] = {}
         self.rows = [
             [Cell(cell, across, up) for across, cell in _clusters(row, "across")]
             for up, row in reversed(_clusters(panels, "up"))
@@ -121,6 +121,11 @@ class Grid:
             [max(cell.pads[side] for cell in row) for row in self.rows]
             for side in ("top", "bottom")
         )
+        if len(rows) > 1 and self._columns[-1] == self._columns[-2]:
+            # Labels over a vacancy in the last row may hang into it.
+            filled = {cell.across for cell in self.rows[-1]}
+            over = [cell.pads["bottom"] for cell in self.rows[-2] if cell.across in filled]
+            below[-2] = max([*over, below[-2] - above[-1] - _NARROWEST])
         text = sum(above) + sum(below) + _GAP * (len(rows) - 1)
         heights = self._heights(_PAGE - top - text, None if height is None else height - text)
         self.height = text + sum(heights)
@@ -176,37 +181,47 @@ class Grid:
         for row, spans in zip(self.rows, self._columns, strict=True):
             for cell in row:
                 for panel in cell.panels:
-                    for side, size in self._pads(panel, cell, len(spans)).items():
+                    for side, size in self._pads(panel, row, len(spans)).items():
                         inset = abs(getattr(panel.box, side) - getattr(cell.box, side))
                         if size - inset > cell.pads[side] + 0.05:
                             cell.pads[side], has_grown = size - inset, True
         return has_grown
 
-    def _pads(self, panel: Panel, cell: Cell, columns: int) -> dict[str, float]:
+    def _pads(self, panel: Panel, row: list[Cell], columns: int) -> dict[str, float]:
         lengths = {"x": panel.box.width, "y": panel.box.height}
         widest = {"x": 0.36 * COLUMN, "y": self._widest(columns)}
         rulers = [
             ruler(panel.scale(letter), letter, lengths[letter], self.font, widest[letter])
             for letter in panel.axes
         ]
-        pads = dict.fromkeys(cell.pads, 0.0)
+        pads = dict.fromkeys(row[0].pads, 0.0)
         for one in rulers:
             ends = ("left", "right") if one.is_level else ("bottom", "top")
             for side, size in ((one.side, one.depth), *zip(ends, one.overhang(), strict=True)):
                 pads[side] = max(pads[side], size)
-        # Alone in its row, a title may start over the y axis's labels.
-        room = panel.box.width + (pads["left"] if columns == 1 else 2)
-        self.rulers[panel], self.titles[panel] = rulers, panel.title.wrapped(room)
+        self.rulers[panel] = rulers
         if panel.title:
-            pads["top"] = self.title_rise(panel) + self.titles[panel].height
+            self.titles[panel] = self._title(panel, row, columns, pads["left"])
+            pads["top"] = panel.box.top - self.titles[panel][1].top
         return pads
 
-    def title_rise(self, panel: Panel) -> float:
-        """From the top of a panel to the foot of its title."""
-        rises = [one.depth + TITLE_GAP for one in self.rulers[panel] if one.side == "top"]
-        if self.titles[panel].width > panel.box.width + 2:
-            rises += [one.overhang()[1] for one in self.rulers[panel] if not one.is_level]
-        return max([TITLE_GAP, *rises])
+    def _title(self, panel: Panel, row: list[Cell], columns: int, pad: float) -> tuple[Label, Box]:
+        """A row's only title may span the row, and start over the y axis's labels."""
+        box, below = panel.box, [panel]
+        left, right = box.left, box.right + 2
+        neighbours = [other for cell in row for other in cell.panels]
+        if len(row) == columns and sum(bool(other.title) for other in neighbours) == 1:
+            left, right = left - pad, row[-1].box.right + 2
+            below = [other for other in neighbours if abs(other.box.top - box.top) < 1]
+        title = panel.title.wrapped(right - left)
+        start = min(box.left + panel.title_align * (box.width - title.width), right - title.width)
+        start, rises = max(start, left), [_TITLE_GAP]
+        for one in (one for other in below for one in self.rulers.get(other, [])):
+            if one.side == "top":
+                rises.append(one.depth + _TITLE_GAP)
+            elif not one.is_level and title.width > box.width + 2:
+                rises.append(one.overhang()[1])
+        return title, Box(start, box.top - max(rises) - title.height, *title.extent())
 
     def _shared(self) -> list[str]:
         """The letters of the axes whose labels only the outer panels show."""
@@ -232,7 +247,7 @@ class Grid:
         needed = 8 * self.font.size
         if "y" in self._shared():
             needed = np.clip(
-                max(panel.title.width for panel in self.panels) - 2, needed / 2, needed
+                max(panel.title.width for panel in self.panels) - 2, 0.45 * needed, needed
             )
         is_short = any(one.left_out and one.is_level for own in self.rulers.values() for one in own)
         return bool(cells[0].box.width < needed or (is_short and len(self.rows[0]) > 2))

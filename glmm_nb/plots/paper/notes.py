@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import doubt
 from .canvas import Box, Canvas
 from .reading.colours import CLEAR, colour
 from .reading.fonts import Font
@@ -19,7 +18,7 @@ from .reading.spec import PIXEL, Settings, Spec, cannot_draw, get
 #: From a place in plotly's paper to one on the page.
 Paper = Callable[[float, float], tuple[float, float]]
 _ANCHORS = {"left": 0.0, "center": 0.5, "right": 1.0, "top": 0.0, "middle": 0.5, "bottom": 1.0}
-_MOST_MOVED = 200  # among more labels than this, none is moved aside
+_SLACK = 2.0  # points; an annotation this near to its panel is still shown
 
 
 @dataclass(frozen=True)
@@ -136,7 +135,7 @@ def shape_marks(shape: Settings, x: tuple[float, float], y: tuple[float, float])
 
 
 class Overlay:
-    """Places shapes and annotations, once the panels have their boxes."""
+    """Paints shapes and arrows, once the panels have their boxes, and gathers text as `notes`."""
 
     def __init__(self, canvas: Canvas, panels: list[Panel], paper: Paper, font: Font) -> None:
         self.canvas, self.panels, self.paper, self.font = canvas, panels, paper, font.smaller(0.9)
@@ -150,7 +149,7 @@ class Overlay:
         panel, clip = self._panel(shape), None
         if panel:
             page = Box(0, 0, self.canvas.width, self.canvas.height)
-            across, up = (panel.box if _is_on_axis(shape, letter) else page for letter in "xy")
+            across, up = (panel.box if is_on_axis(shape, letter) else page for letter in "xy")
             clip = Box(across.left, up.top, across.width, up.height)
         for mark in shape_marks(shape, x, y):
             assert not isinstance(mark, Words)
@@ -177,8 +176,11 @@ class Overlay:
         x, y = self._place(item, "x", "y", exponents=True)
         panel = self._panel(item)
         if panel and (
-            (_is_on_axis(item, "x") and not panel.box.left - 0.01 <= x <= panel.box.right + 0.01)
-            or (_is_on_axis(item, "y") and not panel.box.top - 0.01 <= y <= panel.box.bottom + 0.01)
+            (is_on_axis(item, "x") and not panel.box.left - _SLACK <= x <= panel.box.right + _SLACK)
+            or (
+                is_on_axis(item, "y")
+                and not panel.box.top - _SLACK <= y <= panel.box.bottom + _SLACK
+            )
         ):
             return
         shift = PIXEL * np.array([item.get("xshift", 0), -item.get("yshift", 0)])
@@ -210,56 +212,6 @@ class Overlay:
             x, y = x + mark.gap * (1 - 2 * along), y + mark.gap * (1 - 2 * down)
             self.notes.append(Note(mark.label, x, y, (along, down), panel))
 
-    def paint_text(self) -> None:
-        """Each note is wrapped to its room, and moved a little if it would cover other text."""
-        is_few, stuck = len(self.notes) <= _MOST_MOVED, []
-        for note in self.notes:
-            note = replace(note, label=note.label.wrapped(self._room(note))) if is_few else note
-            box = self._free_box(note) if is_few else self._inside(note, note.box())
-            if box is None:
-                stuck.append(note.label.text)
-            note.paint(self.canvas, box or self._inside(note, note.box()))
-        if stuck:
-            doubt(
-                f"The label {stuck[0][:60]!r} has no room, and covers another. "
-                "Give a larger `width` or `height`."
-            )
-
-    def _room(self, note: Note) -> float:
-        if note.angle:
-            return self.canvas.height - 8
-        whole = note.panel.box.width if note.panel else self.canvas.width - 4
-        beside = [
-            abs(other.x - note.x) - 2
-            for other in self.notes
-            if other.anchor == note.anchor
-            and abs(other.y - note.y) < 1
-            and abs(other.x - note.x) > 24
-        ]
-        if note.panel and note.anchor[0] != 0.5:
-            box = note.panel.box
-            whole = max(note.x - box.left if note.anchor[0] else box.right - note.x, 0.45 * whole)
-        longest = note.label.wrapped(1, split_words=False).width
-        return max(min([whole, *beside]) - 2 * note.border, min(longest, 40))
-
-    def _inside(self, note: Note, box: Box) -> Box:
-        """On the page; and for a note on a panel's axis, between the panel's sides."""
-        left, right = 1.0, self.canvas.width - 1
-        if note.panel and _is_on_axis(note.settings, "x") and box.width <= note.panel.box.width:
-            left, right = note.panel.box.left + 0.5, min(note.panel.box.right + 2, right)
-        top = max(min(box.top, self.canvas.height - 1 - box.height), 1)
-        return replace(box, left=max(min(box.left, right - box.width), left), top=top)
-
-    def _free_box(self, note: Note) -> Box | None:
-        """The nearest to its own that covers no text."""
-        own = self._inside(note, note.box())
-        near = [box for box in self.canvas.taken if box.meets(own, 40)]
-        for across, down in _MOVES:
-            box = self._inside(note, replace(own, left=own.left + across, top=own.top + down))
-            if not any(box.meets(other, -0.6) for other in near):
-                return box
-        return None
-
     def _panel(self, item: Settings) -> Panel | None:
         names = {axis_name(item.get(f"{letter}ref", letter)) for letter in "xy"}
         best = max(self.panels, key=lambda panel: len(names & {*panel.names}))
@@ -273,7 +225,7 @@ class Overlay:
         for letter, key in (("x", x), ("y", y)):
             name, value = axis_name(item.get(f"{letter}ref", letter)), item.get(key)
             panel = next((panel for panel in self.panels if name in panel.names), None)
-            if panel and value is not None and _is_on_axis(item, letter):
+            if panel and value is not None and is_on_axis(item, letter):
                 scale = panel.scale(letter)
                 value = scale.position(value)
                 if exponents and scale.kind == "log":
@@ -312,16 +264,13 @@ class Overlay:
                 ends[side] = base + 0.1 * forward
         x, y = np.transpose(list(ends.values()))
         self.canvas.paint(Stroke(x, y, shade, width), name="arrow")
+        if not note.label:  # other text keeps clear of it
+            steps = np.linspace(tail, head, int(length / 2) + 2)
+            self.canvas.taken += [Box(x - 0.7, y - 0.7, 1.4, 1.4) for x, y in steps]
 
 
-#: In points, across and down, nearest first. Text is wide, so a move up or down frees it sooner.
-_MOVES = sorted(
-    ((across, down) for across in range(-24, 25, 3) for down in range(-24, 25)),
-    key=lambda move: 2 * move[0] ** 2 + move[1] ** 2,
-)
-
-
-def _is_on_axis(item: Settings, letter: str) -> bool:
+def is_on_axis(item: Settings, letter: str) -> bool:
+    """Whether its x or y is a value on an axis, and not a share of a panel or of the paper."""
     reference = item.get(f"{letter}ref", letter)
     return bool(reference != "paper" and "domain" not in reference)
 

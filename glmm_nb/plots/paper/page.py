@@ -12,6 +12,7 @@ from .layout import Grid
 from .reading.marks import Area, Stroke, Words
 from .notes import Note, Overlay, nearest_side, sort_annotations
 from .panels import read_panels
+from .placing import paint_notes
 from .rulers import LINE
 from .reading.spec import MM, Spec, get
 
@@ -89,12 +90,9 @@ class Page:
         for panel in self.panels:
             for ruler in grid.rulers[panel]:
                 ruler.paint(canvas, panel.box)
-            title, box = grid.titles[panel], panel.box
-            left = box.left + panel.title_align * (box.width - title.width)
-            top = box.top - grid.title_rise(panel) - title.height
-            canvas.write(
-                title, min(left, box.right + 2 - title.width), top, align=panel.title_align
-            )
+            if panel.title:
+                title, box = grid.titles[panel]
+                canvas.write(title, box.left, box.top, align=panel.title_align)
             for number, drawing in panel.drawings.items():
                 for mark in drawing.marks:
                     if isinstance(mark, Words):
@@ -107,7 +105,7 @@ class Page:
         for item in self.margins.others:
             overlay.annotation(item)
         self._paint_margins(canvas)
-        overlay.paint_text()
+        paint_notes(canvas, overlay.notes)
         return canvas
 
     def _titles(self) -> list[list[Note]]:

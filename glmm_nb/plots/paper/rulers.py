@@ -18,7 +18,7 @@ from .reading.ticks import ticks
 
 LINE: Colour = (0.3, 0.3, 0.3, 1)
 _GRID: Colour = (0.91, 0.91, 0.91, 1)
-_TICK, _GAP = 2.2, 1.6  # a tick's length, and the space after it or before a title
+_TICK, _GAP, _TITLE_GAP = 2.2, 1.6, 2.4  # a tick's length, and the spaces before label and title
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Ruler:
     @property
     def depth(self) -> float:
         """How far it stands out from the panel."""
-        return self._label_depth + (self.title.height + _GAP if self.title else 0)
+        return self._label_depth + (self.title.height + _TITLE_GAP if self.title else 0)
 
     @property
     def _label_depth(self) -> float:
@@ -75,7 +75,9 @@ class Ruler:
                 needed = (first.width + second.width) / 2 + 3
             else:
                 room *= abs(sin(radians(self.angle))) if self.is_level else 1
-                needed = (first.height + second.height) / 2 - 0.12 * first.size
+                # Single lines may close up, but wrapped labels need a space to be told apart.
+                space = 0.3 if len(first.lines) + len(second.lines) > 2 else -0.12
+                needed = (first.height + second.height) / 2 + space * first.size
             if room < needed:
                 return True
         return False
@@ -107,7 +109,7 @@ class Ruler:
                 canvas, box, text, self._span(share, text)[0], _TICK + _GAP, self.angle, align
             )
         start, angle = (self.length - self.title.width) / 2, 0 if self.is_level else 90
-        self._write(canvas, box, self.title, start, self._label_depth + _GAP, angle, 0.5)
+        self._write(canvas, box, self.title, start, self._label_depth + _TITLE_GAP, angle, 0.5)
         if self.left_out:
             doubt(
                 f"An axis has room for only {len(self.labels)} of its "
@@ -167,7 +169,8 @@ def ruler(scale: Scale, letter: str, length: float, font: Font, widest: float) -
         room = length * min(b - a for (a, _), (b, _) in pairwise(found.labels)) - 3
         choices = [_in_lines(found, room), smallest, _in_lines(smallest, room)]
         slanted = replace(found, angle=45)
-        choices += [slanted] * (slanted.overhang()[0] < 25 and slanted.depth < 0.6 * widest)
+        if slanted.overhang()[0] < 25 and slanted.depth < 0.6 * widest:
+            choices.append(slanted)
         choices += [_turned(found, widest), _turned(smallest, widest), replace(smallest, angle=90)]
     if fitting := next((one for one in choices if not one.is_crowded()), None):
         return fitting
@@ -179,7 +182,7 @@ def least_length(scale: Scale, font: Font, widest: float) -> float:
     """The height at which a y axis has room for every name, and its title takes three lines."""
     roomy = ruler(scale, "y", 1e5, font, widest)
     needs = [
-        ((first.height + second.height) / 2 + 1) / (b - a)
+        ((first.height + second.height) / 2 + 0.35 * first.size) / (b - a)
         for (a, first), (b, second) in pairwise(roomy.labels)
         if _are_names(roomy) and b - a > 1e-3
     ]

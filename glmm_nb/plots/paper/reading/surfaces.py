@@ -15,7 +15,7 @@ from .marks import Area, Cells, Drawing, Mark, Stroke, Words
 from .scales import Scale
 from .spec import PIXEL, Settings, Spec, cannot_draw, get
 from .ticks import formatted, round_step
-from .traces import ACROSS, filled_in, numbers_along
+from .traces import ACROSS, filled_in, numbers_along, smoothed
 
 
 def heatmap(spec: Spec, trace: Settings, across: Scale, up: Scale, font: Font) -> Drawing:
@@ -70,6 +70,8 @@ def contour(spec: Spec, trace: Settings, across: Scale, up: Scale, font: Font) -
     dash = get(trace, "line.dash", "solid")
     for level in levels if settings.get("showlines", True) else ():
         line = contour_lines(x, y, z, level)
+        if colouring != "fill" and get(trace, "line.smoothing", 1):
+            line = smoothed(*line)
         shade = fainter(tuple(colours(level)), opacity) if colours and colouring == "lines" else ink
         marks.append(Stroke(*line, shade, width, dash))
         if settings.get("showlabels") and len(known := np.flatnonzero(np.isfinite(line[0]))):

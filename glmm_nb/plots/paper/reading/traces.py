@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.interpolate import PchipInterpolator
 
 from ....core.arrays import Array
 from .colours import Colour, ColourScale, colour, colour_scale, default_colour, fainter
@@ -172,12 +173,35 @@ def text_font(trace: Settings, font: Font, point: int) -> Font:
     return font.smaller(0.9).styled(settings)
 
 
+def smoothed(x: Array, y: Array) -> tuple[Array, Array]:
+    """A curve through the same points, with the same breaks at NaN. It never overshoots them."""
+    known = np.isfinite(x + y)
+    if not known.any():
+        return x, y
+    points, pieces = np.column_stack([x, y]), []
+    spans = np.ptp(points[known], axis=0)
+    for run in np.split(points, np.flatnonzero(~known)):
+        run = run[np.isfinite(run).all(axis=1)]
+        if len(run) > 2:
+            steps = np.hypot(*(np.diff(run, axis=0) / np.where(spans, spans, 1)).T)
+            moves = np.append(True, steps > 1e-9)
+            run, along = run[moves], np.append(0, np.cumsum(steps))[moves]
+        if len(run) > 2:
+            finer = np.interp(np.arange(6 * len(run) - 5) / 6, np.arange(len(run)), along)
+            run = PchipInterpolator(along, run)(finer)
+        pieces += [run, np.full((1, 2), np.nan)]
+    curve = np.vstack(pieces)
+    return curve[:, 0], curve[:, 1]
+
+
 def _path(trace: Settings, x: Array, y: Array) -> tuple[Array, Array]:
-    """The line through the points, which may go in steps. A spline is drawn straight."""
+    """The line through the points, which may be a spline or go in steps."""
     if trace.get("connectgaps"):
         x, y = x[np.isfinite(x + y)], y[np.isfinite(x + y)]
     shape = get(trace, "line.shape", "linear")
-    if shape in ("linear", "spline") or len(x) < 2:
+    if shape == "spline":
+        return smoothed(x, y)
+    if shape == "linear" or len(x) < 2:
         return x, y
     first, second = (x, y) if shape[0] == "h" else (y, x)
     if len(shape) == 2:
