@@ -105,7 +105,7 @@ class Canvas:
         self._figure = Figure((width / 72, height / 72), facecolor="white")
         self._points = Affine2D().scale(1 / 72, -1 / 72).translate(0, height / 72)
         self._transform = self._points + self._figure.dpi_scale_trans
-        self._texts: list[str] = []
+        self._labels: list[tuple[str, Box, float]] = []  # the text, its box and its angle
 
     def paint(
         self, mark: Stroke | Area | Dots | Cells, clip: Box | None = None, name: str = ""
@@ -144,6 +144,7 @@ class Canvas:
             return
         box = Box(left, top, *label.extent(angle))
         self.taken.append(box)
+        self._labels.append((label.text, box, angle))
         (x, y), c, s = box.at(0.5, 0.5), cos(radians(angle)), sin(radians(angle))
         for k, line in enumerate(label.lines):
             along = align * (label.width - label.widths[k]) - label.width / 2
@@ -153,7 +154,6 @@ class Canvas:
                 spaces = text[: len(text) - len(text.lstrip(" "))]
                 u = along + width_of(spaces, font) + anchor * label.widths[k]
                 v = label.baseline(k) - label.height / 2 - font.rise
-                self._texts.append(text)
                 self._add(Text(
                     x + c * u + s * v, y - s * u + c * v, text.strip(" "), color=font.colour,
                     fontproperties=font.properties(text), parse_math=False, rotation=angle,
@@ -164,8 +164,9 @@ class Canvas:
 
     def content(self, kind: str) -> bytes:
         """The file: "pdf", "svg" or "png". The same figure always gives the same bytes."""
+        self._check_room()
         if kind != "svg":  # whose text is drawn by the viewer
-            self._check_characters("".join(self._texts))
+            self._check_characters("".join(text for text, _, _ in self._labels))
         dpi = min(_DPI, int(72 * sqrt(_MOST_PIXELS / (self.width * self.height))))
         self._figure.savefig(file := BytesIO(), format=kind, dpi=dpi, metadata=_UNDATED[kind])
         return file.getvalue()
@@ -192,6 +193,20 @@ class Canvas:
             offsets=np.column_stack([dots.x, dots.y]), offset_transform=self._transform,
             facecolors=faces, edgecolors=edges, linewidths=widths,
         )  # fmt: skip
+
+    def _check_room(self) -> None:
+        """Boxes are a little larger than their letters, and a slanting label's is much larger."""
+        edges = np.array([[b.left, b.top, b.right, b.bottom] for _, b, _ in self._labels])
+        edges = edges.reshape(-1, 4) + np.array([0.7, 0.7, -0.7, -0.7])
+        is_square = np.array([angle % 90 == 0 for _, _, angle in self._labels])
+        for k, (text, _, _) in enumerate(self._labels):
+            start, end = edges[k, :2], edges[k, 2:]
+            meets = (np.maximum(edges[:k, :2], start) < np.minimum(edges[:k, 2:], end)).all(axis=1)
+            is_cut = (start < 0).any() or (end > [self.width, self.height]).any()
+            if is_cut or (is_square[k] and (meets & is_square[:k]).any()):
+                fault = "runs off the page" if is_cut else "covers another"
+                doubt(f"The label {text[:60]!r} {fault}. Give a larger `width` or `height`.")
+                return
 
     @staticmethod
     def _check_characters(text: str) -> None:

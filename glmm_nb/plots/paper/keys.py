@@ -6,16 +6,16 @@ from itertools import accumulate
 import numpy as np
 
 from .canvas import Box, Canvas
+from .notes import shape_marks
+from .panels import Panel
 from .reading.colours import ColourScale
 from .reading.fonts import Font
 from .reading.labels import Label, label
 from .reading.marks import Cells, Mark, Stroke, Words
-from .notes import shape_marks
-from .panels import Panel
-from .rulers import LINE, Ruler, ruler
 from .reading.scales import Scale
 from .reading.spec import Spec, get
 from .reading.traces import SWATCH
+from .rulers import LINE, Ruler, ruler
 
 _SAMPLE, _AFTER, _BETWEEN = 13.0, 3.0, 8.0  # a sample's width, and the spaces after it and its name
 BAR = 7.0  # a colour bar's width
@@ -79,13 +79,16 @@ def legend(spec: Spec, panels: list[Panel], font: Font, room: float) -> Legend:
         widths = [max(sizes[k::columns]) for k in range(columns)]
         if sum(widths) - _BETWEEN <= room:
             break
-    lefts, top = [0, *accumulate(widths)], title.height
+    indent = title.width + _BETWEEN if title else 0.0
+    is_one_line = place != "inside" and columns == len(named) and indent + sum(widths) <= room
+    lefts = list(accumulate(widths, initial=indent if is_one_line else 0))
+    top = 0 if is_one_line else title.height
     entries: list[tuple[float, float, Label, list[Mark]]] = [(0, 0, title, [])]
     for start in range(0, len(named), columns):
         row = named[start : start + columns]
         entries += [(lefts[k], top, name, sample) for k, (name, sample) in enumerate(row)]
         top += max(name.height for name, _ in row) + 1
-    return Legend(entries, max(lefts[-1] - _BETWEEN, title.width), top, place)
+    return Legend(entries, max(lefts[-1] - _BETWEEN, title.width), max(top, title.height), place)
 
 
 def colour_bars(panels: list[Panel]) -> list[ColourScale]:

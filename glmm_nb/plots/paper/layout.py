@@ -12,11 +12,11 @@ import numpy as np
 
 from ...errors import GlmmError
 from .canvas import Box
+from .panels import Panel, Span
 from .reading.fonts import Font
 from .reading.labels import Label
-from .panels import Panel, Span
-from .rulers import Ruler, least_length, ruler
 from .reading.spec import COLUMN, MM
+from .rulers import Ruler, least_length, ruler
 
 _TITLE_GAP = 2.5  # under a panel's title
 _GAP = 5.0  # between one panel's text and the next one's

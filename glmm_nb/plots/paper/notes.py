@@ -1,17 +1,17 @@
 """Annotations and shapes, and any other text that lies over the data."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from .canvas import Box, Canvas
+from .panels import Panel
 from .reading.colours import CLEAR, colour
 from .reading.fonts import Font
 from .reading.labels import Label, label
 from .reading.marks import Area, Mark, Stroke, Words
-from .panels import Panel
 from .reading.scales import axis_name
 from .reading.spec import PIXEL, Settings, Spec, cannot_draw, get
 

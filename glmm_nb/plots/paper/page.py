@@ -4,17 +4,17 @@ from dataclasses import replace
 
 from ...errors import doubt
 from .canvas import Box, Canvas, print_settings
-from .reading.colours import INK, colour
-from .reading.fonts import Font
 from .keys import BAR, Legend, bar_ruler, colour_bars, legend, paint_bar
-from .reading.labels import label
 from .layout import Grid
-from .reading.marks import Area, Stroke, Words
 from .notes import Note, Overlay, nearest_side, sort_annotations
 from .panels import read_panels
 from .placing import paint_notes
-from .rulers import LINE
+from .reading.colours import INK, colour
+from .reading.fonts import Font
+from .reading.labels import label
+from .reading.marks import Area, Stroke, Words
 from .reading.spec import MM, Spec, get
+from .rulers import LINE
 
 _EDGE, _GAP = 3.0, 4.0  # around the page, and between its parts
 _TALLEST = 297 * MM

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array
-from .reading.bars import bars
 from .canvas import Box, Canvas
+from .reading.bars import bars
 from .reading.fonts import Font
 from .reading.labels import Label
 from .reading.marks import Cells, Dots, Drawing, Mark, Words
@@ -141,6 +141,12 @@ def _drawings(spec: Spec, traces: list[Settings], panel: Panel, font: Font) -> d
     return dict(sorted(drawings.items(), key=lambda item: depths[item[0]]))
 
 
+def _tips(values: Array) -> Array:
+    """The farthest on each side of zero."""
+    ends = np.array([values.min(initial=0), values.max(initial=0)])
+    return np.asarray(ends[ends != 0])
+
+
 def _reach(
     spec: Spec, panels: list[Panel], scales: dict[str, Scale], names: list[str]
 ) -> tuple[Array, Array]:
@@ -156,7 +162,7 @@ def _reach(
                     values = values[~np.isnan(np.ravel(mark.x + mark.y))]
                 tight.append(values)
                 if letter in drawing.padded:
-                    padded.append(values[values != 0] if drawing.stands_on == letter else values)
+                    padded.append(_tips(values) if drawing.stands_on == letter else values)
     for kind, keys in (("shapes", (f"{letter}0", f"{letter}1")), ("annotations", (letter,))):
         for item in spec.visible(kind):
             reference = item.get(f"{letter}ref", letter)

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.arrays import Array
-from ...errors import doubt
 from .canvas import Box, Canvas
 from .notes import Note, is_on_axis
 from .panels import Panel
-from .reading.marks import Dots, Stroke
+from .reading.marks import Area, Dots, Stroke
 
 _MOST_MOVED = 200  # among more labels than this, none is moved aside
-_DETOUR = 8  # points; how far a label goes to get off a line
+_DETOUR = 10  # points; how far a label goes to get off a line
+_VEIL = (1, 1, 1, 0.65)  # over a line that it cannot get off
 
 
 def _effort(move: tuple[int, int]) -> float:
@@ -30,17 +30,12 @@ def paint_notes(canvas: Canvas, notes: list[Note]) -> None:
             note.paint(canvas, _inside(canvas, note, note.box()))
         return
     inks = {panel: _ink(panel) for panel in {note.panel for note in notes}}
-    stuck = []
     for note in notes:
         note = replace(note, label=note.label.wrapped(_room(canvas, note, notes)))
-        if (box := _free_box(canvas, note, inks[note.panel])) is None:
-            stuck.append(note.label.text)
-        note.paint(canvas, box or _inside(canvas, note, note.box()))
-    if stuck:
-        doubt(
-            f"The label {stuck[0][:60]!r} has no room, and covers another. "
-            "Give a larger `width` or `height`."
-        )
+        box = _free_box(canvas, note, inks[note.panel])
+        if _covers_ink(note, box, inks[note.panel]):
+            canvas.paint(Area(*box.outline(), _VEIL))
+        note.paint(canvas, box)
 
 
 def _room(canvas: Canvas, note: Note, notes: list[Note]) -> float:
@@ -61,29 +56,37 @@ def _room(canvas: Canvas, note: Note, notes: list[Note]) -> float:
 
 
 def _inside(canvas: Canvas, note: Note, box: Box) -> Box:
-    """On the page; and for a note on a panel's axis, between the panel's sides."""
+    """On the page; and for a note on a panel's axis, between the panel's sides and above its foot."""
     left, right = 1.0, canvas.width - 1
     if note.panel and is_on_axis(note.settings, "x") and box.width <= note.panel.box.width:
         left, right = note.panel.box.left + 0.5, min(note.panel.box.right + 2, right)
-    top = max(min(box.top, canvas.height - 1 - box.height), 1)
+    foot = canvas.height - 1
+    if note.panel and note.anchor[1] and note.y <= note.panel.box.bottom:
+        foot = note.panel.box.bottom
+    top = max(min(box.top, foot - box.height), 1)
     return replace(box, left=max(min(box.left, right - box.width), left), top=top)
 
 
-def _free_box(canvas: Canvas, note: Note, ink: Array) -> Box | None:
+def _free_box(canvas: Canvas, note: Note, ink: Array) -> Box:
     """The nearest to its own that covers no text; or one nearby that covers no `ink` either."""
     own, found = _inside(canvas, note, note.box()), None
     near = [box for box in canvas.taken if box.meets(own, 25)]
-    minds_ink = note.anchor != (0.5, 0.5) and "bgcolor" not in note.settings
     ink = ink[_are_under(ink, own, 25)]
     for move in _MOVES:
         if found and _effort(move) > _DETOUR:
             break
         box = _inside(canvas, note, replace(own, left=own.left + move[0], top=own.top + move[1]))
         if not any(box.meets(other, -0.6) for other in near):
-            if not (minds_ink and _are_under(ink, box, -0.5).any()):
+            if not _covers_ink(note, box, ink):
                 return box
             found = found or box
-    return found
+    return found or own
+
+
+def _covers_ink(note: Note, box: Box, ink: Array) -> bool:
+    """A note that is centred on its point, or has a ground of its own, is meant to."""
+    is_meant = note.anchor == (0.5, 0.5) or "bgcolor" in note.settings
+    return not is_meant and bool(_are_under(ink, box, -0.5).any())
 
 
 def _are_under(points: Array, box: Box, margin: float) -> Array:

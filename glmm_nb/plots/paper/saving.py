@@ -51,14 +51,16 @@ def save(
     Warns
     -----
     GlmmWarning
-        If no installed font has one of the characters, or some labels have no room.
+        If no installed font has one of the characters, some labels have no room, or the figure
+        needs more than a page's height.
 
     Notes
     -----
     The page is laid out afresh. Long labels are wrapped or turned, and a grid of titled panels has
     fewer columns if it needs them. The legend lists the named traces, under the panels unless it
     was placed inside or above them. Two pixels of a plotly font make one point, so
-    `update_layout(font_size=18)` gives text of 9 points.
+    `update_layout(font_size=18)` gives text of 9 points. The panels' titles are annotations, and
+    `update_annotations(visible=False, selector=0)` removes the first.
 
     Examples
     --------

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ....core.arrays import Array
-from .colours import INK, colour, default_colour
+from .colours import INK, colour, default_colour, ink_on
 from .fonts import Font
 from .labels import label
 from .marks import Area, Drawing, Mark, Stroke, Words
@@ -56,7 +56,7 @@ def _side_by_side(
     stacked: dict[tuple[float, bool], float] = defaultdict(float)
     drawings = {}
     for trace, slot, (at, lengths) in zip(traces, slots, columns, strict=True):
-        steps = np.diff(np.unique((at if mode == "overlay" else centres)))
+        steps = np.diff(np.unique(at if mode == "overlay" else centres))
         room = (np.nanmin(steps) if np.isfinite(steps).any() else 1) * (1 - gap)
         shift = 0.0
         if mode == "group":
@@ -116,8 +116,8 @@ def _drawing(
         if positions[k] == "outside":
             sides = ("bottom center", "top center") if turn > 0 else ("middle left", "middle right")
             side, at = sides[bool(tops[k] >= bases[k])], tops[k]
-        elif faces[k, :3].mean() < 0.6 and get(trace, "textfont.color") is None:
-            style = replace(style, colour=colour("white"))
+        elif get(trace, "textfont.color") is None:
+            style = replace(style, colour=ink_on(faces[k]))
         marks.append(Words(*(middles[k], at)[::turn], label(text, style), side, 1))
     key: list[Mark] = [Area(*SWATCH, tuple(face)) for face in faces[:1]]
     return Drawing(marks, key, "xy", colours, "y" if turn > 0 else "x")

@@ -40,6 +40,12 @@ def fainter(shade: Colour, opacity: float) -> Colour:
     return (*shade[:3], shade[3] * opacity)
 
 
+def ink_on(shade: Any) -> Colour:
+    """White or black, whichever can be read on a colour."""
+    darkness = shade[3] * (1 - np.dot(shade[:3], [0.3, 0.59, 0.11]))
+    return (1, 1, 1, 1) if darkness > 0.45 else INK
+
+
 def default_colour(spec: Spec, trace: Settings) -> str:
     """The one that plotly gives a trace that names none."""
     cycle = spec.styled("colorway") or qualitative.D3

@@ -8,7 +8,7 @@ from contourpy import contour_generator
 
 from ....core.arrays import Array
 from ...picture import contour_lines
-from .colours import INK, colour, colour_scale, fainter
+from .colours import colour, colour_scale, fainter, ink_on
 from .fonts import Font
 from .labels import label
 from .marks import Area, Cells, Drawing, Mark, Stroke, Words
@@ -30,7 +30,7 @@ def heatmap(spec: Spec, trace: Settings, across: Scale, up: Scale, font: Font) -
     if template := trace.get("texttemplate"):
         for i, j in np.argwhere(np.isfinite(z)):
             fields = {"z": z[i, j]} | ({"text": trace["text"][i][j]} if "text" in trace else {})
-            ink = colour("white") if shades[i, j, :3] @ [0.3, 0.59, 0.11] < 0.5 else INK
+            ink = ink_on(shades[i, j])
             style = replace(font.smaller(0.8), colour=ink).styled(trace.get("textfont"))
             words = label(filled_in(template, fields), style)
             marks.append(Words(x[j : j + 2].mean(), y[i : i + 2].mean(), words))
