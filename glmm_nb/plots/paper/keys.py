@@ -23,7 +23,7 @@ BAR = 7.0  # a colour bar's width
 
 @dataclass(frozen=True)
 class Legend:
-    """Each entry has its corner, its name and its sample. `place` is "below", "above" or "inside"."""
+    """Each entry has a corner, a name and a sample. `place` is "below", "above" or "inside"."""
 
     entries: list[tuple[float, float, Label, list[Mark]]]
     width: float = 0.0

@@ -273,7 +273,8 @@ def too_small(what: str, size: float | None) -> GlmmError:
     given = f"a {what} of {size / MM:.0f} mm" if size else f"that {what}"
     cure = ", or none" if what == "height" else ""
     return GlmmError(
-        f"At {given}, the figure's text leaves no room for its panels. Give a larger `{what}`{cure}."
+        f"At {given}, the figure's text leaves no room for its panels. "
+        f"Give a larger `{what}`{cure}."
     )
 
 

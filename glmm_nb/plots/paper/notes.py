@@ -172,7 +172,7 @@ class Overlay:
             self.notes.append(Note(text, float(at[0]), float(at[1]), anchor, panel))
 
     def annotation(self, item: Settings) -> None:
-        """Paint its arrow now, and its text later. As in plotly, one beyond its axes is hidden."""
+        """Paint its arrow now, and its text later. One beyond its axes is hidden."""
         x, y = self._place(item, "x", "y", exponents=True)
         panel = self._panel(item)
         if panel and (

@@ -125,7 +125,8 @@ def _domain(spec: Spec, name: str) -> Span:
 
 def _drawings(spec: Spec, traces: list[Settings], panel: Panel, font: Font) -> dict[int, Drawing]:
     """As in plotly, surfaces lie under bars, and bars under scatter traces."""
-    drawings, before = {}, None
+    drawings: dict[int, Drawing] = {}
+    before = None
     for kind, draw in (("heatmap", heatmap), ("contour", contour)):
         drawings |= {
             t["number"]: draw(spec, t, panel.x, panel.y, font) for t in traces if t["type"] == kind

@@ -1,4 +1,4 @@
-"""Finding room for text that lies over the data, which is more crowded in print than on a screen."""
+"""Finding room for text that lies over the data, which is more crowded in print than on screen."""
 
 from dataclasses import replace
 
@@ -56,7 +56,7 @@ def _room(canvas: Canvas, note: Note, notes: list[Note]) -> float:
 
 
 def _inside(canvas: Canvas, note: Note, box: Box) -> Box:
-    """On the page; and for a note on a panel's axis, between the panel's sides and above its foot."""
+    """On the page; and for a note in a panel, between the panel's sides and above its foot."""
     left, right = 1.0, canvas.width - 1
     if note.panel and is_on_axis(note.settings, "x") and box.width <= note.panel.box.width:
         left, right = note.panel.box.left + 0.5, min(note.panel.box.right + 2, right)

@@ -101,7 +101,7 @@ def _target(path: Any) -> Path:
         )
     if not os.path.isdir(target.parent):
         raise GlmmError(
-            f"There is no folder {str(target.parent)!r}. Make it, or name a file in one that exists."
+            f"There is no folder {str(target.parent)!r}. Make it, or choose one that exists."
         )
     return target
 

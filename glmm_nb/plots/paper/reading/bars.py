@@ -21,7 +21,7 @@ def bars(
     spec: Spec, traces: list[Settings], across: Scale, up: Scale, font: Font
 ) -> dict[int, Drawing]:
     """By the traces' numbers."""
-    drawings = {}
+    drawings: dict[int, Drawing] = {}
     for is_upright, along in ((True, across), (False, up)):
         if same := [trace for trace in traces if _is_upright(trace) == is_upright]:
             other = up if is_upright else across
@@ -39,7 +39,7 @@ def _side_by_side(
     spec: Spec, traces: list[Settings], along: Scale, other: Scale, is_upright: bool, font: Font
 ) -> dict[int, Drawing]:
     mode, turn = spec.layout.get("barmode", "group"), 1 if is_upright else -1
-    place, value = "xy"[::turn]
+    place, value = ("x", "y")[::turn]
     histograms = [trace for trace in traces if trace["type"] == "histogram"]
     columns = []
     for trace in traces:
@@ -107,7 +107,8 @@ def _drawing(
     if width := each(get(trace, "marker.line.width"), 1, 0)[0]:
         edge = colour(each(get(trace, "marker.line.color"), 1, "#444")[0])
         marks.append(Stroke(x[known].ravel(), y[known].ravel(), edge, width * PIXEL))
-    marks += error_bars(trace, *(middles, tops)[::turn], INK)
+    across, up = (middles, tops)[::turn]
+    marks += error_bars(trace, across, up, INK)
     positions = each(trace.get("textposition"), len(middles), "auto")
     for k, text in enumerate(texts(trace, len(middles))):
         if not text or positions[k] == "none":
@@ -118,7 +119,8 @@ def _drawing(
             side, at = sides[bool(tops[k] >= bases[k])], tops[k]
         elif get(trace, "textfont.color") is None:
             style = replace(style, colour=ink_on(faces[k]))
-        marks.append(Words(*(middles[k], at)[::turn], label(text, style), side, 1))
+        across, up = (middles[k], at)[::turn]
+        marks.append(Words(across, up, label(text, style), side, 1))
     key: list[Mark] = [Area(*SWATCH, tuple(face)) for face in faces[:1]]
     return Drawing(marks, key, "xy", colours, "y" if turn > 0 else "x")
 

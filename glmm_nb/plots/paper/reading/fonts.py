@@ -68,16 +68,27 @@ class Font:
         )
 
 
-@lru_cache(maxsize=20_000)
 def width_of(text: str, font: Font) -> float:
     """How far the text advances. A character that no font has is given a square."""
+    if not text:
+        return 0.0
+    return font.size / 10 * _width(text, Font(10, INK, font.family, font.bold, font.italic))
+
+
+@lru_cache(maxsize=20_000)
+def _width(text: str, font: Font) -> float:
     known = "".join(character for character in text if _fallback(character))
     # matplotlib measures the ink, so the spaces at the ends count only between two strokes.
-    full, strokes = (
-        text_to_path.get_text_width_height_descent(f"|{part}|", font.properties(known), False)[0]
-        for part in (known, "")
+    return (
+        _ink_width(f"|{known}|", font)
+        - _ink_width("||", font)
+        + 1.15 * font.size * (len(text) - len(known))
     )
-    return float(full - strokes) + 1.15 * font.size * (len(text) - len(known))
+
+
+@lru_cache(maxsize=64)
+def _ink_width(text: str, font: Font) -> float:
+    return float(text_to_path.get_text_width_height_descent(text, font.properties(text), False)[0])
 
 
 def lacking(text: str) -> list[str]:

@@ -30,7 +30,7 @@ class Area:
 
 @dataclass(frozen=True)
 class Dots:
-    """Markers of one of plotly's symbols. Each has its own diameter, colours and outline's width."""
+    """Markers of one of plotly's symbols. Each has its own diameter, colours and outline."""
 
     x: Array
     y: Array

@@ -17,8 +17,17 @@ from .spec import PIXEL, Settings, Spec, cannot_draw, each, get, is_array
 from .ticks import formatted
 
 #: plotly's symbols that have a number, in the order of those numbers.
-_NUMBERED = ("circle", "square", "diamond", "cross", "x", "triangle-up", "triangle-down")
-_NUMBERED += ("triangle-left", "triangle-right")  # type: ignore[assignment]
+_NUMBERED = (
+    "circle",
+    "square",
+    "diamond",
+    "cross",
+    "x",
+    "triangle-up",
+    "triangle-down",
+    "triangle-left",
+    "triangle-right",
+)
 SWATCH = np.array([0.0, 1, 1, 0]), np.array([0.0, 0, 1, 1])
 ACROSS = np.array([0.0, 1]), np.array([0.5, 0.5])
 
@@ -58,9 +67,9 @@ def scatter(
         key.append(Area(*SWATCH, fainter(shade, opacity)))
     marks += error_bars(trace, x, y, colour(usual))
     if "lines" in mode and (width := get(trace, "line.width", 2)):
-        style = colour(usual, opacity), width * PIXEL, get(trace, "line.dash", "solid")
-        marks.append(Stroke(*path, *style))
-        key.append(Stroke(*ACROSS, style[0], min(style[1], 3), style[2]))
+        shade, dash = colour(usual, opacity), get(trace, "line.dash", "solid")
+        marks.append(Stroke(*path, shade, width * PIXEL, dash))
+        key.append(Stroke(*ACROSS, shade, min(width * PIXEL, 3), dash))
     sizes, colours = np.zeros(len(x)), None
     if "markers" in mode and len(x):
         sizes = _sizes(trace.get("marker", {}), len(x))
