@@ -194,6 +194,13 @@ def test_later_changes_are_drawn_and_hidden_traces_are_not(svg):
     assert figure.to_json() == before
 
 
+def test_lines_are_cut_at_the_panels_edges(svg):
+    saved = svg(plain_figure(xaxis_range=[1, 2], yaxis_range=[1, 3]))
+    (window,) = saved.root.iter(f"{SVG}rect")
+    x, y, width, height = (float(window.get(key)) for key in ("x", "y", "width", "height"))
+    assert_near(saved.marks("trace0")[0][:2], [[x, y], [x + width, y + height]])
+
+
 def test_a_contour_lies_at_its_level(svg):
     x, y = np.linspace(-1, 3, 41), np.linspace(-4, 2, 31)
     z = np.hypot(x - 1, (y[:, None] + 1) / 2)
@@ -459,8 +466,27 @@ def test_plotlys_own_kinds_of_figure(legible):
         assert words <= set(legible(figure).texts)
 
 
+@pytest.fixture(scope="module")
+def page():
+    with chromium() as opened:
+        yield opened
+
+
 @pytest.mark.slow
-def test_automatic_bins_are_those_that_plotly_shows(svg, tmp_path):
+def test_a_browser_shows_the_svg_as_the_png(page, tmp_path):
+    figure, blue = gn.plots.effects(sleep(), "Days"), []
+    for name in ("figure.svg", "figure.png"):
+        gn.plots.save(figure, tmp_path / name)
+        (tmp_path / "page.html").write_text(f'<img src="{name}" width="600">')
+        page.goto((tmp_path / "page.html").as_uri())
+        page.screenshot(path=tmp_path / "shown.png")
+        shown = imread(tmp_path / "shown.png")
+        blue.append(shown[..., 2] - shown[..., 0] > 0.08)
+    assert (blue[0] & blue[1]).sum() > 0.9 * (blue[0] | blue[1]).sum() > 10_000
+
+
+@pytest.mark.slow
+def test_automatic_bins_are_those_that_plotly_shows(page, svg, tmp_path):
     rng = np.random.default_rng(0)
     samples = [
         rng.gamma(2, size=300),
@@ -468,14 +494,13 @@ def test_automatic_bins_are_those_that_plotly_shows(svg, tmp_path):
         rng.poisson(90, 500),
         rng.normal(size=60).round(1),
     ]
-    with chromium() as page:
-        plain_figure().write_html(path := tmp_path / "figure.html", div_id="plot")
-        page.goto(path.as_uri())
-        for values in samples:
-            bins = page.evaluate(
-                """x => Plotly.newPlot("plot", [{type: "histogram", x}])
-                    .then(plot => plot.calcdata[0].map(bin => [bin.p, bin.s]))""",
-                values.tolist(),
-            )
-            corners = svg(plain_figure(go.Histogram(x=values))).values("trace0")[0]
-            assert_near((corners[2::5] + corners[3::5]) / 2, bins)
+    plain_figure().write_html(path := tmp_path / "figure.html", div_id="plot")
+    page.goto(path.as_uri())
+    for values in samples:
+        bins = page.evaluate(
+            """x => Plotly.newPlot("plot", [{type: "histogram", x}])
+                .then(plot => plot.calcdata[0].map(bin => [bin.p, bin.s]))""",
+            values.tolist(),
+        )
+        corners = svg(plain_figure(go.Histogram(x=values))).values("trace0")[0]
+        assert_near((corners[2::5] + corners[3::5]) / 2, bins)

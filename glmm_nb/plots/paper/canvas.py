@@ -130,7 +130,7 @@ class Canvas:
         artist.set_transform(IdentityTransform() if isinstance(mark, Dots) else self._transform)
         self._add(artist, name)
         if clip:
-            corners = np.array([[clip.left, clip.bottom], [clip.right, clip.top]])
+            corners = np.array([[clip.left, clip.top], [clip.right, clip.bottom]])
             artist.set_clip_box(TransformedBbox(Bbox(corners), self._transform))
 
     def write(

@@ -147,7 +147,8 @@ class Grid:
         for k, (row, spans) in enumerate(zip(self.rows, self._columns, strict=True)):
             usual[k] = zoom * self.pixels * (row[0].up[1] - row[0].up[0])
             if len(spans) > 1:
-                usual[k] = min(usual[k], 1.15 * max(cell.box.width for cell in row))
+                widest = max(cell.box.width for cell in row)
+                usual[k] = min(usual[k], 1.15 * widest, 50 + 0.55 * widest)
             needs = [
                 least_length(panel.y, self.font, self._widest(len(spans)))
                 for cell in row
