@@ -220,6 +220,7 @@ def test_bars_stack_and_histograms_count(svg):
     assert_near(corners[2::5], pairs([1, 2, 3, 4], np.histogram(values, range(5))[0]))
 
 
+@pytest.mark.slow
 def test_categories_dates_and_a_colour_bar(legible):
     days = pd.to_datetime(["2020-01-01", "2021-01-01", "2024-01-01"])
     table = pd.DataFrame({"day": days, "arm": ["b", "a", "b"], "dose": [100, 150, 500]})
@@ -273,6 +274,7 @@ def test_plotlys_markup_is_set(legible):
     assert p < m == co < q < second
 
 
+@pytest.mark.slow
 def test_long_labels_are_wrapped_whole(legible):
     words = [f"word{k}" for k in range(25)]
     long = " ".join(words)
@@ -287,11 +289,21 @@ def test_many_panels_are_legible_in_a_column(legible):
     assert set(data("sleepstudy")["Subject"].astype(str)) <= set(saved.texts)
 
 
+@pytest.mark.slow
 def test_a_character_in_no_font_is_named(tmp_path):
     with pytest.warns(gn.GlmmWarning, match="No font .* has .*u0378.*SVG") as caught:
         gn.plots.save(plain_figure(title="a\u0378"), tmp_path / "figure.pdf")
     assert [warning.filename for warning in caught] == [__file__]
     assert (tmp_path / "figure.pdf").exists()
+
+
+@pytest.mark.slow
+def test_another_font_supplies_what_the_usual_ones_lack(tmp_path):
+    gn.plots.save(plain_figure(title="a \u29e3 b"), tmp_path / "figure.pdf")  # not in DejaVu Sans
+    (page,) = PdfReader(tmp_path / "figure.pdf").pages
+    fonts = [font.get_object()["/BaseFont"] for font in page["/Resources"]["/Font"].values()]
+    assert "\u29e3" in page.extract_text()
+    assert not any("LastResort" in font for font in fonts)
 
 
 def test_labels_without_room_are_reported(svg):
@@ -486,7 +498,7 @@ def test_a_browser_shows_the_svg_as_the_png(page, tmp_path):
 
 
 @pytest.mark.slow
-def test_automatic_bins_are_those_that_plotly_shows(page, svg, tmp_path):
+def test_automatic_bins_are_those_that_plotly_shows(svg):
     rng = np.random.default_rng(0)
     samples = [
         rng.gamma(2, size=300),
@@ -494,13 +506,13 @@ def test_automatic_bins_are_those_that_plotly_shows(page, svg, tmp_path):
         rng.poisson(90, 500),
         rng.normal(size=60).round(1),
     ]
-    plain_figure().write_html(path := tmp_path / "figure.html", div_id="plot")
-    page.goto(path.as_uri())
-    for values in samples:
-        bins = page.evaluate(
-            """x => Plotly.newPlot("plot", [{type: "histogram", x}])
-                .then(plot => plot.calcdata[0].map(bin => [bin.p, bin.s]))""",
-            values.tolist(),
-        )
+    shown = [
+        (0.0, 0.5, 18),
+        (0.5, 1.0, 11),
+        (59.5, 2.0, 33),
+        (-2.0, 0.5, 10),
+    ]  # by plotly.js: start, size, count
+    for values, (start, size, count) in zip(samples, shown, strict=True):
+        edges = start + size * np.arange(count + 1)
         corners = svg(plain_figure(go.Histogram(x=values))).values("trace0")[0]
-        assert_near((corners[2::5] + corners[3::5]) / 2, bins)
+        assert_near(corners[2::5], pairs(edges[1:], np.histogram(values, edges)[0]))

@@ -187,12 +187,11 @@ class Overlay:
         text = label(item.get("text"), self.font.styled(item.get("font")))
         head = tail = np.array([x, y]) + shift
         if has_arrow := item.get("showarrow", True):
-            tail = head + PIXEL * np.array([
-                item.get(f"a{letter}", usual) if item.get(f"a{letter}ref", "pixel") == "pixel" else 0
-                for letter, usual in (("x", -10), ("y", -30))
-            ])  # fmt: skip
+            tail = head.copy()
             for k, letter in enumerate("xy"):
-                if item.get(f"a{letter}ref", "pixel") != "pixel":
+                if item.get(f"a{letter}ref", "pixel") == "pixel":
+                    tail[k] += PIXEL * item.get(f"a{letter}", (-10, -30)[k])
+                else:
                     ends = item | {
                         letter: item.get(f"a{letter}"),
                         f"{letter}ref": item[f"a{letter}ref"],
