@@ -58,13 +58,20 @@ class Font:
         return replace(self, size=max(self.size * factor, SMALLEST))
 
     def properties(self, text: str) -> Any:
-        """For matplotlib, with any further families that the text needs."""
-        spare = sorted({_fallback(character) for character in text} - {None, SANS[-1]}, key=str)
+        """For matplotlib, with any further families that the text needs.
+
+        Text is set plain if one of its characters has no bold or italic form.
+        """
+        needed = {letter: family for letter in text if (family := _fallback(letter))}
+        is_styled = all(
+            letter.isascii() or _has(_file(family, self.bold, self.italic), letter)
+            for letter, family in needed.items()
+        )
         return FontProperties(
-            family=[self.family, SANS[-1], *map(str, spare)],
+            family=[self.family, SANS[-1], *sorted({*needed.values()} - {SANS[-1]})],
             size=self.size,
-            weight="bold" if self.bold else "normal",
-            style="italic" if self.italic else "normal",
+            weight="bold" if self.bold and is_styled else "normal",
+            style="italic" if self.italic and is_styled else "normal",
         )
 
 
@@ -109,7 +116,7 @@ def _installed(families: str) -> str:
 @cache
 def _fallback(character: str) -> str | None:
     """A family that has the character. TrueType comes first, since it embeds best."""
-    if ord(character) < 127 or _has(findfont(SANS[-1]), character):
+    if character.isascii() or _has(_file(SANS[-1]), character):
         return SANS[-1]
     entries = [
         entry
@@ -119,7 +126,15 @@ def _fallback(character: str) -> str | None:
         and not entry.name.casefold().endswith(_NO_FALLBACK)
     ]
     entries.sort(key=lambda e: (not e.fname.endswith(".ttf"), "Sans" not in e.name, e.name))
-    return next((entry.name for entry in entries if _has(entry.fname, character)), None)
+    families = (entry.name for entry in entries if _has(entry.fname, character))
+    return next((family for family in families if _has(_file(family), character)), None)
+
+
+@cache
+def _file(family: str, bold: bool = False, italic: bool = False) -> str:
+    """The one that matplotlib draws with."""
+    weight = "bold" if bold else "normal"
+    return findfont(FontProperties([family], "italic" if italic else "normal", weight=weight))
 
 
 def _has(path: str, character: str) -> bool:
