@@ -134,7 +134,9 @@ def _fallback(character: str) -> str | None:
 def _file(family: str, bold: bool = False, italic: bool = False) -> str:
     """The one that matplotlib draws with."""
     weight = "bold" if bold else "normal"
-    return findfont(FontProperties([family], "italic" if italic else "normal", weight=weight))
+    return findfont(
+        FontProperties(family=[family], weight=weight, style="italic" if italic else "normal")
+    )
 
 
 def _has(path: str, character: str) -> bool:
