@@ -577,8 +577,7 @@ class Fit:
         """
         resampling = Resampling(n_boot, seed, n_jobs, progress)
         table, doubts = terms.term_tests(self._solved, method, type, resampling)
-        warn(doubts)
-        return table
+        return remarks.with_doubts(table, self._solved, doubts, depth=2)
 
     def r2(self) -> pd.Series:
         """Nakagawa's R²: the share of the latent variance that is explained.

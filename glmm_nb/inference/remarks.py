@@ -1,12 +1,14 @@
 """What a summary says beyond the fit's own warnings: doubts at its top, and notes under it."""
 
 import re
+from weakref import WeakKeyDictionary
 
 import numpy as np
+import pandas as pd
 
 from ..core.covariance.unstructured import Unstructured
 from ..core.families.density import Parameter
-from ..errors import listing
+from ..errors import listing, warn
 from ..fitting.solved import Solved
 from ..fitting.uncertainty.sandwich import Sandwich
 from ..model.identifiability import absorbed_groups
@@ -19,12 +21,22 @@ _VANISHED = 9  # a psi this far below its usual value has, in effect, reached it
 _SINGULAR = (
     "The data cannot show all of that term's variation. Keep the term if the design calls for it."
 )
+_doubts = WeakKeyDictionary[Solved, list[str]]()  # every table of findings asks for them
 
 
 def doubts(fit: Solved) -> list[str]:
     """The model was fitted rightly, but is probably not the one to fit."""
-    found = overdispersion_notes(fit) + absorbed_groups(fit.problem, fit.model.random)
-    return found + lone_cluster_notes(fit)
+    if fit not in _doubts:
+        found = overdispersion_notes(fit) + absorbed_groups(fit.problem, fit.model.random)
+        _doubts[fit] = found + lone_cluster_notes(fit)
+    return list(_doubts[fit])
+
+
+def with_doubts(table: pd.DataFrame, fit: Solved, own: list[str], depth: int = 3) -> pd.DataFrame:
+    """Warn of the table's `own`. It keeps those and the fit's, for a table in a paper to print."""
+    table.attrs["doubts"] = list(dict.fromkeys([*own, *fit.warnings, *doubts(fit)]))
+    warn([text for text in own if text not in fit.warnings], depth)
+    return table
 
 
 def lone_cluster_notes(fit: Solved) -> list[str]:

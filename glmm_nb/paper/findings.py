@@ -35,7 +35,7 @@ def findings_content(table: pd.DataFrame, labels: Labels, limits: bool, digits: 
     if "caption" not in attrs or not (is_tests or is_estimates) or not table.columns.is_unique:
         raise GlmmError(
             "This DataFrame does not say what its numbers are. Give a fit itself, or a table as it "
-            "comes from fit.means, fit.contrasts or fit.term_tests; you may choose and sort its "
+            "comes from fit.means, contrasts, slopes or term_tests; you may choose and sort its "
             "rows. Any other has pandas's own to_latex and to_html."
         )
     if table.empty:
@@ -50,12 +50,6 @@ def findings_content(table: pd.DataFrame, labels: Labels, limits: bool, digits: 
     labels.check()
     size = sum(cell.span for cell in headings) - stubs
     return Content([Row(headings, "headings")], [Row(row) for row in rows], stubs, [size], notes)
-
-
-def level_of(attrs: dict[Any, Any]) -> float | None:
-    """That of a table's intervals, if it says."""
-    said = re.search(r"Intervals at ([\d.]+)%", str(attrs.get("caption")))
-    return attrs.get("level", float(said[1]) / 100 if said else None)
 
 
 def _notes(attrs: dict[Any, Any], labels: Labels, limits: bool) -> list[str]:
@@ -84,7 +78,7 @@ def _estimates(
         named = re.match(r"\w+ ratio|ratio of (geometric )?means", attrs["quantity"])
         heading = named[0].capitalize() if named else "Ratio"
     limits = limits and {"lower", "upper"} <= set(table)
-    level = level_of(attrs)
+    level = attrs.get("level")
     shown = {
         "estimate": Cell(heading),
         "se": "se" in table and not (is_ratio and limits) and Cell("SE"),

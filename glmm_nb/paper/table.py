@@ -12,7 +12,7 @@ from ..errors import GlmmError, listing, warn
 from ..fit import Fit
 from ..fitting.arguments import DEFAULT_SEED, Seed, as_list, check_level, whole
 from .content import Content, printable
-from .findings import findings_content, level_of
+from .findings import findings_content
 from .labels import Labels
 from .models import models_content
 from .writers import html, latex, markdown, text, word
@@ -176,7 +176,7 @@ def _check_finding(
         cure = '`exponentiate` is for fits. For ratios write fit.contrasts(..., scale="ratio")'
     elif intervals not in ("wald", None):
         cure = f"intervals={intervals!r:.30} is for fits. Leave it out, or write None for none"
-    elif not np.isclose(level, [_LEVEL, level_of(finding.attrs) or _LEVEL], 0, 1e-9).any():
+    elif not np.isclose(level, [_LEVEL, finding.attrs.get("level", _LEVEL)], 0, 1e-9).any():
         cure = f"`level` is for fits. Give it to fit.means or fit.contrasts, as in level={level:g}"
     elif names is not None:
         cure = "`names` is for the headings of fits. Use `title` or `labels`"

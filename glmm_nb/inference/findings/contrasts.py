@@ -8,12 +8,13 @@ import pandas as pd
 from scipy import sparse
 
 from ...core.arrays import Array, Sparse, numerics
-from ...errors import GlmmError, collecting, doubt, listing, warn
+from ...errors import GlmmError, collecting, doubt, listing
 from ...fitting.arguments import check_level, choice
 from ...fitting.solved import Solved
 from ...model.transformation import find_transformation
 from ..prediction.estimates import KINDS, Estimates
 from ..prediction.parts import SIDES, check_part
+from ..remarks import with_doubts
 from .cells import Cells, find_grid
 from .comparisons import Family, comparisons, read_coefs
 from .means import as_table, cell_means, cells_over, say_if_unknowable, several, with_caption
@@ -77,8 +78,7 @@ def contrasts(
         table = with_caption(
             table, cells, found, kind, quantity, scale, level, made.C, text, adjust=adjust
         )
-    warn([text for text in doubts if text not in fit.warnings], depth=2)
-    return table
+    return with_doubts(table, fit, doubts)
 
 
 def _quantity(fit: Solved, part: str | None, scale: str) -> str:

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from ...core.arrays import Array, Sparse, numerics
-from ...errors import collecting, doubt, listing, warn
+from ...errors import collecting, doubt, listing
 from ...fitting.arguments import as_list, check_level, choice
 from ...fitting.solved import Solved
 from ...model.formulas.syntax import show
@@ -18,6 +18,7 @@ from ..display import captioned
 from ..few_groups import few_groups_caption
 from ..prediction.estimates import KINDS, Estimates, estimate
 from ..prediction.parts import SIDES, check_part
+from ..remarks import with_doubts
 from .cells import Cells, find_grid, grid_cells
 from .grid import Grid
 from .observed import observed_cells
@@ -48,8 +49,7 @@ def means(
         labels = cells.labels.iloc[:, np.roll(np.arange(cells.labels.shape[1]), len(first))]
         table = as_table(fit, labels, numbers, found.df, unknowable)
         table = with_caption(table, cells, found, kind, mean_name(fit, part, scale), scale, level)
-    warn([text for text in doubts if text not in fit.warnings], depth=2)
-    return table
+    return with_doubts(table, fit, doubts)
 
 
 def cells_over(
@@ -175,7 +175,7 @@ def with_caption(
         sentences.append(few_groups_caption(fit, weights[~found.has_effects[: len(weights)]]))
     caption = " ".join(filter(None, sentences))
     described = {"held": cells.held, "averaged": cells.averaged, "quantity": quantity}
-    return captioned(table, caption, **described, scale=scale, **attrs)
+    return captioned(table, caption, **described, scale=scale, level=level, **attrs)
 
 
 def the_rest(cells: Cells) -> list[str]:

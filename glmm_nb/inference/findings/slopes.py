@@ -8,12 +8,13 @@ import pandas as pd
 from scipy import sparse
 
 from ...core.arrays import Array, numerics
-from ...errors import GlmmError, collecting, doubt, listing, warn
+from ...errors import GlmmError, collecting, doubt, listing
 from ...fitting.arguments import check_level, choice
 from ...fitting.solved import Solved
 from ...model.table import as_numbers, is_time
 from ..prediction.estimates import KINDS, Estimates
 from ..prediction.parts import SIDES, check_part
+from ..remarks import with_doubts
 from .cells import Cells, find_grid
 from .comparisons import comparisons
 from .contrasts import differences, hidden_sides, say_if_taken_as_known, tested
@@ -81,8 +82,7 @@ def slopes(
             said, more = "", {}
         table = as_table(fit, labels, numbers, found.df, unknowable)
         table = with_caption(table, moved, found, kind, quantity, scale, level, rises, said, **more)
-    warn([text for text in doubts if text not in fit.warnings], depth=2)
-    return table
+    return with_doubts(table, fit, doubts)
 
 
 def _covariate(predictors: Predictors, x: Any, kind: str) -> str:
