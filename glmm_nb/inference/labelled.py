@@ -39,7 +39,7 @@ def tidy(
     table["z"] = (table["estimate"] / table["se"]).where(~untested & ~infinite_coefficients(fit))
     tail = special.stdtr(df := uncertainty.parameter_df, -table["z"].abs())
     if uncertainty.method:
-        table["df"] = np.where(fit.problem.location, df, np.nan)
+        table["df"] = np.where(uncertainty.has_t, df, np.nan)
     table["p_value"] = np.where(kinds == "variance", 1, 2) * tail
     if limits is not None:
         table[["lower", "upper"]], table.attrs = limits.to_numpy(), limits.attrs

@@ -11,8 +11,9 @@ from ..core.families.density import Parameter
 from ..errors import listing, warn
 from ..fitting.solved import Solved
 from ..fitting.uncertainty.sandwich import Sandwich
+from ..model.formulas.syntax import columns_in
 from ..model.identifiability import absorbed_groups
-from ..model.table import is_time
+from ..model.table import as_text, is_time
 from .overdispersion import overdispersion_notes
 from .prediction.parts import infinite_coefficients, running_off
 from .varcorr import has_many_correlations
@@ -33,7 +34,16 @@ def doubts(fit: Solved) -> list[str]:
 
 
 def with_doubts(table: pd.DataFrame, fit: Solved, own: list[str], depth: int = 3) -> pd.DataFrame:
-    """Warn of the table's `own`. It keeps those and the fit's, for a table in a paper to print."""
+    """Warn of the table's `own`. It keeps those, and what else `gn.table` needs of the fit."""
+    model = fit.model
+    encodings = [model.encoding, *(side.encoding for side in model.family.predictors.values())]
+    factors = (v for e in encodings for v in e.variables.values() if v.levels is not None)
+    levels = {name: [*map(as_text, v.levels)] for v in factors for name in v.sources[:1]}
+    outcomes = [model.success] if model.levels is None else model.levels
+    for name in columns_in(model.formula.response)[:1]:
+        levels[name] = [as_text(level) for level in outcomes if level is not None]
+    names = [*model.table, *fit.names, *(name for e in encodings for name in e.term_names)]
+    table.attrs |= {"names": names, "levels": levels}
     table.attrs["doubts"] = list(dict.fromkeys([*own, *fit.warnings, *doubts(fit)]))
     warn([text for text in own if text not in fit.warnings], depth)
     return table

@@ -44,6 +44,11 @@ def findings_content(table: pd.DataFrame, labels: Labels, limits: bool, digits: 
         stubs, headings, rows = _estimates(table, attrs, labels, limits, digits)
     else:
         stubs, headings, rows = _tests(table, labels, digits)
+    for name in attrs.get("names", ()):  # so that one dict of labels serves all of a fit's tables
+        labels.get(name)
+    for column, levels in attrs.get("levels", {}).items():
+        for level in levels:
+            labels.level(column, level)
     notes = _notes(attrs, labels, limits)
     if any(cell.text == MISSING.text for row in rows for cell in row[stubs:]):
         notes.append("A dash marks what cannot be estimated.")
@@ -72,10 +77,10 @@ def _estimates(
     """Any column that is not one of the usual numbers labels the rows."""
     stubs = [column for column in table if column not in _NUMBERS]
     names = [str(column).removesuffix(" (level)") for column in stubs]
-    labels.columns = set(names)
+    labels.columns = set(names) - {attrs.get("across")}
     is_ratio, heading = str(attrs.get("scale")).endswith("ratio"), "Estimate"
     if is_ratio:
-        named = re.match(r"\w+ ratio|ratio of (geometric )?means", attrs["quantity"])
+        named = re.match(r"\w+ ratio|ratio of (ratios|(geometric )?means)", attrs["quantity"])
         heading = named[0].capitalize() if named else "Ratio"
     limits = limits and {"lower", "upper"} <= set(table)
     level = attrs.get("level")
@@ -87,7 +92,13 @@ def _estimates(
         "p_value": "p_value" in table and _P,
     }
     headings = {name: cell for name, cell in shown.items() if isinstance(cell, Cell)}
-    words = [_stub(name, table[c], labels) for name, c in zip(names, stubs, strict=True)]
+    contrasted = ("contrast", attrs.get("across"))
+    words = [
+        [_contrast(str(value), labels) for value in table[column]]
+        if name in contrasted
+        else _stub(name, table[column], labels)
+        for name, column in zip(names, stubs, strict=True)
+    ]
     rows = []
     for k, row in enumerate(_as_floats(table, _NUMBERS)):
         rounded = Rounding(row["estimate"], row["se"], digits, is_ratio)
@@ -116,8 +127,6 @@ def _as_floats(table: pd.DataFrame, columns: tuple[str, ...]) -> list[dict[Any, 
 
 def _stub(name: str, column: pd.Series, labels: Labels) -> list[str]:
     values = column.astype(object).tolist()
-    if name == "contrast":
-        return [_contrast(str(value), labels) for value in values]
     if column.dtype.kind == "f":  # values of a covariate, to as few figures as tell them apart
         seen = column.dropna().unique()
         figures = next(n for n in range(4, 18) if len({f"{v:.{n}g}" for v in seen}) == len(seen))

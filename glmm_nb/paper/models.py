@@ -164,7 +164,7 @@ def models_content(
     for fit, record, own, method in zip(fits, records, every, methods, strict=True):
         tidy, more = _tidy(fit, intervals)
         blocks.append(block := Block(record, own, tidy, len(fits) == 1, digits))
-        method += notes.inference(record, tidy.attrs, block.has_t)
+        method += notes.inference(record, tidy.attrs, block.has_t, labels)
         if "se" in block.columns and any(line.ratio for line in own):
             method.append("The standard error of a ratio is by the delta method.")
         doubts.append(notes.doubts(record, own, labels, more))

@@ -16,7 +16,7 @@ from .formats import percent
 from .labels import Labels
 from .parameters import FIXED, Line
 from .terms import expression, response_level
-from .wording import diagnosis, joined, with_labels
+from .wording import diagnosis, joined, with_labels, with_names
 
 _DISTRIBUTIONS = {
     "bernoulli": "Bernoulli",
@@ -112,13 +112,15 @@ def scales(fit: Solved, lines: list[Line], labels: Labels) -> Iterator[str]:
         yield f"Estimates under “{zeros[0].section.title}” are {scale} of {what_zero}."
 
 
-def inference(fit: Solved, limits: dict[str, Any], has_t: bool) -> Iterator[str]:
+def inference(fit: Solved, limits: dict[str, Any], has_t: bool, labels: Labels) -> Iterator[str]:
     """The kinds of errors, tests and intervals. `limits` are the `attrs` of `confint`."""
     errors, by = dict(facts(fit)).get("Errors"), fit.uncertainty.method
     yield f"P-values are from two-sided Wald {'t' if has_t else 'z'} tests."
-    if errors or by:
+    if fit.clusters:
+        yield f"They use {with_names(by, {fit.clusters.name: labels.name(fit.clusters.name)})}."
+    elif errors or by:
         yield f"Errors and tests are {errors or f'by {by}'}."
-    if has_t and np.isin(fit.problem.kinds, ["zero", "dispersion"]).any():
+    if has_t and not fit.clusters and np.isin(fit.problem.kinds, ["zero", "dispersion"]).any():
         yield "Tests without degrees of freedom are z tests."
     if not limits:
         return

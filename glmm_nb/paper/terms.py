@@ -19,7 +19,7 @@ _RESCALED = {"scale": "standardized", "standardize": "standardized", "center": "
 _SPLINES = {"ns": "natural spline", "bs": "B-spline", "cc": "cyclic spline"}
 _SPLINES |= dict.fromkeys(("cr", "cs"), "cubic spline")
 _TRENDS = {".L": "linear", ".Q": "quadratic", ".C": "cubic"}
-_STAND_IN = re.compile(r"(v\d+)(?:\[(.*)\])?")  # as `Encoding` names a variable for formulaic
+_STAND_IN = re.compile(r"(v\d+)(?:\[(.*?)\])?")  # as `Encoding` names a variable for formulaic
 _LEVEL = re.compile(r"(?:(\w)\.)?L(\d+)")
 
 

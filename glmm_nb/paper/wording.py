@@ -14,8 +14,8 @@ _ADVICE = re.compile(
 )
 _HINT = re.compile(r"; a profile interval gives[^.]*|, often because[^.]*")
 #: Where a caption names a column: "the mean of y,", "Held at x = 2, z = 3.", "Averaged over f."
-_BEFORE = r"(\b(?:of|at|over|own|new|higher|latent|in) |[,:] |\()"
-_AFTER = r"(?=[.,)]|$| =| on the| before| for )"
+_BEFORE = r"(\b(?:of|at|over|own|new|higher|latent|in|with) |[,:] |\()"
+_AFTER = r"(?=[.,)]|$| =| on the| before| for | of the | set to | [-+*/] )"
 
 
 def sentences(text: str) -> list[str]:
@@ -52,8 +52,10 @@ def with_labels(caption: str, labels: Labels) -> str:
         lambda match: f"{match[1]} = {labels.level(match[1], match[2])}",
         caption,
     )
-    return re.sub(
-        rf"{_BEFORE}({keys}){_AFTER}", lambda match: match[1] + labels.name(match[2]), caption
+    return re.sub(  # a number there is a number, even if some level is called the same
+        rf"{_BEFORE}(?![-\d.]+{_AFTER})({keys}){_AFTER}",
+        lambda match: match[1] + labels.name(match[2]),
+        caption,
     )
 
 

@@ -130,3 +130,10 @@ def test_too_little_spread_is_never_sent_to_another_family_of_counts(family):
     advice = laplace("y ~ x + (1 | g)", d, family).check(n=100)["advice"]
     assert "gaussian" in advice["dispersion"]
     assert not advice.str.contains("binom").any()
+
+
+def test_an_effect_with_no_monte_carlo_error_at_all_does_not_stop_the_fit():
+    """In a Poisson model, comparisons within groups do not depend on the draws."""
+    formula, epil = "y ~ C(period) * trt + (1 | subject)", gn.datasets.load("epil")
+    fit, exact = (gn.glmm(formula, epil, "poisson", method=m) for m in ("mcla", "quadrature"))
+    np.testing.assert_allclose(fit.params, exact.params, atol=1e-3)

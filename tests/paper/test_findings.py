@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from paper_tables import FORMATS, agree, bacteria, balanced, fit, read, sleep
+from studies import laplace, trial
 
 import glmm_nb as gn
 
@@ -103,3 +104,31 @@ def test_a_table_without_rows_or_numbers_is_refused():
         gn.table(means[:0])
     with pytest.raises(gn.GlmmError, match="turned into text"):
         gn.table(means.assign(estimate="a lot"))
+
+
+def test_one_dict_of_labels_serves_every_table_of_a_fit():
+    d = trial().assign(f=lambda t: t.f.map({"a": "1", "b": "2", "c": "3"}))
+    found = laplace("count ~ arm * f + x + (1 | g)", d, "poisson").with_errors("cluster")
+    labels = {"count": "Eggs", "arm": "Arm", "1": "First", "x": "Rain", "g": "Site"}
+
+    def text(table, **more):
+        return " ".join(str(gn.table(table, labels=labels, **more)).split())
+
+    model = text(found, exponentiate=True)
+    assert "Arm (trt vs ctl) × f (2 vs First)" in model
+    assert "An interaction is a ratio of ratios" in model
+    assert "12 clusters of “Site”" in model
+    assert "with Arm set to each level" in text(found.contrasts("arm", over="data"))
+    assert "slopes in Rain of the log of the mean of Eggs" in text(found.slopes("x", by="arm"))
+    across = text(found.contrasts("arm", by="f", coefs="interaction", scale="ratio"))
+    assert "Ratio of ratios" in across
+    assert "ctl / trt First / 2" in across
+    weights = "on “First”, “2”, “3” are, for “linear” (-1, 0, 1); for “quadratic” (1, -2, 1)."
+    assert weights in text(found.contrasts("f", coefs="poly"))
+    assert "Arm × f" in text(found.term_tests("wald", type=3))
+
+
+def test_a_table_of_findings_carries_its_fits_doubts():
+    overdispersed = laplace("count ~ arm + x + (1 | g)", trial(), "poisson")
+    for table in (overdispersed.means("arm"), overdispersed.term_tests("wald")):
+        assert "The counts are overdispersed" in " ".join(str(gn.table(table)).split())

@@ -72,7 +72,8 @@ def error_ratio(problem: Problem, state: State) -> float:
     response = J @ np.linalg.inv(positive_definite(information[block]))
     sampling = np.einsum("ij,ij->i", response, J)
     monte_carlo = np.einsum("ij,jk,ik->i", response, at.gradient_variance[block], response)
-    return float(np.sqrt(monte_carlo[sampling > 0] / sampling[sampling > 0]).max(initial=0))
+    # An effect within groups can have no Monte Carlo error at all, which may round to below zero.
+    return float(np.sqrt((monte_carlo[sampling > 0] / sampling[sampling > 0]).max(initial=0)))
 
 
 def check_memory(layout: Layout, m: int) -> None:

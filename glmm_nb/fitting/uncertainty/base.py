@@ -42,10 +42,15 @@ class Uncertainty:
         return self
 
     @property
+    def has_t(self) -> Array:
+        """Which parameters can have a t: the fixed effects and thresholds."""
+        return self.problem.location
+
+    @property
     def parameter_df(self) -> Array:
-        """For each natural parameter. Only the fixed effects and thresholds can have a t."""
+        """For each natural parameter."""
         df = np.full(len(self.x), np.inf)
-        df[self.problem.location] = self.df(self.root[self.problem.location])
+        df[self.has_t] = self.df(self.root[self.has_t])
         return df
 
     def loadings(self, function: Callable[[Array], Array]) -> Array:

@@ -49,6 +49,12 @@ class Sandwich(Uncertainty):
     def by_model(self) -> Uncertainty:
         return self.plain
 
+    @property
+    def has_t(self) -> Array:
+        """The coefficients of `zeros` and `dispersion` too."""
+        coefficients = np.isin(self.problem.kinds, ["zero", "dispersion"]) & np.isfinite(self.se)
+        return np.asarray(self.problem.location | coefficients)
+
     def loadings(self, function: Callable[[Array], Array]) -> Array:
         return np.asarray(self.plain.loadings(function) @ self.from_plain)
 

@@ -21,6 +21,7 @@ from ...model.table import as_text
 _NAMED = ("poly", "consecutive", "interaction")
 _DEGREES = ("linear", "quadratic", "cubic", "quartic", "degree 5", "degree 6")
 _MOST_PAIRED, _MOST_CONTRASTS = 60, 5_000  # levels; and differences of differences
+_MOST_SAID = 60  # weights in a caption
 
 
 class Contrast(NamedTuple):
@@ -223,9 +224,7 @@ def _polynomial_contrasts(
         [Contrast(*c) for c in zip(_DEGREES, [run] * 6, polynomials(len(run)), strict=False)]
         for run in runs
     ]
-    orders = {", ".join(names[run]) for run in runs}
-    order = f" in the order {orders.pop():.200}" if len(orders) == 1 else ""
-    return found, f"The weights are whole numbers, for levels evenly spaced{order}."
+    return found, f"Levels are taken as evenly spaced. {_said_weights(compared, found)}".strip()
 
 
 def _weighted(
@@ -253,8 +252,21 @@ def _weighted(
             f"The weights of {listing(uneven)} do not add up to zero, so they give no ratio. "
             "Write thirds as 1 / 3, or use a scale of differences."
         )
-    about = f"The weights of {listing(uneven)} do not add up to zero: that is no contrast."
-    return found, about if uneven else ""
+    about = _said_weights(compared, found)
+    if uneven:
+        about += f" Those of {listing(uneven)} do not add up to zero, so that is no contrast."
+    return found, about
+
+
+def _said_weights(compared: pd.DataFrame, found: list[list[Contrast]]) -> str:
+    """A reader cannot tell the size of a contrast without them."""
+    names, first = np.array(_names(compared)), max(found, key=len)
+    if len(first) * len(first[0].cells) > _MOST_SAID:
+        return ""
+    each = (
+        f"for {name!r} ({', '.join(f'{w:.3g}' for w in weights)})" for name, _, weights in first
+    )
+    return f"The weights on {listing(names[first[0].cells], _MOST_SAID)} are, {'; '.join(each)}."
 
 
 def _weights(compared: pd.DataFrame, runs: list[Array], name: str, given: Any) -> dict[int, Array]:

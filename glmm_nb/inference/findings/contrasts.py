@@ -23,6 +23,7 @@ from .quantities import mean_name, ratio_of
 
 #: For each scale of contrasts, that of the means which they compare.
 _SCALES = {"link": "link", "ratio": "link", "response": "response", "mean_ratio": "response"}
+_OF_PAIRS = (None, "consecutive")
 _ROUNDING = 1e-6  # of the errors of two means
 _DIFFERENCING = 1e-11  # of a mean: what the delta method's differences lose
 
@@ -47,7 +48,11 @@ def contrasts(
     coefs, is_ratio = read_coefs(coefs, against), scale.endswith("ratio")
     adjust = read_adjustment(adjust, against, coefs)
     with numerics(), collecting() as doubts:
-        quantity = _quantity(fit, part, scale)
+        quantity = (
+            _quantity(fit, part, scale)
+            if coefs in _OF_PAIRS
+            else _of_several(fit, part, scale, coefs)
+        )
         grid = find_grid(fit, several(by) + first, at, kind, part, _SCALES[scale])
         cells = cells_over(fit, grid, kind, part, _SCALES[scale], over)
         outer = cells.labels.iloc[:, : cells.labels.shape[1] - len(first)]
@@ -66,8 +71,6 @@ def contrasts(
             numbers |= {name: np.exp(numbers[name]) for name in ("estimate", "lower", "upper")}
             numbers["se"] = numbers["se"] * numbers["estimate"]
         said = [adjustment_caption(adjust, made.families), made.about]
-        if is_ratio and coefs not in (None, "consecutive", "interaction"):
-            said.append("Each ratio multiplies the levels together, raised to their weights.")
         if scale == "ratio" and cells.shares is not None:
             said.append(
                 "Each is the geometric mean of the rows' own ratios. For the ratio of the averaged "
@@ -75,8 +78,9 @@ def contrasts(
             )
         table = as_table(fit, made.labels, numbers, found.df, unknowable)
         text = " ".join(filter(None, said))
+        more = {"adjust": adjust} | ({"across": table.columns[1]} if coefs == "interaction" else {})
         table = with_caption(
-            table, cells, found, kind, quantity, scale, level, made.C, text, adjust=adjust
+            table, cells, found, kind, quantity, scale, level, made.C, text, **more
         )
     return with_doubts(table, fit, doubts)
 
@@ -92,6 +96,16 @@ def _quantity(fit: Solved, part: str | None, scale: str) -> str:
             'scale="response".'
         )
     return f"{ratio.name} {ratio.of}"
+
+
+def _of_several(fit: Solved, part: str | None, scale: str, coefs: Any) -> str:
+    """Contrasts of more than two means are not plain differences or ratios."""
+    of_two = _quantity(fit, part, scale)
+    if not scale.endswith("ratio"):
+        lead = "differences in differences in" if coefs == "interaction" else "weighted sums of"
+        return f"{lead} the {mean_name(fit, part, _SCALES[scale])}"
+    lead = "ratio of ratios" if coefs == "interaction" else "products of powers of ratios"
+    return f"{lead} ({of_two})"
 
 
 def differences(
@@ -155,7 +169,7 @@ def _say_what_is_missed(
     moved = {*compared, *(c for c in tied if c not in cells.labels and new.rows[c].nunique() > 1)}
     sides = [side for side, names in predictors.of_side.items() if set(names) & set(compared)]
     is_fixed = ((found.se == 0) & (found.value == 0)).any()
-    if is_fixed and coefs not in (None, "consecutive"):
+    if is_fixed and coefs not in _OF_PAIRS:
         doubt(
             "The model makes some of these contrasts exactly zero, since it has no term that could "
             "give them another value here. They are not estimates, and have no p-value."

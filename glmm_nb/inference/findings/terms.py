@@ -156,7 +156,7 @@ def type_two(fit: Solved, term: Hypothesis) -> dict[str, Any]:
         "p_value": test.p_value,
         "null_distribution": f"chi2({test.df})",
     }
-    if fit.uncertainty.method and term.kind == "fixed":
+    if fit.clusters or (fit.uncertainty.method and term.kind == "fixed"):
         row |= {"F": test.statistic / test.df, "denominator_df": test.denominator_df}
     if np.isfinite(test.denominator_df):
         multiple = f"{test.df} × " if test.df > 1 else ""
