@@ -159,3 +159,16 @@ def test_run_all_leaves_no_explorer_blank_ten_times_under_load(session, start):
     finally:
         load.kill()
         load.wait()
+
+
+def test_a_page_that_was_slow_to_load_our_script_still_hears_the_kernel(session, start):
+    """anywidget gives a script two seconds, and after that drops every message to its widget."""
+    cell = """import glmm_nb as gn
+from glmm_nb.widgets.stage import Stage
+Stage._esm = "await new Promise((done) => setTimeout(done, 3000));\\n" + Stage._esm
+gn.widgets.ShrinkageExplorer()"""
+    start([cell], 1)
+    before = words(stage := session[0].locator(".glmm-stage"))
+    drag(session[0].locator(".glmm-knob").first)
+    wait_for_change(stage, before)
+    assert words(stage) != before

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from itertools import count
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 import anywidget
 import traitlets
@@ -14,7 +15,17 @@ def source(*names: str) -> str:
     return "\n".join((Path(__file__).parent / name).read_text(encoding="utf-8") for name in names)
 
 
-class Stage(anywidget.AnyWidget):
+class _Known(anywidget.AnyWidget):
+    """It tells the page its own id from the start, for `keepHearing` in page.js."""
+
+    identity = traitlets.Unicode().tag(sync=True)
+
+    def __init__(self, **traits: Any) -> None:
+        identity = uuid4().hex
+        super().__init__(model_id=identity, identity=identity, **traits)
+
+
+class Stage(_Known):
     """Shows `frame` and `status`, and passes each thing that the user does to `respond`.
 
     The page sends its next request only once the last is answered. The menus' options are kept
@@ -51,7 +62,7 @@ class Stage(anywidget.AnyWidget):
             self.send({"answered": request.get("id"), "wanted": self.wanted})
 
 
-class Choices(anywidget.AnyWidget):
+class Choices(_Known):
     """Shows `content`: a `question`, its `options` and their `replies`. `index` is the choice."""
 
     _esm = source("page.js", "question.js", "live_question.js")

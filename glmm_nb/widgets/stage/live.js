@@ -43,7 +43,7 @@ function render({ model, el }) {
   model.on("msg:custom", hear);
 
   // A message can be lost, as when the server limits their rate. So the page tells the kernel which
-  // frame it has: once at the start, and again whenever it has waited long for one.
+  // frame it has: at the start, and again whenever it has waited long for one.
   const check = () => send({ do: "check", frame: model.get("frame").number, status: model.get("status").kind });
   const watch = setInterval(() => {
     const { kind } = model.get("status");
@@ -51,6 +51,7 @@ function render({ model, el }) {
     if (waits && performance.now() - lastHeard > PATIENCE) check();
   }, PATIENCE);
   check();
+  keepHearing(model).then(check);
 
   return () => (clearInterval(watch), link.close(), model.off("msg:custom", hear), stage.close());
 }

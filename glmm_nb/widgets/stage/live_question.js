@@ -3,6 +3,7 @@
 const RESTARTED = "The kernel was restarted or shut down. This question still answers, but the cells must be run again.";
 
 function render({ model, el }) {
+  keepHearing(model);
   const question = mountQuestion(el, model.get("content"), (k) => {
     model.set("index", k);
     if (!link.isCut) model.save_changes();

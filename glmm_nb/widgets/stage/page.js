@@ -19,6 +19,16 @@ function claimKeys(root) {
   return () => removeEventListener("keydown", judge, true);
 }
 
+// anywidget holds a widget's messages until its script has loaded. If that takes over two seconds,
+// as on a busy machine, it drops them all for ever. Ours has loaded by now, so let them straight in.
+async function keepHearing(model) {
+  try {
+    const whole = await model.widget_manager.get_model(model.get("identity"));
+    const hear = Object.getPrototypeOf(Object.getPrototypeOf(whole))._handle_comm_msg;
+    if (whole.constructor.model_module === "anywidget" && hear) whole.comm.on_msg(hear.bind(whole));
+  } catch {} // another front end, which has no such wait
+}
+
 // Call `show` when one of the model's `traits` changes, or its kernel goes. ipywidgets tells of a
 // restart. A shutdown can be seen only on the kernel itself, where the front end gives it.
 function follow(model, traits, show) {
