@@ -18,6 +18,8 @@ from IPython.display import display_html
 from nbclient import NotebookClient
 from traitlets.config import Config
 
+from .. import progress
+
 ANSWER = re.compile(r"answer = \.\.\.\n(\w+)\.check\(answer\)")
 FORMULA = re.compile(r'answer = "\.\.\."\n\w+\.check\(answer\)')
 FUNCTION = re.compile(r"return \.\.\.\n+\w+\.check\(\w+\)")
@@ -63,6 +65,7 @@ def run(notebook: Any, folder: Path | None = None) -> None:
 def show_as(forms: Mapping[type, Callable[[Any], str]]) -> None:
     """In the kernel: have IPython show things as this HTML, and warnings without their paths."""
     warnings.formatwarning = lambda message, category, *_: f"{category.__name__}: {message}\n"
+    progress.PATIENCE = float("inf")  # or a slow machine would leave half a bar on the page
     shell: Any = get_ipython()
     for kind, form in forms.items():
         shell.display_formatter.ipython_display_formatter.for_type(

@@ -100,6 +100,10 @@ def test_a_lecturer_s_own_notebook_gets_slides_notes_and_a_clicker_that_works(pa
     cells = [
         text("# Mine"),
         code("import glmm_nb as gn\nprint(open('beside.txt').read())"),
+        code(
+            "import time\nwith gn.progress.progress_bar('Slow', total=2) as step:\n"
+            "    time.sleep(1.6); step()"
+        ),
         text("## Pull\n\nOn the slide, $x^2$.\n\nOnly said aloud."),
         code("gn.widgets.ShrinkageExplorer()"),
         code('gn.widgets.Question("Is <i>it</i> $5?", {"no": "Think.", "yes": "So."}, "yes")'),
@@ -107,6 +111,7 @@ def test_a_lecturer_s_own_notebook_gets_slides_notes_and_a_clicker_that_works(pa
     nbformat.write(nbformat.v4.new_notebook(cells=cells), path := tmp_path / "mine.ipynb")
     assert open_deck(page, path, tmp_path / "mine.html") == 5
     assert "</script><b>" in turn_to(page, 1).inner_text()
+    assert "steps/s" not in (tmp_path / "mine.html").read_text(encoding="utf-8")
     assert "aloud" not in turn_to(page, 2).inner_text()
     stage = turn_to(page, 3).locator("iframe").content_frame.locator(".glmm-stage")
     assert "aloud" in page.evaluate("Reveal.getSlideNotes()")
