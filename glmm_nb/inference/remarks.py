@@ -37,8 +37,12 @@ def with_doubts(table: pd.DataFrame, fit: Solved, own: list[str], depth: int = 3
     """Warn of the table's `own`. It keeps those, and what else `gn.table` needs of the fit."""
     model = fit.model
     encodings = [model.encoding, *(side.encoding for side in model.family.predictors.values())]
-    factors = (v for e in encodings for v in e.variables.values() if v.levels is not None)
-    levels = {name: [*map(as_text, v.levels)] for v in factors for name in v.sources[:1]}
+    variables = (v for e in encodings for v in e.variables.values())
+    levels = {
+        v.sources[0]: [*map(as_text, v.levels)]
+        for v in variables
+        if v.levels is not None and v.sources
+    }
     outcomes = [model.success] if model.levels is None else model.levels
     for name in columns_in(model.formula.response)[:1]:
         levels[name] = [as_text(level) for level in outcomes if level is not None]

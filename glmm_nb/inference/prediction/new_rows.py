@@ -202,8 +202,8 @@ class NewRows:
             at, rows = eta + z * sd, np.tile(np.arange(self.n), len(z))
             means = _means(given.take(rows), at.ravel())
             inside, weight = (at > 0.05 * sd) | (not family.positive_eta), np.exp(-(z**2) / 2)
-            terms = np.where(inside, weight * means.reshape(*means.shape[:-1], *at.shape), 0)
-            total, mass = total + terms.sum(-2), mass + (weight * inside).sum(0)
+            parts = np.where(inside, weight * means.reshape(*means.shape[:-1], *at.shape), 0)
+            total, mass = total + parts.sum(-2), mass + (weight * inside).sum(0)
         return total / mass
 
     def effect_variance(self, mixing: Sparse) -> Array:
