@@ -42,13 +42,13 @@ def find_clusters(model: Model, table: pd.DataFrame, by: Any) -> Clusters:
         raise GlmmError(f'`by` must name one column, as in by="school", not {by!r:.60}.')
     if by not in groupings and by not in table:
         raise GlmmError(
-            f"{unknown('column', by, table.columns)} A saved fit keeps only the columns that it "
-            "used; to give it others, write fit.update(data=table)."
+            f"{unknown('column', by, table.columns)} For one that the fit has not kept, "
+            "write fit.update(data=table)."
         )
-    return checked(model, _numbered(model, table, by, groupings.get(by, (by,))))
+    return _checked(model, _numbered(model, table, by, groupings.get(by, (by,))))
 
 
-def checked(model: Model, clusters: Clusters) -> Clusters:
+def _checked(model: Model, clusters: Clusters) -> Clusters:
     """They must be several, and the model itself must take them as independent."""
     if clusters.count < 3:
         raise GlmmError(

@@ -86,7 +86,8 @@ def test_without_random_effects_they_are_the_bias_reduced_errors_of_gee(family):
 
 def with_a_missing_slope(name, link, has_zeros):
     d, rng = clusters(groups=40, size=10)
-    size, centre = (0.2, 2.5) if link in ("identity", "inverse") else (1, 0.8 * (link == "log"))
+    # A normal response has little noise, and with large effects one cluster would rule the fit.
+    size, centre = (0.2, 0.8) if name == "gaussian" else (1, 0.8 * (link == "log"))
     eta = centre + size * (0.6 * d.u + d.x * (0.3 + 0.4 * rng.normal(size=40)[d.g]))
     value = {"thresholds": np.array([-1, 0.2, 1]), "residual": 0.1, "alpha": 1.5}
     trials = 8 if name in ("binomial", "beta_binomial") else 1
@@ -198,3 +199,12 @@ def test_clusters_that_will_not_do_are_refused_with_the_cause(formula, by, messa
     fit = laplace(formula, trial().assign(gap=lambda t: t.age.where(t.index > 0)))
     with pytest.raises(gn.GlmmError, match=message):
         fit.with_errors("cluster", by=by)
+
+
+def test_with_every_row_a_cluster_they_are_hc2():
+    d = trial()[:40].assign(row=range(40))
+    fit = laplace("y ~ f", d).with_errors("cluster", by="row")
+    X = np.column_stack([np.ones(40), d.f == "b", d.f == "c"])
+    se, df, p = dense_cr2(X, d.y.to_numpy(), np.eye(40), d.row.to_numpy(), np.eye(3)[1:])
+    np.testing.assert_allclose(fit.tidy()[["se", "df"]][:3].T, [se, df], rtol=1e-5)
+    assert fit.term_tests("wald")["p_value"]["f"] == pytest.approx(p, rel=1e-5)

@@ -12,6 +12,7 @@ Tipton (2018) match it.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -24,11 +25,30 @@ from ...errors import GlmmError
 from ...progress import tick
 from ..estimate import Estimate
 from .base import Uncertainty, large_sample, right_inverse
-from .leverage import adjusted_scores, can_be_cr2, information_by_cluster, with_cr2
+from .leverage import Scores, adjusted_scores, can_be_cr2, information_by_cluster, with_cr2
 
 _MOST_CELLS = 30_000_000  # clusters, times parameters squared
 _TRACE = 1e-9  # see `Sandwich`
 _UNKNOWN = 10  # a standard error in x so large that the likelihood is flat
+
+
+class Moments(NamedTuple):
+    """Of the sum of the scores' squares, if the model is right. See `leverage.Scores`."""
+
+    mean: Array  # (m, m)
+    own: Array  # a stack of (m, m), like the rest: each cluster's covariance,
+    shared: Array  # its pull' pull,
+    pull: Array  # and its pull
+
+
+def _moments(found: Scores) -> Moments:
+    """Only a stack's sums of squares and products matter, so m² matrices can stand for them all."""
+    shared, (count, m) = flip(found.pull) @ found.pull, found.scores.shape
+    stacks = [found.spread - shared, shared, found.pull]
+    mean = stacks[0].sum(0)
+    if count > m * m:
+        stacks = [triangular(stack.reshape(count, -1)).reshape(-1, m, m) for stack in stacks]
+    return Moments(mean, *stacks)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -41,8 +61,8 @@ class Sandwich(Uncertainty):
 
     plain: Uncertainty  # the model's own
     from_plain: Array  # the map from its loadings to these
-    spread: Array  # (C, m, m) and
-    pull: Array  # (C, m, m), as in `leverage.Scores`
+    moments: Moments
+    count: int  # of clusters
     lone: Array  # (parameters,) which rest on one cluster in part, where the model's error stands
 
     @property
@@ -59,43 +79,38 @@ class Sandwich(Uncertainty):
         return np.asarray(self.plain.loadings(function) @ self.from_plain)
 
     def _weights(self, loadings: Array) -> Array:
-        return loadings[..., -self.pull.shape[1] :] / _TRACE
+        return loadings[..., -len(self.moments.mean) :] / _TRACE
 
     def df(self, loadings: Array) -> Array:
         """Twice the variance's mean squared, over its own variance."""
-        weights = self._weights(loadings).reshape(-1, self.pull.shape[1])
-        df, step = np.empty(len(weights)), max(_MOST_CELLS // 10 // self.pull.size, 1)
+        mean, own, shared, pull = self.moments
+        weights = self._weights(loadings).reshape(-1, len(mean))
+        df, step = np.empty(len(weights)), max(_MOST_CELLS // 10 // pull.size, 1)
         for start in range(0, len(weights), step):
             tick()
             w = weights[start : start + step]
-            own, pulled = (w @ self.spread * w).sum(-1).T, (self.pull @ w.T).transpose(2, 0, 1)
-            shared = (pulled**2).sum(-1)  # (contrasts, C), as is `own`
-            squares = (own**2 - 2 * own * shared).sum(1) + ((flip(pulled) @ pulled) ** 2).sum(
-                (1, 2)
-            )
-            mean = (own - shared).sum(1)
-            is_seen = mean > 1e-8 * (w**2).sum(1)
+            pulled = (pull @ w.T).transpose(2, 0, 1)
+            squares = ((flip(pulled) @ pulled) ** 2).sum((1, 2))
+            squares += ((w @ own * w).sum(-1) ** 2 - (w @ shared * w).sum(-1) ** 2).sum(0)
+            expected = (w @ mean * w).sum(1)
+            is_seen = expected > 1e-8 * (w**2).sum(1)
             df[start : start + step] = np.where(
-                is_seen, mean**2 / np.where(is_seen, squares, 1), len(self.pull) - 1
+                is_seen, expected**2 / np.where(is_seen, squares, 1), self.count - 1
             )
         return df.reshape(loadings.shape[:-1])
 
     def joint(self, loadings: Array) -> tuple[float, float]:
         """The covariance of q contrasts is matched to a Wishart matrix, by its total variance."""
-        q, count = len(loadings), len(self.pull)
+        (mean, own, shared, pull), q, count = self.moments, len(loadings), self.count
         if q == 1:
             return 1.0, float(self.df(loadings)[0])
         wishart = 0.0
         if q < count:
             w = np.linalg.qr(self._weights(loadings).T)[0]
-            pulled = self.pull @ w
-            mean = (w.T @ self.spread @ w - flip(pulled) @ pulled).sum(0)
-            w = w @ inverse_root(mean, 1e-8)
-            pulled = self.pull @ w
-            shared = flip(pulled) @ pulled
-            products = np.tensordot(pulled, pulled, (0, 0))
+            w = w @ inverse_root(w.T @ mean @ w, 1e-8)
+            products = np.tensordot(pull @ w, pull @ w, (0, 0))
             total = (products**2).sum() + np.einsum("asbt,atbs", products, products)
-            total += _wishart_terms(w.T @ self.spread @ w - shared) - _wishart_terms(shared)
+            total += _wishart_terms(w.T @ own @ w) - _wishart_terms(w.T @ shared @ w)
             wishart = min(q * (q + 1) / total, count) if total > 0 else 0.0
         if wishart <= q - 1:
             raise GlmmError(
@@ -154,8 +169,8 @@ def sandwich(
         **vars(robust),
         plain=plain,
         from_plain=from_plain,
-        spread=found.spread,
-        pull=found.pull,
+        moments=_moments(found),
+        count=count,
         lone=np.linalg.norm(plain.root @ lone, axis=1) > 0.1 * plain.se,
     )
 
