@@ -8,6 +8,8 @@ import pytest
 
 EXTERNAL = Path(__file__).parent.parent / "shared" / "data" / "external"
 COURSE = Path(__file__).parent / "tests" / "course"
+#: The notebooks that take longest, with their checks.
+LONG = ("case_study", "05_", "09_", "14_", "15_", "16_", "17_")
 # A second import of the workshop's steps, in the search for doctests, would list each one twice.
 collect_ignore = [str(COURSE / "checks"), str(COURSE / "workshop_steps.py")]
 
@@ -44,6 +46,7 @@ def pytest_collection_modifyitems(items):
         if item.path.name.startswith("case_study"):
             reason = "the data in ../shared/data/external are absent"
             item.add_marker(pytest.mark.skipif(not EXTERNAL.is_dir(), reason=reason))
+        if item.path.suffix == ".ipynb" and item.path.name.startswith(LONG):
             item.add_marker(pytest.mark.slow)
 
 

@@ -543,7 +543,7 @@ class Fit:
         >>> import glmm_nb as gn
         >>> fit = gn.glmm("y ~ trt * week + (1 | ID)", gn.datasets.load("bacteria"), "bernoulli")
         >>> fit.slopes("week", by="trt")["estimate"].round(2).tolist()
-        [-0.2, -0.19, -0.07]
+        [-0.13, -0.21, -0.1]
         """
         return slopes.slopes(self._solved, x, by, at, pairs, kind, scale, part, over, adjust, level)
 

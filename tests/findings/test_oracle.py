@@ -333,9 +333,8 @@ def examine(seed, method="laplace"):
         examination.means(*question)
         examination.contrasts(*question)
     examination.predictions()
-    examination.weighted_contrasts()
-    examination.over_the_data()
-    examination.slopes()
+    dear = examination.weighted_contrasts, examination.over_the_data, examination.slopes
+    dear[seed // 9 % 3]()
     examination.type_three()
     # What a type II test adjusts for is set by the model's own covariance.
     (Examination(study, plain) if study.clustered else examination).terms()

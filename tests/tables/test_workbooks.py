@@ -74,6 +74,8 @@ def edited(content, *changes, added=()):
     """With text replaced in every part of the archive, and in their names."""
     with zipfile.ZipFile(io.BytesIO(content)) as old:
         parts = [(name, old.read(name).decode()) for name in old.namelist()]
+    # openpyxl ends an empty tag without the space if lxml is installed.
+    parts = [(name, part.replace(" />", "/>").replace("/>", " />")) for name, part in parts]
     for before, after in changes:
         assert any(before in name + part for name, part in parts), before
         parts = [(name.replace(before, after), part.replace(before, after)) for name, part in parts]
