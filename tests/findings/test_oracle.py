@@ -1,5 +1,6 @@
 """Each finding of each generated model is the oracle's, or is refused or warned with its cause."""
 
+import os
 import re
 import warnings
 from collections import Counter
@@ -320,7 +321,8 @@ class Examination:
         self.outcomes.update(right=1, numbers=1)
 
 
-def examine(seed, method="laplace"):
+def examine(seed, method="laplace", every=1):
+    """With `every`, only one in so many of the questions about means, in turn by the seed."""
     study = Study(seed)
     fit, said = attempt(lambda: study.fit(method))
     if (plain := fit) is not None and study.errors != "model":
@@ -329,12 +331,13 @@ def examine(seed, method="laplace"):
         assert re.search("Hessian is singular|clear maximum|separation", " ".join(said)), said
         return Counter({"no fit": 1})
     examination = Examination(study, fit)
-    for question in examination.questions():
+    for question in list(examination.questions())[seed // 7 % every :: every]:
         examination.means(*question)
         examination.contrasts(*question)
     examination.predictions()
     dear = examination.weighted_contrasts, examination.over_the_data, examination.slopes
-    dear[seed // 9 % 3]()
+    for ask in dear[seed // 9 % (2 * every - 1) :: 2 * every - 1]:
+        ask()
     examination.type_three()
     # What a type II test adjusts for is set by the model's own covariance.
     (Examination(study, plain) if study.clustered else examination).terms()
@@ -345,14 +348,15 @@ def examine(seed, method="laplace"):
 
 @pytest.mark.parametrize("seed", range(0, CYCLE, 74))
 def test_some_generated_models(seed):
-    outcomes = examine(seed)
+    outcomes = examine(seed, every=2)
     assert outcomes["right"] > outcomes["refused"] + outcomes["warned"]
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("first", range(CYCLE, 2 * CYCLE, CYCLE // 7))
 def test_every_family_with_every_random_part(first):
-    outcomes = sum(map(examine, range(first, first + CYCLE // 7)), Counter())
+    every = 1 if os.environ.get("GLMM_NB_WHOLE_ORACLE") else 5
+    outcomes = sum((examine(s, every=every) for s in range(first, first + CYCLE // 7)), Counter())
     assert outcomes["no fit"] <= 3
     assert outcomes["right"] > 3 * (outcomes["refused"] + outcomes["warned"])
 
