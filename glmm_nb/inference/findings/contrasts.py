@@ -164,7 +164,7 @@ def _say_what_is_missed(
     cells: Cells, compared: list[str], found: Estimates, kind: str, scale: str, coefs: Any
 ) -> None:
     """Where the contrasts are not about all that the compared columns do to the mean."""
-    new, predictors, family = cells.new, cells.grid.predictors, cells.new.problem.family
+    new, predictors = cells.new, cells.grid.predictors
     tied = {name for tie in cells.grid.ties if set(tie) & set(compared) for name in tie}
     moved = {*compared, *(c for c in tied if c not in cells.labels and new.rows[c].nunique() > 1)}
     sides = [side for side, names in predictors.of_side.items() if set(names) & set(compared)]
@@ -188,11 +188,17 @@ def _say_what_is_missed(
             'other way. For those write scale="mean_ratio" or "response"; to confirm, '
             'part="main".'
         )
-    is_truncated = not family.without_zeros.mean_has_link and new.part not in SIDES
+    say_if_truncated(cells, kind, "mean_ratio")
+
+
+def say_if_truncated(cells: Cells, kind: str, better: str) -> None:
+    """Of a population's mean on the link scale. `better` is the scale to use."""
+    new = cells.new
+    is_truncated = not new.problem.family.without_zeros.mean_has_link and new.part not in SIDES
     if is_truncated and new.scale == "link" and kind == "marginal":
         doubt(
             "A truncated mean has no link, so these compare typical groups that have the "
-            'population\'s means. For the means themselves write scale="mean_ratio".'
+            f'population\'s means. For the means themselves write scale="{better}".'
         )
 
 

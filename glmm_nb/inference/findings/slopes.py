@@ -17,7 +17,7 @@ from ..prediction.parts import SIDES, check_part
 from ..remarks import with_doubts
 from .cells import Cells, find_grid
 from .comparisons import comparisons
-from .contrasts import differences, hidden_sides, say_if_taken_as_known, tested
+from .contrasts import differences, hidden_sides, say_if_taken_as_known, say_if_truncated, tested
 from .means import as_table, cell_means, cells_over, say_if_unknowable, several, with_caption
 from .multiplicity import adjustment_caption, read_adjustment
 from .predictors import Predictors
@@ -68,6 +68,7 @@ def slopes(
         _check_smooth(cells, x, step, kind)
         say_if_unknowable(fit, unknowable, "slope", labels)
         _say_what_is_missed(cells, x, found, pairs)
+        say_if_truncated(cells, kind, "response")
 
         unit = ", for each day" if is_time(grid.predictors.rows[x]) else ""
         quantity = f"slopes in {x}{unit} of the {mean_name(fit, part, scale)}"
