@@ -48,8 +48,8 @@ class Checked:
     """All the checks, and what their figure needs. Arrays have a row a data set, the real first."""
 
     checks: list[Check]
-    dispersion: Array | None
-    zeros: Array | None  # beyond the number expected
+    judged: dict[str, Array]  # by check, the values that its p-value is a rank among
+    alternatives: dict[str, Alternative]  # by check of a pattern, the most telling
     residuals: Array  # normal scores
     predictors: pd.DataFrame  # for the same rows
 
@@ -100,7 +100,7 @@ def check(
         # No family of counts has too little spread, so to try another would only go in a circle.
         checks = [replace(c, changes=first.changes) if "family" in c.changes else c for c in checks]
     shown = run.found.predictors.rows.iloc[run.ranked][run.found.names]
-    return Checked(checks, run.measured.get("dispersion"), run.excess_zeros, run.z, shown)
+    return Checked(checks, run.judged, run.telling, run.z, shown)
 
 
 class _Run:
@@ -136,7 +136,7 @@ class _Run:
                     measured[k].append(values @ other.columns / np.sqrt(spread))
                 advance()
         self.measured = {name: np.array(values) for name, values in measured.items()}
-        self.excess_zeros: Array | None = None
+        self.judged, self.telling = dict[str, Array](), dict[str, Alternative]()
         self.reference = Reference(self.measured["scores"])
         self.z = normal_scores(self.measured.pop("residuals"), rng)
 
@@ -148,24 +148,29 @@ class _Run:
         finding = f"The residuals vary {ratio:.3g} times as much as the model expects."
         changes = self.cures.more_spread() if ratio > 1 else self.cures.less_spread()
         p = p_value(self.reference.surprise(np.cbrt(values)))  # the root evens out the two tails
+        self.judged["dispersion"] = (
+            self.reference.comparable(np.cbrt(values)) ** 3 / values[1:].mean()
+        )
         return [Check.of("dispersion", ratio, p, finding, changes)]
 
     def zeros(self) -> list[Check]:
         """The number of zeros, over the number expected given the groups' effects."""
         if (counts := self.measured.get("zeros")) is None or not counts.any():
             return []
-        excess = self.excess_zeros = counts - self.measured["expected"]
+        excess = counts - self.measured["expected"]
         expected = max(self.measured["expected"][0] + excess[1:].mean(), 1e-3)
         finding = f"There are {counts[0]:,} zeros where the model expects {expected:,.1f}."
         changes = self.cures.more_zeros() if counts[0] > expected else self.cures.fewer_zeros()
-        p = p_value(self.reference.surprise(excess / np.sqrt(self.measured["expected"] + 0.25)))
+        noise = np.sqrt(self.measured["expected"] + 0.25)
+        p = p_value(self.reference.surprise(excess / noise))
+        self.judged["zeros"] = self.reference.comparable(excess / noise) * noise[0]
         return [Check.of("zeros", counts[0] / expected, p, finding, changes)]
 
     def shape(self) -> list[Check]:
         """Neyman's smooth test: the first four moments of the normal scores."""
         z = self.z.astype(float)
         moments = np.transpose([h.mean(1) for h in (z, z**2, z**3 - 3 * z, z**4 - 6 * z**2)])
-        surprise = self.reference.surprise(moments)
+        surprise = self.judged["shape"] = self.reference.surprise(moments)
         _, width, skew, tails = (moments[0] - moments[1:].mean(0)) / (moments[1:].std(0) + 1e-300)
         skew *= abs(skew) > max(2, abs(tails) / 2)
         finding = f"The residuals are skewed to the {'right' if skew > 0 else 'left'}."
@@ -188,9 +193,9 @@ class _Run:
             if own:
                 most = np.max([surprise[k] for k in own], axis=0)
                 best = self._best([(surprise[k][0], self.alternatives[k]) for k in own])
-                checks.append(
-                    Check.of(f"pattern: {name}", most[0], p_value(most), best.finding, best.changes)
-                )
+                title = f"pattern: {name}"
+                self.judged[title], self.telling[title] = most, best
+                checks.append(Check.of(title, most[0], p_value(most), best.finding, best.changes))
         return checks
 
     @staticmethod

@@ -72,12 +72,20 @@ class Reference:
 
     def standardised(self, statistics: Array) -> Array:
         """Allowing for the fit, and in directions that are uncorrelated and have unit variance."""
+        return _orthonormal(self._adjusted(statistics)) * np.sqrt(len(statistics))
+
+    def comparable(self, statistic: Array) -> Array:
+        """The real value, and the simulated ones at the distances from it that the test sees."""
+        adjusted = self._adjusted(statistic)[:, 0]
+        return np.asarray(statistic[0] + adjusted - adjusted[0])
+
+    def _adjusted(self, statistics: Array) -> Array:
+        """About as they would be, less their mean, had each data set been fitted afresh."""
         centred = statistics.reshape(len(statistics), -1)
         centred = centred - centred.mean(0)
         rest = centred - _REFITTED * self._basis @ (self._basis.T @ centred)
         leverage = (self._basis**2).sum(1, keepdims=True)
-        rest /= np.sqrt(1 - (2 - _REFITTED) * _REFITTED * leverage)
-        return _orthonormal(rest) * np.sqrt(len(rest))
+        return np.asarray(rest / np.sqrt(1 - (2 - _REFITTED) * _REFITTED * leverage))
 
     def surprise(self, statistics: Array) -> Array:
         """How far out each data set is, as a normal deviate, whatever the number of columns."""
