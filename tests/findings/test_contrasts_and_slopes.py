@@ -202,3 +202,12 @@ def test_slopes_say_what_they_cannot_be():
         fit.slopes("age")
     with pytest.warns(gn.GlmmWarning, match="main part alone"):
         fit.slopes("x")
+
+
+@pytest.mark.parametrize("means", [3, 7, 40])
+def test_tukeys_adjustment_is_that_of_the_studentized_range(means):
+    df, t = (a.ravel() for a in np.meshgrid([1.5, 4.2, 30, 900, np.inf], [0, 0.8, 2.5, 5]))
+    p, reach = adjusted(t, df, "tukey", means, 0.95, None)
+    law = stats.studentized_range(means, df)
+    np.testing.assert_allclose(p, law.sf(np.sqrt(2) * t), rtol=1e-6, atol=1e-10)
+    np.testing.assert_allclose(law.cdf(np.sqrt(2) * reach), 0.95, atol=1e-7)

@@ -1,6 +1,7 @@
 """P-values and intervals for a family of contrasts, so that 5% is the chance of any false one."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -59,41 +60,70 @@ def adjusted(
 
 
 def _tukey(p: Array, size: Array, df: Array, means: int, level: float) -> tuple[Array, Array]:
-    """By the range of so many normal means. Far in the tail, Bonferroni's bound is the sharper."""
-    from scipy.stats import studentized_range
+    """By the range of so many normal means.
 
-    bound = p * means * (means - 1) / 2
-    tail, near = bound.copy(), bound > 1e-8  # SciPy's integral is good to about 1e-11
-    tail[near] = studentized_range.sf(np.sqrt(2) * size[near], means, df[near])
-    rounded, which = np.unique([float(f"{value:.4g}") for value in df], return_inverse=True)
-    reach = studentized_range.ppf(level, means, rounded)[which] / np.sqrt(2)
-    return np.clip(tail, p, np.minimum(bound, 1)), reach
+    SciPy's `studentized_range` gives the same, but takes seconds when each contrast has its own df.
+    """
+    return _studentized(p, size, df, _range_inflation(means), means * (means - 1) // 2, level)
 
 
 def _dunnett(
     p: Array, size: Array, df: Array, correlations: Array, level: float
 ) -> tuple[Array, Array]:
-    """By the largest of correlated t statistics, each a normal over one estimated scale."""
+    """By the largest of correlated t statistics."""
+    inflation = _inflation(_common_factor(correlations))
+    return _studentized(p, size, df, inflation, len(correlations), level)
+
+
+def _studentized(
+    p: Array, size: Array, df: Array, inflation: Callable[[Array], Array], count: int, level: float
+) -> tuple[Array, Array]:
+    """For the largest of `count` normals, with their `inflation`, over one estimated scale."""
     from scipy.optimize import brentq
 
-    inflation, scores = _inflation(_common_factor(correlations)), np.linspace(-8, 8, 97)
+    scores = np.linspace(-9, 9, 289)
+
+    @cache
+    def scales(df: float) -> Array:
+        if df > 1e9:
+            return np.ones(len(scores))
+        tail = special.ndtr(-np.abs(scores))
+        below, above = special.gammaincinv(df / 2, tail), special.gammainccinv(df / 2, tail)
+        return np.asarray(np.sqrt(2 * np.where(scores < 0, below, above) / df))
 
     def times(t: float, df: float) -> float:
         """How much likelier it is that any passes t than that one does."""
-        scale = np.sqrt(special.chdtri(df, special.ndtr(scores)) / df) if df < 1e6 else np.ones(97)
-        weights = special.softmax(special.log_ndtr(-t * scale) - scores**2 / 2)
-        return float(weights @ inflation(t * scale))
+        weights = special.softmax(special.log_ndtr(-t * scales(df)) - scores**2 / 2)
+        return float(weights @ inflation(t * scales(df)))
 
     def reach(df: float) -> float:
         def excess(t: float) -> float:
             return float(2 * special.stdtr(df, -t) * times(t, df) - (1 - level))
 
-        bonferroni = special.stdtrit(df, 1 - (1 - level) / (2 * len(correlations)))
-        return float(brentq(excess, 0, 1.01 * bonferroni, xtol=1e-7))
+        bonferroni = special.stdtrit(df, 1 - (1 - level) / (2 * count))
+        if not np.isfinite(bonferroni):
+            return float(bonferroni)
+        return float(brentq(excess, 0, 1.01 * bonferroni, xtol=1e-9))
 
     distinct, which = np.unique(df, return_inverse=True)
-    tail = p * [times(*pair) for pair in zip(size, df, strict=True)]
+    tail = p * [times(*pair) if one > 0 else 1 for one, *pair in zip(p, size, df, strict=True)]
     return np.minimum(tail, 1), np.array([*map(reach, distinct)])[which]
+
+
+def _range_inflation(means: int) -> Callable[[Array], Array]:
+    """The chance that any two normal means differ by u errors, over the chance for a given two.
+
+    The range passes w unless all the others lie within w below the largest, z.
+    """
+    from scipy.interpolate import CubicSpline
+
+    u, z = np.linspace(0, 16, 801), np.linspace(-9, 20, 465)
+    log_below = special.log_ndtr(z)
+    far = np.exp(special.log_ndtr(z - np.sqrt(2) * u[:, None]) - log_below)
+    any_far = -np.expm1((means - 1) * np.log1p(-np.minimum(far, 1 - 1e-16)))
+    chance = any_far @ special.softmax((means - 1) * log_below - z**2 / 2)
+    curve = CubicSpline(u, chance / (2 * special.ndtr(-u)))
+    return lambda at: np.clip(curve(np.minimum(at, 16)), 1, means * (means - 1) / 2)
 
 
 def _common_factor(correlations: Array) -> Array:
