@@ -38,6 +38,20 @@ def checks_after(item):
     ]
 
 
+@pytest.fixture
+def own_folder(tmp_path, monkeypatch):
+    """A workbench saves its analysis in the current folder."""
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def checks_wait(monkeypatch):
+    """A workbench's checks take seconds. With this they wait for their button, as on large fits."""
+    for limit in ("_QUICK", "_SMALL"):
+        monkeypatch.setattr(f"glmm_nb.widgets.workbench.bench.{limit}", 0)
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     items[:] = [each for item in items for each in (item, *checks_after(item))]

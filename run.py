@@ -40,7 +40,7 @@ def main(command: str = "", *arguments: str) -> int:
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("glmm-nb needs Python 3.11 or later.")
     if command == "lab":
-        install("")
+        install("[paper]")
         own_folder = arguments and not arguments[0].startswith("-")
         call = ["glmm_nb.cli", "lab", *([] if own_folder else [str(ROOT / "notebooks")])]
     elif command == "test":

@@ -117,7 +117,7 @@ def _open_lab(folder: Path, track: str | None, passed_on: list[str]) -> None:
     defaults = {
         "--ServerApp.root_dir": folder,
         "--LabApp.default_url": f"/lab/tree/{first}",
-        # Uploads to the workbench travel by websocket, whose default limit is 10 MB.
+        # Uploads by ipywidgets' own button are one message, whose default limit is 10 MB.
         "--ServerApp.tornado_settings": {"websocket_max_message_size": 2 * MAX_BYTES},
     }
     if hasattr(os, "geteuid") and os.geteuid() == 0 and "--allow-root" not in passed_on:

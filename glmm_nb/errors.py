@@ -12,6 +12,8 @@ from pathlib import Path
 class GlmmError(ValueError):
     """Something in the input cannot be used. The message names the cause and the cure."""
 
+    choices: tuple[str, ...] = ()  # the tables in a file, if the cure is to choose one
+
     def _render_traceback_(self) -> list[str]:
         """For IPython: the user's own lines and the message, which our frames would bury."""
         frames = traceback.extract_tb(self.__traceback__)

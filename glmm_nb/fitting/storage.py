@@ -31,8 +31,7 @@ FORMAT = 3
 def to_record(fit: Solved) -> dict[str, Any]:
     """Everything about a fit, as plain values. Its draws and corrected errors are remade."""
     d, options, tuning, at = fit.model.description, fit.options, fit.tuning, fit.estimate
-    table, index, mixture = fit.model.table, fit.model.table.index, options.proposal
-    plain = index.nlevels == 1 and index.inferred_type in ("integer", "string", "floating")
+    mixture = options.proposal
     return {
         "format": FORMAT,
         "description": {
@@ -85,8 +84,17 @@ def to_record(fit: Solved) -> dict[str, Any]:
         "n_jobs": fit.n_jobs,
         "errors": fit.errors,
         "clusters": fit.clusters and {"name": fit.clusters.name, "of_row": fit.clusters.of_row},
+        **table_record(fit.model.table),
+    }
+
+
+def table_record(table: pd.DataFrame) -> dict[str, Any]:
+    """The part of a fit's record that holds its columns."""
+    index = table.index
+    plain = index.nlevels == 1 and index.inferred_type in ("integer", "string", "floating")
+    return {
         "index": (index.to_numpy() if plain else index, index.name),
-        "columns": {name: _pack(table[name]) for name in table},
+        "columns": {name: pack(table[name]) for name in table},
     }
 
 
@@ -120,7 +128,7 @@ def _rebuild(record: dict[str, Any], keep: Callable[[Array], Array]) -> Solved:
     )
     labels, name = record["index"]
     index = labels if isinstance(labels, pd.Index) else pd.Index(labels, name=name)
-    table = pd.DataFrame({k: _unpack(column) for k, column in record["columns"].items()}, index)
+    table = pd.DataFrame({k: unpack(column) for k, column in record["columns"].items()}, index)
     with numerics():
         model = build(description, table, keep)
     mixture, clusters = options["proposal"], record["clusters"]
@@ -157,7 +165,8 @@ def _rebuild(record: dict[str, Any], keep: Callable[[Array], Array]) -> Solved:
     )
 
 
-def _pack(column: pd.Series) -> dict[str, Any]:
+def pack(column: pd.Series) -> dict[str, Any]:
+    """A column of `select`, as plain values."""
     if is_labels(column):
         levels, ordered = column.cat.categories.tolist(), column.cat.ordered
         return {"codes": column.cat.codes.to_numpy(), "levels": levels, "ordered": ordered}
@@ -170,7 +179,8 @@ def _pack(column: pd.Series) -> dict[str, Any]:
     return {"values": column.to_numpy(dtype, na_value=0), "missing": column.isna().to_numpy()}
 
 
-def _unpack(column: dict[str, Any]) -> Any:
+def unpack(column: dict[str, Any]) -> Any:
+    """The inverse of `pack`."""
     if "codes" in column:
         return pd.Categorical.from_codes(column["codes"], column["levels"], column["ordered"])
     if "periods" in column:

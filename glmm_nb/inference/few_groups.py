@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
+from scipy import linalg
 
 from ..core.arrays import TOO_EXTREME, Array, numerics, summing
 from ..core.integral.conditional import marginal_precision
@@ -37,6 +38,15 @@ def few_groups_notes(fit: Solved) -> list[str]:
         f"{_subject(cause[df.argmin()])} inform {which} ({_about(df)}), "
         f"so z gives p-values that are too small and intervals that are too short. {_cure(fit)}"
     ]
+
+
+def too_few(fit: Solved) -> str:
+    """What is too few for z to serve for some coefficient or mean, as "Few rows"; or nothing."""
+    weights = fit.problem.inverse_root
+    if len(fit.problem.thresholds):  # which stand for the intercept
+        weights = linalg.block_diag(weights, 1.0)
+    df, cause = _of_fit(fit, weights)
+    return _subject(cause[df.argmin()]) if (df < FEW).any() else ""
 
 
 def very_few_groups_notes(fit: Solved) -> list[str]:

@@ -5,16 +5,17 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..errors import GlmmError, collecting
+from ..errors import GlmmError, collecting, listing
 from .family_names import find_family
 from .formulas.evaluation import value_of
 from .formulas.expressions import parse_expression
-from .formulas.syntax import Names, Tokens, inside, tokenise
+from .formulas.syntax import Names, Tokens, cbind_columns, inside, tokenise
 from .formulas.values import numbers, plain
 from .response import read_response
 from .table import is_labels, select, take
 
 _MOST_RATINGS = 7
+_STRAY = 0.2  # the largest share of cells that can be slips in a column of numbers
 
 
 class Suggestion(NamedTuple):
@@ -31,10 +32,33 @@ def suggest_family(response: str, table: pd.DataFrame) -> Suggestion:
         return Suggestion("binomial", "successes out of several trials")
     column = plain(value_of(parse_expression(tokens), rows, names))
     if isinstance(column, pd.Series) and is_labels(column):
+        if strays := stray_words(column):
+            family, reason = _for_numbers(read_as_numbers(column).dropna())
+            return Suggestion(family, f"{reason}, apart from {listing(strays, 3)}")
         if column.nunique() <= 2:
             return Suggestion("bernoulli", "two labels")
-        return Suggestion("ordinal", "several labels, which need an order")
-    y = pd.Series(np.atleast_1d(numbers(column)))
+        order = "in order" if column.cat.ordered else "which need an order"
+        return Suggestion("ordinal", f"several labels, {order}")
+    return _for_numbers(pd.Series(np.atleast_1d(numbers(column))))
+
+
+def read_as_numbers(column: pd.Series) -> pd.Series:
+    """Labels as the numbers that they spell. Any other is missing."""
+    return pd.to_numeric(column.astype(object), errors="coerce")
+
+
+def stray_words(column: pd.Series) -> list[str]:
+    """The labels that are not numbers, in a column of labels that is mostly numbers."""
+    if not is_labels(column) or column.cat.ordered:
+        return []
+    counts = column.value_counts(sort=False)
+    counts = counts[counts > 0]
+    is_word = read_as_numbers(counts.index.to_series()).isna().to_numpy()
+    is_mostly_numbers = (~is_word).sum() > 1 and counts[is_word].sum() <= _STRAY * counts.sum()
+    return [str(word) for word in counts.index[is_word]] if is_mostly_numbers else []
+
+
+def _for_numbers(y: pd.Series) -> Suggestion:
     low, high, is_whole = y.min(), y.max(), not (y % 1).any()
     if y.isin([0, 1]).all():
         return Suggestion("bernoulli", "zeros and ones")
@@ -47,6 +71,19 @@ def suggest_family(response: str, table: pd.DataFrame) -> Suggestion:
     if low > 0 and y.skew() > 1.5:
         return Suggestion("gamma", "positive measurements with a long tail")
     return Suggestion("gaussian", "measurements")
+
+
+def response_values(response: str, table: pd.DataFrame) -> pd.Series:
+    """By the position of each row that has one. Successes are shares of their trials."""
+    tokens, rows, names = _read(response, table)
+    index = np.flatnonzero(select(table, names.used).notna().all(axis=1))
+    sides = [value_of(parse_expression(t), rows, names) for t in cbind_columns(tokens) or [tokens]]
+    if isinstance(column := plain(sides[0]), pd.Series) and is_labels(column):
+        return (read_as_numbers(column) if stray_words(column) else column).set_axis(index).dropna()
+    values = [np.broadcast_to(numbers(plain(side)), len(index)) for side in sides]
+    with np.errstate(all="ignore"):
+        y = pd.Series(values[0] / (sum(values) if len(values) > 1 else 1), index)
+    return y[np.isfinite(y)]
 
 
 def suits(family: str, response: str, table: pd.DataFrame) -> bool:

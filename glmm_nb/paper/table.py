@@ -62,6 +62,11 @@ class Table:
         word.save(self._content, path)
 
 
+def content_of(table: Table) -> Content:
+    """What it holds, for a document of several tables."""
+    return table._content  # noqa: SLF001
+
+
 def table(
     *fits: Fit | pd.DataFrame,
     exponentiate: bool | Sequence[bool] = False,

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 from .labels import Labels
 
-_QUOTED = r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")(?!\w)"""  # as `repr` writes a name
-_SENTENCE = re.compile(rf"(?:{_QUOTED}|.)+?(?:\.(?= |$)|$)")
+QUOTED = r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")(?!\w)"""  # as `repr` writes a name
+_SENTENCE = re.compile(rf"(?:{QUOTED}|.)+?(?:\.(?= |$)|$)")
 _ADVICE = re.compile(
     r"(?:Add|Check|Choose|Compare|Counts of|Drop|Fit|For|Give|If|Keep|Leave|Make|Prefer|Refit"
     r"|Remove|Simplify|Stay|To|Use|Write|They are not lmer's|The first failure)\b"
@@ -25,7 +25,7 @@ def sentences(text: str) -> list[str]:
 
 def is_advice(sentence: str) -> bool:
     """Whether it says what to do, or holds code."""
-    return bool(_ADVICE.match(re.sub(_QUOTED, "''", sentence)))
+    return bool(_ADVICE.match(re.sub(QUOTED, "''", sentence)))
 
 
 def diagnosis(warning: str, names: Mapping[str, str]) -> str:
@@ -38,7 +38,7 @@ def diagnosis(warning: str, names: Mapping[str, str]) -> str:
 def with_names(text: str, names: Mapping[str, str]) -> str:
     """`errors.listing` cuts a name at 60 characters, so those are looked up too."""
     quoted = {repr(cut): label for name, label in names.items() for cut in (name[:60], name)}
-    return re.sub(_QUOTED, lambda match: f"“{quoted.get(match[0], match[0][1:-1])}”", text)
+    return re.sub(QUOTED, lambda match: f"“{quoted.get(match[0], match[0][1:-1])}”", text)
 
 
 def with_labels(caption: str, labels: Labels) -> str:

@@ -50,7 +50,8 @@ def check_sheet(checked: checks.Checked, most: int = 12, height: int = 190) -> S
         if one.name == "shape":
             is_drawn = _quantiles(sheet, title, checked.residuals, must_show)
         elif other and must_show and len(other.predictors) > 1:
-            statistic = "interaction with " + plain(*({*other.predictors} - {name}), 16)
+            partner = next(each for each in other.predictors if each != name)
+            statistic = f"interaction with {plain(partner, 16)}"
         elif other:
             column, of_spread = checked.predictors[name], must_show and other.of_spread
             is_drawn = _pattern(sheet, title, column, checked.residuals, of_spread, must_show)

@@ -6,7 +6,6 @@ import numpy as np
 
 from ..fit import Fit, solved
 from ..inference.design import Grouping, by_values, crossings, model_groupings, nestings
-from ..model.build import Model
 from ..model.formulas.syntax import columns_in
 from ..model.random_terms import group_rows
 from .sheet import BLUE, GREY, ORANGE, Sheet, faded, fixed_axis, plain
@@ -20,7 +19,17 @@ def design(fit: Fit) -> Any:
     not the rows, are its replicates.
     """
     model = solved(fit).model
-    nodes = _nodes(model)
+    used = model.problem.response.informative
+    predictors = [
+        by_values(name, group_rows(model.fitted_rows, (name,))[0][used])
+        for name in dict.fromkeys(columns_in(model.formula.fixed))
+    ]
+    return design_sheet(int(used.sum()), model_groupings(model), predictors).figure()
+
+
+def design_sheet(rows: int, groupings: list[Grouping], predictors: list[Grouping]) -> Sheet:
+    """See `design`. It needs no fit."""
+    nodes = _nodes(rows, groupings)
     places, lines = _places(nodes), nestings(nodes)
     depth = 1 - min(y for _, y in places.values())
     sheet, hidden = Sheet((1,), row_height=round(95 * depth)), {"visible": False}
@@ -38,7 +47,7 @@ def design(fit: Fit) -> Any:
             across, up = np.transpose(ends)
             panel.line(across, up, name, colour, 2.5, dash, hoverinfo="skip")
     sheet.layout["showlegend"] = True
-    held = _predictors(model, nodes)
+    held = _predictors(predictors, nodes)
     for node, (x, y) in places.items():
         count = f" ({node.count:,})" if node.count > 1 else ""
         words = f"<br><i>{plain(', '.join(held[node]), 44)}</i>" if held[node] else ""
@@ -47,14 +56,14 @@ def design(fit: Fit) -> Any:
             "showarrow": False, "font": {"color": "#1a1a1a", "size": 14}, "borderpad": 5,
             "bgcolor": "#E7F2F9", "bordercolor": faded(BLUE, 0.8), "borderwidth": 2,
         })  # fmt: skip
-    return sheet.figure()
+    return sheet
 
 
-def _nodes(model: Model) -> list[Grouping]:
+def _nodes(count: int, groupings: list[Grouping]) -> list[Grouping]:
     """Groupings that are the same are one node."""
-    rows = np.arange(model.problem.response.informative.sum())
+    rows = np.arange(count)
     nodes: list[Grouping] = []
-    for new in (Grouping("whole study", 0 * rows), *model_groupings(model), Grouping("rows", rows)):
+    for new in (Grouping("whole study", 0 * rows), *groupings, Grouping("rows", rows)):
         twin = next((k for k, node in enumerate(nodes) if node.is_same(new)), None)
         if twin is None:
             nodes.append(new)
@@ -75,12 +84,11 @@ def _places(nodes: list[Grouping]) -> dict[Grouping, tuple[float, float]]:
     return places
 
 
-def _predictors(model: Model, nodes: list[Grouping]) -> dict[Grouping, list[str]]:
+def _predictors(predictors: list[Grouping], nodes: list[Grouping]) -> dict[Grouping, list[str]]:
     held: dict[Grouping, list[str]] = {node: [] for node in nodes}
-    for name in dict.fromkeys(columns_in(model.formula.fixed)):
-        values = group_rows(model.fitted_rows, (name,))[0][model.problem.response.informative]
-        constant = [node for node in nodes if node.is_within(by_values(name, values))]
+    for predictor in predictors:
+        constant = [node for node in nodes if node.is_within(predictor)]
         for node in constant:
             if not any(other is not node and node.is_within(other) for other in constant):
-                held[node].append(name)
+                held[node].append(predictor.name)
     return held

@@ -35,13 +35,17 @@ class Settings:
         if not names:
             raise GlmmError(f"The file holds no {what} with a table in it. Save the table as CSV.")
         if sheet is None and len(names) > 1:
-            raise GlmmError(
+            error = GlmmError(
                 f"The file holds several tables: {listing(names)}. Choose one with sheet=."
             )
+            error.choices = tuple(names)
+            raise error
         if sheet is None or (isinstance(sheet, Integral) and 0 <= int(sheet) < len(names)):
             return list(names)[int(sheet or 0)]
         if str(sheet) not in names:
-            raise unknown(what, sheet, names)
+            error = unknown(what, sheet, names)
+            error.choices = tuple(names)
+            raise error
         return str(sheet)
 
 

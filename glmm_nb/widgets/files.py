@@ -6,10 +6,11 @@ from pathlib import Path
 from ..errors import GlmmError
 
 
-def write_text(path: str | PathLike[str], content: str) -> None:
-    """As UTF-8."""
+def write_file(path: str | PathLike[str], content: str | bytes) -> None:
+    """Text as UTF-8."""
+    data = content.encode() if isinstance(content, str) else content
     try:
-        Path(path).expanduser().write_text(content, encoding="utf-8")
+        Path(path).expanduser().write_bytes(data)
     except (OSError, TypeError) as error:
         raise GlmmError(
             f"The file cannot be written to {path!r}: {getattr(error, 'strerror', error)}. "

@@ -82,16 +82,19 @@ class Job:
         self._thread: threading.Thread | None = None
         self._stop, self._shown = threading.Event(), threading.Event()
         self._fraction: float | None = None
+        self._starting = threading.RLock()  # one job's work may start another's
 
     def start(self, work: Callable[[], None]) -> None:
         """Start, and return once there is something to see or the work proves long.
 
         Without a thread it returns at the end, and interrupting the kernel is what stops it.
         """
-        self.stop()
-        self._stop, self._shown, self._fraction = threading.Event(), threading.Event(), None
-        self.show(None)
-        if self._in_background(work):
+        with self._starting:
+            self.stop()
+            self._stop, self._shown, self._fraction = threading.Event(), threading.Event(), None
+            self.show(None)
+            is_apart = self._in_background(work)
+        if is_apart:
             self._shown.wait(_PATIENCE + 0.2)
         else:
             self._run(work)
@@ -169,22 +172,25 @@ class Job:
 
 
 class Progress(w.VBox):
-    """A `job`, shown as a progress line with a Stop button, and its errors in place."""
+    """A `job`, shown as a progress line with a Stop button, and its errors in place.
 
-    def __init__(self) -> None:
-        self.job = Job(self._show)
-        self._stop = w.Button(description="Stop", tooltip="Stop this computation")
+    `wording` rewrites an error for the page.
+    """
+
+    def __init__(self, wording: Callable[[str], str] = str) -> None:
+        self.job, self._wording = Job(self._show), wording
+        self.stop = w.Button(description="Stop", tooltip="Stop this computation")
         self._bar = w.FloatProgress(max=1, description="Working", layout={"width": "260px"})
         self._stage, self.message = w.Label(), w.HTML()
-        self._line = w.HBox([self._stop, self._bar, self._stage], layout={"display": "none"})
+        self._line = w.HBox([self.stop, self._bar, self._stage], layout={"display": "none"})
         super().__init__([self._line, self.message])
-        self._stop.on_click(lambda _: self.job.stop())
+        self.stop.on_click(lambda _: self.job.stop())
 
     def _show(self, status: Status) -> None:
         working = status.kind == "working"
         self._line.layout.display = "flex" if working else "none"
         if working:
-            self._stop.layout.display = None if status.stoppable else "none"
+            self.stop.layout.display = None if status.stoppable else "none"
             self._bar.value, self._stage.value = status.fraction, status.text
         style = {"error": (), "stopped": ("#808080", "status")}.get(status.kind)
-        self.message.value = "" if style is None else notice(status.text, *style)
+        self.message.value = "" if style is None else notice(self._wording(status.text), *style)

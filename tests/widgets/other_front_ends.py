@@ -93,7 +93,7 @@ def test_colabs_versions(page, tmp_path):
         page.get_by_text("True 7.7.1").wait_for()
         page.locator(".glmm-nb-bench").get_by_text("Diagnostics").first.wait_for()
         (tmp_path / "mine.csv").write_text("height,plot\n1.5,a\n2.5,b\n")
-        page.locator(".glmm-nb-bench").get_by_text("Model", exact=True).first.click()
+        page.locator(".glmm-nb-bench").get_by_text("Data", exact=True).first.click()
         with page.expect_file_chooser() as chooser:
             page.get_by_role("button", name="Upload a file").click()
         chooser.value.set_files(tmp_path / "mine.csv")

@@ -44,7 +44,8 @@ def test_background_work_sees_the_kernels_context():
 
 
 def explorer_in_a_workbench():
-    return gn.widgets.Workbench().click("fit").set(explorer="shrinkage").set(explorer="integral")
+    bench = gn.widgets.Workbench(folder=None)
+    return bench.click("fit").set(explorer="shrinkage").set(explorer="integral")
 
 
 @pytest.mark.parametrize(

@@ -1,24 +1,18 @@
 import csv
 import io
-import json
 import threading
 
 import nbformat
-import numpy as np
 import pandas as pd
 import pytest
+from benches import html_of, plots, run, upload
 from cases import assert_same_fit, fitted, grouped
-from studies import trial
 
 import glmm_nb as gn
-from glmm_nb.widgets.workbench import sections, source
-from glmm_nb.widgets.workbench.analysis import Analysis, Settings
-from glmm_nb.widgets.workbench.export.page import results_csv
+from glmm_nb.widgets.workbench.data import source
+from glmm_nb.widgets.workbench.export.files import results_csv
 
-
-def html_of(widget):
-    own = widget.value if type(widget).__name__ == "HTML" else ""
-    return own + "".join(map(html_of, getattr(widget, "children", ())))
+pytestmark = pytest.mark.usefixtures("own_folder")
 
 
 def test_pick_fit_compare_and_reproduce():
@@ -26,8 +20,8 @@ def test_pick_fit_compare_and_reproduce():
     bench.set(response="incidence", trials="size", fixed=("period",)).click("fit")
     bench.set(groups=("herd",), explorer="shrinkage").click("fit").click("compare")
     assert bench.fit.formula == "cbind(incidence, size - incidence) ~ period + (1 | herd)"
-    assert "0.5 chi2(0) + 0.5 chi2(1)" in html_of(bench)
-    assert bench._stage.children[0].fit is bench.fits[1]
+    assert "0.5 χ²(0) + 0.5 χ²(1)" in html_of(bench)
+    assert bench._viewer.explore.stage.children[0].fit is bench.fits[1]
     scope = {}
     exec(bench.code, scope)
     assert_same_fit(scope["fit"], bench.fit, 1e-12)
@@ -51,13 +45,12 @@ def test_a_failed_fit_or_file_loses_nothing():
 def test_an_ambiguous_file_is_settled_in_place(tmp_path):
     (tmp_path / "a.csv").write_text("y;x\n1;1,250\n0;2,500\n3;3,750\n")
     bench = gn.widgets.Workbench().set(path=str(tmp_path / "a.csv"))
-    assert "decimal=" in html_of(bench)
+    assert "“decimal mark” set to point or “decimal mark” set to comma" in html_of(bench)
     assert bench.set(decimal=",").data["x"].tolist() == [1.25, 2.5, 3.75]
     assert "decimal=','" in bench.set(family="poisson", formula="y ~ x").click("fit").code
 
 
-def test_headers_and_cells_are_only_ever_text(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_headers_and_cells_are_only_ever_text(tmp_path):
     names = {
         "x": "=a` + open('made', 'w') + `b",
         "g": "<img src=x onerror=alert(1)>",
@@ -73,9 +66,11 @@ def test_headers_and_cells_are_only_ever_text(tmp_path, monkeypatch):
     scope = {}
     exec(bench.code, scope)
     assert_same_fit(scope["fit"], gn.glmm("y ~ x + (1 | g)", grouped(), "bernoulli"), 0.01)
-    assert [path.name for path in tmp_path.iterdir()] == ["it's.csv"]
-    assert "<img" not in html_of(bench)
-    assert "<script" not in html_of(bench)
+    assert {path.name for path in tmp_path.iterdir()} == {"it's.csv", "glmm-nb-analyses"}
+    bench.write_report("report.html")
+    for page in (html_of(bench, as_text=False), (tmp_path / "report.html").read_text()):
+        assert "<img" not in page
+        assert "<script" not in page
     labels = [row[0] for row in csv.reader(io.StringIO(results_csv(bench.fit).decode("utf-8-sig")))]
     assert labels == ["parameter", "Intercept", "'" + names["x"], names["g"]]
 
@@ -85,7 +80,7 @@ def test_a_family_offers_its_own_settings_and_they_reach_the_code():
     bench = gn.widgets.Workbench().set(example="epil").set(family="poisson").click("fit")
     assert bench.controls["dispersion"].layout.display == "none"
     bench.set(family="negative_binomial").click("fit").click("compare")
-    assert "0.5 chi2(0) + 0.5 chi2(1)" in html_of(bench)
+    assert "0.5 χ²(0) + 0.5 χ²(1)" in html_of(bench)
     bench.set(zeros="~ 1").click("fit")
     assert "zero: Intercept" in bench.fit.params
     for settings in (
@@ -96,31 +91,6 @@ def test_a_family_offers_its_own_settings_and_they_reach_the_code():
         exec(bench.set(**settings).click("fit").code, scope)
         assert_same_fit(scope["fit"], bench.fit, 1e-12)
         assert [*settings][1] + "=" in bench.code
-
-
-def plots():
-    """Counts with an exposure, in plots whose labels start again in each site."""
-    table = grouped(3, family="poisson")
-    return table.assign(
-        site=table.g // 5,
-        plot=table.g % 5,
-        hours=1 + table.h,
-        kind=np.array(["a", "b"])[table.time % 2],
-    )
-
-
-def upload(bench, name, content):
-    file = {"name": name, "content": memoryview(content), "size": len(content), "type": ""}
-    bench.controls["upload"].value = (file | {"last_modified": pd.Timestamp(0, tz="UTC")},)
-    return bench.wait()
-
-
-def run(notebook):
-    scope, cells = {}, json.loads(notebook)["cells"]
-    for cell in cells:
-        if cell["cell_type"] == "code":
-            exec(cell["source"], scope)
-    return scope
 
 
 def test_every_picker_writes_its_term_and_takes_it_back():
@@ -189,8 +159,7 @@ def test_a_new_upload_keeps_a_formula_that_still_applies():
     assert bench.controls["formula"].value == ""
 
 
-def test_an_effect_for_each_row_can_be_ticked_and_exported(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_an_effect_for_each_row_can_be_ticked_and_exported():
     bench = upload(
         gn.widgets.Workbench(), "e.csv", gn.datasets.load("epil").to_csv(index=False).encode()
     )
@@ -205,11 +174,11 @@ def test_doubts_follow_a_fit_into_the_comparison_and_every_export(tmp_path):
     bench.click("fit").write_report(tmp_path / "a.html")
     bench.write_notebook(tmp_path / "a.ipynb")
     nbformat.validate(nbformat.read(tmp_path / "a.ipynb", 4))
-    texts = [bench.code, *(path.read_text() for path in tmp_path.iterdir())]
+    texts = [bench.code, *(path.read_text() for path in tmp_path.glob("a.*"))]
     assert all("The check of dispersion failed" in text for text in texts)
     bench.click("cure")
     assert bench.controls["family"].value == "negative_binomial"
-    assert "Fit 1: The counts are overdispersed" in bench._comparison.value
+    assert "Fit 1: The counts are overdispersed" in html_of(bench._viewer.pages["Compare"])
     assert "overdispers" not in bench.code
 
 
@@ -218,18 +187,20 @@ def test_advice_that_leads_back_to_a_fit_shows_it_and_makes_no_copy():
     model = {"formula": "y ~ lbase + trt + (1 | subject)", "family": "negative_binomial"}
     bench = gn.widgets.Workbench().set(example="epil", method="laplace", **model).click("fit")
     button = bench.controls["cure"]
-    assert button.description == "Fit with nbinom1, and compare"
+    assert button.description == "Fit with the linear negative binomial family, and compare"
     bench.click("cure")
-    assert button.description == "Back to fit 1, which tried negative_binomial"
+    assert button.description == "Back to fit 1, which tried the negative binomial family"
     first, second = bench.click("cure").fits
     assert bench.fit is first
     assert bench.controls["family"].value == "negative_binomial"
-    assert button.description == "Back to fit 2, which tried nbinom1"
+    assert button.description == "Back to fit 2, which tried the linear negative binomial family"
     assert bench.click("cure").fit is second
     # The same model of another table has not been tried.
     other = gn.widgets.Workbench(bench.data).set(method="laplace", **model).click("fit")
     other.set(example="epil", **model | {"family": "nbinom1"}).click("fit")
-    assert other.controls["cure"].description == "Fit with negative_binomial, and compare"
+    assert (
+        other.controls["cure"].description == "Fit with the negative binomial family, and compare"
+    )
 
 
 @pytest.mark.slow
@@ -271,22 +242,7 @@ def test_a_long_read_can_be_stopped_and_changes_nothing(monkeypatch):
     monkeypatch.setattr(source, "read_table", lambda *_: release.wait() and plots())
     file = {"name": "big.csv", "content": memoryview(b"x"), "size": 1, "type": ""}
     bench.controls["upload"].value = (file | {"last_modified": pd.Timestamp(0, tz="UTC")},)
-    bench._source.job.stop()
+    bench._desk.source.job.stop()
     release.set()
     assert "Stopped" in html_of(bench)
     assert len(bench.data) == 56
-
-
-@pytest.mark.parametrize(
-    "model",
-    [
-        {"formula": "count ~ arm + (1 | g)", "family": "poisson", "zeros": "~ arm"},
-        {"formula": "log(mass) ~ arm + (1 | g)", "family": "gaussian", "reml": True},
-    ],
-)
-def test_a_ratio_is_that_of_the_means_beside_it(model):
-    fit = gn.glmm(data=trial(), **model)
-    shown = Analysis(1, fit, None, None)
-    means, ratios = (shown.answer(call).table for call in shown.findings("arm", None, "zero"))
-    assert ratios["estimate"][0] == pytest.approx(means["estimate"][1] / means["estimate"][0])
-    assert ("<th>F</th>" in sections.term_tests(shown, Settings())) == ("reml" in model)

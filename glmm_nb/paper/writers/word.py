@@ -28,13 +28,9 @@ def save(content: Content, path: Any) -> None:
         raise GlmmError(
             f'The file\'s name must end in .docx, as in "table.docx", and {path!r:.200} does not.'
         )
-    try:
-        import docx
-    except ImportError:
-        raise GlmmError(
-            'A Word table needs python-docx. Run: pip install "python-docx>=1.1"'
-        ) from None
-    _fill(document := docx.Document(), content)
+    widest = max(map(total_width, panels(content, _SIDEWAYS / _SMALLEST))) + GAP
+    document = new_document(content.title, is_sideways=widest > _UPRIGHT / _SMALLEST)
+    add_table(document, content, "Normal")
     document.save(made := BytesIO())
     _replace(name, made.getvalue())
 
@@ -62,37 +58,50 @@ def _replace(name: str, data: bytes) -> None:
                 draft.unlink()
 
 
-def _fill(document: Any, content: Content) -> None:
-    """A wide table gets smaller type, then a page on its side, and then several panels."""
+def new_document(title: str, is_sideways: bool = False) -> Any:
+    """An empty one."""
+    try:
+        import docx
+    except ImportError:
+        raise GlmmError(
+            'A Word table needs python-docx. Run: pip install "python-docx>=1.1"'
+        ) from None
     from docx.enum.section import WD_ORIENT
     from docx.shared import Pt
 
-    parts = panels(content, _SIDEWAYS / _SMALLEST)
-    widest = max(map(total_width, parts)) + GAP
-    is_sideways = widest > _UPRIGHT / _SMALLEST
-    room = _SIDEWAYS if is_sideways else _UPRIGHT
-    size = max(min(_LARGEST, int(2 * room / widest) / 2), 4)  # Word counts half points
-
+    document = docx.Document()
     page = document.sections[0]
     page.orientation = WD_ORIENT.LANDSCAPE if is_sideways else WD_ORIENT.PORTRAIT
     page.page_width, page.page_height = map(Pt, _PAGE[::-1] if is_sideways else _PAGE)
     page.left_margin = page.right_margin = page.top_margin = page.bottom_margin = Pt(_MARGIN)
     style = document.styles["Normal"]
-    style.font.name, style.font.size = "Times New Roman", Pt(size)
+    style.font.name, style.font.size = "Times New Roman", Pt(_LARGEST)
     style.paragraph_format.space_after, style.paragraph_format.line_spacing = Pt(0), 1
     about = document.core_properties
-    about.author, about.comments, about.title = "", "", content.title[:255]
+    about.author, about.comments, about.title = "", "", title[:255]
+    return document
 
+
+def add_table(document: Any, content: Content, style: str) -> None:
+    """A wide table gets smaller type, and then several panels. This sets the size of `style`."""
+    from docx.shared import Pt
+
+    page = document.sections[0]
+    room = _SIDEWAYS if page.page_width > page.page_height else _UPRIGHT
+    parts = panels(content, room / _SMALLEST)
+    widest = max(map(total_width, parts)) + GAP
+    size = max(min(_LARGEST, int(2 * room / widest) / 2), 4)  # Word counts half points
+    document.styles[style].font.size = Pt(size)
     if content.title:
-        title = document.add_paragraph()
+        title = document.add_paragraph(style=style)
         title.add_run(content.title).bold = True
         title.paragraph_format.space_after, title.paragraph_format.keep_with_next = Pt(6), True
     for k, part in enumerate(parts):
         if k:
             document.add_paragraph()
-        _table(document, part, size, room)
+        _table(document, part, size, room, style)
     for note in content.notes or [""]:
-        paragraph = document.add_paragraph()
+        paragraph = document.add_paragraph(style=style)
         paragraph.add_run(note).font.size = Pt(max(size - 1, _SMALLEST))
         paragraph.paragraph_format.space_before = Pt(3)
 
@@ -108,7 +117,7 @@ def _element(parent: Any, tag: str, **attributes: Any) -> Any:
     return element
 
 
-def _table(document: Any, content: Content, size: float, room: float) -> None:
+def _table(document: Any, content: Content, size: float, room: float, style: str) -> None:
     from docx.shared import Pt
 
     before, numbers = [GAP, *gaps(content)[1:], GAP], sides(content)
@@ -135,6 +144,8 @@ def _table(document: Any, content: Content, size: float, room: float) -> None:
                 box, rules, margins[at][0], margins[at + cell.span - 1][1], k < len(content.head)
             )
             paragraph = box.paragraphs[0]
+            if style != "Normal":
+                paragraph.style = style
             if row.kind == "names" and cell.text:  # the paragraph's rule leaves a gap at each end
                 borders = _element(paragraph._p.get_or_add_pPr(), "pBdr")  # noqa: SLF001
                 _element(borders, "bottom", val="single", sz=4, space=2, color="auto")

@@ -20,7 +20,7 @@ from ...plots.picture import Picture, number, shorten
 from ...plots.picture_figure import as_figure
 from ...scenes.examples import example
 from ..controls import along, describe, ends, labels_of, nearest, nudged, stops
-from ..files import write_text
+from ..files import write_file
 from ..job import Job, Status
 from ..panel import Panel
 from ..stage import Stage
@@ -154,7 +154,7 @@ class Explorer(Panel):
 
         Its main control still moves, through frames that are all computed now.
         """
-        write_text(path, self._as_page())
+        write_file(path, self._as_page())
 
     def _as_page(self, plan: Plan | None = None) -> str:
         """With the view on show, and whatever else the plan asks for."""

@@ -15,7 +15,7 @@ def source(*names: str) -> str:
     return "\n".join((Path(__file__).parent / name).read_text(encoding="utf-8") for name in names)
 
 
-class _Known(anywidget.AnyWidget):
+class Known(anywidget.AnyWidget):
     """It tells the page its own id from the start, for `keepHearing` in page.js."""
 
     identity = traitlets.Unicode().tag(sync=True)
@@ -25,7 +25,7 @@ class _Known(anywidget.AnyWidget):
         super().__init__(model_id=identity, identity=identity, **traits)
 
 
-class Stage(_Known):
+class Stage(Known):
     """Shows `frame` and `status`, and passes each thing that the user does to `respond`.
 
     The page sends its next request only once the last is answered. The menus' options are kept
@@ -62,7 +62,7 @@ class Stage(_Known):
             self.send({"answered": request.get("id"), "wanted": self.wanted})
 
 
-class Choices(_Known):
+class Choices(Known):
     """Shows `content`: a `question`, its `options` and their `replies`. `index` is the choice."""
 
     _esm = source("page.js", "question.js", "live_question.js")

@@ -1,10 +1,6 @@
 """From a file to a checked fit, its findings and a report, without typing."""
 
 import time
-from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import fields
-from itertools import count
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,342 +8,307 @@ from typing import Any
 import ipywidgets as w
 import pandas as pd
 
-from ...core.methods.solve import Options
-from ...errors import GlmmError, collecting
+from ...errors import GlmmError
 from ...fit import Fit
-from ...fitting.arguments import DEFAULT_SEED
-from ...fitting.fitter import fit_model
-from ...inference.checks.check import Check, check
-from ...inference.comparison.ranking import rank_fits
-from ...model.build import Description, build
+from ...inference.checks.check import Check
 from ...model.table import as_frame
-from ...progress import tick
 from ..controls import button
-from ..explorers.blocks import BlocksExplorer
-from ..explorers.boundary import BoundaryExplorer
-from ..explorers.explorer import Explorer
-from ..explorers.integral import IntegralExplorer
-from ..explorers.likelihood import LikelihoodExplorer
-from ..explorers.power import PowerExplorer
-from ..explorers.proposal import ProposalExplorer
-from ..explorers.shrinkage import ShrinkageExplorer
-from ..explorers.weights import WeightsExplorer
-from ..files import write_text
-from ..job import Progress, notice
-from ..panel import Panel, labelled, text
-from . import sections
-from .analysis import Analysis, Comparison, Settings
-from .builder import Builder
+from ..files import write_file
+from ..panel import Panel, text
+from .data.origin import Example, Origin
+from .design.pickers import PICKERS
+from .desk import Desk
 from .export.code import notebook, python_code
-from .export.page import Export
-from .export.report import report
-from .origin import Example, Origin
-from .pages import Diagnostics, Effects, Results, Terms
-from .pickers import PICKERS
-from .source import Source
+from .export.files import as_html, as_word
+from .export.page import Download
+from .export.report import Report
+from .fits.analysis import Analysis, Request
+from .page.markup import status
+from .page.parts import Manners, line, progress_line, reveal
+from .results.page import View
+from .saving import archive
+from .saving.archive import Work
+from .saving.shelf import FOLDER, Shelf
+from .viewer import Viewer
 
-_EXPLORERS: dict[str, type[Explorer]] = {
-    "shrinkage": ShrinkageExplorer,
-    "blocks": BlocksExplorer,
-    "integral": IntegralExplorer,
-    "proposal": ProposalExplorer,
-    "weights": WeightsExplorer,
-    "likelihood": LikelihoodExplorer,
-    "boundary tests": BoundaryExplorer,
-    "power": PowerExplorer,
-}
-_QUICK = 3.0  # seconds. The checks of a slower fit wait to be asked for.
+_QUICK, _SMALL = 3.0, 2000  # seconds and rows. Beyond both, a fit's checks wait to be asked for.
 #: What a control offers depends on those before it, so `set` takes them in this order.
-_ORDER = ("example", "path", "formula", "response", "trials", *PICKERS, "family", "shown", "effect")
+_ORDER = (
+    *("saving", "example", "path", "types", "formula", "response", "trials"),
+    *(*PICKERS, "family", "shown", "effect"),
+)
 
 
 class Workbench(Panel):
     """Bring a table, build a model, fit it, check it, and take away a report and a notebook.
 
     `data` is a table to start with. Every fit is kept, in `fits`; `fit` is the one on show.
+    The table, the fits and all choices are saved as you go, in a file in `folder`, and the next
+    workbench there offers them back. With `folder=None` nothing is saved.
 
-    Controls, for the model: `example`, `path`, `response`, `trials`, `family`, `link`, `zeros`,
-    `dispersion`, `reml`, `method`, `formula`, and the lists `fixed`, `interactions`, `offsets`,
-    `groups`, `nesting` and `slopes`. For the results: `shown`, `intervals`, `effect`, `by`, `kind`,
-    `tests`, `compared` and `explorer`. Buttons: `fit`, `check`, `cure` (fit what the first failed
-    check suggests, or show it if it is fitted already) and `compare`.
+    Controls, for the data: `example`, `path` and `types`. For the model: `response`, `trials`,
+    `family`, `link`, `zeros`, `dispersion`, `reml`, `method`, `formula`, and the lists `fixed`,
+    `interactions`, `offsets`, `groups`, `nesting` and `slopes`. For the results: `shown`, `name`,
+    `intervals`, `errors`, `ratios`, `effect`, `by`, `against`, `kind`, `tests`, `compared`,
+    `reported` and `explorer`. For saving: `saving` and `saved`. Buttons: `fit`, `check`, `cure`
+    (fit what the first failed check suggests, or show it if it is fitted already), `compare`,
+    `edit`, `remove`, `put_back`, `undo`, `restore`, and `delete` followed by `confirm`.
     """
 
-    def __init__(self, data: Any = None) -> None:
-        progress = Progress()
-        super().__init__(progress.job)
-        self._kept: list[Analysis] = []
-        fit = button("Fit", self._fit, button_style="primary")
-        self._builder, self._source = Builder(fit), Source(self._loaded)
-        self._results = Results(self._cure, self._tried, self._check)
-        self._diagnostics = Diagnostics()
-        self._effects, self._terms, self._export = Effects(), Terms(), Export(self._save)
-        self._comparison, self._stage = text(), w.VBox()
-        self._invitation = text(
-            "See how the fit works: after pressing Fit, choose an explorer below."
+    def __init__(self, data: Any = None, *, folder: str | PathLike[str] | None = FOLDER) -> None:
+        if not isinstance(folder, str | PathLike | None):
+            raise GlmmError(f"`folder` must be a folder's name, or None, not {folder!r:.60}.")
+        table, progress = None if data is None else as_frame(data), progress_line()
+        super().__init__(progress.job)  # which only fits, so that nothing else stops a fit
+        self._first: Any = None  # the draft that it opened with, which is not worth saving
+        self._desk = Desk(self._edited, self._origins, self._open)
+        whole = Download(
+            "Download the whole analysis",
+            "your data and every fit. Upload it to any workbench to go on",
+            lambda _: archive.as_bytes(self._all_work()),
         )
-        wide = {"width": "auto", "flex": "1"}
-        c = self.controls = {
-            "fit": fit,
-            "shown": labelled(w.Dropdown, "fit on show", layout=wide),
-            "explorer": labelled(
-                w.Dropdown, "explorer", options=["none", *_EXPLORERS], layout={"width": "270px"}
-            ),
-            "compared": labelled(w.SelectMultiple, "fits", rows=4, layout=wide).add_class(
-                "glmm-nb-ticks"
-            ),
-            "compare": button("Compare", self._compare),
-        }
-        for part in (self._source, self._builder, self._results, self._effects, self._terms):
-            c |= part.controls
-        pages = {
-            "Model": w.VBox([self._source, self._builder]),
-            "Results": self._results,
-            "Diagnostics": self._diagnostics,
-            "Effects": self._effects,
-            "Terms": self._terms,
-            "Compare": w.VBox([w.HBox([c["compared"], c["compare"]]), self._comparison]),
-            "Explore": w.VBox([self._invitation, self._stage]),
-            "Export": self._export,
-        }
+        self._viewer = Viewer(
+            self._save, self._cure, self._edit, {f"analysis{archive.ENDING}": whole}
+        )
+        self._shelf = Shelf(None if folder is None else Path(folder), self._work, self._take_up)
+        self._news, fit = text(), button("Fit", self._fit, button_style="primary")
+        parts = (self._desk, self._viewer, self._shelf)
+        self.controls = {"fit": fit} | {k: c for part in parts for k, c in part.controls.items()}
+        self._jobs = [
+            self._shelf.job,
+            *self._desk.jobs[:1],
+            self._job,
+            *self._viewer.jobs,
+            *self._desk.jobs[1:],
+        ]
+
+        pages = self._desk.pages | self._viewer.pages
         self._tabs, self._titles = w.Tab(list(pages.values())), list(pages)
         for place, title in enumerate(pages):  # ipywidgets 7 has no `titles`
             self._tabs.set_title(place, title)
-        self._which = w.HBox([c["shown"], c["explorer"]])
-        self.children = [self._tabs, self._which, progress]
+        formula = line(self.controls["formula"], self.controls["family"], fit)
+        self._building = w.VBox([formula.add_class("glmm-nb-foot"), self._desk.builder.hint])
+        self.children = [
+            *(Manners(), self._shelf.box, self._tabs, self._building, self._viewer.foot),
+            *(progress, self._viewer.progress, self._news, self._shelf.line),
+        ]
         self.add_class("glmm-nb-bench")
         self._tabs.observe(lambda _: self._turned(), "selected_index")
-        self._turned()
-        for name in ("intervals", "tests", "kind", "by"):
-            self._on_change(c[name], self._refresh)
-        self._on_change(c["effect"], self._follow_effect)
-        self._on_change(c["shown"], lambda: self._job.start(self._show))
-        self._on_change(c["explorer"], self._explore)
-        if data is None:
-            self._source.changed("example")
+        if table is None:
+            self._desk.source.changed("example")
         else:
-            self._source.show(Origin(as_frame(data)))
+            self._desk.load(Origin(table))
+        self._first = self._desk.drafts
+        self._turned()
 
     # From code
 
     @property
     def data(self) -> pd.DataFrame:
-        """The current table."""
-        self._source.job.wait()
-        return self._origin.table
+        """The current table, with the types that were chosen."""
+        self._shelf.job.wait()
+        self._desk.source.job.wait()
+        return self._desk.data.table
 
     @property
     def fits(self) -> list[Fit]:
-        """Every fit so far, oldest first."""
-        self._job.wait()
-        return [analysis.fit for analysis in self._kept]
+        """Every fit so far, oldest first, but for any that were removed."""
+        self._settle()
+        return [analysis.fit for analysis in self._viewer.history]
 
     @property
     def fit(self) -> Fit | None:
-        """The fit on show."""
-        return self._shown.fit if self.fits else None
+        """The fit on show, as `glmm` returns it."""
+        return self._view().analysis.fit if self.fits else None
+
+    @property
+    def reported(self) -> Fit | None:
+        """The same, with the errors that the pages report: small-sample ones, if groups are few."""
+        return self._view().findings.fit if self.fits else None
 
     @property
     def code(self) -> str:
         """Python that reproduces it."""
-        return python_code(self._shown) if self.fits else ""
+        return python_code(self._view().findings) if self.fits else ""
 
     def set(self, **values: Any) -> Any:
         """Set controls by name (a menu by value or by label), and wait. An error is raised too."""
         for name in sorted(values, key=lambda name: (*_ORDER, name).index(name)):
-            self._source.job.wait()
-            self._job.wait()
-            self._assign(name, values[name])
-            self._builder.chosen(name)
+            self._settle(clear=True)
+            self._assign(name, self._understood(name, values[name]))
+            self._desk.builder.chosen(name)
+            self._desk.source.job.wait()
+            if error := self._desk.source.job.error:
+                raise error
         return self.wait()
+
+    def _understood(self, name: str, value: Any) -> Any:
+        """A fit is known by the number that starts its label, whatever follows."""
+        if name == "shown" and isinstance(value, str) and value.partition(". ")[0].isdecimal():
+            return int(value.partition(". ")[0]) - 1
+        return value
 
     def click(self, name: str) -> Any:
         """Press a button by name, and wait for the result."""
-        self._source.job.wait()
+        self._settle(clear=True)
         return super().click(name)
 
     def wait(self) -> Any:
         """Wait for any work in the background, and raise its error if it had one."""
-        self._source.job.wait()
-        return super().wait()
+        self._settle()
+        for job in (self._shelf.job, self._job, self._viewer.job):
+            if job.error:
+                raise job.error
+        return self
+
+    def _settle(self, clear: bool = False) -> None:
+        for job in self._jobs:
+            job.wait()
+            if clear and job.error:
+                job.show(None)
+        self._shelf.keeper.flush()
 
     def close(self) -> None:
         """Stop any work, and remove the widget."""
-        if hasattr(self, "_source"):
-            self._source.job.stop()
+        if hasattr(self, "_jobs") and self.comm is not None:
+            for job in self._jobs:
+                job.stop()
+            self._shelf.keeper.flush()
         super().close()
 
     def write_notebook(self, path: str | PathLike[str]) -> None:
         """Save a notebook that holds the data, and repeats the analysis of the fit on show."""
-        write_text(path, self._exported(notebook))
+        write_file(path, notebook(self._view()))
 
     def write_report(self, path: str | PathLike[str]) -> None:
-        """Save that analysis as one HTML file."""
-        write_text(path, self._exported(report))
+        """Save that analysis as one HTML file; or for Word, if the name ends in .docx."""
+        report = Report.of(self._view())
+        write_file(
+            path, as_word(report) if str(path).lower().endswith(".docx") else as_html(report)
+        )
 
-    # The state
+    def _view(self) -> View:
+        self._settle()
+        if view := self._viewer.view:
+            return view
+        raise GlmmError('There is no fit to export yet. Press Fit, or call click("fit").')
+
+    def _in_words(self) -> str:
+        return f"The model is {self.controls['formula'].value or 'not yet chosen'}."
+
+    # The pages
 
     @property
-    def _shown(self) -> Analysis:
-        return self._kept[self.controls["shown"].value]
-
-    def _settings(self) -> Settings:
-        return Settings(**{f.name: self.controls[f.name].value for f in fields(Settings)})
-
-    def _rivals(self) -> list[Analysis]:
-        """The other fits that are picked for comparison, if the one on show can join them."""
-        shown, rivals = self._shown, []
-        for other in (self._kept[k] for k in self.controls["compared"].value):
-            if other is not shown and other.origin is shown.origin:
-                with suppress(GlmmError):
-                    rank_fits([shown.solved, other.solved])
-                    rivals.append(other)
-        return rivals
-
-    def _exported(self, make: Callable[[Analysis, list[Analysis], Settings], str]) -> str:
-        if not self.fits:
-            raise GlmmError('There is no fit to export yet. Press Fit, or call click("fit").')
-        return make(self._shown, self._rivals(), self._settings())
-
-    def _loaded(self, origin: Origin) -> None:
-        self._origin = origin
-        self._builder.load(origin.table, origin.name if isinstance(origin, Example) else None)
+    def _page(self) -> str:
+        return self._titles[self._tabs.selected_index or 0]
 
     def _turned(self) -> None:
-        page = self._titles[self._tabs.selected_index or 0]
-        self._which.layout.display = None if self._kept and page != "Model" else "none"
-        self.controls["explorer"].layout.display = None if page == "Explore" else "none"
+        reveal(self._building, self._page in self._desk.pages)
+        reveal(self._shelf.line, self._page != "Explore" or self._shelf.keeper.fault)
+        self._viewer.turn_to(self._page)
+        self._news.value = ""
+
+    def _edited(self) -> None:
+        """The table or the model has changed, and so the last fit's error is out of date."""
+        if not self._job.is_running:
+            self._job.show(None)
+        if getattr(self._viewer, "loaded", None) is not self._desk.data.origin:
+            self._viewer.loaded = self._desk.data.origin
+            self._viewer.refresh()
+        self._save()
+
+    def _edit(self, request: Request) -> None:
+        self._desk.edit(request)
+        self._tabs.selected_index = self._titles.index("Design")
+
+    def _origins(self) -> list[Origin]:
+        return list(dict.fromkeys(a.request.data.origin for a in self._viewer.history.all))
 
     # Fitting
 
     def _fit(self) -> None:
-        description, method = self._builder.description(), self.controls["method"].value
-        origin = self._origin
-        self._job.start(
-            lambda: self._add(description, method, origin, self._builder.row_column(description))
-        )
-
-    def _tried(self, failed: Check) -> Analysis | None:
-        return self._shown.tried(failed, self._kept)
-
-    def _cure(self, failed: Check) -> None:
-        def work() -> None:
-            old = self._shown
-            if tried := self._tried(failed):
-                self._turn_to(tried, old)
-            else:
-                self._add(old.suggested(failed), old.fit.method, old.origin, old.row, old)
-
-        self._job.start(work)
-
-    def _add(
-        self,
-        description: Description,
-        method: str,
-        origin: Origin,
-        row: str | None,
-        parent: Analysis | None = None,
-    ) -> None:
-        table, began = origin.table, time.monotonic()
-        table = table.assign(**{row: range(len(table))}) if row else table
-        fit = Fit(
-            fit_model(build(description, table), Options(method, seed=DEFAULT_SEED), None, table)
-        )
-        is_quick = time.monotonic() - began < _QUICK or fit.nobs < 2000
-        self._kept.append(Analysis(len(self._kept) + 1, fit, origin, row, parent=parent))
-        self._turn_to(self._kept[-1], parent, with_checks=is_quick)
-
-    def _turn_to(self, new: Analysis, old: Analysis | None, with_checks: bool = False) -> None:
-        """Show a fit's results, beside `old` if a check of that one led here."""
-        if old and new.origin is self._origin:
-            self._builder.show(new.solved.model.description)
-        c, place = self.controls, new.number - 1
-        with self._quietly():
-            c["shown"].options = c["compared"].options = [
-                (a.label, a.number - 1) for a in self._kept
-            ]
-            c["shown"].value = place
-            c["compared"].value = (old.number - 1, place) if old else tuple(range(place + 1))[-2:]
-        self._comparison.value, self._tabs.selected_index = "", 1
-        self._show(with_checks)
-
-    def _check(self) -> None:
-        if self._kept:
-            self._job.start(lambda: self._fill(with_checks=True))
-
-    # Showing
-
-    def _show(self, with_checks: bool = False) -> None:
-        with self._quietly():
-            self._effects.offer(self._shown)
-        self._explore()
-        self._fill(with_checks)
-
-    def _follow_effect(self) -> None:
-        if self._kept:
-            with self._quietly():
-                self._effects.follow(self._shown)
-            self._refresh()
-
-    def _refresh(self) -> None:
-        if self._kept:
-            self._job.start(self._fill)
-
-    def _fill(self, with_checks: bool = False) -> None:
-        """Every page. What a Stop leaves undone is blank, and never another fit's."""
-        shown, settings, refusal = self._shown, self._settings(), None
-        for page in (self._effects, self._terms, self._export):
-            page.clear()
-        self._diagnostics.show(shown)
-        self._results.show(shown, settings)
-        if with_checks and shown.checked is None:
+        if not self._job.is_running:
             try:
-                tick("checking the model")
-                with collecting():
-                    shown.checked = check(shown.solved)
+                self._start(self._desk.request())
             except GlmmError as error:
-                refusal = error
-            self._results.show(shown, settings)
-            self._diagnostics.show(shown)
-        if shown.parent or self._comparison.value:
-            self._show_comparison()
-        tick("means, tests and the report")
-        self._effects.show(shown, settings)
-        self._terms.show(shown, settings)
-        self._export.show(shown, self._rivals(), settings)
-        if refusal:
-            self._results.say(str(refusal))
+                self._job.show(error)
 
-    def _explore(self) -> None:
-        for old in self._stage.children:
-            old.close()
-        kind = _EXPLORERS.get(self.controls["explorer"].value)
-        self._stage.children = [kind(self._shown.fit)] if kind and self._kept else []
-        self._invitation.layout.display = "none" if self._stage.children else None
+    def _cure(self, old: Analysis, failed: Check) -> None:
+        if self._job.is_running:
+            self._news.value = status("A fit is under way. Wait for it, or press Stop.")
+            return
+        try:
+            self._start(old.suggested(failed), old, failed.name)
+        except GlmmError as error:
+            self._job.show(error)
 
-    def _compare(self) -> None:
+    def _start(self, request: Request, old: Analysis | None = None, cured: str = "") -> None:
+        page, state, history = self._page, self._desk.builder.state, self._viewer.history
+
         def work() -> None:
-            self._show_comparison()
-            if self._kept:
-                self._fill()
+            self.controls["fit"].disabled, self._news.value = True, ""
+            try:
+                self._shelf.changed(at_once=True)
+                known = history.find(request)
+                analysis = known or self._fitted(request, old, cured)
+            finally:
+                self.controls["fit"].disabled = False
+            is_current = request.data.origin is self._desk.data.origin
+            if old and is_current and state == self._desk.builder.state:
+                self._desk.edit(request)
+            if is_shown := (is_current or bool(old)) and self._page == page:
+                self._tabs.selected_index = self._titles.index("Results")
+            self._viewer.add(analysis, old, is_shown)
+            if not is_shown:
+                news = f"{analysis.title}, of {analysis.source}, is ready under “fit on show”."
+            else:
+                news = f"That model is fit {analysis.number} already." if known and not old else ""
+            self._news.value = status(news)
 
+        self._shelf.close()
         self._job.start(work)
 
-    def _show_comparison(self) -> None:
-        chosen = [self._kept[k] for k in self.controls["compared"].value]
-        if len(chosen) < 2:
-            self._comparison.value = notice("Pick two or more fits to compare.")
-        else:
-            self._comparison.value = sections.comparison(Comparison.of(chosen))
+    def _fitted(self, request: Request, old: Analysis | None, cured: str) -> Analysis:
+        began, history = time.monotonic(), self._viewer.history
+        fit = request.fitted()
+        is_quick = time.monotonic() - began < _QUICK or fit.nobs < _SMALL
+        new = Analysis(history.next_number, request, fit, old.number if old else None, cured)
+        new.wants_checks = is_quick
+        history.all.append(new)
+        self._shelf.changed(at_once=True)
+        return new
+
+    # Saving
+
+    def _all_work(self) -> Work:
+        return Work(self._desk.drafts, list(self._viewer.history.all), self._viewer.choices)
+
+    def _work(self) -> Work | None:
+        """Looking through the examples, or opening a table from code, leaves no file."""
+        if self._first is None:
+            return None
+        work = self._all_work()
+        is_idle = all(d in self._first or isinstance(d.data.origin, Example) for d in work.drafts)
+        return None if is_idle and not (work.analyses or self._shelf.keeper.path) else work
 
     def _save(self) -> None:
-        def work() -> None:
-            paths = (Path(f"analysis{f'-{k}' * (k > 1)}.ipynb") for k in count(1))
-            path = next(path for path in paths if not path.exists())
-            write_text(path, notebook(self._shown, self._rivals(), self._settings()))
-            self._export.saved.value = f"Saved as {path}."
+        if self._first is not None:
+            self._shelf.changed()
 
-        self._job.start(work)
+    def _open(self, content: bytes, name: str) -> bool:
+        if is_analysis := archive.is_analysis(content, name):
+            self._shelf.take_up(archive.read(content, name))
+        return is_analysis
 
-    def _in_words(self) -> str:
-        return f"The model is {self.controls['formula'].value or 'not yet chosen'}."
+    def _take_up(self, work: Work) -> None:
+        if self._job.is_running:
+            raise GlmmError("A fit is under way. Wait for it, or press Stop, and then try again.")
+        first, self._first = self._first, None  # nothing is saved until all is in place
+        try:
+            self._desk.restore(work.drafts)
+            self._viewer.restore(work.analyses, work.choices)
+        finally:
+            self._first = first
+        self._tabs.selected_index = self._titles.index(
+            "Results" if self._viewer.shown else "Design"
+        )

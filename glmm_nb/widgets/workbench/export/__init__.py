@@ -1,1 +1,1 @@
-"""Taking an analysis out of the workbench: a table, code, a notebook and a report."""
+"""Taking an analysis out of the workbench: reports, figures, code and a notebook."""

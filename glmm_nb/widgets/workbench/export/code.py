@@ -2,70 +2,93 @@
 
 import json
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
-from ..analysis import Analysis, Call, Comparison, Settings
-from ..origin import comment
-from .methods import methods_paragraph
+from ....errors import GlmmError
+from ....fit import solved
+from ..data.origin import comment
+from ..fits.analysis import Analysis
+from ..fits.comparison import Comparison, rivals_of
+from ..fits.findings import Answer, Findings
+from ..results.page import View
+from .methods import methods_paragraphs
+from .report import TITLE
 
-MOST_EFFECTS = 8
+_SAVING = """## For a paper
 
-
-def _numbering(analyses: Sequence[Analysis]) -> str:
-    rows = dict.fromkeys(analysis.row for analysis in analyses if analysis.row)
-    return "".join(f"data[{row!r}] = range(len(data))\n" for row in rows)
+Each table has `to_docx("table.docx")` and `to_latex()`, and `gn.plots.save(figure, "figure.pdf")`
+writes a figure for print."""
 
 
 def _fitting(analysis: Analysis, name: str = "fit") -> str:
+    """From `data`, which stays as it was read, for the other fits."""
+    request, table, lines = analysis.request, "data", ""
+    if request.data.types or request.row:
+        table = "table" + name.removeprefix("fit")
+        lines = "import pandas as pd\n\n" if request.data.types else ""
+        lines += request.data.code(table)
+        lines += f"{table}[{request.row!r}] = range(len(data))\n" if request.row else ""
     named = ", ".join(f"{key}={value!r}" for key, value in analysis.arguments.items())
     doubts = "".join(comment(f"Doubt: {text}") for text in analysis.doubts)
-    return f"{doubts}{name} = gn.glmm({analysis.fit.formula!r}, data, {named})\n"
+    return f"{lines}{doubts}{name} = gn.glmm({analysis.fit.formula!r}, {table}, {named})\n"
 
 
-def python_code(analysis: Analysis) -> str:
+def _reported(findings: Findings) -> str:
+    lines = _fitting(findings.analysis)
+    if findings.name != "fit":
+        lines += comment(findings.about_errors)
+        lines += f"{findings.name} = fit.with_errors({solved(findings.fit).errors!r})\n"
+    return f"{lines}{findings.name}\n"
+
+
+def python_code(findings: Findings) -> str:
     """Code that repeats the fit."""
-    data = analysis.origin.code + _numbering([analysis])
-    return f"import glmm_nb as gn\n\n{data}{_fitting(analysis)}fit\n"
+    data = findings.analysis.request.data.origin.code
+    return f"import glmm_nb as gn\n\n{data}{_reported(findings)}"
 
 
-def notebook(analysis: Analysis, rivals: Sequence[Analysis], settings: Settings) -> str:
-    """The JSON of a notebook that needs no other file. `rivals` are other fits to compare with."""
-    fit = analysis.fit
-    cells = [
-        _words("# A mixed-model analysis", f"{fit.formula}, fitted to {analysis.origin.name}."),
-        _words("## Doubts", *analysis.doubts) if analysis.doubts else None,
-        _words("## Methods", methods_paragraph(analysis, settings)),
-        _words("## The data\n\nThe folded cell holds them, so this notebook needs no other file."),
-        _code("import glmm_nb as gn"),
-        _code(analysis.origin.embedded + _numbering([analysis, *rivals]), folded=True),
-        _code("data.head()"),
-        _words("## The fit"),
-        _code(f"{_fitting(analysis)}fit"),
-        _code(
-            Call("tidy", (), {"intervals": settings.intervals, "exponentiate": analysis.has_ratios})
-        ),
-        _words("## Checks"),
-        *map(_code, ["fit.check()", "gn.plots.check(fit)"]),
-        _words("## Terms"),
-        *_answered(analysis, [Call("term_tests", (settings.tests,)), Call("r2"), Call("icc")]),
-        _words("## Effects") if analysis.predictors.fixed else None,
-    ]
-    for name, by in analysis.effects(settings)[:MOST_EFFECTS]:
-        cells += _answered(analysis, analysis.findings(name, by, settings.kind))
-        if analysis.effect_sheet(name, by, settings.kind).table:
-            cells.append(
-                _code(f"gn.plots.effects(fit, {name!r}, by={by!r}, kind={settings.kind!r})")
-            )
-    if rivals:
+def _cells(view: View) -> Iterator[dict[str, Any]]:
+    findings, analysis = view.findings, view.analysis
+    yield _words(f"# {TITLE}", f"{analysis.in_full}, fitted to {analysis.source}.")
+    if findings.doubts:
+        yield _words("## Doubts", *findings.doubts)
+    yield _words("## Methods", *methods_paragraphs(findings, view.history))
+    yield _words("## The data\n\nThe folded cell holds them, so this notebook needs no other file.")
+    yield _code("import glmm_nb as gn")
+    yield _code(analysis.request.data.origin.embedded, folded=True)
+    yield from (_code("data.head()"), _words("## The fit"), _code(_reported(findings)))
+    yield from _answered([findings.estimates])
+    if analysis.checks is not None:
+        yield from (_words("## Checks"), _code("fit.check()"), _code("gn.plots.check(fit)"))
+    yield from (_words("## Terms"), *_answered([findings.tests]))
+    if findings.explained:
+        yield from (_code("fit.r2()"), _code("fit.icc()"))
+    if findings.reported:
+        yield _words("## Effects")
+    for name in findings.reported:
+        yield from _answered(findings.effect(name))
+        with suppress(GlmmError):
+            findings.figure(name)
+            yield _code(findings.figure_code(name))
+    if rivals := rivals_of(analysis, view.ticked)[0]:
         names = [f"fit_{rival.number}" for rival in rivals]
         others = "".join(map(_fitting, rivals, names))
-        cells += [_words("## Other models"), _code(f"{others}gn.compare(fit, {', '.join(names)})")]
+        yield from (
+            _words("## Other models"),
+            _code(f"{others}gn.compare(fit, {', '.join(names)})"),
+        )
         if Comparison.of([analysis, *rivals]).tests is not None:
-            cells.append(_code(f"gn.anova(fit, {', '.join(names)})"))
+            yield _code(f"gn.anova(fit, {', '.join(names)})")
+    yield _words(_SAVING)
+
+
+def notebook(view: View) -> str:
+    """The JSON of a notebook that needs no other file."""
     return json.dumps(
         {
-            "cells": [cell | {"id": f"cell-{k}"} for k, cell in enumerate(filter(None, cells))],
+            "cells": [cell | {"id": f"cell-{k}"} for k, cell in enumerate(_cells(view))],
             "metadata": {
                 "kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}
             },
@@ -76,8 +99,8 @@ def notebook(analysis: Analysis, rivals: Sequence[Analysis], settings: Settings)
     )
 
 
-def _answered(analysis: Analysis, calls: Sequence[Call]) -> list[dict[str, Any]]:
-    return [_code(call) for call in calls if analysis.answer(call).table is not None]
+def _answered(answers: Sequence[Answer]) -> list[dict[str, Any]]:
+    return [_code(answer.code) for answer in answers if answer.table]
 
 
 def _words(markdown: str, *paragraphs: str) -> dict[str, Any]:

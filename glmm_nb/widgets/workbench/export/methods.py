@@ -1,64 +1,65 @@
-"""A methods paragraph, filled in from the fit. It claims only what was done."""
+"""A methods paragraph, filled in from the fits. It claims only what was done."""
 
-from importlib.metadata import version
+from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from ....core.families.zeros import ExtraZeros
+from ....fit import solved
+from ....inference.checks.check import SIMULATIONS
 from ....inference.findings.quantities import WHOSE
 from ....inference.summary import METHOD_NAMES
 from ....model.formulas.outline import Outline
 from ....model.random_terms import Grouped, Located
-from ..analysis import Analysis, Settings
-from ..sections import INTERVALS, TESTS
+from ....paper.wording import diagnosis, joined
+from ..fits.analysis import Analysis, subject
+from ..fits.findings import Findings
+from ..fits.history import History, changes_from
+from ..page.mouse import FAMILIES, INTERVALS, TESTS
 
-_DISTRIBUTIONS = {
-    "bernoulli": "Bernoulli",
-    "beta_binomial": "beta-binomial",
-    "poisson": "Poisson",
+_DISTRIBUTIONS = FAMILIES | {
     "negative_binomial": "negative binomial (variance μ + μ²/θ)",
     "nbinom1": "negative binomial (variance proportional to the mean)",
     "zero_truncated_poisson": "zero-truncated Poisson",
     "zero_truncated_negative_binomial": "zero-truncated negative binomial",
-    "gaussian": "normal",
     "ordinal": "cumulative ordinal",
 }
 
 
-def methods_paragraph(analysis: Analysis, settings: Settings) -> str:
-    """The model, how it was fitted and checked, and how it is reported."""
-    parts = (
-        _model(analysis),
-        _estimation(analysis),
-        _checks(analysis),
-        _reporting(analysis, settings),
+def methods_paragraphs(findings: Findings, history: History) -> list[str]:
+    """The model, and how it was fitted and checked; any search for it; and how it is reported."""
+    analysis = findings.analysis
+    paragraphs = (
+        _model(analysis) + _estimation(analysis) + _checks(analysis),
+        _search(analysis, history),
+        _reporting(findings),
     )
-    return " ".join(sentence for part in parts for sentence in part)
-
-
-def _listed(items: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+    return [" ".join(sentences) for sentences in paragraphs if sentences]
 
 
 def _model(analysis: Analysis) -> list[str]:
     fit, family = analysis.solved, analysis.solved.problem.family
     model, outline = fit.model, Outline.read(fit.formula)
-    kind = "generalized " * (not family.quadratic) + "linear " + "mixed " * bool(model.random.names)
+    kind = "linear" if family.quadratic else "generalized linear"
+    kind += " mixed" if model.random.names else ""
     success = f" (the chance of {model.success!r})" if model.success else ""
-    dropped = f", after {fit.dropped_rows:,} with missing values were left out" * bool(
-        fit.dropped_rows
-    )
+    success += f" ({' < '.join(map(str, model.levels))})" if model.levels is not None else ""
+    dropped = ""
+    if fit.dropped_rows:
+        dropped = f", after {fit.dropped_rows:,} with missing values were left out"
     terms = [" × ".join(term) for term in outline.terms if term]
     sentences = [
-        f"We modelled {outline.response}{success} with a {kind}model, using the "
-        f"{_DISTRIBUTIONS.get(family.name, family.name)} distribution and the {family.link} link.",
+        f"We modelled {outline.response}{success} with a {kind} model, using the "
+        f"{_DISTRIBUTIONS[family.name]} distribution and the {family.link} link.",
+        *(f"{words}." for words in analysis.request.data.changes(list(model.table))),
         f"There were {fit.nobs:,} observations{dropped}.",
-        f"The fixed effects were {_listed(terms)}." if terms else "There were no predictors.",
+        f"The fixed effects were {joined(terms)}." if terms else "There were no predictors.",
     ]
     if outline.offsets:
-        sentences.append(f"We included {_listed(list(outline.offsets))} as an offset.")
-    if random := [_random_term(term, analysis.row) for term in model.random.labelled]:
-        sentences.append(f"The random effects were {_listed(random)}.")
+        sentences.append(f"We included {joined(list(outline.offsets))} as an offset.")
+    if random := [_random_term(term, analysis.request.row) for term in model.random.labelled]:
+        sentences.append(f"The random effects were {joined(random)}.")
     if isinstance(family, ExtraZeros):
         how = "Zeros were modelled by a hurdle" if family.is_hurdle else "We allowed extra zeros"
         sentences.append(f"{how}, with log odds {model.description.zeros}.")
@@ -74,14 +75,15 @@ def _random_term(term: Grouped | Located, row: str | None) -> str:
         return f"correlated effects {term.group_name}"
     effects = ["an intercept" if e == "Intercept" else f"a slope of {e}" for e in term.effects]
     whose = "each observation" if term.groups == (row,) else f"each {term.group_name}"
-    together = ", correlated," * (len(effects) > 1)
-    return f"{_listed(effects)}{together} for {whose} ({len(term.levels):,} levels)"
+    together = ", correlated," if len(effects) > 1 else ""
+    return f"{joined(effects)}{together} for {whose} ({len(term.levels):,} levels)"
 
 
 def _estimation(analysis: Analysis) -> list[str]:
-    fit, tool = analysis.solved, f"glmm-nb {version('glmm-nb')}"
+    fit, tool = analysis.solved, f"glmm-nb {analysis.version}"
     if fit.problem.family.quadratic or not fit.problem.effects.q:
-        return [f"We fitted it in {tool} by {'restricted ' * fit.problem.reml}maximum likelihood."]
+        how = "restricted maximum likelihood" if fit.problem.reml else "maximum likelihood"
+        return [f"We fitted it in {tool} by {how}."]
     how = f"We fitted it in {tool} by {METHOD_NAMES[fit.method]}"
     if not fit.tuning.m:
         return [f"{how}."]
@@ -96,42 +98,105 @@ def _estimation(analysis: Analysis) -> list[str]:
 
 
 def _checks(analysis: Analysis) -> list[str]:
-    sentences = [f"The fit gave this warning: {text}" for text in analysis.fit.warnings]
-    if old := analysis.parent:
-        given = old.arguments
-        sentences.append(
-            f"This model replaced {old.fit.formula} with the {given['family']} family, which had "
-            "not passed its checks."
-        )
-    if not (checked := analysis.checked):
+    sentences = [f"The fit gave this warning: {diagnosis(w, {})}" for w in analysis.fit.warnings]
+    if analysis.checks is None:
         return [*sentences, "The model was not checked against the data."]
-    kinds = [c.name.replace("shape", "residuals' shape") for c in checked.checks if c.p_value >= 0]
-    kinds = list(dict.fromkeys("pattern against the predictors" if ":" in k else k for k in kinds))
+    kinds = [c.name.replace("shape", "residuals' shape") for c in analysis.checks if c.p_value >= 0]
+    kinds = list(dict.fromkeys("patterns in each predictor" if ":" in k else k for k in kinds))
+    count = max(SIMULATIONS, 4 * len(analysis.solved.names))
+    several = len([term for term in Outline.read(analysis.fit.formula).terms if len(term) == 1]) > 1
     sentences.append(
-        f"We checked the {_listed(kinds)} against {len(checked.residuals) - 1} data sets simulated "
-        "from the fit, and the predictors for collinearity."
+        f"We checked the {joined(kinds)} against {count} data sets simulated from the fit"
+        f"{', and the predictors for collinearity' if several else ''}."
     )
-    if not checked.failures:
+    if not analysis.failures:
         return [*sentences, "No check found a fault."]
-    faults = [f"{c.name} ({c.verdict})" for c in checked.failures]
-    return [*sentences, f"These checks were not passed: {_listed(faults)}."]
+    faults = [f"{subject(c.name)} ({c.verdict})" for c in analysis.failures]
+    return [*sentences, f"These checks were not passed: {joined(faults)}."]
 
 
-def _reporting(analysis: Analysis, settings: Settings) -> list[str]:
-    is_mixed, reml = analysis.solved.problem.effects.q, analysis.solved.problem.reml
-    degrees = ", with Satterthwaite's degrees of freedom" * (reml and settings.tests == "wald")
-    boundary = ", allowing for the boundary where a variance is tested" * bool(
-        is_mixed and settings.tests == "lrt"
+def _search(analysis: Analysis, history: History) -> list[str]:
+    """Every model that was tried, in order, with those that were removed afterwards."""
+    tried, sentences = history.search(analysis), []
+    if len(tried) > 1:
+        sentences = [
+            f"We fitted {len(tried)} models of this response, and report fit {analysis.number}.",
+            *(_step(each, history.base(each)) for each in tried),
+            "The p-values and intervals do not allow for this search.",
+        ]
+    elsewhere = [a for a in history.all if a not in tried and a.responses & analysis.responses]
+    if elsewhere:
+        count = f"{len(elsewhere)} models" if len(elsewhere) > 1 else "one model"
+        names = joined(list(dict.fromkeys(other.source for other in elsewhere)))
+        sentences.append(f"We also fitted {count} of it to other data ({names}).")
+    return sentences
+
+
+def _step(analysis: Analysis, base: Analysis | None) -> str:
+    model, why = analysis.in_full, ""
+    if base:
+        model = f"fit {base.number} with {joined(changes_from(base.request, analysis.request))}"
+        response = Outline.read(analysis.fit.formula).response
+        if response != Outline.read(base.fit.formula).response and response not in model:
+            model += f" ({response})"
+    if analysis.cured:
+        why = f", as the check of {subject(analysis.cured)} suggested"
+    return f"Fit {analysis.number} was {model}{why}; {_outcome(analysis)}."
+
+
+def _outcome(analysis: Analysis) -> str:
+    if analysis.checks is None:
+        return "it was not checked"
+    failed, doubtful = (
+        [subject(c.name) for c in analysis.failures if c.verdict == word]
+        for word in ("failed", "doubtful")
     )
-    sentences = [
-        f"Parameters have 95% {INTERVALS[settings.intervals]} intervals, and terms were tested by "
-        f"{TESTS[settings.tests]}{degrees}{boundary}."
+    parts = [f"failed on {joined(failed)}"] if failed else []
+    parts += [f"was doubtful on {joined(doubtful)}"] if doubtful else []
+    return f"it {', and '.join(parts) or 'passed its checks'}"
+
+
+def _reporting(findings: Findings) -> list[str]:
+    settings, fit, tests = findings.settings, solved(findings.fit), findings.tests.frame
+    sentences = []
+    if findings.estimates.table:
+        sentences.append(f"Parameters have 95% {INTERVALS[settings.intervals]} intervals.")
+    if tests is not None:
+        how = TESTS[settings.tests]
+        if "F" in tests:
+            how += ", as F tests" if tests["F"].notna().all() else ", the fixed ones as F tests"
+        if settings.tests == "lrt" and (tests["kind"] == "random").any():
+            how += ", allowing for the boundary where a variance is tested"
+        if fit.problem.reml and "wald" not in settings.tests and (tests["kind"] == "fixed").any():
+            how += ", after refitting by maximum likelihood for the fixed terms"
+        sentences.append(f"Terms were tested by {how}.")
+    sentences += filter(None, [findings.about_errors])
+    frames = [a.frame for name in findings.reported for a in findings.effect(name)]
+    return sentences + _means(findings, [frame for frame in frames if frame is not None])
+
+
+def _means(findings: Findings, frames: Sequence[pd.DataFrame]) -> list[str]:
+    if not frames:
+        return []
+    is_mixed = findings.analysis.solved.problem.effects.q
+    how = [
+        words
+        for key, words in (
+            ("averaged", "other factors averaged equally on the link scale"),
+            ("held", "other covariates held at their means"),
+        )
+        if any(frame.attrs[key] for frame in frames)
     ]
-    if analysis.predictors.fixed:
-        whose = f" for {WHOSE[settings.kind]}," * bool(is_mixed)
+    whose = f" for {WHOSE[findings.settings.kind]}" if is_mixed else " from the model"
+    sentences = [f"Means were estimated{whose}{f', with {joined(how)}' if how else ''}."]
+    adjusted = {
+        frame.attrs["adjust"]
+        for frame in frames
+        if "contrast" in frame and frame["contrast"].nunique() > 1
+    }
+    methods = {"tukey": "Tukey's method (all pairs)", "holm": "Holm's method (against one level)"}
+    if used := [words for name, words in methods.items() if name in adjusted]:
         sentences.append(
-            f"Means were estimated{whose} with other factors averaged equally on the link scale "
-            "and covariates at their means. Their intervals are by the delta method. Contrasts "
-            "were adjusted by Tukey's method (all pairs) or Holm's (against one level)."
+            f"Several contrasts of one predictor were adjusted by {' or '.join(used)}."
         )
     return sentences

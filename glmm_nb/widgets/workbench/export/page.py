@@ -1,111 +1,113 @@
-"""The page of downloads."""
+"""The page of downloads. Each is made when it is asked for, from all that is then chosen."""
 
 import re
-from base64 import b64encode
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from html import escape
-from pathlib import Path
+from typing import Any, NamedTuple
 
-import anywidget
-import ipywidgets as w
-import pandas as pd
 import traitlets
 
-from ....fit import Fit
-from ...controls import button
 from ...panel import text
-from ..analysis import Analysis, Call, Settings
-from ..markup import heading, notices
-from ..pages import NO_FIT
+from ...stage import Known
+from ..page.markup import heading, notices
+from ..page.parts import columns, offer, progress_line, script, ticks
+from ..results.page import Page, View
 from .code import notebook, python_code
-from .methods import methods_paragraph
-from .report import report
-
-_MOST_LINKED = 8_000_000  # bytes of data in a notebook that is sent to the page with every fit
-
-
-def results_csv(fit: Fit, table: pd.DataFrame | None = None, doubts: Sequence[str] = ()) -> bytes:
-    """`tidy()` as CSV. A label that a spreadsheet would run as a formula gets an apostrophe."""
-    table = fit.tidy() if table is None else table
-    labels = [
-        f"'{name}" if name.lstrip()[:1] in tuple("=+-@") or name[:1] in "\t\r" else name
-        for name in table.index
-    ]
-    table = table.set_axis(pd.Index(labels, name="parameter"))
-    table = table.assign(doubts=" ".join(doubts)) if doubts else table
-    # Quoted, so that a spreadsheet that splits at semicolons cannot start a cell inside a label.
-    return str(table.to_csv(quoting=2)).encode("utf-8-sig")
+from .files import as_html, as_word, for_print, results_csv
+from .methods import methods_paragraphs
+from .report import Report
 
 
-class CopyButton(anywidget.AnyWidget):
-    """Copies `text` to the clipboard."""
+class Download(NamedTuple):
+    """A button's words, what it gives, and how that is made."""
 
-    _esm = (Path(__file__).parent / "copy_button.js").read_text(encoding="utf-8")
-    text = traitlets.Unicode().tag(sync=True)
-
-
-def _link(name: str, kind: str, content: bytes, words: str, what: str) -> str:
-    address = f"data:{kind};base64,{b64encode(content).decode()}"
-    return (
-        f"<div><a class='glmm-nb-link' download='{name}' href='{address}'>{words}</a>: {what}</div>"
-    )
+    words: str
+    what: str
+    make: Callable[[View], bytes]
 
 
-class Export(w.VBox):
-    """The links, the methods paragraph and the code. `save` writes a notebook too large to link."""
+#: By the name of the file.
+DOWNLOADS = {
+    "report.html": Download(
+        "Download the report",
+        "one page, with the methods, tables and figures",
+        lambda view: as_html(Report.of(view)).encode(),
+    ),
+    "report.docx": Download(
+        "Download it for Word",
+        "the same, with tables that you can edit",
+        lambda view: as_word(Report.of(view)),
+    ),
+    "figures.zip": Download(
+        "Download the figures for print",
+        "each as PDF and PNG, and the tables as LaTeX",
+        lambda view: for_print(Report.of(view)),
+    ),
+    "results.csv": Download(
+        "Download the results table",
+        "the estimates, unrounded, for a spreadsheet",
+        lambda view: results_csv(view.findings.fit, view.findings.tidy(), view.findings.doubts),
+    ),
+    "analysis.ipynb": Download(
+        "Download the notebook",
+        "it holds your whole table, and repeats all of this",
+        lambda view: notebook(view).encode(),
+    ),
+}
 
-    def __init__(self, save: Callable[[], None]) -> None:
-        self._links, self._code, self._copy = text(NO_FIT), text(), CopyButton()
-        self._save, self.saved = button("Save the notebook in this folder", save), text()
-        super().__init__([self._links, self._save, self.saved, self._code, self._copy])
-        self.clear(NO_FIT)
 
-    def clear(
-        self, words: str = "The downloads will be here when the results are complete."
-    ) -> None:
-        """Withdraw the last fit's files, so that none is taken for the next one's."""
-        self._links.value, self._code.value, self.saved.value = words, "", ""
-        self._save.layout.display = self._copy.layout.display = "none"
+class Downloads(Known):
+    """The buttons. `code` is what the last one copies."""
 
-    def show(self, analysis: Analysis, rivals: Sequence[Analysis], settings: Settings) -> None:
-        """Offer this fit."""
-        tidy = analysis.answer(Call("tidy", (), {"intervals": settings.intervals})).table
-        page, is_small = report(analysis, rivals, settings), analysis.origin.size <= _MOST_LINKED
-        links = [
-            _link(
-                "report.html",
-                "text/html",
-                page.encode(),
-                "Download the report",
-                "one page, with the methods, tables and figures",
-            )
-        ]
-        if is_small:
-            book = notebook(analysis, rivals, settings).encode()
-            links.append(
-                _link(
-                    "analysis.ipynb",
-                    "application/x-ipynb+json",
-                    book,
-                    "Download the notebook",
-                    "it holds your whole table, and repeats all of this",
-                )
-            )
-        table = results_csv(analysis.fit, tidy, analysis.doubts)
-        links.append(
-            _link(
-                "results.csv", "text/csv", table, "Download the results table", "for a spreadsheet"
-            )
-        )
-        count = len(analysis.doubts)
-        doubts = [
-            f"This fit has {count} doubt{'s' * (count > 1)}, which every download states."
-        ] * bool(count)
-        self._links.value = notices(doubts) + "".join(links)
-        self._copy.text = code = python_code(analysis)
+    _esm = script(__file__, "downloads.js")
+    offered: Any = traitlets.List().tag(sync=True)
+    code = traitlets.Unicode().tag(sync=True)
+
+
+class Export(Page):
+    """`settled` gives what is on show, once any checks have ended. `more` are other downloads."""
+
+    def __init__(self, settled: Callable[[], View], more: dict[str, Download]) -> None:
+        progress, self._settled, self._made = progress_line(), settled, DOWNLOADS | more
+        self.job, self._doubts, self._words = progress.job, text(), text()
+        self._downloads = Downloads(offered=[[k, d.words, d.what] for k, d in self._made.items()])
+        self._downloads.on_msg(self._hear)
+        self.controls = {"reported": ticks("predictors to report, with their contrasts", rows=9)}
+        body = columns([self._downloads, progress], [self.controls["reported"]], 0)
+        body.children[0].layout.flex = "2.5 1 560px"
+        super().__init__(self._doubts, body, self._words)
+
+    def _hear(self, _widget: Any, request: dict[str, Any], _buffers: Any) -> None:
+        def work() -> None:
+            name, buffers = None, []
+            try:
+                buffers = [self._made[request["key"]].make(self._settled())]
+                name = request["key"]
+            finally:
+                self._downloads.send({"id": request["id"], "name": name}, buffers)
+
+        self.job.start(work)
+
+    def offer(self, view: View) -> None:
+        findings, options = view.findings, {}
+        for name in findings.predictors:
+            options[name] = f"{name}, split by {by}" if (by := findings.by(name)) else name
+        offer(self.controls["reported"], options, tuple(findings.reported))
+
+    def depends_on(self, view: View) -> Any:
+        return view.findings.settings, [(a, a.checks is None) for a in view.history.all]
+
+    def clear(self) -> None:
+        self._doubts.value, self._words.value, self._downloads.code = "", "", ""
+
+    def fill(self, view: View) -> None:
+        if count := len(view.findings.doubts):
+            doubts = f"{count} doubts" if count > 1 else "1 doubt"
+            self._doubts.value = notices([f"This fit has {doubts}, which every download states."])
+        self._downloads.code = code = python_code(view.findings)
         short = re.sub(r'(?s)(b64decode\(""")\n.*?\n("""\))', r"\1(your data)\2", code, count=1)
-        self._code.value = (
-            f"{heading('Methods')}{escape(methods_paragraph(analysis, settings))}"
+        paragraphs = methods_paragraphs(view.findings, view.history)
+        self._words.value = (
+            f"{heading('Methods')}{''.join(f'<p>{escape(words)}</p>' for words in paragraphs)}"
             f"<details><summary>The code</summary><pre>{escape(short)}</pre></details>"
         )
-        self._copy.layout.display, self._save.layout.display = None, "none" if is_small else None

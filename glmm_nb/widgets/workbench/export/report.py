@@ -1,78 +1,113 @@
-"""An analysis as one HTML file, with no script and nothing to fetch."""
+"""What a report holds, before it is set as HTML or for Word."""
 
-from collections.abc import Sequence
-from html import escape
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import NamedTuple
 
-from ....inference.checks.cures import Changes, as_code
-from ....inference.remarks import notes
-from ....inference.summary import facts
+from ....errors import GlmmError
+from ....paper.content import Cell
+from ....paper.formats import number, p_value
+from ....paper.table import Table
+from ....paper.wording import diagnosis
 from ....plots.checks import check_sheet
-from ....plots.svg import as_svg
-from .. import sections
-from ..analysis import Analysis, Comparison, Settings
-from ..markup import check_html, notices
-from .code import MOST_EFFECTS
-from .methods import methods_paragraph
+from ....plots.picture import number as rounded
+from ....plots.sheet import Sheet
+from ..fits.comparison import Comparison, plain_table, rivals_of
+from ..fits.findings import Answer
+from ..page.mouse import for_a_mouse
+from ..results.page import View
+from .methods import methods_paragraphs
 
-_PAGE = """<!doctype html>
-<html lang="en">
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<link rel="icon" href="data:,">
-<title>{title}</title>
-<style>
-body {{ font: 16px/1.5 system-ui, sans-serif; max-width: 54em; margin: 2em auto; padding: 0 1em; }}
-section {{ overflow-x: auto; }}
-h2 {{ margin-top: 1.6em; border-bottom: 1px solid #8884; }}
-table {{ border-collapse: collapse; margin: .4em 0 1em; font-variant-numeric: tabular-nums; }}
-th, td {{ padding: 3px 12px; text-align: right; border-bottom: 1px solid #8884; }}
-th:first-child, td:first-child {{ text-align: left; }}
-[role=alert] {{ margin: .4em 0; }}
-.glmm-nb-heading {{ font-weight: 600; margin-top: .8em; }}
-svg, table {{ break-inside: avoid; }}
-</style>
-<h1>A mixed-model analysis</h1>
-<p><code>{title}</code>, fitted to {source}.</p>
-{body}
-</html>
-"""
+TITLE = "A mixed-model analysis"
 
 
-def report(analysis: Analysis, rivals: Sequence[Analysis], settings: Settings) -> str:
-    """The doubts come first. `rivals` are other fits to compare with."""
-    fit = analysis.solved
-    about = "".join(f"<div><b>{key}:</b> {escape(value)}</div>" for key, value in facts(fit))
-    remarks = "".join(f"<p>{escape(text)}</p>" for text in notes(fit) if "A z test" not in text)
-    parts = [
-        ("Doubts", notices(analysis.doubts)),
-        ("Methods", f"<p>{escape(methods_paragraph(analysis, settings))}</p>"),
-        ("Estimates", about + sections.estimates(analysis, settings) + remarks),
-        ("Terms", sections.term_tests(analysis, settings) + sections.explained(analysis)),
-    ]
-    for name, by in analysis.effects(settings)[:MOST_EFFECTS]:
-        sheet = analysis.effect_sheet(name, by, settings.kind).table
-        figure = as_svg(sheet, f"The fitted mean against {name}") if sheet else ""
-        parts.append(
-            (f"The effect of {name}", figure + sections.findings(analysis, name, by, settings.kind))
+class Doubt(NamedTuple):
+    """A paragraph that stands out."""
+
+    words: str
+
+
+class Figure(NamedTuple):
+    """`width` is in millimetres, for print."""
+
+    name: str
+    description: str
+    sheet: Sheet
+    width: int
+
+
+Block = str | Doubt | Table | Figure
+
+
+@dataclass(frozen=True)
+class Report:
+    """The doubts come first."""
+
+    subject: str
+    sections: dict[str, list[Block]]
+
+    @classmethod
+    def of(cls, view: View) -> "Report":
+        """Of the fit on show, with the fits that are ticked for comparison."""
+        findings, analysis = view.findings, view.analysis
+        origin = analysis.request.data.origin
+        source = ". ".join(filter(None, [origin.name, origin.table.attrs.get("credit")]))
+        sections: dict[str, list[Block]] = {
+            "Doubts": list(map(_doubt, findings.doubts)),
+            "Methods": [*methods_paragraphs(findings, view.history)],
+            "Estimates": _blocks(findings.estimates),
+            "Terms": [*_blocks(findings.tests), *filter(None, [findings.explained])],
+        }
+        for name in findings.reported:
+            blocks = sections[f"The effect of {name}"] = _blocks(*findings.effect(name))
+            with suppress(GlmmError):
+                words = f"The fitted mean against {name}"
+                blocks.insert(0, Figure(f"effect of {name}", words, findings.figure(name), 120))
+        sections |= {"Checks": list(_checks(view)), "Other models": list(_others(view))}
+        return cls(
+            f"{analysis.title}: {analysis.in_full}, fitted to {source.rstrip('.')}.",
+            {title: blocks for title, blocks in sections.items() if blocks},
         )
-    if checked := analysis.checked:
-        lines = [f"<div>{check_html(c)}{_advice(c.changes)}</div>" for c in checked.checks]
-        parts.append(("Checks", "".join(lines) + as_svg(check_sheet(checked), "The checks")))
+
+    @property
+    def blocks(self) -> list[Block]:
+        """Of all the sections."""
+        return [block for blocks in self.sections.values() for block in blocks]
+
+
+def _doubt(words: str) -> Doubt:
+    """A report's reader has no controls, and needs no advice."""
+    return Doubt(diagnosis(words, {}))
+
+
+def _blocks(*answers: Answer) -> list[Block]:
+    """A table's notes have its doubts."""
+    return [
+        block
+        for answer in answers
+        for block in ([answer.table] if answer.table else map(_doubt, answer.doubts))
+    ]
+
+
+def _checks(view: View) -> Iterator[Block]:
+    if view.analysis.checks is not None:
+        checked = view.analysis.run_checks()
+        rows = [
+            [Cell(c.name), Cell(f"{c.verdict}. {c.finding}" if c.finding else c.verdict)]
+            + [number(rounded(c.statistic)), p_value(c.p_value) if c.p_value >= 0 else Cell()]
+            for c in checked.checks
+        ]
+        yield plain_table("Checks of the model", ["Check", "Verdict", "Statistic", "p"], rows, 2)
+        yield Figure("checks", "The checks", check_sheet(checked), 165)
+
+
+def _others(view: View) -> Iterator[Block]:
+    rivals, reasons = rivals_of(view.analysis, view.ticked)
     if rivals:
-        compared = sections.comparison(Comparison.of([analysis, *rivals]))
-        parts.append(("Other models", f"<p>This report is of fit {analysis.number}.</p>{compared}"))
-    return _PAGE.format(
-        title=escape(fit.formula),
-        source=escape(
-            ". ".join(
-                filter(None, [analysis.origin.name, analysis.origin.table.attrs.get("credit")])
-            ).rstrip(".")
-        ),
-        body="\n".join(
-            f"<section><h2>{escape(title)}</h2>{html}</section>" for title, html in parts if html
-        ),
-    )
-
-
-def _advice(changes: Changes) -> str:
-    return f" Try <code>{escape(as_code(changes))}</code>." if changes else ""
+        result = Comparison.of([view.analysis, *rivals])
+        yield f"This report is of fit {view.analysis.number}."
+        yield from result.tables()
+        yield from [diagnosis(result.remark, {})] if result.remark else []
+        yield from map(_doubt, result.doubts)
+    yield from map(for_a_mouse, reasons)

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from ...model.table import as_text, is_labels, is_time, select
+from ....model.table import as_text, is_labels, is_time, select
 
 _MOST_INLINE = 1_000_000  # bytes of an upload that copied code still holds
 
@@ -28,12 +28,18 @@ def comment(text: str) -> str:
     return "".join(f"# {line}\n" for line in textwrap.wrap(safe, 97))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Origin:
     """This one is a table that the workbench was given. `name` is for reports."""
 
     table: pd.DataFrame
     name: str = "a table in memory"
+
+    def is_same(self, other: "Origin") -> bool:
+        """Whether it is the other, loaded again."""
+        return (type(self), self.name) == (type(other), other.name) and bool(
+            self.table.equals(other.table)
+        )
 
     @property
     def size(self) -> int:
@@ -79,7 +85,7 @@ def _as_json(column: pd.Series, at: str) -> tuple[list[Any], str]:
     return [None if value is None else str(value) for value in values], remade
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Example(Origin):
     """One of the package's own."""
 
@@ -94,7 +100,7 @@ class Example(Origin):
         return f"data = gn.datasets.load({self.name!r})\n"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class File(Origin):
     """An upload, or with a `path`, a file on this computer."""
 

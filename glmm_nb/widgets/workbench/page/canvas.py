@@ -11,6 +11,8 @@ from typing import Any
 import anywidget
 import traitlets
 
+from ....plots.sheet import Sheet
+
 _HERE = Path(__file__).parent
 
 
@@ -18,7 +20,6 @@ class Canvas(anywidget.AnyWidget):
     """Shows `spec`, a figure as plotly's JSON. `description` is read out by screen readers."""
 
     _esm = (_HERE / "canvas.js").read_text(encoding="utf-8")
-    _css = (_HERE / "style.css").read_text(encoding="utf-8")
     spec = traitlets.Dict().tag(sync=True)
     description = traitlets.Unicode().tag(sync=True)
 
@@ -26,6 +27,21 @@ class Canvas(anywidget.AnyWidget):
         super().__init__()
         self.add_class("glmm-nb-canvas")
         self.on_msg(self._answer)
+
+    def draw(self, sheet: Sheet | None, description: str = "") -> None:
+        """Show a figure, set closer than it is in a notebook; or nothing."""
+        self.layout.display = None if sheet else "none"
+        if sheet:
+            layout = sheet.layout
+            saved = min(35, layout["margin"]["b"] // 3)
+            layout["font"]["size"] = 13
+            layout["legend"]["font"] = {"size": 12}
+            for axis in (settings for name, settings in layout.items() if "axis" in name):
+                axis["title"]["font"] = {"size": 13}
+            layout["margin"]["b"] -= saved
+            layout["height"] -= saved
+            layout["legend"]["y"] *= 0.8
+            self.spec, self.description = sheet.spec(), description
 
     def _answer(self, _widget: Any, content: dict[str, Any], _buffers: Any) -> None:
         if content.get("want") == "plotly":

@@ -1,0 +1,1 @@
+"""The first page: choosing a table, and the types of its columns."""

@@ -1,0 +1,1 @@
+"""From a table to a model: the design as the data have it, and the controls for a formula."""

@@ -1,0 +1,82 @@
+"""The response as it is, by group."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ....model.random_terms import group_rows
+from ....model.suggestion import response_values
+from ....model.table import as_numbers, code, is_labels, select, take
+from ....plots.picture import scatter
+from ....plots.sheet import BLUE, CYCLE, GREY, Sheet, faded, label_axis, plain
+
+_MOST_GROUPS, _MOST_DOTS, _MOST_VALUES = 60, 3000, 12
+_HEIGHT = 165
+
+
+def raw_sheet(
+    table: pd.DataFrame, response: str, by: tuple[str, ...], is_grouping: bool, factors: list[str]
+) -> Sheet | None:
+    """Dots, with a bar at each group's mean. One of `factors` with few levels colours them."""
+    values = response_values(response, table)
+    chosen = select(table, [*by, *factors]).iloc[values.index]
+    is_known = chosen.notna().all(axis=1).to_numpy()
+    if not is_known.any():
+        return None
+    rows, values = take(chosen, np.flatnonzero(is_known)), values[is_known]
+    name = "share of successes" if response.startswith("cbind(") else response.strip("`")
+    up: dict[str, Any] = {"title": plain(name, 22)}
+    if is_labels(values):
+        y, levels = code(values)
+        up = label_axis(levels, up["title"])
+    else:
+        y = values.to_numpy(float)
+    sheet = Sheet((1,), row_height=_HEIGHT)
+    sheet.layout["margin"] |= {"t": 24, "l": 55, "b": 108}
+    sheet.layout["height"] = _HEIGHT + 132
+    sheet.layout["legend"]["y"] = -52 / _HEIGHT
+    across, title, x = _across(rows, by, is_grouping, y)
+    panel, dots = sheet.panel(title, across, up), np.flatnonzero(np.isfinite(x))
+    if len(dots) > _MOST_DOTS:
+        dots = np.random.default_rng(0).choice(dots, _MOST_DOTS, replace=False)
+    is_grouped = "tickvals" in across
+    spread = x + (scatter(len(x)) - 0.5) * 0.6 if is_grouped else x
+    is_stepped = len(np.unique(y)) <= 7 and not (y % 1).any()
+    heights = y + (np.random.default_rng(0).random(len(y)) - 0.5) * 0.25 if is_stepped else y
+    factor = next((f for f in factors if (f,) != by and 1 < rows[f].nunique() <= len(CYCLE)), None)
+    kind, names = code(rows[factor]) if factor else (np.zeros(len(y)), [""])
+    for k, level in enumerate(names):
+        own, label = dots[kind[dots] == k], f"{plain(factor, 14)} {plain(level, 14)}"
+        colour = faded(CYCLE[k] if factor else BLUE, 0.55)
+        panel.points(spread[own], heights[own], label if factor else "", colour, 5)
+    if is_grouped:
+        means = pd.Series(y).groupby(x).mean()
+        panel.segments(means.index - 0.4, means, means.index + 0.4, means, GREY, 3, "mean")
+    return sheet
+
+
+def _across(
+    rows: pd.DataFrame, by: tuple[str, ...], is_grouping: bool, y: Any
+) -> tuple[dict[str, Any], str, Any]:
+    """The axis, the title, and each row's place, which is NaN if its group is not shown."""
+    name = plain(":".join(by), 30)
+    if not by:
+        return {"title": "row"}, "The raw response", np.arange(1.0, len(y) + 1)
+    column = rows[by[0]]
+    if not (is_grouping or is_labels(column) or column.nunique() <= _MOST_VALUES):
+        return {"title": name}, f"The raw response against {name}", as_numbers(column)
+    group, levels = group_rows(rows, by)
+    order, title = np.arange(len(levels)), f"The raw response by {name}"
+    if len(levels) > _MOST_VALUES:
+        order, name = np.argsort(np.bincount(group, y) / np.bincount(group)), f"{name}, by its mean"
+    if len(levels) > _MOST_GROUPS:
+        order = order[np.linspace(0, len(order) - 1, _MOST_GROUPS).round().astype(int)]
+        title += f" ({_MOST_GROUPS} of {len(levels):,})"
+    places = np.full(len(levels), np.nan)
+    places[order] = np.arange(len(order))
+    labels = [":".join(levels[k]) for k in order]
+    axis = label_axis(labels, name) | {"showgrid": False, "tickangle": 0}
+    if len(labels) * (max(map(len, labels)) + 1) > 55:  # no room; pointing at a dot still tells
+        axis["showticklabels"] = False
+    return axis, title, places[group]

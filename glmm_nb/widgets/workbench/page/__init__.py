@@ -1,0 +1,1 @@
+"""What all the pages share: their look, their controls, and their way of speaking."""

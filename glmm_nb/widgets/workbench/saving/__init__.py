@@ -1,0 +1,1 @@
+"""Keeping an analysis in a file as it goes, and opening it again."""
