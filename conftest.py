@@ -9,7 +9,13 @@ import pytest
 EXTERNAL = Path(__file__).parent.parent / "shared" / "data" / "external"
 COURSE = Path(__file__).parent / "tests" / "course"
 #: The notebooks that take longest, with their checks.
-LONG = ("case_study", "05_", "09_", "14_", "15_", "16_", "17_")
+LONG = (
+    "case_study",
+    "3_",
+    "4_",
+    "5_",
+    *(f"{k:02}_" for k in (5, 6, 7, 8, 9, 10, 12, 14, 15, 16, 17)),
+)
 # A second import of the workshop's steps, in the search for doctests, would list each one twice.
 collect_ignore = [str(COURSE / "checks"), str(COURSE / "workshop_steps.py")]
 

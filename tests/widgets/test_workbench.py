@@ -169,6 +169,7 @@ def test_an_effect_for_each_row_can_be_ticked_and_exported():
     assert_same_fit(scope["fit"], bench.fit, 1e-12)
 
 
+@pytest.mark.slow
 def test_doubts_follow_a_fit_into_the_comparison_and_every_export(tmp_path):
     bench = gn.widgets.Workbench().set(example="epil", family="poisson", method="laplace")
     bench.click("fit").write_report(tmp_path / "a.html")

@@ -43,7 +43,7 @@ def test_a_split_plot_is_ticked_without_a_random_treatment_and_has_the_classical
     bench.set(family="gaussian", reml=True).click("fit")
     batches = cakes.groupby(["recipe", "batch"])["height"].mean()
     whole = stats.f_oneway(*(batches[recipe] for recipe in "ABC"))
-    row = f"recipe {whole.statistic:.2f} 2 12 {whole.pvalue:.3f}"
+    row = f"recipe {whole.statistic:.2f} 2 12.0 {whole.pvalue:.3f}"
     assert f"Term F df Denominator df p {row}" in html_of(bench._viewer.pages["Terms"])
 
 

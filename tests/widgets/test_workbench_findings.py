@@ -68,6 +68,7 @@ def test_many_groups_keep_the_models_own_errors():
     assert "small" not in report(bench)
 
 
+@pytest.mark.slow
 def test_the_methods_tell_the_whole_search_with_the_fits_that_were_removed():
     bench = fitted(trial(), formula="count ~ arm + (1 | g)", family="poisson")
     bench.click("check").click("cure")
@@ -113,6 +114,7 @@ def test_a_fresh_tick_on_compare_reaches_the_report_or_says_why_not():
     )
 
 
+@pytest.mark.slow
 def test_word_and_print_hold_the_reports_tables_and_figures():
     bench = fitted(trial(), formula="y ~ arm + (1 | g)", reml=True)
     bench.click("check").write_report("report.docx")

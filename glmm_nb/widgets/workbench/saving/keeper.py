@@ -5,6 +5,7 @@ import os
 import re
 import secrets
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import datetime
@@ -17,6 +18,7 @@ from . import archive
 from .archive import Contents, Work
 
 _PAUSE = 0.4  # seconds, in which more changes may come
+_ABANDONED = 600  # seconds
 _MOST_LISTED = 200
 
 
@@ -52,7 +54,11 @@ class Keeper:
         self._timer: threading.Timer | None = None
 
     def saved(self) -> list[Saved]:
-        """The newest first."""
+        """The newest first. What a dying kernel half wrote holds data too, and is cleared away."""
+        for draft in self.folder.glob(".*.part"):
+            with suppress(OSError):
+                if time.time() - draft.stat().st_mtime > _ABANDONED:
+                    draft.unlink()
         stamps = {path: _stamp(path) for path in self.folder.glob(f"*{archive.ENDING}")}
         paths = sorted(stamps, key=lambda path: (stamps[path] or (0,))[-1], reverse=True)
         found = []
