@@ -112,7 +112,9 @@ def runaway_notes(fit: Solved) -> list[str]:
 def _lack(own: Parameter) -> str:
     if own.argument == "zeros":
         return "no extra zeros"
-    return f"no more variation than {own.limit} allows" if own.limit else "no variation"
+    if own.limit:
+        return f"no more variation than {own.limit} allows"
+    return "no variation beyond what the rest of the model can fit"
 
 
 def _family_notes(fit: Solved) -> list[str]:

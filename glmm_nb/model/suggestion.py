@@ -70,6 +70,8 @@ def _for_numbers(y: pd.Series) -> Suggestion:
         return Suggestion("beta", "proportions")
     if low > 0 and y.skew() > 1.5:
         return Suggestion("gamma", "positive measurements with a long tail")
+    if low == 0 and (zeros := (y == 0).mean()) > 0.1:
+        return Suggestion("gaussian", f"measurements, though {zeros:.0%} of them are zero")
     return Suggestion("gaussian", "measurements")
 
 

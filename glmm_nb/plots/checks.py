@@ -11,7 +11,7 @@ from ..fit import Fit, solved
 from ..fitting.arguments import DEFAULT_SEED, Seed
 from ..inference.checks import check as checks
 from ..model.table import as_numbers, code, is_labels
-from .sheet import BLUE, GREY, RED, Panel, Sheet, faded, label_axis, plain
+from .sheet import BLUE, GREY, RED, Sheet, faded, fixed_axis, label_axis, plain
 
 _REAL, _SIMULATED = "the real data", "data simulated from the fit"
 _BINS = 10
@@ -44,7 +44,7 @@ def check_sheet(checked: checks.Checked, most: int = 12, height: int = 190) -> S
     for one in drawn:
         verdict, name = one.verdict, one.name.removeprefix("pattern: ")
         verdict = verdict if verdict == "passed" else f"<span style='color:{RED}'>{verdict}</span>"
-        title = f"{plain(name, 16)}: {verdict}"
+        title = f"{plain(name, 54 // across)}: {verdict}"
         must_show, other = one.verdict != "passed", checked.alternatives.get(one.name)
         is_drawn, statistic = False, _STATISTICS.get(one.name, "strength of the pattern")
         if one.name == "shape":
@@ -52,11 +52,13 @@ def check_sheet(checked: checks.Checked, most: int = 12, height: int = 190) -> S
         elif other and must_show and len(other.predictors) > 1:
             partner = next(each for each in other.predictors if each != name)
             statistic = f"interaction with {plain(partner, 16)}"
+        elif other and must_show and other.of == "zeros":
+            statistic = "pattern in the zeros"
         elif other:
-            column, of_spread = checked.predictors[name], must_show and other.of_spread
+            column, of_spread = checked.predictors[name], must_show and other.of == "spread"
             is_drawn = _pattern(sheet, title, column, checked.residuals, of_spread, must_show)
         if not is_drawn:
-            _histogram(sheet.panel(title, statistic, _COUNTS), checked.judged[one.name])
+            _histogram(sheet, title, statistic, checked.judged[one.name])
     return sheet
 
 
@@ -66,9 +68,12 @@ def _stands_out(values: Array) -> bool:
     return bool((np.maximum(lower - values[0], values[0] - upper) > (upper - lower) / 4).any())
 
 
-def _histogram(panel: Panel, values: Array) -> None:
+def _histogram(sheet: Sheet, title: str, statistic: str, values: Array) -> None:
     values = np.nan_to_num(values, neginf=0)  # as when there is nothing to test
     counts, edges = np.histogram(values[1:], 16)
+    room = 0.05 * np.ptp(values) or 0.5
+    across = fixed_axis(statistic, values.min() - room, values.max() + room)
+    panel = sheet.panel(title, across, _COUNTS)
     panel.band(np.repeat(edges, 2)[1:-1], np.zeros(32), np.repeat(counts, 2), GREY, _SIMULATED)
     panel.line([values[0]] * 2, [0, counts.max()], _REAL, BLUE, 4)
 

@@ -110,7 +110,7 @@ def _draw_data(panel: Panel, shown: Effect, k: int, top: float, is_rating: bool)
     beyond = (y > top) & (not is_rating)
     panel.points(x[~beyond], y[~beyond], "data" * alone, faded(colour, 0.4), 6)
     if beyond.any():
-        name = f"above the edge, up to {y.max():.3g}" * alone
+        name = f"above the edge, up to {y.max():.3g}" if alone else "above the edge"
         panel.points(
             x[beyond], np.full(beyond.sum(), top), name, faded(colour, 0.7), 8, "triangle-up"
         )

@@ -43,13 +43,15 @@ def as_svg(sheet: Sheet, description: str) -> str:
     """Titles and names in a sheet are HTML already, with users' words escaped."""
     layout, parts = sheet.layout, []
     margin, height = layout["margin"], layout["height"] - 30
+    longest = max(map(len, layout["yaxis"].get("ticktext", ())), default=0)
+    aside = max(48, 8 * longest + 12)  # from an upright axis to its title
     for k, title in enumerate(layout["annotations"]):
         suffix = str(k + 1) if k else ""
         traces = [trace for trace in sheet.data if trace["xaxis"] == f"x{suffix}"]
         x, y = (
             _Scale(layout[f"{name}axis{suffix}"], [v for t in traces for v in t[name]], *ends)
             for name, ends in (
-                ("x", (margin["l"] + 10, _WIDTH - margin["r"])),
+                ("x", (margin["l"] + aside - 38, _WIDTH - margin["r"])),
                 ("y", (layout["height"] - margin["b"], margin["t"])),
             )
         )
@@ -59,7 +61,7 @@ def as_svg(sheet: Sheet, description: str) -> str:
         )
         parts += [
             f"<text x='{x.start}' y='{y.end - 8}' font-weight='bold'>{heading}</text>",
-            *_axes(x, y),
+            *_axes(x, y, aside),
         ]
         box = f"{x.start} {y.end} {x.end - x.start} {y.start - y.end}"
         place = f"x='{x.start}' y='{y.end}' width='{x.end - x.start}' height='{y.start - y.end}'"
@@ -73,17 +75,18 @@ def as_svg(sheet: Sheet, description: str) -> str:
     )
 
 
-def _axes(x: _Scale, y: _Scale) -> list[str]:
+def _axes(x: _Scale, y: _Scale, aside: int) -> list[str]:
     grid, middle = f"stroke='{GREY}' opacity='.2'", "text-anchor='middle'"
     parts = [
-        f"<text x='{(x.start + x.end) / 2}' y='{y.start + 40}' {middle}>{x.axis.title}</text>",
-        f"<text transform='translate({x.start - 48} {(y.start + y.end) / 2}) rotate(-90)' "
+        f"<text x='{(x.start + x.end) / 2}' y='{y.start + 44}' {middle}>{x.axis.title}</text>",
+        f"<text transform='translate({x.start - aside} {(y.start + y.end) / 2}) rotate(-90)' "
         f"{middle}>{y.axis.title}</text>",
     ]
     widest = max(map(len, x.axis.labels().values()), default=1)
-    for at, text in x.ticks(8 * widest + 8):
+    rows = 2 if len(x.ticks(8 * widest + 8)) < len(x.axis.ticks or ()) else 1  # so no level is lost
+    for k, (at, text) in enumerate(x.ticks((8 * widest + 8) / rows)):
         parts.append(f"<path d='M{at} {y.start}V{y.end}' {grid}/>")
-        parts.append(f"<text x='{at}' y='{y.start + 18}' {middle}>{text}</text>")
+        parts.append(f"<text x='{at}' y='{y.start + 16 + 13 * (k % rows)}' {middle}>{text}</text>")
     for at, text in y.ticks(20):
         parts.append(f"<path d='M{x.start} {at}H{x.end}' {grid}/>")
         parts.append(f"<text x='{x.start - 5}' y='{at + 5}' text-anchor='end'>{text}</text>")

@@ -210,4 +210,6 @@ def test_tukeys_adjustment_is_that_of_the_studentized_range(means):
     p, reach = adjusted(t, df, "tukey", means, 0.95, None)
     law = stats.studentized_range(means, df)
     np.testing.assert_allclose(p, law.sf(np.sqrt(2) * t), rtol=1e-6, atol=1e-10)
+    for few in (np.nan, 1e-4):
+        assert not (adjusted(t, few + 0 * t, "tukey", means, 0.95, None)[1] < 1e3).any()
     np.testing.assert_allclose(law.cdf(np.sqrt(2) * reach), 0.95, atol=1e-7)

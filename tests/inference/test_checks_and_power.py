@@ -74,6 +74,23 @@ def test_true_models_give_p_values_that_are_not_too_small():
     assert stats.kstest(p, "uniform", alternative="greater").pvalue.min() > 0.001
 
 
+def test_a_true_model_with_many_coefficients_passes_by_reml_too():
+    rng, (variety, block) = np.random.default_rng(0), np.indices((24, 3)).reshape(2, -1)
+    table = pd.DataFrame({"y": rng.normal(size=72), "variety": variety, "block": block})
+    checks = gn.glmm("y ~ C(variety) + C(block)", table, "gaussian", reml=True).check(n=100)
+    assert checks.loc["dispersion", "verdict"] == "passed"
+    assert "dispersion=" not in "".join(checks["advice"]).replace("dispersion='~ C(block)'", "")
+
+
+@pytest.mark.parametrize(("chances", "verdict"), [((0.1, 0.6), "failed"), ((0.3, 0.3), "passed")])
+def test_zeros_that_differ_between_levels_are_found(chances, verdict):
+    rng, f = np.random.default_rng(0), np.arange(200) % 2
+    y = rng.gamma(4, size=200) * (rng.random(200) > np.take(chances, f))
+    checks = gn.glmm("y ~ f", {"y": y, "f": f}, "gamma", zeros="~ 1").check(n=100)
+    assert checks.loc["pattern: f", "verdict"] == verdict
+    assert ("zeros='~ f'" in checks.loc["pattern: f", "advice"]) == (verdict == "failed")
+
+
 def test_collinearity_is_the_variance_inflation_factor():
     table = simulated(lambda r, e, x: r.poisson(np.exp(e)))
     table["z"] = table.x + 0.1 * np.sin(np.arange(320))

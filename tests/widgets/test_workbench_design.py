@@ -33,7 +33,7 @@ def test_a_split_plot_is_ticked_without_a_random_treatment_and_has_the_classical
     bench = gn.widgets.Workbench(cakes).set(types={"heat": "labels"}, response="height")
     bench.set(fixed=("recipe", "heat"), interactions=(("heat", "recipe"),), groups="batch")
     assert "recipe and heat vary within batch, with no random slopes" in html_of(design(bench))
-    press(bench, "Each recipe has its own batch 1")
+    press(bench, "batch starts again from 1 in each recipe")
     formula = "height ~ recipe + heat + recipe:heat + (1 | recipe:batch)"
     assert bench.controls["formula"].value == formula
     assert "recipe varies only between the 15 groups of recipe:batch" in html_of(design(bench))

@@ -1,6 +1,7 @@
 """What the workbench shows and exports is what was done, and what code gives."""
 
 import io
+import re
 import zipfile
 from pathlib import Path
 
@@ -12,7 +13,8 @@ from studies import trial
 import glmm_nb as gn
 from glmm_nb.model.build import Description
 from glmm_nb.widgets.workbench.export.page import DOWNLOADS
-from glmm_nb.widgets.workbench.fits.changes import differences
+from glmm_nb.widgets.workbench.fits.comparison import verdict
+from glmm_nb.widgets.workbench.page.changes import differences
 
 pytestmark = pytest.mark.usefixtures("own_folder", "checks_wait")
 
@@ -54,7 +56,7 @@ def test_few_groups_get_small_sample_errors_and_every_export_says_so():
     exec(bench.code, scope := {})
     assert scope["reported"].se.tolist() == pytest.approx(corrected.se.tolist())
     for page in (html_of(bench._viewer.pages["Results"]), report(bench)):
-        assert "Few groups of 'g' inform some estimates" in page
+        assert "Few groups of “g” inform some estimates" in page
         assert text_of(gn.table(corrected).to_html()) in page
     page = html_of(bench.set(errors="model")._viewer.pages["Results"])
     assert "Use the “small-sample” errors of the Results page" in page
@@ -62,10 +64,28 @@ def test_few_groups_get_small_sample_errors_and_every_export_says_so():
     assert "p-values that are too small" in report(bench)
 
 
+@pytest.mark.parametrize(
+    ("model", "doubt"),
+    [
+        ({"formula": "y ~ x + (1 | g)"}, "x varies within g, with no random slope."),
+        (
+            {"formula": "count ~ (1 | g)", "zeros": "~ arm"},
+            "the tests of arm count rows as replicates",
+        ),
+        ({"formula": "flat ~ arm + (1 | g)"}, "The variance of g is estimated as zero"),
+    ],
+)
+def test_rows_that_are_taken_for_replicates_are_doubted_in_the_report(model, doubt):
+    table = trial().assign(flat=lambda t: t.y - t.groupby("g").y.transform("mean"))
+    bench = fitted(table, **model)
+    assert doubt in html_of(bench._viewer.pages["Results"])
+    assert doubt in report(bench)
+
+
 def test_many_groups_keep_the_models_own_errors():
     bench = fitted(trial(), formula="y ~ x + (1 | part)")
     assert bench.reported is bench.fit
-    assert "small" not in report(bench)
+    assert "small sample" not in report(bench).replace("-", " ")
 
 
 @pytest.mark.slow
@@ -101,6 +121,19 @@ def test_the_report_holds_each_predictor_as_it_was_left_and_the_notebook_repeats
     tables = run(Path("a.ipynb").read_text())["shown"]
     assert len(tables) == 6
     assert all(text_of(table.to_html()) in page for table in tables)
+
+
+def test_every_nested_pair_is_tested_and_a_broken_fit_is_never_called_better():
+    table = trial().assign(y=lambda t: t.y.mask(t.f == "c", 1.0))
+    bench = fitted(table, formula="y ~ f").set(fixed=("f", "x")).click("fit")
+    bench.set(fixed=("f", "k")).click("fit").set(fixed="f", dispersion="~ f").click("fit")
+    assert "Also, from the Model page: dispersion ~ f; Laplace" in html_of(bench._desk.builder.more)
+    page = html_of(bench.set(compared=(0, 1, 2, 3))._viewer.pages["Compare"])
+    assert re.findall(r"\d against \d", page) == ["2 against 1", "3 against 1"]
+    assert "Fit 4 is left out, since it" in page
+    first, *_, broken = bench._viewer.history
+    assert "no improvement. Go back to fit 1." in verdict(broken, first)
+    assert f"Fit 4 was fit 1 with a spread by f; it {broken.fault}." in report(bench.set(shown=0))
 
 
 def test_a_fresh_tick_on_compare_reaches_the_report_or_says_why_not():

@@ -46,7 +46,8 @@ CLIPPED = """bench => {
         pen.font = getComputedStyle(e).font;
         return pen.measureText(e.selectedOptions[0]?.text ?? "").width + 20;
     };
-    const parts = "label, button, select, [multiple] option, [role=tab] > *, .widget-tab-contents";
+    const parts = "label, button, select, [multiple] option, [role=tab] > *, .widget-tab-contents, "
+        + ".tables div:has(> table)";
     return [...bench.querySelectorAll(parts)].filter(e => e.clientWidth && needs(e) > e.clientWidth)
         .map(e => e.textContent.slice(0, 60));
 }"""
@@ -206,7 +207,7 @@ def test_a_split_plot_reaches_a_report_whose_numbers_are_those_of_code(mouse):
         ("groups", "batch"),
     ):
         mouse.tick(picker, name, name)
-    mouse.button("Each recipe has its own batch 1").wait_for()
+    mouse.button("batch starts again from 1 in each recipe").wait_for()
     mouse.fits_the_screen("crossed")
     mouse.tick("nesting", "batch within recipe", "heat + (1 | recipe:batch)")
     mouse.see("recipe varies only between the 15 groups of recipe:batch")

@@ -95,7 +95,8 @@ def test_an_analysis_of_format_1_opens_whole():
         assert (fit.formula, fit.params.to_dict(), fit.loglik) == tuple(old)
         assert fit.loglik_at(fit.params) == pytest.approx(fit.loglik, abs=0.01)
     assert "We fitted 3 models of this response" in report(bench)
-    assert len(bench.click("put_back").click("undo").data) == expected["earlier_rows"]
+    assert bench._viewer.history[3].fit.formula.endswith("(1 | row)")
+    assert len(bench.click("undo").data) == expected["earlier_rows"]
 
 
 @pytest.mark.parametrize("damage", ["cut short", "a changed byte", "empty", "later"])
@@ -179,9 +180,17 @@ def test_an_upload_in_mid_fit_keeps_the_fit_under_its_own_files_name(monkeypatch
     assert bench.controls["formula"].value == "y ~ x"
 
 
+def test_a_corrected_file_is_another_version_and_the_same_file_is_not():
+    bench = upload(counts(), "plots.csv", plots()[1:]).click("fit")
+    assert bench.controls["shown"].label == "2. y, Poisson, in plots.csv (version 2)"
+    assert "We also fitted one model of it to other data (plots.csv)." in report(bench)
+    assert upload(bench, "plots.csv", plots()).click("fit").fit is bench.fits[0]
+
+
 def test_a_wrong_upload_can_be_undone_even_on_the_next_day():
     bench = counts().set(types={"site": "labels"}, family="nbinom1", zeros="~ 1", groups="g")
     assert upload(bench, "cakes.csv", split_plot()).controls["formula"].value == ""
+    assert len(archive.read(archive.as_bytes(bench._all_work()), "download").drafts) == 1
     for each in (gn.widgets.Workbench().click("restore"), bench):
         assert each.controls["undo"].description == "Undo: back to plots.csv"
         c = each.click("undo").controls

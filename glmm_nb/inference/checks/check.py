@@ -11,9 +11,11 @@ from ...core.arrays import Array, numerics
 from ...core.families.ordinal import Ordinal
 from ...errors import GlmmError, listing
 from ...fitting.arguments import DEFAULT_SEED, Seed, as_seed, whole
+from ...fitting.fitter import fit_model
 from ...fitting.solved import Solved
 from ...progress import progress_bar
 from ..display import in_full
+from ..findings.removals import by_likelihood
 from . import collinearity
 from .cures import Changes, Cures, as_code
 from .patterns import Alternative, Patterns
@@ -88,6 +90,10 @@ def check(
             "The checks cannot simulate rows that have weights: each would be drawn once and "
             "counted several times. Repeat the rows instead of weighting them."
         )
+    if (
+        fit.problem.reml
+    ):  # the allowance for fitting holds only where the likelihood's scores vanish
+        fit = fit_model(by_likelihood(fit.model), replace(fit.options, start=None))
     with numerics():
         run = _Run(fit, max(n, 4 * len(fit.names)), rng, progress)
         checks = run.dispersion() + run.zeros() + run.shape() + run.patterns() + run.collinearity()
@@ -129,11 +135,14 @@ class _Run:
                     measured["dispersion"].append(spread)
                 if has_zeros:
                     measured["zeros"].append(np.sum(data.y == 0))
-                    measured["expected"].append(family.chance_of_zero(data.eta, trials).sum())
+                    measured["expected"].append(
+                        (chance := family.chance_of_zero(data.eta, trials)).sum()
+                    )
                 # Too much spread would exaggerate every pattern, so each data set's is divided out.
+                values = {"mean": data.r / np.sqrt(spread), "spread": np.abs(e) / np.sqrt(spread)}
+                values["zeros"] = (data.y == 0) - chance if has_zeros else np.zeros(len(e))
                 for k, other in enumerate(self.alternatives):
-                    values = np.abs(e) if other.of_spread else data.r
-                    measured[k].append(values @ other.columns / np.sqrt(spread))
+                    measured[k].append(values[other.of] @ other.columns)
                 advance()
         self.measured = {name: np.array(values) for name, values in measured.items()}
         self.judged, self.telling = dict[str, Array](), dict[str, Alternative]()
@@ -200,8 +209,9 @@ class _Run:
 
     @staticmethod
     def _best(judged: list[tuple[float, Alternative]]) -> Alternative:
-        """A wrong mean shows in the spread too, so a clear fault in the mean is mended first."""
-        return max(judged, key=lambda pair: (pair[0] > 4 and not pair[1].of_spread, pair[0]))[1]
+        """Wrong zeros or a wrong mean show in the spread too, so a clear fault in them is first."""
+        clear = {"zeros": 3, "mean": 4, "spread": np.inf}
+        return max(judged, key=lambda pair: (pair[0] > clear[pair[1].of], pair[0]))[1]
 
     def collinearity(self) -> list[Check]:
         """The largest variance inflation factor. It needs no simulation, and has no p-value."""

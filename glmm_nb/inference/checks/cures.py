@@ -144,6 +144,10 @@ class Cures:
         family = {} if self.has_spread else self.more_spread()
         return family | {"dispersion": str(old.plus((variable,))).strip()}
 
+    def zeros_by(self, variable: str) -> Changes:
+        """The chance of an extra zero changes with a variable."""
+        return {"zeros": str(self._side("zeros").plus((variable,))).strip()}
+
     def without(self, argument: str, columns: list[str]) -> Changes:
         """Every fixed term that uses any of some columns goes from one of the formulas."""
         outline = self.outline if argument == "formula" else self._side(argument)

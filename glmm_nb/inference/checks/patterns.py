@@ -1,4 +1,4 @@
-"""What the residuals might show against a predictor: a curve, an interaction, or a changing spread.
+"""What the residuals might show against a predictor: a curve, an interaction, spread or zeros.
 
 Each is a few columns. For a curve or an interaction they are what the larger model would add, and
 their products with the residuals are its score test.
@@ -6,6 +6,7 @@ their products with the residuals are its score test.
 
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,7 @@ from .cures import Changes, Cures, uses
 
 _WIDEST = 12  # columns in one alternative
 _MOST_CROSSED = 8  # predictors whose interactions are tried
+_FEWEST_ROWS = 6  # for each variance. With fewer, a model of the spread tends to send one to zero
 _SPLINE = 4  # degrees of freedom
 
 
@@ -31,7 +33,7 @@ class Alternative:
     """One way in which the model may be wrong."""
 
     predictors: tuple[str, ...]
-    of_spread: bool  # or else of the mean
+    of: Literal["mean", "spread", "zeros"]
     columns: Array  # over the rows that count
     finding: str
     changes: Changes
@@ -52,7 +54,7 @@ class Patterns:
         """Those that the model does not already allow, and that are not too large."""
         found = []
         for k, name in enumerate(self.names):
-            found += self._curves(name) + self._spread(name)
+            found += self._curves(name) + self._spread(name) + self._zeros(name)
             for other in self.names[:k] if len(self.names) <= _MOST_CROSSED else ():
                 term = f"{self._written(other)}:{self._written(name)}"
                 finding = f"The effect of {name!r} depends on {other!r}."
@@ -92,16 +94,29 @@ class Patterns:
         written = self._written(name)
         if not self._with_spread or (columns := self._columns(written)) is None:
             return []
+        if len(columns) < _FEWEST_ROWS * (columns.shape[1] + 1):
+            return []
         finding = f"The residuals' spread changes with {name!r}."
         changes = self._cures.spread_by(written)
-        return [Alternative((name,), True, columns - columns.mean(0), finding, changes)]
+        return [Alternative((name,), "spread", columns - columns.mean(0), finding, changes)]
+
+    def _zeros(self, name: str) -> list[Alternative]:
+        """Only if the model has extra zeros, and their formula lacks this predictor."""
+        written, own = self._written(name), self.predictors.of_side.get("zeros")
+        if own is None or name in own or (columns := self._columns(written)) is None:
+            return []
+        finding, changes = (
+            f"The chance of a zero changes with {name!r}.",
+            self._cures.zeros_by(written),
+        )
+        return [Alternative((name,), "zeros", columns - columns.mean(0), finding, changes)]
 
     def _of_mean(
         self, names: tuple[str, ...], terms: str, right: str, finding: str
     ) -> list[Alternative]:
         if (columns := self._new(terms)) is None:
             return []
-        return [Alternative(names, False, columns, finding, {"formula": f". ~ {right}"})]
+        return [Alternative(names, "mean", columns, finding, {"formula": f". ~ {right}"})]
 
     def _columns(self, terms: str) -> Array | None:
         def check_width(count: int) -> None:

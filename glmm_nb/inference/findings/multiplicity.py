@@ -101,7 +101,7 @@ def _studentized(
             return float(2 * special.stdtr(df, -t) * times(t, df) - (1 - level))
 
         bonferroni = special.stdtrit(df, 1 - (1 - level) / (2 * count))
-        if not np.isfinite(bonferroni):
+        if not excess(1.01 * bonferroni) < 0:  # with no df, or next to none
             return float(bonferroni)
         return float(brentq(excess, 0, 1.01 * bonferroni, xtol=1e-9))
 

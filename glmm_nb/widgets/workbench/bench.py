@@ -87,7 +87,9 @@ class Workbench(Panel):
         for place, title in enumerate(pages):  # ipywidgets 7 has no `titles`
             self._tabs.set_title(place, title)
         formula = line(self.controls["formula"], self.controls["family"], fit)
-        self._building = w.VBox([formula.add_class("glmm-nb-foot"), self._desk.builder.hint])
+        self._building = w.VBox(
+            [formula.add_class("glmm-nb-foot"), self._desk.builder.more, self._desk.builder.hint]
+        )
         self.children = [
             *(Manners(), self._shelf.box, self._tabs, self._building, self._viewer.foot),
             *(progress, self._viewer.progress, self._news, self._shelf.line),
@@ -194,7 +196,8 @@ class Workbench(Panel):
         raise GlmmError('There is no fit to export yet. Press Fit, or call click("fit").')
 
     def _in_words(self) -> str:
-        return f"The model is {self.controls['formula'].value or 'not yet chosen'}."
+        """These stay in a saved notebook, long after the model has changed."""
+        return "When its cell is run, it offers back any analysis that it saved."
 
     # The pages
 
@@ -273,7 +276,7 @@ class Workbench(Panel):
         fit = request.fitted()
         is_quick = time.monotonic() - began < _QUICK or fit.nobs < _SMALL
         new = Analysis(history.next_number, request, fit, old.number if old else None, cured)
-        new.wants_checks = is_quick
+        new.wants_checks = is_quick and not new.fault
         history.all.append(new)
         self._shelf.changed(at_once=True)
         return new

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from ...errors import GlmmError
@@ -62,7 +63,10 @@ class Desk:
         """Make a table the current one. One that was loaded before is known again."""
         drafts = self.drafts if hasattr(self, "data") else []
         known = [*(draft.data.origin for draft in drafts), *self._known()]
-        origin = next((old for old in known if old.is_same(origin)), origin)
+        version = 1 + max((old.version for old in known if old.name == origin.name), default=0)
+        origin = next(
+            (old for old in known if old.is_same(origin)), replace(origin, version=version)
+        )
         if not drafts or origin is not self.data.origin:
             self._set_aside()
             self.data = _with_types_of(drafts[-1].data, origin) if drafts else Dataset(origin)
@@ -104,6 +108,7 @@ class Desk:
 
     def _edited(self) -> None:
         if not self._hush.depth:
+            self.builder.recall()
             self._design.show(self.data, self.controls["formula"].value)
             self._changed()
 
@@ -116,6 +121,7 @@ class Desk:
             self.source.job.show(error)
             return
         self.source.job.show(None)
+        self.source.forget_about(self.data.types)
         new = self.data.types
         self.builder.retype(
             self.data.table, [n for n in {*old.types, *new} if old.types.get(n) != new.get(n)]

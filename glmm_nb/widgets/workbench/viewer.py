@@ -59,11 +59,11 @@ class Viewer:
         c = self.controls = {
             "shown": menu("fit on show").add_class("glmm-nb-wide"),
             "name": field(w.Text, "", placeholder="name it", continuous_update=False),
+            "remove": button("Remove", self._remove),
+            "put_back": button("", self._put_back),
             "edit": button(
                 "Edit its model", lambda: edit(self.shown.request) if self.shown else None
             ),
-            "remove": button("Remove", self._remove),
-            "put_back": button("", self._put_back),
         }
         c["name"].layout.width = "130px"
         self.foot = line(*c.values(), self.explore.controls["explorer"]).add_class("glmm-nb-foot")
@@ -154,7 +154,7 @@ class Viewer:
                 self.shown,
             )
             if name == "name" and shown:
-                shown.name = " ".join(value.split())[:80]
+                shown.name = " ".join(value.split())[:56]
                 self._list(shown.number, self.choices["compared"])
             elif name == "reported":
                 ticks = {each: each in value for _, each in self.controls[name].options}
@@ -224,7 +224,7 @@ class Viewer:
                 self.job.show(None)
 
     def _fill(self, view: View) -> None:
-        """A page that is refused does not hold up the others."""
+        """A page that fails does not hold up the others."""
         if view.analysis.wants_checks:
             self._results.complete(view)
             with suppress(GlmmError):  # the Results page will give it
@@ -235,7 +235,7 @@ class Viewer:
             tick(f"the {name} page")
             try:
                 self.pages[name].complete(view)
-            except GlmmError as error:
+            except Exception as error:
                 refusals.append(error)
         if refusals:
             raise refusals[0]

@@ -1,4 +1,4 @@
-// The table of columns. A menu changes a column's type, and a click moves a level one place forward.
+// The table of columns. A menu changes a column's type, and a click moves a level forward.
 
 function render({ model, el }) {
   el.classList.add("glmm-nb-own");
@@ -20,9 +20,9 @@ function render({ model, el }) {
     levels.forEach((level, k) => {
       if (k && kind === "ordered") values.append("< ");
       const button = element(values, "button", "", level);
-      button.title = k ? "Move this level one place forward" : "The first level. Click to make it the last";
-      const others = levels.filter((_, j) => j !== k);
-      button.onclick = () => change(name, [kind, ...others.toSpliced(k ? k - 1 : others.length, 0, level)]);
+      const [place, how] = kind === "ordered" ? [k - 1, "Move it one place forward"] : [0, "Make it the baseline"];
+      button.title = k ? how : "The first level";
+      button.onclick = () => k && change(name, [kind, ...levels.toSpliced(k, 1).toSpliced(place, 0, level)]);
     });
     if (doubt) element(values, "div", "", doubt).setAttribute("role", "note");
     element(row, "td", "", missing);

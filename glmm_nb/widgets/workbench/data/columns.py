@@ -13,7 +13,7 @@ from ..page.parts import script
 from .dataset import DATE, NUMBER, Dataset, kind_of, plain_column, possible_kinds
 
 MOST_COLUMNS = 300
-_MOST_LEVELS = 16  # that can be put in another order
+_MOST_LEVELS = 40  # that can be put in another order
 
 
 class ColumnTypes(Known):

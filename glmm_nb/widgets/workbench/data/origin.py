@@ -34,6 +34,12 @@ class Origin:
 
     table: pd.DataFrame
     name: str = "a table in memory"
+    version: int = field(default=1, kw_only=True)  # among different tables of that name
+
+    @property
+    def title(self) -> str:
+        """What tells it from a workbench's other tables."""
+        return self.name if self.version == 1 else f"{self.name} (version {self.version})"
 
     def is_same(self, other: "Origin") -> bool:
         """Whether it is the other, loaded again."""
@@ -107,6 +113,11 @@ class File(Origin):
     content: bytes = b""
     settings: dict[str, Any] = field(default_factory=dict)
     path: str | None = None
+
+    @property
+    def title(self) -> str:
+        sheet = self.settings.get("sheet")
+        return f"{super().title}, sheet {sheet}" if sheet else super().title
 
     @property
     def size(self) -> int:

@@ -1,7 +1,7 @@
 """The Data page: choosing a table, and looking at its columns."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
@@ -54,8 +54,9 @@ class Source(w.VBox):
         self._loaded, self._opened, self.job = loaded, opened, progress.job
         self._file: tuple[bytes | str, str] | None = None
         self._about, self._preview, self.message = text(), text(), text()
-        self._sheets = menu("Which of the file's tables?")
+        self._sheets = menu("sheet to read")
         self._origin: Origin | None = None
+        self._doubts: list[str] = []  # about the reading of that table
         c: dict[str, Any] = {
             "example": menu("or an example", {name: name for name in [*examples.MODELS, OWN]}),
             "upload": w.FileUpload(),  # for programs. The page has an `Upload`
@@ -128,11 +129,16 @@ class Source(w.VBox):
             return
         path = name if isinstance(source, str) else None
         self._loaded(File(table, Path(name).name, content, settings, path))
-        self.message.value = notices(doubts)
-        self._open.value |= _names_a_setting(" ".join(doubts))
+        self._doubts, self.message.value = doubts, notices(doubts)
+        self._open.value |= _names_a_setting(" ".join(doubts).replace("na_values=", ""))
+
+    def forget_about(self, names: Collection[str]) -> None:
+        """A doubt about a column's type ends when the user gives it one."""
+        settled = tuple(f"The column {name!r} " for name in names)
+        self.message.value = notices(d for d in self._doubts if not d.startswith(settled))
 
     def _refuse(self, name: str, error: GlmmError) -> None:
-        kept = f"The table below is still {self._origin.name}." if self._origin else ""
+        kept = f"The table below is still {self._origin.title}." if self._origin else ""
         self.message.value = notices([f"{name}: {error}"]) + quiet(kept)
         if error.choices:
             with self._hush:
@@ -146,12 +152,13 @@ class Source(w.VBox):
         origin, table, c = data.origin, data.table, self.controls
         if origin is not self._origin:
             self._follow(origin)
-        c["undo"].description = f"Undo: back to {earlier.name[:60]}" if earlier else ""
+        c["undo"].description = f"Undo: back to {earlier.title}" if earlier else ""
         reveal(c["undo"], earlier)
         gaps = int(table.isna().to_numpy().sum())
-        size = f"{len(table):,} rows, {table.shape[1]:,} columns, {gaps:,} missing cells"
+        size = f"{len(table):,} rows, {table.shape[1]:,} columns, {gaps:,} missing "
+        size += "cell" if gaps == 1 else "cells"
         more = f"The first {MOST_COLUMNS} are listed. " if table.shape[1] > MOST_COLUMNS else ""
-        self._about.value = heading(f"{origin.name}: {size}") + quiet(
+        self._about.value = heading(f"{origin.title}: {size}") + quiet(
             more + table.attrs.get("credit", "")
         )
         c["types"].show(data)
@@ -160,7 +167,7 @@ class Source(w.VBox):
 
     def _follow(self, origin: Origin) -> None:
         """Bring the controls into line with a table, which may not have come by them."""
-        self._origin, self.message.value, c = origin, "", self.controls
+        self._origin, self._doubts, self.message.value, c = origin, [], "", self.controls
         with self._hush:
             c["example"].value = origin.name if origin.name in examples.MODELS else OWN
             if not isinstance(origin, File):

@@ -19,7 +19,8 @@ from ....model.suggestion import suggest_family, suits
 from ....scenes.examples import MODELS
 from ...panel import text
 from ..page import mouse
-from ..page.markup import notices
+from ..page.changes import settings_of
+from ..page.markup import notices, quiet
 from ..page.parts import Hush, check_box, field, menu, offer, reveal, ticks
 from .pickers import PICKERS, Columns, Side, read_response, write_response
 
@@ -39,7 +40,7 @@ class Builder:
         self._columns = Columns.of(self._table)
         self._is_family_chosen = False
         self._lent: set[str] = set()  # pickers that hold only an example's terms
-        self.hint = text()
+        self.hint, self.more = text(), text()
         c: dict[str, Any] = {
             "response": menu("response"),
             "trials": menu("out of (trials)"),
@@ -107,6 +108,12 @@ class Builder:
         given = {k: c[k].value for k in (*_SIDES, "reml") if not c[k].layout.display}
         given = {name: value for name, value in given.items() if value and str(value).strip()}
         return Description(c["formula"].value, c["family"].value, link=c["link"].value, **given)
+
+    def recall(self) -> None:
+        """Under the formula, name the choices that are out of sight on the Model page."""
+        model, method = self.description(), self.controls["method"].value
+        words = settings_of(model) + ([] if method == "mcla" else [mouse.METHODS[method]])
+        self.more.value = quiet(f"Also, from the Model page: {'; '.join(words)}") if words else ""
 
     def row_column(self, description: Description) -> str | None:
         """The name that stands for a column of row numbers, if the model uses it."""

@@ -1,5 +1,7 @@
 """How a formula's groupings and predictors lie in a table, before any fit, with remarks."""
 
+import re
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -12,7 +14,7 @@ from ....inference.design import Grouping, by_values, crossings
 from ....model.formulas.outline import Outline, Random
 from ....model.formulas.syntax import Names, tokenise
 from ....model.random_terms import group_rows
-from ....model.table import is_labels, select, take
+from ....model.table import code, is_labels, select, take
 from ....paper.wording import joined
 from ..data.dataset import NUMBER, Dataset
 from .pickers import column_in, plain
@@ -48,12 +50,12 @@ class Layout:
     predictors: dict[str, Grouping]  # by column
 
     @classmethod
-    def of(cls, data: Dataset, outline: Outline) -> "Layout":
-        """What is no column of the table, such as an effect for each row, is left out."""
+    def of(cls, data: Dataset, outline: Outline, more: Collection[str] = ()) -> "Layout":
+        """`more` are other predictors. A grouping that is no column of the table is left out."""
         table, fixed = data.table, [variable for term in outline.terms for variable in term]
         groups = {tuple(map(plain, bar.groups)) for bar in outline.bars}
         groups = {names for names in groups if set(names) <= set(table.columns)}
-        predictors = columns_of(table, fixed)
+        predictors = list(dict.fromkeys([*columns_of(table, fixed), *more]))
         used = [
             *columns_of(table, [outline.response]),
             *predictors,
@@ -83,6 +85,17 @@ class Layout:
         for a, b in crossings(list(self.bars))[:1]:
             found.append(self._crossed(a, b))
         return sorted(found, key=lambda remark: not remark.is_doubt)
+
+    def unreplicated(self, names: Collection[str]) -> dict[str, str]:
+        """For each of some columns that varies only between groups, the coarsest such grouping."""
+        fine_first = sorted(self.bars, key=lambda grouping: -grouping.count)
+        return {
+            name: grouping.name
+            for name in names
+            for grouping in fine_first
+            if grouping.count < len(self.rows) and name in self.predictors
+            if grouping.is_within(self.predictors[name])
+        }
 
     def _strays(self) -> list[Remark]:
         names = [*columns_of(self.data.table, [self.outline.response]), *self.predictors]
@@ -132,15 +145,25 @@ class Layout:
             found.append(
                 Remark(f"{name} has only {count} groups, which tell little of a variance.")
             )
-        if lacking := [column for column in self.predictors if self._lacks_slope(column, grouping)]:
-            verb, its = ("vary", "slopes") if len(lacking) > 1 else ("varies", "slope")
-            words = (
-                f"{joined(lacking)} {verb} within {name}, with no random {its}. If an effect "
-                "differs from group to group, its p-value will be too small."
-            )
-            cures = [cure for column in lacking for cure in self._slope(column, bar, len(lacking))]
+        if lacking := self._lacking(grouping):
+            words = _without_slopes(lacking, name)
+            cures = [cure for column in lacking for cure in self._slope(column, bar)]
+            cures.sort(key=lambda cure: cure.value[0] == plain(bar.groups[-1]), reverse=True)
+            if any(cure.value[0] == plain(bar.groups[-1]) for cure in cures):
+                words += (
+                    f" But if the labels of {name} start again at each level, say that instead."
+                )
             found.append(Remark(words, True, tuple(cures[:4])))
         return found
+
+    def missing_slopes(self) -> list[str]:
+        """As doubts about a fit."""
+        found = {grouping.name: self._lacking(grouping) for grouping in self.bars}
+        return [_without_slopes(lacking, name) for name, lacking in found.items() if lacking]
+
+    def _lacking(self, grouping: Grouping) -> list[str]:
+        fixed = columns_of(self.data.table, [v for term in self.outline.terms for v in term])
+        return [column for column in fixed if self._lacks_slope(column, grouping)]
 
     def _lacks_slope(self, column: str, grouping: Grouping) -> bool:
         """Whether it varies within the groups, which have the rows to show how its effect does."""
@@ -155,7 +178,7 @@ class Layout:
             cells if self._is_factor(column) else min(cells, 2 * grouping.count)
         )
 
-    def _slope(self, column: str, bar: Random, among: int) -> list[Cure]:
+    def _slope(self, column: str, bar: Random) -> list[Cure]:
         """A factor of several levels gets one variance for them all, and not a large covariance."""
         group, is_factor = plain(bar.groups[-1]), self._is_factor(column)
         own = [t[0] for t in self.outline.terms if len(t) == 1 and column_in(t[0]) == column]
@@ -166,10 +189,25 @@ class Layout:
         else:
             label = f"Let the effect of {column} differ by {group}"
             cures = [Cure(label, "nesting", (column, group))]
-        if is_factor and len(bar.groups) == 1 and _may_restart(self.rows[group]) and among < 3:
-            label = f"Each {column} has its own {group} {self.rows[group].min()}"
-            cures.append(Cure(label, "nesting", (group, column)))
+        if is_factor and len(bar.groups) == 1 and (first := self._may_restart(group, column)):
+            cures.insert(
+                0,
+                Cure(
+                    f"{group} starts again from {first} in each {column}",
+                    "nesting",
+                    (group, column),
+                ),
+            )
         return cures
+
+    def _may_restart(self, group: str, column: str) -> str:
+        """The first label, if the groups are numbered from 1 and each occurs at every level."""
+        labels = code(self.rows[group])[1]
+        numbered = [re.fullmatch(r"(\D*)0*(\d+)", label) for label in labels]
+        numbers = sorted(int(match[2]) for match in numbered if match)
+        groups = by_values(group, code(self.rows[group])[0])
+        is_full = groups.cells(values := self.predictors[column]) == groups.count * values.count
+        return labels[0] if is_full and numbers == list(range(1, len(labels) + 1)) else ""
 
     def _crossed(self, a: Grouping, b: Grouping) -> Remark:
         words = (
@@ -184,9 +222,12 @@ class Layout:
         return is_coded or is_labels(self.rows[column]) or self.predictors[column].count == 2
 
 
-def _may_restart(labels: pd.Series) -> bool:
-    """Groups that are numbered from 1 may be numbered afresh in each treatment."""
-    return labels.dtype.kind in "iuf" and labels.min() == 1 and labels.max() == labels.nunique()
+def _without_slopes(columns: list[str], grouping: str) -> str:
+    verb, slopes = ("vary", "slopes") if len(columns) > 1 else ("varies", "slope")
+    return (
+        f"{joined(columns)} {verb} within {grouping}, with no random {slopes}. An effect that "
+        "differs from group to group then gets too small a p-value."
+    )
 
 
 def columns_of(table: pd.DataFrame, texts: list[str]) -> list[str]:

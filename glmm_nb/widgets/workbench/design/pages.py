@@ -37,14 +37,14 @@ class Design(w.VBox):
         self._raw, self._diagram, self._remarks = Canvas(), Canvas(), w.VBox()
         self.controls = {"plot_by": menu("plot the response by")}
         self._hush.observe(self.controls["plot_by"], self._redraw)
-        for name in ("fixed", "groups", "nesting"):
-            builder[name].rows = 10
         left = [
-            line(builder["response"], builder["trials"], self.controls["plot_by"]),
+            line(builder["response"], builder["trials"]),
             line(builder["fixed"], builder["groups"], builder["nesting"]),
             self._remarks,
         ]
-        super().__init__([columns(left, [self._raw, self._diagram], 0), progress])
+        super().__init__(
+            [columns(left, [line(self.controls["plot_by"]), self._raw, self._diagram], 0), progress]
+        )
 
     def show(self, data: Dataset, formula: str) -> None:
         """Draw them in the background."""
@@ -118,7 +118,7 @@ def model_page(builder: dict[str, Any]) -> w.VBox:
         ("zeros", "dispersion"),
     )
     for name in rows[1]:
-        builder[name].rows = 16
+        builder[name].add_class("glmm-nb-tall")
     for name in rows[2]:
         builder[name].add_class("glmm-nb-wide")
     return w.VBox([line(*(builder[name] for name in names)) for names in rows])

@@ -1,5 +1,6 @@
 """The response as it is, by group."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from ....plots.picture import scatter
 from ....plots.sheet import BLUE, CYCLE, GREY, Sheet, faded, label_axis, plain
 
 _MOST_GROUPS, _MOST_DOTS, _MOST_VALUES = 60, 3000, 12
-_HEIGHT = 165
+_HEIGHT = 150
 
 
 def raw_sheet(
@@ -26,7 +27,9 @@ def raw_sheet(
         return None
     rows, values = take(chosen, np.flatnonzero(is_known)), values[is_known]
     name = "share of successes" if response.startswith("cbind(") else response.strip("`")
-    up: dict[str, Any] = {"title": plain(name, 22)}
+    up: dict[str, Any] = {
+        "title": "<br>".join(map(plain, textwrap.wrap(name, 26, max_lines=3, placeholder="…")))
+    }
     if is_labels(values):
         y, levels = code(values)
         up = label_axis(levels, up["title"])
@@ -60,14 +63,17 @@ def _across(
     rows: pd.DataFrame, by: tuple[str, ...], is_grouping: bool, y: Any
 ) -> tuple[dict[str, Any], str, Any]:
     """The axis, the title, and each row's place, which is NaN if its group is not shown."""
-    name = plain(":".join(by), 30)
+    name = plain(":".join(by), 44)
     if not by:
         return {"title": "row"}, "The raw response", np.arange(1.0, len(y) + 1)
     column = rows[by[0]]
     if not (is_grouping or is_labels(column) or column.nunique() <= _MOST_VALUES):
         return {"title": name}, f"The raw response against {name}", as_numbers(column)
     group, levels = group_rows(rows, by)
-    order, title = np.arange(len(levels)), f"The raw response by {name}"
+    order, title = (
+        np.arange(len(levels)),
+        f"The raw response by {name}" if len(name) < 22 else "The raw response",
+    )
     if len(levels) > _MOST_VALUES:
         order, name = np.argsort(np.bincount(group, y) / np.bincount(group)), f"{name}, by its mean"
     if len(levels) > _MOST_GROUPS:

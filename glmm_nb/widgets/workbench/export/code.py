@@ -22,7 +22,7 @@ Each table has `to_docx("table.docx")` and `to_latex()`, and `gn.plots.save(figu
 writes a figure for print."""
 
 
-def _fitting(analysis: Analysis, name: str = "fit") -> str:
+def _fitting(analysis: Analysis, name: str = "fit", doubts: Sequence[str] = ()) -> str:
     """From `data`, which stays as it was read, for the other fits."""
     request, table, lines = analysis.request, "data", ""
     if request.data.types or request.row:
@@ -31,12 +31,12 @@ def _fitting(analysis: Analysis, name: str = "fit") -> str:
         lines += request.data.code(table)
         lines += f"{table}[{request.row!r}] = range(len(data))\n" if request.row else ""
     named = ", ".join(f"{key}={value!r}" for key, value in analysis.arguments.items())
-    doubts = "".join(comment(f"Doubt: {text}") for text in analysis.doubts)
-    return f"{lines}{doubts}{name} = gn.glmm({analysis.fit.formula!r}, {table}, {named})\n"
+    lines += "".join(comment(f"Doubt: {text}") for text in doubts or analysis.doubts)
+    return f"{lines}{name} = gn.glmm({analysis.fit.formula!r}, {table}, {named})\n"
 
 
 def _reported(findings: Findings) -> str:
-    lines = _fitting(findings.analysis)
+    lines = _fitting(findings.analysis, "fit", findings.doubts)
     if findings.name != "fit":
         lines += comment(findings.about_errors)
         lines += f"{findings.name} = fit.with_errors({solved(findings.fit).errors!r})\n"
@@ -79,8 +79,9 @@ def _cells(view: View) -> Iterator[dict[str, Any]]:
             _words("## Other models"),
             _code(f"{others}gn.compare(fit, {', '.join(names)})"),
         )
-        if Comparison.of([analysis, *rivals]).tests is not None:
-            yield _code(f"gn.anova(fit, {', '.join(names)})")
+        name_of = dict(zip(rivals, names, strict=True)) | {analysis: "fit"}
+        for test in Comparison.of([analysis, *rivals]).tests:
+            yield _code(f"gn.anova({name_of[test.small]}, {name_of[test.large]})")
     yield _words(_SAVING)
 
 

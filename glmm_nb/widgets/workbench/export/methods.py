@@ -16,6 +16,7 @@ from ....paper.wording import diagnosis, joined
 from ..fits.analysis import Analysis, subject
 from ..fits.findings import Findings
 from ..fits.history import History, changes_from
+from ..page.changes import unquoted
 from ..page.mouse import FAMILIES, INTERVALS, TESTS
 
 _DISTRIBUTIONS = FAMILIES | {
@@ -35,7 +36,7 @@ def methods_paragraphs(findings: Findings, history: History) -> list[str]:
         _search(analysis, history),
         _reporting(findings),
     )
-    return [" ".join(sentences) for sentences in paragraphs if sentences]
+    return [unquoted(" ".join(sentences)) for sentences in paragraphs if sentences]
 
 
 def _model(analysis: Analysis) -> list[str]:
@@ -74,7 +75,11 @@ def _random_term(term: Grouped | Located, row: str | None) -> str:
     if not isinstance(term, Grouped):
         return f"correlated effects {term.group_name}"
     effects = ["an intercept" if e == "Intercept" else f"a slope of {e}" for e in term.effects]
-    whose = "each observation" if term.groups == (row,) else f"each {term.group_name}"
+    whose = (
+        "each observation"
+        if term.groups == (row,)
+        else f"each {' within '.join(term.groups[::-1])}"
+    )
     together = ", correlated," if len(effects) > 1 else ""
     return f"{joined(effects)}{together} for {whose} ({len(term.levels):,} levels)"
 
@@ -119,8 +124,11 @@ def _search(analysis: Analysis, history: History) -> list[str]:
     """Every model that was tried, in order, with those that were removed afterwards."""
     tried, sentences = history.search(analysis), []
     if len(tried) > 1:
+        is_plain = tried[-1].number == len(tried)
+        numbers = "" if is_plain else f" (fits {joined([str(each.number) for each in tried])})"
         sentences = [
-            f"We fitted {len(tried)} models of this response, and report fit {analysis.number}.",
+            f"We fitted {len(tried)} models of this response{numbers}, and report fit "
+            f"{analysis.number}.",
             *(_step(each, history.base(each)) for each in tried),
             "The p-values and intervals do not allow for this search.",
         ]
@@ -145,6 +153,8 @@ def _step(analysis: Analysis, base: Analysis | None) -> str:
 
 
 def _outcome(analysis: Analysis) -> str:
+    if analysis.fault:
+        return f"it {analysis.fault}"
     if analysis.checks is None:
         return "it was not checked"
     failed, doubtful = (
@@ -170,7 +180,8 @@ def _reporting(findings: Findings) -> list[str]:
         if fit.problem.reml and "wald" not in settings.tests and (tests["kind"] == "fixed").any():
             how += ", after refitting by maximum likelihood for the fixed terms"
         sentences.append(f"Terms were tested by {how}.")
-    sentences += filter(None, [findings.about_errors])
+    if findings.about_errors:
+        sentences.append(findings.about_errors)
     frames = [a.frame for name in findings.reported for a in findings.effect(name)]
     return sentences + _means(findings, [frame for frame in frames if frame is not None])
 
@@ -179,10 +190,12 @@ def _means(findings: Findings, frames: Sequence[pd.DataFrame]) -> list[str]:
     if not frames:
         return []
     is_mixed = findings.analysis.solved.problem.effects.q
+    is_linear = findings.analysis.solved.problem.family.link == "identity"
+    scale = "" if is_linear else " on the link scale"
     how = [
         words
         for key, words in (
-            ("averaged", "other factors averaged equally on the link scale"),
+            ("averaged", f"other factors averaged equally{scale}"),
             ("held", "other covariates held at their means"),
         )
         if any(frame.attrs[key] for frame in frames)

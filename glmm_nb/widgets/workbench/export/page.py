@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import traitlets
 
+from ....paper.wording import diagnosis, joined
 from ...panel import text
 from ...stage import Known
 from ..page.markup import heading, notices
@@ -45,8 +46,12 @@ DOWNLOADS = {
     ),
     "results.csv": Download(
         "Download the results table",
-        "the estimates, unrounded, for a spreadsheet",
-        lambda view: results_csv(view.findings.fit, view.findings.tidy(), view.findings.doubts),
+        "unrounded estimates on the link scale, and not ratios",
+        lambda view: results_csv(
+            view.findings.fit,
+            view.findings.tidy(),
+            [diagnosis(d, {}) for d in view.findings.doubts],
+        ),
     ),
     "analysis.ipynb": Download(
         "Download the notebook",
@@ -69,11 +74,11 @@ class Export(Page):
 
     def __init__(self, settled: Callable[[], View], more: dict[str, Download]) -> None:
         progress, self._settled, self._made = progress_line(), settled, DOWNLOADS | more
-        self.job, self._doubts, self._words = progress.job, text(), text()
+        self.job, self._doubts, self._words, self._tables = progress.job, text(), text(), text()
         self._downloads = Downloads(offered=[[k, d.words, d.what] for k, d in self._made.items()])
         self._downloads.on_msg(self._hear)
-        self.controls = {"reported": ticks("predictors to report, with their contrasts", rows=9)}
-        body = columns([self._downloads, progress], [self.controls["reported"]], 0)
+        self.controls = {"reported": ticks("predictors to report, with their contrasts")}
+        body = columns([self._downloads, self._tables, progress], [self.controls["reported"]], 0)
         body.children[0].layout.flex = "2.5 1 560px"
         super().__init__(self._doubts, body, self._words)
 
@@ -92,6 +97,9 @@ class Export(Page):
         findings, options = view.findings, {}
         for name in findings.predictors:
             options[name] = f"{name}, split by {by}" if (by := findings.by(name)) else name
+        tables = dict.fromkeys([view.loaded.title, *(analysis.source for analysis in view.history)])
+        words = f"The whole analysis holds the data of {joined(list(tables))}."
+        self._tables.value = notices([words]) if len(tables) > 1 else ""
         offer(self.controls["reported"], options, tuple(findings.reported))
 
     def depends_on(self, view: View) -> Any:

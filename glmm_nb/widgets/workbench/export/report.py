@@ -20,6 +20,10 @@ from ..results.page import View
 from .methods import methods_paragraphs
 
 TITLE = "A mixed-model analysis"
+_STATISTICS = (
+    "For dispersion and zeros, the statistic is the observed over the expected. For shape and "
+    "patterns it is a normal deviate, and for collinearity the largest variance inflation factor."
+)
 
 
 class Doubt(NamedTuple):
@@ -52,7 +56,7 @@ class Report:
         """Of the fit on show, with the fits that are ticked for comparison."""
         findings, analysis = view.findings, view.analysis
         origin = analysis.request.data.origin
-        source = ". ".join(filter(None, [origin.name, origin.table.attrs.get("credit")]))
+        source = ". ".join(filter(None, [origin.title, origin.table.attrs.get("credit")]))
         sections: dict[str, list[Block]] = {
             "Doubts": list(map(_doubt, findings.doubts)),
             "Methods": [*methods_paragraphs(findings, view.history)],
@@ -98,7 +102,9 @@ def _checks(view: View) -> Iterator[Block]:
             + [number(rounded(c.statistic)), p_value(c.p_value) if c.p_value >= 0 else Cell()]
             for c in checked.checks
         ]
-        yield plain_table("Checks of the model", ["Check", "Verdict", "Statistic", "p"], rows, 2)
+        yield plain_table(
+            "Checks of the model", ["Check", "Verdict", "Statistic", "p"], rows, 2, _STATISTICS
+        )
         yield Figure("checks", "The checks", check_sheet(checked), 165)
 
 
@@ -108,6 +114,6 @@ def _others(view: View) -> Iterator[Block]:
         result = Comparison.of([view.analysis, *rivals])
         yield f"This report is of fit {view.analysis.number}."
         yield from result.tables()
-        yield from [diagnosis(result.remark, {})] if result.remark else []
+        yield from (diagnosis(remark, {}) for remark in result.remarks)
         yield from map(_doubt, result.doubts)
     yield from map(for_a_mouse, reasons)

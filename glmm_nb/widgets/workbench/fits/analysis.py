@@ -14,14 +14,15 @@ from ....fitting.solved import Solved
 from ....fitting.updating import changed
 from ....inference import remarks
 from ....inference.checks.check import Check, Checked, check
+from ....inference.prediction.parts import running_off
 from ....model.build import Description, build
 from ....model.family_names import find_family
 from ....model.formulas.outline import Outline, one_sided
 from ....model.formulas.syntax import tokenise
 from ....progress import tick
 from ..data.dataset import Dataset
+from ..page.changes import columns_named, in_full
 from ..page.mouse import METHODS
-from .changes import columns_named, in_full
 
 UNCHECKED = "This model has not been checked against its data."
 
@@ -102,7 +103,7 @@ class Analysis:
     @property
     def source(self) -> str:
         """The name of its table."""
-        return self.request.data.origin.name
+        return self.request.data.origin.title
 
     @property
     def title(self) -> str:
@@ -155,9 +156,25 @@ class Analysis:
         ]
 
     @cached_property
+    def fault(self) -> str:
+        """Why its likelihood is no guide, if it is not; to follow "it"."""
+        fit = self.solved
+        if not fit.estimate.converged:
+            return "did not converge"
+        spreads = [
+            k for k, p in fit.model.family.predictors.items() if p.parameter.argument != "zeros"
+        ]
+        if fit.problem.family.continuous and any(running_off(fit, k).any() for k in spreads):
+            return "gives some rows no spread at all"
+        return ""
+
+    @cached_property
     def warnings(self) -> list[str]:
         """The doubts that need no check."""
-        return [*self.fit.warnings, *remarks.doubts(self.solved)]
+        found = [*self.fit.warnings, *remarks.doubts(self.solved)]
+        if self.fault and self.fit.converged:
+            found.append(f"This fit {self.fault}, so its likelihood and errors cannot be trusted.")
+        return found
 
     @property
     def doubts(self) -> list[str]:

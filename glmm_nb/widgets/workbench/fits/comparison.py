@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -12,6 +12,8 @@ from ....inference.comparison.ranking import rank_fits
 from ....paper.content import Cell, Content, Row
 from ....paper.formats import fixed, number, p_value
 from ....paper.table import Table
+from ....paper.wording import diagnosis
+from ....progress import tick
 from .analysis import Analysis
 
 
@@ -28,29 +30,46 @@ def plain_table(
     )
 
 
+class Test(NamedTuple):
+    """Of one fit against another in which it is nested. `row` is that of `anova`."""
+
+    small: Analysis
+    large: Analysis
+    row: pd.Series
+    caption: str
+
+
 @dataclass(frozen=True)
 class Comparison:
-    """There are tests only if the fits are nested."""
+    """`remarks` say why a fit, or a table, is missing."""
 
-    analyses: Sequence[Analysis]
+    analyses: Sequence[Analysis]  # those that are ranked
     ranking: pd.DataFrame | None
-    tests: pd.DataFrame | None
-    remark: str  # why one of those is missing
+    tests: list[Test]
+    remarks: list[str]
     doubts: list[str]
 
     @classmethod
     def of(cls, analyses: Sequence[Analysis]) -> "Comparison":
         """Each fit's doubts come with it."""
-        fits, ranking, tests, remark = [a.solved for a in analyses], None, None, ""
-        doubts = [f"Fit {a.number}: {text}" for a in analyses for text in a.doubts]
+        sound = [a for a in analyses if not a.fault]
+        remarks = [f"Fit {a.number} is left out, since it {a.fault}." for a in analyses if a.fault]
+        doubts = [f"Fit {a.number}: {text}" for a in sound for text in a.doubts]
+        if len(sound) < 2:
+            return cls(sound, None, [], remarks, doubts)
         try:
-            ranking, more = rank_fits(fits)
-            doubts += [text for text in more if "gave a warning" not in text]
-            tests, more = compare_fits(fits)
-            doubts += [text for text in more if "gave a warning" not in text]
+            ranking, more = rank_fits([a.solved for a in sound])
         except GlmmError as error:
-            remark = str(error)
-        return cls(analyses, ranking, tests, remark, doubts)
+            return cls(sound, None, [], [*remarks, str(error)], doubts)
+        tests, refusals = _nested_tests(sound, more)
+        if len(sound) == 2:
+            remarks += refusals
+        elif refusals:
+            remarks.append(
+                "Each fit is tested only against the nearest ones that are nested in it."
+            )
+        doubts += dict.fromkeys(text for text in more if "gave a warning" not in text)
+        return cls(sound, ranking, tests, remarks, doubts)
 
     def tables(self) -> list[Table]:
         """Those that there are."""
@@ -68,8 +87,7 @@ class Comparison:
             headings = ["Fit", "Parameters", "Log likelihood", "AIC", "ΔAIC", "Weight"]
             caption = self.ranking.attrs.get("caption", "")
             found.append(plain_table("By AIC, best first", headings, rows, 1, caption))
-        if self.tests is not None:
-            order = sorted(self.analyses, key=lambda a: len(a.solved.names))
+        if self.tests:
             rows = [
                 [
                     Cell(f"{large.number} against {small.number}"),
@@ -79,25 +97,46 @@ class Comparison:
                         p_value(row["p_value"]),
                     ),
                 ]
-                for (small, large), (_, row) in zip(
-                    pairwise(order), self.tests.iloc[1:].iterrows(), strict=True
-                )
+                for small, large, row, _ in self.tests
             ]
+            notes = dict.fromkeys(diagnosis(t.caption, {}) for t in self.tests if t.caption)
             headings = ["Fits", "Statistic", "df", "Null distribution", "p"]
-            found.append(plain_table("By likelihood ratio", headings, rows, 1))
+            found.append(plain_table("By likelihood ratio", headings, rows, 1, *notes))
         return found
+
+
+def _nested_tests(analyses: Sequence[Analysis], doubts: list[str]) -> tuple[list[Test], list[str]]:
+    """Each against those nested in it, with none between; and why any others were refused."""
+    order = sorted(analyses, key=lambda analysis: len(analysis.solved.names))
+    tests, refusals, inside = [], [], {analysis: set[Analysis]() for analysis in order}
+    for k, large in enumerate(order):
+        for small in (other for other in reversed(order[:k]) if other not in inside[large]):
+            tick()
+            try:
+                table, more = compare_fits([small.solved, large.solved])
+            except GlmmError as error:
+                refusals.append(str(error))
+                continue
+            tests.append(Test(small, large, table.iloc[1], table.attrs.get("caption", "")))
+            inside[large] |= {small, *inside[small]}
+            doubts += more
+    return tests, refusals
 
 
 def verdict(new: Analysis, old: Analysis) -> str:
     """A suggested fit against the one that it was to mend, in a sentence."""
+    if new.fault:
+        return (
+            f"Fit {new.number} {new.fault}, so it is no improvement. Go back to fit {old.number}."
+        )
     result = Comparison.of([old, new])
     if result.ranking is None:
         return f"Fit {new.number} cannot be compared with fit {old.number} by AIC; see its checks."
     gain = result.ranking.loc[0, "aic"] - result.ranking.loc[1, "aic"]  # with any Jacobians
     word = "better than" if gain > 2 else "worse than" if gain < -2 else "about as good as"
     test = ""
-    if result.tests is not None:
-        p = p_value(result.tests["p_value"].iloc[1]).text
+    if result.tests:
+        p = p_value(result.tests[0].row["p_value"]).text
         test = f"; likelihood ratio p {p if p[0] in '<>' else f'= {p}'}"
     change = f"{'lower' if gain > 0 else 'higher'} by {abs(gain):.1f}"
     return f"Fit {new.number} is {word} fit {old.number}: its AIC is {change}{test}."
@@ -111,6 +150,8 @@ def rivals_of(analysis: Analysis, ticked: Sequence[Analysis]) -> tuple[list[Anal
             if other.request.data.origin is not analysis.request.data.origin:
                 raise GlmmError(f"It is of another table, {other.source}.")
             if other is not analysis:
+                if faulty := next((a for a in (other, analysis) if a.fault), None):
+                    raise GlmmError(f"Fit {faulty.number} {faulty.fault}.")
                 rank_fits([analysis.solved, other.solved])
                 rivals.append(other)
         except GlmmError as error:

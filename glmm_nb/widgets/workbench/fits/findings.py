@@ -16,10 +16,12 @@ from ....inference.findings.quantities import coefficient_ratio, ratio_of
 from ....model.table import as_text
 from ....model.transformation import find_transformation
 from ....paper.table import Table, table
+from ....paper.wording import with_names
 from ....plots.effect import effect_sheet
 from ....plots.sheet import Sheet
 from ....scenes.effects import has_levels, typical_values
 from .analysis import Analysis
+from .replication import replication_doubts
 
 AUTO = "auto"
 _MOST_PAIRED = 8  # levels
@@ -98,21 +100,32 @@ class Findings:
                 doubts = [f"It could not be given small-sample errors. {error}"]
         if not (method := solved(fit).uncertainty.method):
             return fit, "", doubts
-        why = f"{cause} inform some estimates, so the" if cause else "The"
+        why = f"{with_names(cause, {})} inform some estimates, so the" if cause else "The"
         what = "standard errors, Wald intervals and Wald tests"
         if solved(fit).errors == MODEL:
             return fit, f"{why} Wald intervals and tests use t and F, with {method}.", doubts
-        return fit, f"{why} {what} are corrected for small samples, by {method}.", doubts
+        words = f"{why} {what} are corrected for small samples, by {method}."
+        return (
+            fit,
+            f"{words} The estimates themselves, and the variances' intervals, are not.",
+            doubts,
+        )
 
     @property
     def warnings(self) -> list[str]:
         """The doubts that need no check."""
-        return [*self.analysis.warnings, *self._errors[2]]
+        return [*self.analysis.warnings, *self._cautions]
 
     @property
     def doubts(self) -> list[str]:
         """All of them."""
-        return [*self.analysis.doubts, *self._errors[2]]
+        return [*self.analysis.doubts, *self._cautions]
+
+    @property
+    def _cautions(self) -> list[str]:
+        """These touch its errors and tests, and not its likelihood."""
+        fit, data = self.analysis.solved, self.analysis.request.data
+        return [*self._once("design", lambda: replication_doubts(fit, data)), *self._errors[2]]
 
     # Tables
 
@@ -138,6 +151,13 @@ class Findings:
     def has_ratios(self) -> bool:
         """Whether its coefficients are the logs of ratios."""
         return bool(coefficient_ratio(self.analysis.solved))
+
+    @property
+    def about_ratios(self) -> str:
+        """A sentence, if they run the other way from the coefficients."""
+        if self.settings.ratios and coefficient_ratio(self.analysis.solved).startswith("inverse"):
+            return "These ratios are of the hazard of stopping: above 1 means lower ratings."
+        return ""
 
     @property
     def estimates(self) -> Answer:
@@ -182,9 +202,11 @@ class Findings:
                 r2, icc = self.analysis.fit.r2(), self.analysis.fit.icc()
         except GlmmError:
             return ""
+        scale = (
+            "" if self.analysis.solved.problem.family.link == "identity" else " on the link scale"
+        )
         words = (
-            f"The fixed effects explain {r2['marginal']:.0%} of the variance on the link scale "
-            "(marginal R²)"
+            f"The fixed effects explain {r2['marginal']:.0%} of the variance{scale} (marginal R²)"
         )
         if len(icc):
             shares = ", ".join(f"{name} {share:.0%}" for name, share in icc.items())

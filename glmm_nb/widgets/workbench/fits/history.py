@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator
 
 from ....model.family_names import find_family
 from ....paper.wording import joined
+from ..page.changes import differences, parts_changed
 from ..page.mouse import FAMILIES, METHODS
 from .analysis import Analysis, Request
-from .changes import differences
 
 _LONGEST = 56  # characters of a label, which must fit in a menu
 
@@ -16,6 +16,7 @@ class History:
 
     def __init__(self, analyses: Iterable[Analysis] = ()) -> None:
         self.all = list(analyses)
+        self._bases: dict[Analysis, Analysis | None] = {}
 
     def __iter__(self) -> Iterator[Analysis]:
         return (analysis for analysis in list(self.all) if not analysis.is_removed)
@@ -42,31 +43,41 @@ class History:
         ]
 
     def base(self, analysis: Analysis) -> Analysis | None:
-        """The fit that it is told from: the one that suggested it, or the last in its search."""
+        """The fit that it is told from: the one that suggested it, or the nearest earlier one."""
         if analysis.parent:
             return self[analysis.parent]
-        earlier = [other for other in self.search(analysis) if other.number < analysis.number]
-        return earlier[-1] if earlier else None
+        if analysis not in self._bases:
+            earlier = [other for other in self.search(analysis) if other.number < analysis.number]
+            self._bases[analysis] = min(
+                reversed(earlier),
+                key=lambda other: len(changes_from(other.request, analysis.request)),
+                default=None,
+            )
+        return self._bases[analysis]
 
     def label(self, analysis: Analysis) -> str:
         """Short, and different for each: its number, then its name or what is new in it."""
         if analysis.name:
-            words = analysis.name
+            forms = [analysis.name]
         elif base := self.base(analysis):
             changes = changes_from(base.request, analysis.request)
-            count = f"{len(changes)} changes" if len(changes) > 1 else "one change"
-            forms = (joined(changes), f"{changes[0]}, and more")
-            short = next((form for form in forms if len(form) < _LONGEST - 11), count)
-            words = f"as {base.number}, with {short}"
+            parts = parts_changed(base.request.model, analysis.request.model)
+            parts += ["another method"] if base.request.method != analysis.request.method else []
+            parts += ["other types"] if base.request.types != analysis.request.types else []
+            ways = (joined(changes), joined(parts), f"{len(changes)} changes")
+            forms = [f"as {base.number}, with {words}" for words in ways if words]
         else:
             family = FAMILIES[find_family(analysis.request.model.family).name]
-            words = f"{joined(sorted(analysis.responses))}, {family}, in {analysis.source}"
-        return f"{analysis.number}. {words if len(words) <= _LONGEST else _cut(words)}"
-
-
-def _cut(words: str) -> str:
-    """Whole phrases, as far as there is room."""
-    return words[: _LONGEST + 1].rpartition(", ")[0] or words[: _LONGEST - 1] + "…"
+            response, table = joined(sorted(analysis.responses)), f"in {analysis.source}"
+            forms = [
+                f"{response}, {family}, {table}",
+                f"{response}, {table}",
+                f"{family}, {table}",
+                table,
+            ]
+            forms.append(f"{family}, in a table with a long name")
+        words = next((form for form in forms if len(form) <= _LONGEST), forms[-1])
+        return f"{analysis.number}. {words}"
 
 
 def changes_from(old: Request, new: Request) -> list[str]:

@@ -17,6 +17,11 @@ function pressOnce(event) {
   if (event.detail > 1 && event.target.closest?.(".glmm-nb-bench .jupyter-button")) event.stopPropagation();
 }
 
+// A tab takes no focus, so text that was being typed would not be taken.
+function leaveField(event) {
+  if (event.target.closest?.(".glmm-nb-bench .widget-tab-bar")) document.activeElement?.closest(".glmm-nb-bench input")?.blur();
+}
+
 // An error comes into view, wherever the notebook was scrolled to.
 function showError(event) {
   if (event.animationName === "glmm-nb-arrive") event.target.scrollIntoView({ block: "nearest" });
@@ -27,6 +32,7 @@ function render({ el }) {
   if (globalThis.glmmNbManners) return;
   globalThis.glmmNbManners = true;
   document.addEventListener("mousedown", toggle, true);
+  document.addEventListener("pointerdown", leaveField, true);
   document.addEventListener("click", pressOnce, true);
   document.addEventListener("animationstart", showError, true);
 }

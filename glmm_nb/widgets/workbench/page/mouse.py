@@ -65,7 +65,8 @@ def _family(match: re.Match[str]) -> str:
 
 
 _RULES: dict[str, Any] = {
-    r'Add zeros="~ 1"': f"Tick “{CONSTANT}” under “extra zeros”",
+    r'Add zeros="~ 1"': f"Tick “{CONSTANT}” under “extra zeros”, on the Model page,",
+    r"Model page,(?=[,.])": "Model page",
     r'[Ww]rite dispersion="~ f"': "tick f under “dispersion”",
     r'(?:the default, )?method="(' + "|".join(METHODS) + ')"': (
         lambda match: f"the method “{METHODS[match[1]]}”"
@@ -97,6 +98,10 @@ _RULES: dict[str, Any] = {
     r"(?:write|use) cbind\(successes, failures\)": "pick a column under “out of (trials)”,",
     r"(?:Read it with|, or read it with) pd\.read_\w+": "Save it as CSV",
     r"Read the columns that you need with pandas.*": "Save the columns that you need as CSV.",
+    r"Choose one with sheet=": "Choose one under “sheet to read”",
+    r"Correct those cells, or pass na_values=.* if they mean missing": (
+        "If those cells mean missing, make its type “number”"
+    ),
     r"\bpass (?=\w+=)": "use ",
     rf"\b({'|'.join(READING)})=({_VALUE})?": _setting,
     r"`zeros`": "“extra zeros”",

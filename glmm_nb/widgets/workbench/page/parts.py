@@ -63,9 +63,9 @@ def _show_none(control: Any) -> None:
         control.index = 0 if first[1] is None else None
 
 
-def ticks(label: str, hint: str = "", rows: int = 8) -> w.SelectMultiple:
+def ticks(label: str, hint: str = "") -> w.SelectMultiple:
     """A list in which a plain click ticks an entry."""
-    return field(w.SelectMultiple, label, tooltip=hint, rows=rows).add_class("glmm-nb-ticks")
+    return field(w.SelectMultiple, label, tooltip=hint).add_class("glmm-nb-ticks")
 
 
 def check_box(label: str, value: bool = False) -> w.Checkbox:

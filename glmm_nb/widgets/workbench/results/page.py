@@ -61,11 +61,8 @@ class Page(w.VBox):
     def _title(self, view: View) -> str:
         analysis, other = view.analysis, ""
         if analysis.request.data.origin is not view.loaded:
-            name = view.loaded.name
-            name = f"another version of {name}" if name == analysis.source else name
-            other = status(
-                f"This fit is of {analysis.source}. The Data page now has {name}.", ORANGE
-            )
+            words = f"This fit is of {analysis.source}. The Data page now has {view.loaded.title}."
+            other = status(words, ORANGE)
         title = f"<b>{escape(analysis.title)}, of {escape(analysis.source)}:</b> "
         return (f"<div>{title}{escape(analysis.in_full)}</div>" if self.is_headed else "") + other
 

@@ -25,10 +25,10 @@ from ...explorers.shrinkage import ShrinkageExplorer
 from ...explorers.weights import WeightsExplorer
 from ...panel import discard, text
 from ..fits.analysis import Analysis
-from ..fits.changes import differences
 from ..fits.comparison import Comparison, verdict
 from ..fits.findings import AUTO, Answer
 from ..page.canvas import Canvas
+from ..page.changes import differences
 from ..page.markup import check_html, heading, notices, quiet, status, table_html
 from ..page.mouse import INTERVALS, TESTS, for_a_mouse
 from ..page.parts import check_box, columns, line, menu, offer, reveal, ticks
@@ -95,11 +95,13 @@ class Results(Page):
         reveal(self.controls["ratios"], findings.has_ratios)
         self.list_checks(view)
         top = notices(findings.warnings) + status(findings.about_errors, BLUE)
+        if findings.name != "fit" and analysis.solved.problem.family.quadratic:
+            top += quiet("For variances that are corrected too, tick “by REML” on the Model page.")
         if analysis.parent:
             words = verdict(analysis, view.history[analysis.parent])
             top += status(words, GREEN if "better" in words else GREY)
         self._top.value = top
-        self._estimates.value = _html(findings.estimates)
+        self._estimates.value = status(findings.about_ratios, BLUE) + _html(findings.estimates)
 
     def list_checks(self, view: View) -> None:
         """Each failure with a button for its cure."""
@@ -111,6 +113,8 @@ class Results(Page):
                 cure = partial(self._cure, analysis, check)
                 fit = button("", cure) if offered else self.controls["cure"]
                 fit.description = fit.tooltip = _offer(view, check)
+                is_first_try = not offered and fit.description.startswith("Fit with")
+                fit.button_style = "primary" if is_first_try else ""
                 lines.append(fit)
                 offered.append(check.changes)
                 self._first.append(cure)
@@ -139,8 +143,11 @@ def _offer(view: View, check: Check) -> str:
         return "Fit what this suggests"  # pressing it will say why not
     if (tried := view.history.find(wanted)) is view.analysis:
         return "This model has what the check would suggest"
+    if tried and tried.fault:
+        return f"Fit {tried.number} tried {words}, and {tried.fault}"
     if tried:
-        return f"Back to fit {tried.number}, which tried {words}"
+        worse = ", and was worse" if "worse than" in verdict(tried, view.analysis) else ""
+        return f"Back to fit {tried.number}, which tried {words}{worse}"
     return f"Fit with {words}, and compare"
 
 
@@ -183,7 +190,7 @@ class Effects(Page):
             "against": menu("compare"),
             "kind": menu("means for", {"zero": "a typical group", "marginal": "the population"}),
         }
-        body = columns([self._figure], [self._tables], 1)
+        body = columns([self._figure], [self._tables], 1).add_class("glmm-nb-effects")
         super().__init__(line(*self.controls.values()), self._doubt, body)
 
     def offer(self, view: View) -> None:
@@ -246,7 +253,7 @@ class Compare(Page):
     def __init__(self, refresh: Callable[[], None]) -> None:
         self._words = text()
         self.controls = {
-            "compared": ticks("fits to compare, here and in the report", rows=5),
+            "compared": ticks("fits to compare, here and in the report").add_class("glmm-nb-short"),
             "compare": button("Compare", refresh),  # for programs. The page follows each tick
         }
         super().__init__(line(self.controls["compared"]), self._words)
@@ -263,8 +270,8 @@ class Compare(Page):
             return
         result = Comparison.of(view.ticked)
         tables = "".join(table.to_html() for table in result.tables())
-        remark = status(for_a_mouse(result.remark))
-        self._words.value = tables + remark + notices(result.doubts)
+        remark = "".join(status(for_a_mouse(remark)) for remark in result.remarks)
+        self._words.value = remark + tables + notices(result.doubts)
 
 
 class Explore(Page):

@@ -63,13 +63,15 @@ def write(work: Work, file: IO[bytes]) -> None:
     tables = {origin: f"tables/{k}.zip" for k, origin in enumerate(dict.fromkeys(used), 1)}
     analyses = [a for a in work.analyses if a.request.data.origin in tables]
 
+    named = [work.drafts[-1].data.origin, *(a.request.data.origin for a in analyses)]
+
     def data_entry(data: Dataset) -> dict[str, Any]:
         return {"table": tables[data.origin], "types": data.chosen}
 
     index = {
         "format": FORMAT,
         "saved": datetime.now(UTC).isoformat(),
-        "title": work.drafts[-1].data.origin.name,
+        "title": ", ".join(dict.fromkeys(origin.title for origin in named)),
         "drafts": [data_entry(draft.data) | {"model": draft.model} for draft in work.drafts],
         "fits": [data_entry(a.request.data) | _fit_entry(a) for a in analyses],
         "choices": work.choices,
@@ -87,8 +89,8 @@ def write(work: Work, file: IO[bytes]) -> None:
 
 
 def as_bytes(work: Work) -> bytes:
-    """For a download."""
-    write(work, made := BytesIO())
+    """For a download, which may be sent on. It leaves out the tables that only Undo needs."""
+    write(replace(work, drafts=work.drafts[-1:]), made := BytesIO())
     return made.getvalue()
 
 

@@ -105,7 +105,8 @@ class Shelf:
         fits = {0: "no fit", 1: "1 fit"}.get(about.fits, f"{about.fits} fits")
         own = " (this workbench)" if saved.path == self.keeper.path else ""
         when = f"{about.saved.astimezone():%d %b %Y at %H:%M %Z}"
-        return f"{about.table[:50]}, {fits}, saved {when}{own}"
+        tables = about.table if len(about.table) < 60 else f"{about.table[:56]}…"
+        return f"{tables}, {fits}, saved {when}{own}"
 
     @property
     def _chosen(self) -> Saved | None:

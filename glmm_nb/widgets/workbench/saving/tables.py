@@ -17,6 +17,7 @@ def table_record(origin: Origin) -> dict[str, Any]:
     has_labels = index.nlevels == 1 and not index.equals(pd.RangeIndex(len(table)))
     record = {
         "name": origin.name,
+        "version": origin.version,
         "source": {File: "file", Example: "example"}.get(type(origin), "memory"),
         "credit": table.attrs.get("credit"),
         "rows": len(table),
@@ -59,9 +60,9 @@ def read_table_record(record: dict[str, Any]) -> Origin:
         table.index = pd.Index(_unpacked(record["index"]))
     if record["credit"]:
         table.attrs["credit"] = str(record["credit"])
-    name = str(record["name"])
+    name, version = str(record["name"]), int(record["version"])
     if record["source"] != "file":
-        return (Example if record["source"] == "example" else Origin)(table, name)
+        return (Example if record["source"] == "example" else Origin)(table, name, version=version)
     # Exported code spells out the settings, so none may be named but the reader's own.
     settings = {key: value for key, value in record["settings"].items() if key in READING}
-    return File(table, name, record["content"], settings, record["path"])
+    return File(table, name, record["content"], settings, record["path"], version=version)

@@ -7,7 +7,7 @@ from ....model.family_names import find_family
 from ....model.formulas.outline import Outline, Random, Term, column_named, one_sided
 from ....model.formulas.syntax import column_of, is_word, tokenise
 from ....paper.wording import joined
-from ..page.mouse import FAMILIES
+from .mouse import FAMILIES
 
 _CURVES = {
     r"I\(.*\^2\)|poly\(.*": "a curve in {}",
@@ -23,17 +23,48 @@ _TRANSFORMATIONS = {
 }
 
 
-def in_full(model: Description) -> str:
-    """The formula, and all that was not left at its default."""
-    family = find_family(model.family, model.link)
+def settings_of(model: Description) -> list[str]:
+    """All but the formula and the family, where it was not left at its default."""
+    family = find_family(model.family)
     words = [
-        f"{FAMILIES[family.name]} family",
-        f"{family.link} link" if family.link != family.links[0] else "",
-        f"extra zeros {one_sided(model.zeros)}" if model.zeros else "",
-        f"dispersion {one_sided(model.dispersion)}" if model.dispersion else "",
+        f"{model.link} link" if model.link not in (None, family.link) else "",
+        f"extra zeros {_sided(model.zeros)}" if model.zeros else "",
+        f"dispersion {_sided(model.dispersion)}" if model.dispersion else "",
         "REML" if model.reml else "",
     ]
-    return f"{model.formula} ({'; '.join(filter(None, words))})"
+    return list(filter(None, words))
+
+
+def _sided(formula: str) -> str:
+    return unquoted(formula if "~" in formula else f"~ {formula}")
+
+
+def unquoted(formula: str) -> str:
+    """For reading: a name that needs backticks in a formula gets quotation marks."""
+    return re.sub(r"`((?:[^`]|``)*)`", lambda match: f"“{match[1].replace('``', '`')}”", formula)
+
+
+def in_full(model: Description) -> str:
+    """The formula, the family, and any settings."""
+    family = f"{FAMILIES[find_family(model.family).name]} family"
+    return f"{unquoted(model.formula)} ({'; '.join([family, *settings_of(model)])})"
+
+
+def parts_changed(old: Description, new: Description) -> list[str]:
+    """As `differences`, for a place with no room for names."""
+    a, b = Outline.read(old.formula), Outline.read(new.formula)
+    changed = {
+        "another response": a.response != b.response,
+        "another family": old.family != new.family,
+        "another link": old.family == new.family and old.link != new.link,
+        "other fixed effects": bool(_fixed(a, b)),
+        "other offsets": a.offsets != b.offsets,
+        "other random effects": bool(_random(a, b)),
+        "other zeros": _side(old.zeros) != _side(new.zeros),
+        "another spread": _side(old.dispersion) != _side(new.dispersion),
+        "REML" if new.reml else "no REML": old.reml != new.reml,
+    }
+    return [words for words, differs in changed.items() if differs]
 
 
 def differences(old: Description, new: Description) -> list[str]:
@@ -58,7 +89,7 @@ def differences(old: Description, new: Description) -> list[str]:
         )
     if old.reml != new.reml:
         words.append("REML" if new.reml else "no REML")
-    return words
+    return list(map(unquoted, words))
 
 
 def columns_named(text: str) -> list[str]:
@@ -103,8 +134,10 @@ def _fixed(a: Outline, b: Outline) -> list[str]:
 
 def _effects(outline: Outline) -> list[str]:
     def words(bar: Random, effect: Term) -> str:
-        group = ":".join(column_named(name) or name for name in bar.groups)
-        return f"slopes of {_term(effect)} by {group}" if effect else f"groups of {group}"
+        group = " within ".join(column_named(name) or name for name in reversed(bar.groups))
+        return (
+            f"slopes of {_term(effect)} by {group}" if effect else f"random intercepts for {group}"
+        )
 
     return [words(bar, effect) for bar in outline.bars for effect in bar.effects]
 
