@@ -87,7 +87,7 @@ def test_the_steps_keep_their_promises_in_jupyterlab(name, session):
             done += 1
         if name in dict(BENCHES):
             page.locator(".glmm-nb-bench").get_by_role("button", name="Fit", exact=True).click()
-            page.locator(".glmm-nb-bench").get_by_text("Fixed effects").first.wait_for()
+            page.locator(".glmm-nb-bench").get_by_text("Fixed effects", exact=True).wait_for()
             done += 1
         assert done == sum(name.startswith(start) for start, _ in ALL)
     finally:

@@ -102,8 +102,12 @@ class Patterns:
 
     def _zeros(self, name: str) -> list[Alternative]:
         """Only if the model has extra zeros, and their formula lacks this predictor."""
-        written, own = self._written(name), self.predictors.of_side.get("zeros")
-        if own is None or name in own or (columns := self._columns(written)) is None:
+        written, own = self._written(name), self.predictors.of_side.get("zeros", ())
+        if (
+            not self._cures.given.zeros
+            or name in own
+            or (columns := self._columns(written)) is None
+        ):
             return []
         finding, changes = (
             f"The chance of a zero changes with {name!r}.",

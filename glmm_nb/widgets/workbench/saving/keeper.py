@@ -51,7 +51,6 @@ class Keeper:
         self._known: tuple[int, ...] | None = None
         self._due: list[Work] = []
         self._writing = threading.RLock()
-        self._timer: threading.Timer | None = None
 
     def saved(self) -> list[Saved]:
         """The newest first. What a dying kernel half wrote holds data too, and is cleared away."""
@@ -92,14 +91,12 @@ class Keeper:
                 raise GlmmError(f"{path.name!r} cannot be deleted: {error.strerror}.") from None
 
     def keep(self, work: Work) -> None:
-        """Save it in a moment."""
+        """Save it in a moment, or whatever has taken its place by then."""
         self._due[:] = [work]
-        if self._timer:
-            self._timer.cancel()
         if not threads_reach_the_page():
             self.flush()
             return
-        timer = self._timer = threading.Timer(_PAUSE, contextvars.copy_context().run, [self.flush])
+        timer = threading.Timer(_PAUSE, contextvars.copy_context().run, [self.flush])
         timer.start()  # no daemon, so that Python waits for it before it exits
 
     def flush(self) -> None:
