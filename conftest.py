@@ -8,14 +8,8 @@ import pytest
 
 EXTERNAL = Path(__file__).parent.parent / "shared" / "data" / "external"
 COURSE = Path(__file__).parent / "tests" / "course"
-#: The notebooks that take longest, with their checks.
-LONG = (
-    "case_study",
-    "3_",
-    "4_",
-    "5_",
-    *(f"{k:02}_" for k in (5, 6, 7, 8, 9, 10, 12, 14, 15, 16, 17)),
-)
+#: The notebooks of the usual run. The others run with the slow tests.
+FIRST = ("00_", "01_", "02_", "workbench")
 # A second import of the workshop's steps, in the search for doctests, would list each one twice.
 collect_ignore = [str(COURSE / "checks"), str(COURSE / "workshop_steps.py")]
 
@@ -66,7 +60,7 @@ def pytest_collection_modifyitems(items):
         if item.path.name.startswith("case_study"):
             reason = "the data in ../shared/data/external are absent"
             item.add_marker(pytest.mark.skipif(not EXTERNAL.is_dir(), reason=reason))
-        if item.path.suffix == ".ipynb" and item.path.name.startswith(LONG):
+        if item.path.suffix == ".ipynb" and not item.path.name.startswith(FIRST):
             item.add_marker(pytest.mark.slow)
 
 

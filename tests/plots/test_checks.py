@@ -34,7 +34,9 @@ def wrong_fit(fault, seed):
     return laplace("y ~ x + f + (1 | g)", d, fault)
 
 
-@pytest.mark.parametrize("fault", ["interaction", "poisson", "negative_binomial"])
+@pytest.mark.parametrize(
+    "fault", ["interaction", "poisson", pytest.param("negative_binomial", marks=pytest.mark.slow)]
+)
 def test_a_failed_check_lies_outside_its_simulations(fault):
     failed = 0
     for seed in range(3):

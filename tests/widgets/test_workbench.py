@@ -27,6 +27,15 @@ def test_pick_fit_compare_and_reproduce():
     assert_same_fit(scope["fit"], bench.fit, 1e-12)
 
 
+def test_a_program_can_go_through_a_menus_options():
+    bench = gn.widgets.Workbench()
+    assert "epil" in bench.controls["example"].options
+    families = [
+        bench.set(family=f).controls["family"].value for f in bench.controls["family"].options
+    ]
+    assert families[2:5] == ["beta_binomial", "poisson", "negative_binomial"]
+
+
 def test_a_failed_fit_or_file_loses_nothing():
     bench = gn.widgets.Workbench().click("fit")
     with pytest.raises(gn.GlmmError, match="Did you mean 'herd'"):

@@ -1,14 +1,17 @@
 """Nothing is lost: not to a restart, another workbench, a wrong file or a stray click."""
 
 import json
+import re
 import shutil
+import warnings
 import zipfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from benches import html_of, in_mid_fit, plots, send, split_plot, upload
+from benches import html_of, in_mid_fit, plots, run, send, split_plot, text_of, upload
+from studies import trial
 
 import glmm_nb as gn
 from glmm_nb.widgets.workbench.saving import archive
@@ -50,6 +53,34 @@ def test_the_next_workbench_offers_back_the_data_the_fits_and_every_choice(monke
         pd.testing.assert_frame_equal(new.tidy(), old.tidy())
     assert report(again) == report(bench)
     assert len(files()) == 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "model",
+    [
+        {"formula": "count ~ arm + offset(log(k)) + (1 | g/part)",
+         "family": "zero_truncated_poisson", "zeros": "~ f"},
+        {"formula": "log(mass) ~ arm * poly(x, 2) + (f | g)", "reml": True},
+        {"formula": "y ~ arm + ar1(t | g)", "dispersion": "~ arm"},
+        {"formula": "y ~ x + spatial(t, age)"},
+        {"formula": "ordered(rating) ~ arm + (1 | g)", "family": "ordinal", "link": "cloglog"},
+        {"formula": "cbind(rating, 4 - rating) ~ f + (1 | k)", "family": "beta_binomial"},
+        {"formula": "I(y > 0) ~ 1", "family": "bernoulli"},
+        {"formula": "mass ~ arm + dose + (1 | arm)", "family": "gamma"},
+    ],
+    ids=lambda model: model["formula"],
+)  # fmt: skip
+def test_any_kind_of_model_fills_every_page_and_comes_back_the_same(model):
+    table = trial().assign(t=np.arange(144) % 6)
+    bench = gn.widgets.Workbench(table).set(method="laplace", **model).click("fit")
+    assert [job.error for job in bench._jobs if job.error] == []
+    assert not re.search(r"\b(fit|gn|pd)\.\w|\w=\S", html_of(bench))
+    assert report(gn.widgets.Workbench().click("restore")) == report(bench)
+    bench.write_notebook("a.ipynb")
+    with warnings.catch_warnings(action="ignore", category=gn.GlmmWarning):
+        tables = run(Path("a.ipynb").read_text())["shown"]
+    assert all(text_of(table.to_html()) in text_of(report(bench)) for table in tables)
 
 
 def test_a_table_of_every_type_comes_back():
@@ -138,7 +169,6 @@ def test_saving_can_be_turned_off_and_the_file_deleted():
     assert files() == []
     bench = counts()
     assert f"Saved, with your data, in {files()[0]}" in html_of(bench)
-    bench._shelf.open()
     assert len(bench.click("confirm").click("delete") and files()) == 1
     bench.click("confirm").set(fixed=()).click("fit")
     assert (files(), bench.controls["saving"].value, len(bench.fits)) == ([], False, 2)

@@ -145,7 +145,14 @@ class Workbench(Panel):
         return self.wait()
 
     def _understood(self, name: str, value: Any) -> Any:
-        """A fit is known by the number that starts its label, whatever follows."""
+        """A menu's `options` may be given as they are, and a fit's label goes by its number."""
+        control = self.controls.get(name)
+        if (
+            isinstance(control, w.Dropdown)
+            and isinstance(value, tuple)
+            and value in control.options
+        ):
+            return value[1]
         if name == "shown" and isinstance(value, str) and value.partition(". ")[0].isdecimal():
             return int(value.partition(". ")[0]) - 1
         return value

@@ -63,7 +63,8 @@ class Desk:
         """Make a table the current one. One that was loaded before is known again."""
         drafts = self.drafts if hasattr(self, "data") else []
         known = [*(draft.data.origin for draft in drafts), *self._known()]
-        version = 1 + max((old.version for old in known if old.name == origin.name), default=0)
+        namesakes = (old for old in known if replace(old, version=1).title == origin.title)
+        version = 1 + max((old.version for old in namesakes), default=0)
         origin = next(
             (old for old in known if old.is_same(origin)), replace(origin, version=version)
         )

@@ -51,10 +51,17 @@ def field(kind: Callable[..., Any], label: str, **settings: Any) -> Any:
 
 def menu(label: str, options: Options | None = None) -> w.Dropdown:
     """With the first option chosen."""
-    control = field(w.Dropdown, label, options=[(v, k) for k, v in (options or {}).items()])
+    control = field(w.Dropdown, label, options=_entries(options or {}))
     control.observe(lambda _: _show_none(control), "index")
     _show_none(control)
     return control
+
+
+def _entries(options: Options) -> tuple[Any, ...]:
+    """A menu's: its bare values, if those are their own labels."""
+    if all(value == label for value, label in options.items()):
+        return tuple(options)
+    return tuple((label, value) for value, label in options.items())
 
 
 def _show_none(control: Any) -> None:
@@ -76,6 +83,7 @@ def check_box(label: str, value: bool = False) -> w.Checkbox:
 def offer(control: Any, options: Options, value: Any) -> None:
     """Give a menu or a list its entries, and its value."""
     pairs = tuple((label, v) for v, label in options.items())
+    pairs = _entries(options) if isinstance(control, w.Dropdown) else pairs
     if control.options != pairs:
         if isinstance(control, w.SelectMultiple):
             control.value = ()  # or the page would tick an entry that has gone

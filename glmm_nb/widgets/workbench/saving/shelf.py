@@ -77,12 +77,18 @@ class Shelf:
         else:
             words = quiet(f"Your data and fits will be saved in the folder {folder}")
         self._where.value = words
+        if keeper.path and keeper.path not in [saved.path for saved in self._saved]:
+            self._list(self.controls["saved"].value)
 
     # The box
 
     def open(self) -> None:
         """List the folder afresh."""
         self.keeper.flush()
+        self._list(self.keeper.path.name if self.keeper.path else None)
+        reveal(self.box, True)
+
+    def _list(self, chosen: str | None) -> None:
         self._saved = self.keeper.saved()
         options: dict[str, str] = {}
         for saved in self._saved:
@@ -91,9 +97,12 @@ class Shelf:
                 f"{label}, in {saved.path.name}" if label in options.values() else label
             )
         with self._hush:
-            offer(self.controls["saved"], options, next(iter(options), None))
+            offer(
+                self.controls["saved"],
+                options,
+                chosen if chosen in options else next(iter(options), None),
+            )
         self._describe()
-        reveal(self.box, True)
 
     def close(self) -> None:
         """Put the box away."""
