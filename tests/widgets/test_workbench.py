@@ -203,7 +203,10 @@ def test_advice_that_leads_back_to_a_fit_shows_it_and_makes_no_copy():
     first, second = bench.click("cure").fits
     assert bench.fit is first
     assert bench.controls["family"].value == "negative_binomial"
-    assert button.description == "Back to fit 2, which tried the linear negative binomial family"
+    assert second.aic > first.aic + 2
+    assert button.description.endswith(
+        "2, which tried the linear negative binomial family, and was worse"
+    )
     assert bench.click("cure").fit is second
     # The same model of another table has not been tried.
     other = gn.widgets.Workbench(bench.data).set(method="laplace", **model).click("fit")
