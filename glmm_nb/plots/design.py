@@ -1,5 +1,6 @@
 """A Hasse diagram of a fit's groupings: the coarsest at the top, and single rows at the foot."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -50,7 +51,8 @@ def design_sheet(rows: int, groupings: list[Grouping], predictors: list[Grouping
     held = _predictors(predictors, nodes)
     for node, (x, y) in places.items():
         count = f" ({node.count:,})" if node.count > 1 else ""
-        words = f"<br><i>{plain(', '.join(held[node]), 44)}</i>" if held[node] else ""
+        wrapped = textwrap.wrap(", ".join(held[node]), 44, max_lines=2, placeholder=" …")
+        words = "".join(f"<br><i>{plain(line)}</i>" for line in wrapped)
         sheet.layout["annotations"].append({
             "x": x, "y": y, "text": f"<b>{plain(node.name, 36)}</b>{count}{words}",
             "showarrow": False, "font": {"color": "#1a1a1a", "size": 14}, "borderpad": 5,

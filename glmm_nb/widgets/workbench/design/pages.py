@@ -93,9 +93,14 @@ def _diagram(layout: Layout) -> Sheet | None:
     sheet.layout["height"] = _STEP * (high - low) + 40
     sheet.layout["margin"] |= {"t": 2, "b": 36}
     for note in sheet.layout["annotations"][1:]:
-        note["text"] = note["text"].replace("<br>", ": ") if note["x"] == 0.5 else note["text"]
+        note["text"] = note["text"].replace("<br>", ": ") if _is_short(note) else note["text"]
         note |= {"borderpad": 3, "font": note["font"] | {"size": 12}}
     return sheet
+
+
+def _is_short(note: dict[str, Any]) -> bool:
+    """Whether a box of the diagram can stand on one line."""
+    return bool(note["x"] == 0.5 and len(note["text"]) < 64)
 
 
 def _raw(layout: Layout, by: str | None) -> Sheet | None:

@@ -50,7 +50,8 @@ def raw_sheet(
     factor = next((f for f in factors if (f,) != by and 1 < rows[f].nunique() <= len(CYCLE)), None)
     kind, names = code(rows[factor]) if factor else (np.zeros(len(y)), [""])
     for k, level in enumerate(names):
-        own, label = dots[kind[dots] == k], f"{plain(factor, 14)} {plain(level, 14)}"
+        own = dots[kind[dots] == k]
+        label = plain(f"{factor} {level}" if k == 0 or len(f"{factor} {level}") < 12 else level)
         colour = faded(CYCLE[k] if factor else BLUE, 0.55)
         panel.points(spread[own], heights[own], label if factor else "", colour, 5)
     if is_grouped:

@@ -106,8 +106,10 @@ def _checks(analysis: Analysis) -> list[str]:
     sentences = [f"The fit gave this warning: {diagnosis(w, {})}" for w in analysis.fit.warnings]
     if analysis.checks is None:
         return [*sentences, "The model was not checked against the data."]
-    kinds = [c.name.replace("shape", "residuals' shape") for c in analysis.checks if c.p_value >= 0]
-    kinds = list(dict.fromkeys("patterns in each predictor" if ":" in k else k for k in kinds))
+    names = [c.name for c in analysis.checks if c.p_value >= 0]
+    kinds = ["residuals' shape" if name == "shape" else name for name in names if ":" not in name]
+    if patterns := [name.removeprefix("pattern: ") for name in names if ":" in name]:
+        kinds.append(f"patterns (in {joined(patterns)})")
     count = max(SIMULATIONS, 4 * len(analysis.solved.names))
     several = len([term for term in Outline.read(analysis.fit.formula).terms if len(term) == 1]) > 1
     sentences.append(

@@ -22,9 +22,11 @@ function leaveField(event) {
   if (event.target.closest?.(".glmm-nb-bench .widget-tab-bar")) document.activeElement?.closest(".glmm-nb-bench input")?.blur();
 }
 
-// An error comes into view, wherever the notebook was scrolled to.
-function showError(event) {
-  if (event.animationName === "glmm-nb-arrive") event.target.scrollIntoView({ block: "nearest" });
+// The style sheet starts an animation on what must be seen to as it appears. An error comes into view.
+// An entry of a list gets plain spaces, in place of ipywidgets' unbreakable ones, so that it can wrap.
+function appeared({ animationName, target }) {
+  if (animationName === "glmm-nb-arrive") target.scrollIntoView({ block: "nearest" });
+  if (animationName === "glmm-nb-listed") target.textContent = target.textContent.replaceAll("\u00a0", " ");
 }
 
 function render({ el }) {
@@ -34,7 +36,7 @@ function render({ el }) {
   document.addEventListener("mousedown", toggle, true);
   document.addEventListener("pointerdown", leaveField, true);
   document.addEventListener("click", pressOnce, true);
-  document.addEventListener("animationstart", showError, true);
+  document.addEventListener("animationstart", appeared, true);
 }
 
 export default { render };
