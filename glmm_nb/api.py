@@ -9,7 +9,7 @@ import pandas as pd
 
 from .core.arrays import numerics
 from .core.families import Family
-from .core.methods.solve import Options
+from .core.methods.method import Options
 from .core.mixture import Mixture
 from .errors import GlmmError, warn
 from .fit import Fit, solved

@@ -9,7 +9,8 @@ import pandas as pd
 from scipy import special
 
 from ..core.arrays import Array
-from ..core.methods.solve import METHODS, Options
+from ..core.methods.method import Options
+from ..core.methods.solve import METHODS
 from ..core.mixture import Mixture
 from ..errors import GlmmError, listing, unknown
 from ..model.build import Model

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Array, inverse_root, jacobian, outer
-from ..core.methods.approximation import Approximation
+from ..core.likelihoods.approximation import Approximation
 from ..core.methods.together import Peak
 from ..core.problem import Problem
 from ..core.search.solution import Solution

@@ -9,7 +9,8 @@ import pandas as pd
 
 from ..core.arrays import TOO_EXTREME, Array, NotComputable, numerics
 from ..core.methods.glm import GlmFit, fit_glm
-from ..core.methods.solve import Options, Tuning, solve
+from ..core.methods.method import Options, Tuning
+from ..core.methods.solve import METHODS, solve
 from ..core.methods.together import Peak, fit_together, stack_size
 from ..errors import GlmmError
 from ..model.build import Model
@@ -67,7 +68,7 @@ def refit_each(
     model: Model, options: Options, ys: Sequence[Array], seeds: Sequence[int]
 ) -> Iterator[Solved | GlmmError]:
     """`refit` for each response, or the reason that it failed. Small models are fitted together."""
-    problem, exact = model.problem, options.method != "laplace"
+    problem, exact = model.problem, METHODS[options.method].is_exact
     with numerics():
         most = stack_size(problem, options) if len(ys) >= _FEWEST else 1
     for part in np.array_split(np.arange(len(ys)), -(-len(ys) // most)) if ys else []:

@@ -5,13 +5,11 @@ import pandas as pd
 from scipy import special
 
 from ..core.arrays import Array
-from ..core.integral.weights import Weights
-from ..core.methods.approximation import Approximation
-from ..core.methods.fixed_sample import FixedSample
-from ..core.methods.integrated import Integrated
-from ..core.methods.laplace import Laplace
+from ..core.likelihoods.approximation import Approximation
+from ..core.likelihoods.laplace import Laplace
+from ..core.methods.method import Options, Tuning
 from ..core.methods.sample_size import LOGLIK_LIMIT, MAX_DEFAULT_M, TARGET
-from ..core.methods.solve import Options, Tuning
+from ..core.methods.solve import method_for
 from ..core.problem import Problem
 from ..core.search.climb import RUNAWAY, begin, on_a_ridge
 from ..core.search.information import observed_information
@@ -32,7 +30,8 @@ def find_problems(
 ) -> list[str]:
     """What is wrong, and what to do about it."""
     problems, labels = [], np.array(names)
-    fixed_sample = isinstance(solution.objective, FixedSample)
+    problem = solution.objective.problem
+    fixed_sample = method_for(problem, options).has_fixed_sample
     more = f"Fit again with a larger m than {tuning.m:,}"
     if fixed_sample:
         more = 'Use the default, method="mcla", whose sample follows the parameters'
@@ -41,7 +40,6 @@ def find_problems(
     elif not options.m and solution.converged:  # a climb that fails stops short of the cap
         more += ", which is the default's cap for a model of this size"
 
-    problem = solution.objective.problem
     if (flat := _on_a_ridge(solution)).any():
         values, cure = "very large", "Remove or merge random terms"
         if flat[problem.xi].any():
@@ -141,22 +139,8 @@ def _curvature_ratio(solution: Solution[Approximation]) -> Array:
 
 def diagnose(objective: Approximation, x: Array) -> pd.DataFrame:
     """A row a block: its size, and the health of its weights. No rows if nothing was sampled."""
-    layout, rows = objective.layout, np.zeros((0, 7))
-    if isinstance(objective, FixedSample):
-        q, weights = objective.problem.effects.q, objective.passed(x).weights
-        rows = np.array([[len(objective.problem.y), q, q, *_describe(weights)]])
-    elif isinstance(objective, Integrated) and objective.random:
-        parts = []
-        for batch, logs in zip(layout.batches, objective.log_weights(x), strict=True):
-            sampled = (batch.split(batch.effects)[0] >= 0).sum(1)
-            parts.append(np.column_stack([sampled, *_describe(Weights(logs))]))
-        sizes = [np.bincount(layout.blocks.of_row), layout.blocks.sizes]
-        rows = np.column_stack([*sizes, layout.by_block(parts)])
     counts = ["rows", "effects", "sampled", "m"]
-    table = pd.DataFrame(rows, columns=[*counts, "ess", "pareto_k", "max_weight"])
+    table = pd.DataFrame(
+        objective.weight_summary(x), columns=[*counts, "ess", "pareto_k", "max_weight"]
+    )
     return table.astype(dict.fromkeys(counts, int)).rename_axis("block")
-
-
-def _describe(weights: Weights) -> list[Array]:
-    size = weights.effective_size
-    return [np.full_like(size, weights.log.shape[-1]), size, weights.pareto_k, weights.largest]

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array, numerics
-from ..core.methods.approximation import Approximation
-from ..core.methods.solve import Options, Tuning, objective_for
+from ..core.likelihoods.approximation import Approximation
+from ..core.methods.method import Method, Options, Tuning
+from ..core.methods.solve import method_for, objective_for
 from ..core.problem import Problem
 from ..errors import GlmmError
 from ..model.build import Model
@@ -60,6 +61,11 @@ class Solved:
     def method(self) -> str:
         """As asked for."""
         return self.options.method
+
+    @property
+    def fitted_by(self) -> Method:
+        """That method; or `ClosedForm`, where the model needs none."""
+        return method_for(self.problem, self.options)
 
     @property
     def loglik(self) -> float:

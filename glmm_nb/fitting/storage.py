@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array, numerics
-from ..core.methods.solve import Options, Tuning
+from ..core.methods.method import Options, Tuning
 from ..core.mixture import Mixture
 from ..errors import GlmmError
 from ..model.aster_graph import AsterGraph, entries_of

@@ -10,8 +10,8 @@ from scipy import special
 
 from ..core.arrays import Array, numerics
 from ..core.integral.chains import CHAINS, chain_scores
-from ..core.methods.laplace import Laplace
-from ..core.methods.restricted import restriction
+from ..core.likelihoods.laplace import Laplace
+from ..core.likelihoods.restricted import restriction
 from ..core.search.boundary import off_the_boundary
 from ..core.search.climb import begin
 from ..errors import GlmmError

@@ -12,8 +12,6 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array, numerics
-from ..core.methods.fixed_sample import FixedSample
-from ..core.methods.integrated import Integrated
 from ..core.search.climb import RUNAWAY
 from ..core.search.holding import Holding, Point
 from ..errors import GlmmError, GlmmWarning
@@ -95,7 +93,7 @@ class Walk:
             nearest = sorted(usable, key=lambda s: abs(s - t))[:2]
             near = self._guess(t, nearest)
             # A fixed sample has no likelihood at a variance of exactly zero.
-            floor = 1e-6 * self.spread * isinstance(self.fit.objective, FixedSample)
+            floor = 1e-6 * self.spread if self.fit.fitted_by.has_fixed_sample else 0
             self.points[t] = self.holding.best_anywhere(
                 np.array([self.from_line(t or floor)]), near
             )
@@ -201,7 +199,7 @@ class Walk:
                 f"The profile of {name!r} has a Monte Carlo error of {error:.2g} near its limits, "
                 "so they are unreliable. Fit again with a larger m."
             )
-        elif isinstance(self.fit.objective, FixedSample):
+        elif self.fit.fitted_by.has_fixed_sample:
             message = (
                 "A fixed sample covers only the parameters near its centre, so this profile may "
                 'fall too fast. Use the default, method="mcla".'
@@ -296,10 +294,7 @@ def error_at(fit: Solved, point: Point) -> float:
     if not fit.tuning.m or not np.isfinite(point.loglik):
         return 0.0
     x = fit.problem.working(point.params)
-    objective = fit.objective.recentred(x)
-    if isinstance(objective, Integrated):
-        return float(np.sqrt(objective.measure(x, errors=True, exact=False).value_variance))
-    return float(np.sqrt(objective(x, errors=True).value_variance))
+    return fit.objective.recentred(x).monte_carlo_error(x)
 
 
 @dataclass(frozen=True)

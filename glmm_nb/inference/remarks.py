@@ -76,7 +76,7 @@ def notes(fit: Solved) -> list[str]:
             f"{listing(fit.model.aliased, 30)}."
         )
     if len(problem.effects.kinds):
-        if fit.method in ("laplace", "pql", "pql-fixed-w") and not problem.family.quadratic:
+        if not fit.fitted_by.is_exact:
             found.append(
                 "This method approximates the likelihood, which biases variances when each group "
                 'holds little information. method="mcla" shows by how much.'

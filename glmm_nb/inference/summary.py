@@ -20,14 +20,6 @@ from .labelled import tidy
 from .remarks import doubts, notes
 from .varcorr import GroupingCovariance, by_grouping, has_many_correlations
 
-METHOD_NAMES = {
-    "mcla": "Monte Carlo likelihood",
-    "mcla-fixed": "Monte Carlo likelihood with one fixed sample",
-    "quadrature": "adaptive Gauss-Hermite quadrature",
-    "laplace": "the Laplace approximation",
-    "pql": "penalised quasi-likelihood",
-    "pql-fixed-w": "penalised quasi-likelihood with W held fixed",
-}
 _VARIANCES = "Variance components (p is one-sided for a variance)"
 _HEADINGS = ["Estimate", "Std. error", "Monte Carlo error", "z", "p"]
 
@@ -115,7 +107,7 @@ def _title(fit: Solved) -> str:
         return f"{'Aster model' if aster else 'Generalized linear model'}, by maximum likelihood"
     kind = "Aster model with random effects" if aster else "Generalized linear mixed model"
     nodes = f" with {fit.tuning.nodes} nodes" if fit.method == "quadrature" else ""
-    return f"{kind}, by {METHOD_NAMES[fit.method]}{nodes}"
+    return f"{kind}, by {fit.fitted_by.title}{nodes}"
 
 
 def _call(fit: Solved) -> str:

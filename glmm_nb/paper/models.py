@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.methods.solve import METHODS
 from ..errors import GlmmError, GlmmWarning, collecting
 from ..fit import Fit, solved
 from ..fitting.solved import Solved
 from ..inference.comparison.ranking import rank_fits
 from ..inference.prediction.parts import infinite_coefficients
-from ..inference.summary import METHOD_NAMES
 from ..model.random_terms import Located, group_rows
 from . import notes
 from .content import Cell, Content, Row
@@ -245,17 +245,14 @@ def _counts(fit: Solved, labels: Labels) -> dict[str, str]:
 def _likelihoods(fits: list[Solved]) -> tuple[list[dict[str, str]], str]:
     """Only where `compare` would compare them as they stand; or else the reason why not."""
     reason = ""
-    if any(
-        fit.method.startswith("pql") and fit.problem.effects.q and not fit.problem.family.quadratic
-        for fit in fits
-    ):
+    if not all(fit.fitted_by.maximises_likelihood for fit in fits):
         reason = "PQL does not maximise the likelihood."
     elif len(fits) > 1:
         try:
             if rank_fits(fits)[0].attrs["caption"]:
                 reason = "The responses are transformed differently."
         except GlmmError as error:
-            reason = diagnosis(sentences(str(error))[0], METHOD_NAMES)
+            reason = diagnosis(sentences(str(error))[0], {k: m.title for k, m in METHODS.items()})
     if reason:
         return [{} for _ in fits], f"Log likelihoods and AIC are not given. {reason}"
     if fits[0].problem.reml:  # its AIC would be set beside those of other fixed effects

@@ -8,7 +8,7 @@ import numpy as np
 from ..fitting.solved import Solved
 from ..inference import remarks
 from ..inference.few_groups import few_groups_notes, very_few_groups_notes
-from ..inference.summary import METHOD_NAMES, facts
+from ..inference.summary import facts
 from ..model.build import OFFSET
 from ..model.formulas.expressions import parse_expression
 from ..model.formulas.syntax import cbind_columns
@@ -75,8 +75,8 @@ def _fitting(fit: Solved) -> str:
         return "restricted maximum likelihood (REML)"
     if fit.problem.family.quadratic or not fit.problem.effects.q:
         return "maximum likelihood"
-    name = METHOD_NAMES[fit.method]
-    if fit.method.startswith("pql"):
+    name = fit.fitted_by.title
+    if not fit.fitted_by.maximises_likelihood:
         return f"{name} (PQL)"
     if fit.tuning.m:
         return f"{name} ({fit.tuning.m:,} draws, seed {fit.options.seed})"

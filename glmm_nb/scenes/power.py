@@ -14,7 +14,7 @@ from scipy import special
 
 from ..core.arrays import TOO_EXTREME, Array
 from ..core.layout.batch import lay_out
-from ..core.methods.laplace import Laplace
+from ..core.likelihoods.laplace import Laplace
 from ..errors import GlmmError
 from ..fitting.arguments import DEFAULT_SEED
 from ..fitting.solved import Solved

@@ -14,10 +14,10 @@ from ..core.families.response import weighted
 from ..core.integral.conditional import conditional
 from ..core.integral.points import REPLICATES, Sampler
 from ..core.integral.weights import Weights
+from ..core.likelihoods.integrated import Integrated
+from ..core.likelihoods.laplace import Laplace
 from ..core.methods.fixed_proposal import Proposal
-from ..core.methods.integrated import Integrated
-from ..core.methods.laplace import Laplace
-from ..core.methods.solve import layout_for
+from ..core.methods.solve import METHODS
 from ..core.mixture import Mixture
 from ..core.problem import Problem
 from ..errors import GlmmError
@@ -44,7 +44,7 @@ class WeightsScene:
 
     def __init__(self, fit: Solved) -> None:
         self.fit, self.problem, self.centre = fit, fit.problem.explicit, with_spread(fit)
-        self.layout = layout_for(self.problem, "mcla")
+        self.layout = METHODS["mcla"].layout(self.problem)
         self.laplace = Laplace(self.problem, self.layout)
         most = max(128, 4_000_000 // self.problem.effects.q)
         self.sizes = [m for m in (128, 256, 512, 1024, 2048, 4096) if m <= most]

@@ -16,10 +16,10 @@ from glmm_nb.core.families.zeros import ExtraZeros
 from glmm_nb.core.integral.points import Sampler
 from glmm_nb.core.jets.jet import Jet
 from glmm_nb.core.layout.batch import lay_out
+from glmm_nb.core.likelihoods.integrated import Integrated
+from glmm_nb.core.likelihoods.laplace import Laplace
+from glmm_nb.core.likelihoods.normal import Normal
 from glmm_nb.core.methods.glm import fit_glm
-from glmm_nb.core.methods.integrated import Integrated
-from glmm_nb.core.methods.laplace import Laplace
-from glmm_nb.core.methods.normal import Normal
 from glmm_nb.core.methods.pql import Pql
 from glmm_nb.core.methods.quadrature import quadrature
 from glmm_nb.model.build import Description, build

@@ -15,10 +15,10 @@ from glmm_nb.core.integral.points import Sampler
 from glmm_nb.core.integral.shift import Shift
 from glmm_nb.core.integral.sobol import sobol
 from glmm_nb.core.layout import batch
+from glmm_nb.core.likelihoods.integrated import Integrated
+from glmm_nb.core.likelihoods.laplace import Laplace
+from glmm_nb.core.likelihoods.normal import Normal
 from glmm_nb.core.methods.fixed_w import FixedW
-from glmm_nb.core.methods.integrated import Integrated
-from glmm_nb.core.methods.laplace import Laplace
-from glmm_nb.core.methods.normal import Normal
 from glmm_nb.core.methods.pql import Pql
 from glmm_nb.model.build import Description, build
 

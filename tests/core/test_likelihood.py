@@ -14,9 +14,9 @@ from glmm_nb.core.integral import integrand
 from glmm_nb.core.integral.points import Sampler, default_mixture, draw
 from glmm_nb.core.integral.shift import Shift
 from glmm_nb.core.layout.batch import lay_out
+from glmm_nb.core.likelihoods.integrated import Integrated
+from glmm_nb.core.likelihoods.laplace import Laplace
 from glmm_nb.core.methods.fixed_w import FixedW
-from glmm_nb.core.methods.integrated import Integrated
-from glmm_nb.core.methods.laplace import Laplace
 from glmm_nb.core.methods.pql import Pql
 from glmm_nb.core.methods.quadrature import quadrature
 from glmm_nb.model.build import Description, build

@@ -5,7 +5,7 @@ import pytest
 from cases import grouped
 
 import glmm_nb as gn
-from glmm_nb.core.methods.solve import Options
+from glmm_nb.core.methods.method import Options
 from glmm_nb.core.methods.together import stack_size
 from glmm_nb.fit import solved
 from glmm_nb.fitting.fitter import refit, refit_each

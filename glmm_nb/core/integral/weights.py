@@ -36,6 +36,12 @@ class Weights:
         return self.normalised.max(-1)
 
     @property
+    def summary(self) -> list[Array]:
+        """m, the effective sample size, Pareto k, and the largest weight."""
+        size = self.effective_size
+        return [np.full_like(size, self.log.shape[-1]), size, self.pareto_k, self.largest]
+
+    @property
     def pareto_k(self) -> Array:
         """The shape of a generalised Pareto fitted to the largest weights.
 

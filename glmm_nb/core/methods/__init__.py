@@ -1,1 +1,1 @@
-"""A file a method. Each joins a way to integrate to a way to search, and `solve` picks one."""
+"""Ways to fit a model, a file each. A `Method` joins a likelihood to a search for its maximum."""

@@ -17,13 +17,19 @@ from ...progress import tick
 from ..arrays import Array, outer, summing
 from ..integral.weights import Weights
 from ..layout.batch import Layout
+from ..likelihoods.approximation import Approximation
+from ..likelihoods.laplace import Laplace
+from ..mixture import Mixture
 from ..problem import Problem
+from ..search.boundary import off_the_boundary
 from ..search.climb import Journey
 from ..search.objective import Evaluation
-from ..search.solution import Solution
-from .approximation import Approximation
+from ..search.solution import Solution, maximise
 from .fixed_proposal import Proposal
+from .method import Found, Method, Options, Tuning
+from .pql import Pql
 
+DEFAULT_M = 10_000  # draws, as in the thesis
 _CHUNK = 200_000  # rows times draws at once
 _KEPT = 10_000_000  # effects times draws worth keeping; larger samples are made again each pass
 _MOST_SCORES = 50_000_000  # numbers that a pass holds, a few for each draw: 400 MB
@@ -123,6 +129,10 @@ class FixedSample(Approximation):
             start += u.shape[1]
         return sums[0], np.sqrt(np.maximum(sums[1] - sums[0] ** 2, 0))
 
+    def weight_summary(self, x: Array) -> Array:
+        q = self.problem.effects.q
+        return np.array([[len(self.problem.y), q, q, *self.passed(x).weights.summary]])
+
     def _chain(self, x: Array) -> Array:
         return np.where(np.arange(len(x)) < self.problem.p, 1, 2 * x)
 
@@ -145,7 +155,40 @@ class FixedSample(Approximation):
         return -hessian
 
 
-def check_cost(objective: FixedSample, x: Array) -> None:
+class FixedSampleMethod(Method):
+    """PQL gives the centre of the proposal, and a trust region finds the maximum."""
+
+    name = "mcla-fixed"
+    title = "Monte Carlo likelihood with one fixed sample"
+    is_exact = has_fixed_sample = True
+    estimates_family_parameters = False
+
+    def fit(
+        self, problem: Problem, layout: Layout, options: Options, x: Array, journey: Journey
+    ) -> Found:
+        if not problem.effects.independent or problem.family.width > 1:
+            raise GlmmError(
+                'method="mcla-fixed" is the published method, which covers independent random '
+                'effects in ordinary GLMMs only. Use the default, method="mcla".'
+            )
+        if options.warm_start:
+            x = maximise(Pql(problem, layout), x, Journey(stage="pql", steps=journey.steps)).x
+        x = off_the_boundary(Laplace(problem, layout), x)
+        tuning = Tuning(m=options.m or DEFAULT_M, centre=problem.natural(x))
+        objective = self.likelihood(problem, layout, options, tuning, x)
+        _check_cost(objective, x)
+        return _by_trust_region(objective, x, journey), tuning
+
+    def likelihood(
+        self, problem: Problem, layout: Layout, options: Options, tuning: Tuning, x: Array
+    ) -> FixedSample:
+        centre = x if tuning.centre is None else problem.working(tuning.centre)
+        at_mode = options.pql or options.start is not None
+        proposal = Proposal(problem, centre, options.proposal or Mixture(), at_mode)
+        return FixedSample(problem, layout, proposal, tuning.m, options.seed)
+
+
+def _check_cost(objective: FixedSample, x: Array) -> None:
     """Refuse a sample too large for memory. If it will be slow, time a little of it and say so."""
     problem, m = objective.problem, objective.m
     if m > (most := _MOST_SCORES // (len(x) + 1)):
@@ -164,7 +207,7 @@ def check_cost(objective: FixedSample, x: Array) -> None:
         )
 
 
-def fit_fixed_sample(objective: FixedSample, x: Array, journey: Journey) -> Solution[Approximation]:
+def _by_trust_region(objective: FixedSample, x: Array, journey: Journey) -> Solution[Approximation]:
     """Maximise by a trust region, as the thesis does."""
     from scipy.optimize import minimize
 

@@ -15,12 +15,13 @@ from ..arrays import Array
 from ..integral import gradient
 from ..layout.algebra import factor_of
 from ..layout.batch import Layout
+from ..likelihoods.approximation import Approximation
 from ..problem import Problem
 from ..search.boundary import settle
 from ..search.climb import Journey, begin, climb
 from ..search.objective import Evaluation
-from ..search.solution import Solution, finish
-from .approximation import Approximation
+from ..search.solution import finish
+from .method import Found, Method, Options, Tuning
 from .pql import Penalised, Pql
 
 
@@ -72,24 +73,35 @@ class FixedW(Penalised):
         return np.array([[-2 * self.descent_test(x, members[0])]])
 
 
-def fit_fixed_w(
-    problem: Problem, layout: Layout, x: Array, journey: Journey
-) -> Solution[Approximation]:
+class FixedWMethod(Method):
     """The three steps."""
-    journey.stage = "pql"
-    pql = Pql(problem, layout)
-    x = climb(pql, begin(pql, x), problem.free(x), 0.3, journey).x
 
-    journey.stage = "pql-fixed-w"
-    objective, information = FixedW(problem, layout, x), None
-    for _ in range(journey.max_iter):
-        start = begin(objective, x, information)
-        journey.taken = 0
-        state = settle(objective, start, 1e-6, journey)
-        move, x, information = state.x - x, state.x, state.information
-        if not state.converged or move @ information @ move < 1e-5**2:
-            solution = finish(objective, state, 1e-5, journey)
-            objective.refresh(solution.x)
-            return replace(solution, at=objective(solution.x))
-        objective.refresh(x)
-    return finish(objective, begin(objective, x), 1e-5, journey)
+    name = "pql-fixed-w"
+    title = "penalised quasi-likelihood with W held fixed"
+    maximises_likelihood = estimates_family_parameters = False
+
+    def fit(
+        self, problem: Problem, layout: Layout, options: Options, x: Array, journey: Journey
+    ) -> Found:
+        journey.stage = "pql"
+        pql = Pql(problem, layout)
+        x = climb(pql, begin(pql, x), problem.free(x), 0.3, journey).x
+
+        journey.stage = self.name
+        objective, information = FixedW(problem, layout, x), None
+        for _ in range(journey.max_iter):
+            start = begin(objective, x, information)
+            journey.taken = 0
+            state = settle(objective, start, 1e-6, journey)
+            move, x, information = state.x - x, state.x, state.information
+            if not state.converged or move @ information @ move < 1e-5**2:
+                solution = finish(objective, state, 1e-5, journey)
+                objective.refresh(solution.x)
+                return replace(solution, at=objective(solution.x)), Tuning()
+            objective.refresh(x)
+        return finish(objective, begin(objective, x), 1e-5, journey), Tuning()
+
+    def likelihood(
+        self, problem: Problem, layout: Layout, options: Options, tuning: Tuning, x: Array
+    ) -> Approximation:
+        return FixedW(problem, layout, x)

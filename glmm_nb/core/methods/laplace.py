@@ -1,15 +1,43 @@
-"""The Laplace approximation. For one block, with F(s) = log f(y | A s) - s's / 2 and H = -F'',
-
-log L = F(mode) - log det(H) / 2
-"""
+"""Maximising the Laplace approximation, which for some models is the likelihood itself."""
 
 from ..arrays import Array
-from ..search.objective import Evaluation
-from .approximation import Approximation
+from ..layout.batch import Layout
+from ..likelihoods.approximation import Approximation
+from ..likelihoods.laplace import Laplace
+from ..likelihoods.normal import Normal
+from ..problem import Problem
+from ..search.climb import Journey
+from ..search.solution import maximise
+from .local import LocalSearch
+from .method import Found, Options, Tuning
 
 
-class Laplace(Approximation):
-    """A normal curve in place of each block's integrand. Exact for a plain GLM."""
+class LaplaceMethod(LocalSearch):
+    """As glmmTMB, and as `glmer` with a canonical link."""
 
-    def evaluate(self, x: Array, errors: bool) -> Evaluation:
-        return self.laplace(x)
+    name = "laplace"
+    title = "the Laplace approximation"
+
+    def nearest_maximum(
+        self, problem: Problem, layout: Layout, options: Options, x: Array, journey: Journey
+    ) -> Found:
+        return maximise(_laplace(problem, layout), x, journey), Tuning()
+
+    def likelihood(
+        self, problem: Problem, layout: Layout, options: Options, tuning: Tuning, x: Array
+    ) -> Approximation:
+        return _laplace(problem, layout)
+
+    def screening_likelihood(self, problem: Problem, layout: Layout, seed: int) -> Approximation:
+        return _laplace(problem, layout)
+
+
+class ClosedForm(LaplaceMethod):
+    """For a linear mixed model, or one with no random effects: no integral needs approximating."""
+
+    title = "maximum likelihood"
+    is_exact = True
+
+
+def _laplace(problem: Problem, layout: Layout) -> Laplace:
+    return (Normal if problem.family.quadratic else Laplace)(problem, layout)

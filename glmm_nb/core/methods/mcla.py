@@ -11,16 +11,20 @@ import numpy as np
 
 from ..arrays import Array, outer, positive_definite
 from ..integral.points import Sampler
-from ..layout.batch import Layout
+from ..layout.batch import Layout, lay_out
+from ..likelihoods.approximation import Approximation
+from ..likelihoods.integrated import Integrated
 from ..problem import Problem
 from ..search.boundary import settle
 from ..search.climb import Journey, State, begin, climb, is_well_inside
 from ..search.objective import Evaluation
 from ..search.solution import Solution, finish, predicted_top
-from .integrated import Integrated
+from .local import LocalSearch, warm_start
+from .method import Found, Options, Tuning
 from .quadrature import NODES, gap
 from .sample_size import (
     MAX_DEFAULT_M,
+    check_memory,
     draws_needed,
     error_ratio,
     expected_of,
@@ -37,21 +41,49 @@ _MAX_NODES, _WIDEST = 56, 80
 _FEW_DRAWS = 32  # a rule's error is nearly the same for any draws, so these few measure it
 
 
-def fit_mcla(
-    problem: Problem,
-    layout: Layout,
-    start: State,
-    sampler: Sampler,
-    m: int | None,
-    journey: Journey,
-) -> Solution[Integrated]:
-    """Maximise the Monte Carlo likelihood, with `m` draws or with as many as it takes."""
-    run = _Run(problem, layout, start, sampler, m, journey)
-    run.climb_on_the_pilot()
-    solution = run.solve()
-    while solution.converged and run.wanted() > run.objective.m:
+class MclaMethod(LocalSearch):
+    """Maximise the Monte Carlo likelihood, with the user's m draws or with as many as it takes."""
+
+    name = "mcla"
+    title = "Monte Carlo likelihood"
+    is_exact = True
+    trial_sizes = (512, 1024)
+
+    def layout(self, problem: Problem) -> Layout:
+        return lay_out(problem, leaves=_leaves_pay)
+
+    def nearest_maximum(
+        self, problem: Problem, layout: Layout, options: Options, x: Array, journey: Journey
+    ) -> Found:
+        start = warm_start(problem, layout, options, x, journey)
+        check_memory(layout, options.m or 0)
+        sampler = Sampler(options.seed, options.proposal)
+        run = _Run(problem, layout, start, sampler, options.m, journey)
+        run.climb_on_the_pilot()
         solution = run.solve()
-    return run.with_other_errors(solution)
+        while solution.converged and run.wanted() > run.objective.m:
+            solution = run.solve()
+        objective = solution.objective
+        assert objective.centre is not None
+        tuning = Tuning(objective.m, objective.nodes, problem.natural(objective.centre))
+        return run.with_other_errors(solution), tuning
+
+    def likelihood(
+        self, problem: Problem, layout: Layout, options: Options, tuning: Tuning, x: Array
+    ) -> Approximation:
+        sampler = Sampler(options.seed, options.proposal)
+        sampled = Integrated.sampled(problem, layout, sampler, tuning.m, tuning.nodes)
+        return sampled.recentred(x if tuning.centre is None else problem.working(tuning.centre))
+
+
+def _leaves_pay(t: Array, J: Array) -> bool:
+    """A leaf's quadrature costs several evaluations a draw.
+
+    In a small crossed block it removes only half of the dimensions, so sampling all is cheaper.
+    """
+    return not all(
+        2 <= leaf <= 1.5 * top and 6 <= top <= 16 for top, leaf in zip(t, J, strict=True)
+    )
 
 
 class _Run:

@@ -15,10 +15,13 @@ import numpy as np
 from ..arrays import Array, NotComputable, jacobian
 from ..integral import gradient
 from ..layout.batch import Layout
+from ..likelihoods.approximation import Approximation
+from ..likelihoods.laplace import Laplace
 from ..problem import Problem
+from ..search.climb import Journey
 from ..search.objective import Evaluation
-from .approximation import Approximation
-from .laplace import Laplace
+from ..search.solution import maximise
+from .method import Found, Method, Options, Tuning
 
 
 class Penalised(Approximation):
@@ -81,3 +84,21 @@ class Pql(Penalised):
             slope = jacobian(lambda t: self._inner(joint + t * step).gradient, np.zeros(1), 1e-3)
             outer[self.problem.xi] += slope[self.problem.xi, 0]
         return Evaluation(here.value + laplace.value - height.value, here.gradient + outer)
+
+
+class PqlMethod(Method):
+    """As `glmer` with `nAGQ = 0`."""
+
+    name = "pql"
+    title = "penalised quasi-likelihood"
+    maximises_likelihood = False
+
+    def fit(
+        self, problem: Problem, layout: Layout, options: Options, x: Array, journey: Journey
+    ) -> Found:
+        return maximise(Pql(problem, layout), x, journey), Tuning()
+
+    def likelihood(
+        self, problem: Problem, layout: Layout, options: Options, tuning: Tuning, x: Array
+    ) -> Approximation:
+        return Pql(problem, layout)

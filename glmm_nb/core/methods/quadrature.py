@@ -8,12 +8,15 @@ from ...errors import GlmmError
 from ..arrays import Array
 from ..integral.points import grid
 from ..layout.batch import Layout
+from ..likelihoods.approximation import Approximation
+from ..likelihoods.integrated import Integrated
 from ..problem import Problem
 from ..search.boundary import settle
 from ..search.climb import Journey, State, begin, newton_step
 from ..search.objective import Evaluation
-from ..search.solution import Solution, finish
-from .integrated import Integrated
+from ..search.solution import finish
+from .local import LocalSearch, warm_start
+from .method import Found, Options, Tuning
 
 NODES = (3, 5, 7, 10, 14, 20, 28, 40, 56, 80, 112, 160, 224)
 MAX_DIMENSIONS = 4  # besides the leaves
@@ -47,24 +50,37 @@ def gap(state: State, other: Evaluation, free: Array) -> float:
     return max(abs(other.value - state.at.value), float(move))
 
 
-def fit_quadrature(
-    problem: Problem, layout: Layout, x: Array, journey: Journey
-) -> tuple[Solution[Integrated], float]:
-    """The estimate, and the `gap` to the rule next to the one that was used."""
-    ladder = [k for k in NODES[1:] if k <= 7 or work(layout, k) <= _MAX_WORK]
-    level, settled = 1, False
-    stride = 1 if problem.family.concave else 4  # two small rules may both miss a second peak
-    objective = quadrature(problem, layout, ladder[level])
-    state = begin(objective, x)
-    while True:
-        journey.stage = f"quadrature, {ladder[level]} nodes"
-        ahead = min(level + stride, len(ladder) - 1)
-        neighbour = ladder[ahead if ahead > level else level - 1]
-        other = quadrature(problem, layout, neighbour)
-        change = gap(state, at := other(state.x), problem.free(state.x))
-        if change > (2e-5 if settled else 0.01) and neighbour > ladder[level]:
-            level, objective, state, settled = ahead, other, replace(state, at=at), False
-        elif not settled:
-            state, settled = settle(objective, state, 1e-4, journey), True
-        else:
-            return finish(objective, state, 1e-4, journey), change
+class QuadratureMethod(LocalSearch):
+    """As `glmer` with `nAGQ` above 1, but in up to four dimensions besides the leaves."""
+
+    name = "quadrature"
+    title = "adaptive Gauss-Hermite quadrature"
+    is_exact = True
+
+    def nearest_maximum(
+        self, problem: Problem, layout: Layout, options: Options, x: Array, journey: Journey
+    ) -> Found:
+        x = warm_start(problem, layout, options, x, journey).x
+        ladder = [k for k in NODES[1:] if k <= 7 or work(layout, k) <= _MAX_WORK]
+        level, settled = 1, False
+        stride = 1 if problem.family.concave else 4  # two small rules may both miss a second mode
+        objective = quadrature(problem, layout, ladder[level])
+        state = begin(objective, x)
+        while True:
+            journey.stage = f"quadrature, {ladder[level]} nodes"
+            ahead = min(level + stride, len(ladder) - 1)
+            neighbour = ladder[ahead if ahead > level else level - 1]
+            other = quadrature(problem, layout, neighbour)
+            change = gap(state, at := other(state.x), problem.free(state.x))
+            if change > (2e-5 if settled else 0.01) and neighbour > ladder[level]:
+                level, objective, state, settled = ahead, other, replace(state, at=at), False
+            elif not settled:
+                state, settled = settle(objective, state, 1e-4, journey), True
+            else:
+                tuning = Tuning(nodes=objective.nodes, gap=change)
+                return finish(objective, state, 1e-4, journey), tuning
+
+    def likelihood(
+        self, problem: Problem, layout: Layout, options: Options, tuning: Tuning, x: Array
+    ) -> Approximation:
+        return quadrature(problem, layout, tuning.nodes)

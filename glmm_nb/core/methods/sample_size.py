@@ -9,10 +9,10 @@ from ...errors import GlmmError
 from ..arrays import positive_definite
 from ..integral.points import REPLICATES
 from ..layout.batch import Layout
+from ..likelihoods.integrated import Integrated
 from ..problem import Problem
 from ..search.climb import State, on_a_ridge
 from ..search.objective import Evaluation
-from .integrated import Integrated
 
 TARGET = 0.01  # Monte Carlo error of each estimate, as a share of its standard error
 LOGLIK_TARGET = 0.02

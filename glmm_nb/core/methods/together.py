@@ -17,12 +17,13 @@ from scipy import sparse
 from ..arrays import TOO_EXTREME, Array, NotComputable, Sparse, apply, flip, outer
 from ..effects import Effects
 from ..layout.batch import lay_out
+from ..likelihoods.approximation import Approximation
+from ..likelihoods.laplace import Laplace
 from ..problem import Problem
-from .approximation import Approximation
 from .glm import fit_glm
-from .laplace import Laplace
+from .method import Options
 from .quadrature import quadrature, work
-from .solve import Options
+from .solve import METHODS
 
 _CELLS = 200_000  # in the side-by-side X, which grows as the square of the number of data sets
 _MOST_ROWS, _MOST_WORK = 1_500, 500_000  # of one data set, beyond which there is little to gain
@@ -53,7 +54,12 @@ def stack_size(problem: Problem, options: Options) -> int:
         return 1
     layout = lay_out(problem, merge=False)
     small = max(batch.t for batch in layout.batches) <= 2 and work(layout, _NODES[1]) <= _MOST_WORK
-    if options.method not in (("laplace", "quadrature", "mcla") if small else ("laplace",)):
+    method = METHODS[options.method]
+    if (
+        method.has_fixed_sample
+        or not method.maximises_likelihood
+        or (method.is_exact and not small)
+    ):
         return 1
     if np.diff(problem.effects.Z.indptr).min() == 0:  # such rows would make one block in all
         return 1

@@ -19,8 +19,7 @@ from scipy import linalg
 
 from ...core.arrays import Array, flip, inverse_root, summing, triangular
 from ...core.integral import gradient
-from ...core.methods.approximation import Approximation
-from ...core.methods.integrated import Integrated
+from ...core.likelihoods.approximation import Approximation
 from ...errors import GlmmError
 from ...progress import tick
 from ..estimate import Estimate
@@ -176,17 +175,12 @@ def sandwich(
 
 
 def _scores(likelihood: Approximation, x: Array, cluster: Array) -> Array:
-    """(C, parameters): the gradient of each cluster's log likelihood.
-
-    PQL and a fixed sample have no such parts, so Laplace's approximation stands in for them.
-    """
+    """(C, parameters): the gradient of each cluster's log likelihood."""
     problem, layout, count = likelihood.problem, likelihood.layout, int(cluster.max()) + 1
-    is_exact = isinstance(likelihood, Integrated)
-    evaluation = likelihood.evaluate(x, errors=True) if is_exact else likelihood.laplace(x)
     blocks, of_block = layout.blocks, np.full(layout.blocks.count, -1)
     np.maximum.at(of_block, blocks.of_row, cluster)
     of_block[blocks.sizes == 0] = -1
-    total = summing(of_block + 1, count + 1) @ layout.by_block(list(evaluation.scores))
+    total = summing(of_block + 1, count + 1) @ likelihood.block_scores(x)
     for mode in likelihood.modes(x):  # rows with no random effect share a block, but no cluster
         rows = mode.batch.rows
         if (is_bare := blocks.sizes[blocks.of_row[rows]] == 0).any():

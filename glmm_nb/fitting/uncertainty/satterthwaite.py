@@ -12,8 +12,8 @@ from functools import cached_property, partial
 import numpy as np
 
 from ...core.arrays import Array, numerics, triangular
-from ...core.methods.approximation import Approximation
-from ...core.methods.restricted import fixed_information
+from ...core.likelihoods.approximation import Approximation
+from ...core.likelihoods.restricted import fixed_information
 from ...progress import tick
 from ..estimate import Estimate
 from .base import Uncertainty, large_sample, right_inverse

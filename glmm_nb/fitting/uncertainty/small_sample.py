@@ -11,10 +11,9 @@ from functools import partial
 import numpy as np
 
 from ...core.arrays import TOO_EXTREME, Array, inverse_root, positive_definite
-from ...core.methods.approximation import Approximation
-from ...core.methods.integrated import Integrated
-from ...core.methods.laplace import Laplace
-from ...core.methods.restricted import Restricted
+from ...core.likelihoods.approximation import Approximation
+from ...core.likelihoods.laplace import Laplace
+from ...core.likelihoods.restricted import Restricted
 from ...core.problem import Problem
 from ...core.search.climb import RUNAWAY, Journey
 from ...core.search.solution import maximise
@@ -51,7 +50,7 @@ def _spreads(problem: Problem) -> Array:
 
 def _by_restriction(likelihood: Approximation, plain: Uncertainty) -> Uncertainty:
     problem, spread = plain.problem, _spreads(plain.problem)
-    if not isinstance(likelihood, Integrated | Laplace):  # the others hold only near their estimate
+    if not likelihood.holds_everywhere:
         likelihood = Laplace(problem, likelihood.layout)
     restricted = Restricted(likelihood, plain.x, spread)
     try:

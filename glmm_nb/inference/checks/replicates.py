@@ -16,7 +16,7 @@ from scipy import special
 from ...core.arrays import TOO_EXTREME, Array, NotComputable
 from ...core.families.density import Density
 from ...core.layout.batch import lay_out
-from ...core.methods.laplace import Laplace
+from ...core.likelihoods.laplace import Laplace
 from ...errors import GlmmError
 from ...fitting.solved import Solved
 from ...progress import tick

@@ -185,7 +185,7 @@ def doubts_about(small: Solved, large: Solved, asymptotic: bool) -> list[str]:
     fall = 2 * (small.loglik - large.loglik)
     if fall > 4 * _noise([small, large]) + 0.01:
         cause = "It has not reached its maximum: fit it again from another `start`."
-        if large.method.startswith("pql"):
+        if not large.fitted_by.maximises_likelihood:
             cause = 'PQL does not maximise one likelihood for both models. Use method="mcla".'
         doubts.append(f"The larger model fits worse than the smaller, by {fall / 2:.3g}. {cause}")
     if asymptotic and not small.problem.free(small.x).all():

@@ -17,12 +17,12 @@ from ...core.families import FAMILIES
 from ...core.families.density import Density, Parameter
 from ...core.families.ordinal import Ordinal
 from ...core.families.zeros import ExtraZeros
+from ...core.methods.solve import METHODS
 from ...core.own import Regression
 from ...core.problem import Problem
 from ...errors import GlmmError, listing
 from ...fitting.solved import Solved, alignment
 
-_EXACT = ("mcla", "mcla-fixed", "quadrature")
 _SEVERAL = "several correlated effects are added at once"
 
 
@@ -109,7 +109,7 @@ def check_same_likelihood(fits: list[Solved]) -> None:
     if len({fit.problem.reml for fit in fits}) > 1:
         raise GlmmError("Some of the fits are by REML and some are not. Fit all with reml=False.")
     methods = [f.method for f in fits if f.problem.effects.q and not f.problem.family.quadratic]
-    if len({"exact" if method in _EXACT else method for method in methods}) > 1:
+    if len({"exact" if METHODS[method].is_exact else method for method in methods}) > 1:
         raise GlmmError(
             f"The fits use different kinds of likelihood ({listing(dict.fromkeys(methods))}), so "
             "their difference would mix the approximation's error with the evidence. Use one "

@@ -45,7 +45,7 @@ def rank_fits(fits: Sequence[Solved]) -> tuple[pd.DataFrame, list[str]]:
         for fit in fits
         if fit.has_trouble
     ]
-    if any(fit.method.startswith("pql") and fit.problem.effects.q for fit in fits):
+    if not all(fit.fitted_by.maximises_likelihood for fit in fits):
         doubts.append('PQL does not maximise the likelihood, so AIC is rough. Use method="mcla".')
     caption = column and (
         f"The responses are transformed differently, so each likelihood has its Jacobian added, "

@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import special
 
 from ...core.arrays import Array, numerics
-from ...core.methods.solve import Options
+from ...core.methods.method import Options
 from ...errors import GlmmError, unknown
 from ...fitting.arguments import Seed, as_list, as_seed, choice, whole
 from ...fitting.solved import CLUSTER, MODEL, SMALL_SAMPLE, Solved

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.methods.solve import Options
+from ...core.methods.method import Options
 from ...errors import GlmmError, collecting
 from ...fitting.fitter import refit
 from ...inference.findings.removals import hypotheses

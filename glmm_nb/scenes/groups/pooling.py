@@ -11,7 +11,7 @@ from ...core.arrays import Array
 from ...core.effects import Effects
 from ...core.families.zeros import ExtraZeros
 from ...core.methods.glm import fit_glm
-from ...core.methods.solve import Options
+from ...core.methods.method import Options
 from ...errors import GlmmError, collecting
 from ...fitting.fitter import fit_model
 from ...fitting.solved import SMALL_SAMPLE, Solved

@@ -9,7 +9,6 @@ from ....core.families.zeros import ExtraZeros
 from ....fit import solved
 from ....inference.checks.check import SIMULATIONS
 from ....inference.findings.quantities import WHOSE
-from ....inference.summary import METHOD_NAMES
 from ....model.formulas.outline import Outline
 from ....model.random_terms import Grouped, Located
 from ....paper.wording import diagnosis, joined
@@ -89,7 +88,7 @@ def _estimation(analysis: Analysis) -> list[str]:
     if fit.problem.family.quadratic or not fit.problem.effects.q:
         how = "restricted maximum likelihood" if fit.problem.reml else "maximum likelihood"
         return [f"We fitted it in {tool} by {how}."]
-    how = f"We fitted it in {tool} by {METHOD_NAMES[fit.method]}"
+    how = f"We fitted it in {tool} by {fit.fitted_by.title}"
     if not fit.tuning.m:
         return [f"{how}."]
     with np.errstate(all="ignore"):

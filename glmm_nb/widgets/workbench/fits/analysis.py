@@ -5,7 +5,7 @@ from functools import cached_property
 from importlib.metadata import version
 from typing import Any
 
-from ....core.methods.solve import Options
+from ....core.methods.method import Options
 from ....errors import GlmmError, collecting
 from ....fit import Fit, solved
 from ....fitting.arguments import DEFAULT_SEED

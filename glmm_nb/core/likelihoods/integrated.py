@@ -21,6 +21,7 @@ from ..integral.mode import Mode
 from ..integral.points import Points, Sampler
 from ..integral.shift import Shift
 from ..integral.transport import Transport
+from ..integral.weights import Weights
 from ..layout.batch import Batch, Layout
 from ..problem import Problem
 from ..search.objective import Evaluation
@@ -33,6 +34,8 @@ class Integrated(Approximation):
     With `fast`, passes that only steer the optimiser run in single precision where that is safe.
     Values that are reported, those that ask for `errors`, are always in double precision.
     """
+
+    holds_everywhere = True
 
     def __init__(
         self, problem: Problem, layout: Layout, points: list[Points], nodes: int, fast: bool = False
@@ -153,6 +156,22 @@ class Integrated(Approximation):
         return Evaluation(
             value, total, value_variance, variance, self.layout.by_block(effective), terms, by_block
         )
+
+    def block_scores(self, x: Array) -> Array:
+        return self.layout.by_block(list(self.evaluate(x, errors=True).scores))
+
+    def monte_carlo_error(self, x: Array) -> float:
+        return float(np.sqrt(self.measure(x, errors=True, exact=False).value_variance))
+
+    def weight_summary(self, x: Array) -> Array:
+        if not self.random:
+            return super().weight_summary(x)
+        layout, parts = self.layout, []
+        for batch, logs in zip(layout.batches, self.log_weights(x), strict=True):
+            sampled = (batch.split(batch.effects)[0] >= 0).sum(1)
+            parts.append(np.column_stack([sampled, *Weights(logs).summary]))
+        sizes = [np.bincount(layout.blocks.of_row), layout.blocks.sizes]
+        return np.column_stack([*sizes, layout.by_block(parts)])
 
     def _moments(self, x: Array, k: int) -> Moments:
         return self.integrand(x, k).moments(self.points[k], 0, self.points[k].m)

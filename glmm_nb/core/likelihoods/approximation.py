@@ -22,6 +22,8 @@ class Approximation(Objective):
 
     #: How near the search for a mode must come, as the gain in height that it may leave.
     enough = EXACTLY
+    #: Whether it approximates the log likelihood at all parameters, and not only near an estimate.
+    holds_everywhere = False
 
     def __init__(self, problem: Problem, layout: Layout, soft: bool = False) -> None:
         """`soft` is for a method that is free to choose H. See `Mode.softened`."""
@@ -60,6 +62,18 @@ class Approximation(Objective):
             scores.append(in_x(mode, gradient.of_laplace(mode)))
             total += mode.batch.copies @ scores[-1]
         return Evaluation(value, total, terms=terms, scores=scores)
+
+    def block_scores(self, x: Array) -> Array:
+        """(blocks, parameters): each block's gradient. Laplace's serves a method that has none."""
+        return self.layout.by_block(list(self.laplace(x).scores))
+
+    def monte_carlo_error(self, x: Array) -> float:
+        """Of the value at x."""
+        return float(np.sqrt(self(x, errors=True).value_variance))
+
+    def weight_summary(self, x: Array) -> Array:
+        """For each sampled block: its rows, effects and sampled effects, and `Weights.summary`."""
+        return np.zeros((0, 7))
 
     def sensitivity(self, x: Array) -> Array:
         """V'PV, where P = W - W Z A H^-1 A'Z'W is the precision of the working response.

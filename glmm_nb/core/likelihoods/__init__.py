@@ -1,0 +1,1 @@
+"""Ways to compute a log likelihood and its gradient at given parameters. Nothing here searches."""

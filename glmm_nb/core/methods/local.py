@@ -1,0 +1,98 @@
+"""What "laplace", "quadrature" and "mcla" share: a local search, a warm start and multistart."""
+
+from abc import abstractmethod
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ...errors import GlmmError
+from ..arrays import TOO_EXTREME, Array
+from ..integral.points import Sampler
+from ..layout.batch import Layout
+from ..likelihoods.approximation import Approximation
+from ..likelihoods.integrated import Integrated
+from ..likelihoods.laplace import Laplace
+from ..problem import Problem
+from ..search.climb import Journey, State, begin, climb
+from ..search.objective import Evaluation
+from ..search.rivals import may_have_rivals, rivals
+from ..search.solution import Solution
+from .method import Found, Method, Options
+
+_NEGLIGIBLE = 1e-3  # a gain in log likelihood
+_SCREENING_M = 64  # draws with which to look for other maxima
+# A warm start ends after so many steps, this many standard errors from Laplace's maximum, or at a
+# standard deviation so large that the approximation is useless.
+_WARM_STEPS, _WARM_DISTANCE, _WARM_LARGEST = 12, 0.3, 2.0
+
+
+class LocalSearch(Method):
+    """It finds the nearest maximum. Where there may be others, multistart looks for them."""
+
+    #: Sample sizes with which to try another maximum, in turn until a search converges. One far
+    #: draw on an integrand's second mode can take all the weight, and lead a search away.
+    trial_sizes: tuple[int | None, ...] = (None,)
+
+    @abstractmethod
+    def nearest_maximum(
+        self, problem: Problem, layout: Layout, options: Options, x: Array, journey: Journey
+    ) -> Found:
+        """One search, from x."""
+
+    def fit(
+        self, problem: Problem, layout: Layout, options: Options, x: Array, journey: Journey
+    ) -> Found:
+        best = self.nearest_maximum(problem, layout, options, x, journey)
+        if options.start is None and may_have_rivals(best[0]):
+            return self._multistart(problem, layout, replace(options, pql=False), best)
+        return best
+
+    def screening_likelihood(self, problem: Problem, layout: Layout, seed: int) -> Approximation:
+        """A cheap one. Laplace's would jump where an integrand's two modes change places."""
+        if problem.family.concave:
+            return Laplace(problem, layout)
+        return Integrated(problem, layout, Sampler(seed).points(layout, _SCREENING_M), nodes=5)
+
+    def _multistart(self, problem: Problem, layout: Layout, options: Options, best: Found) -> Found:
+        """Try each other maximum on a small sample, and in earnest if it promises to be higher."""
+        for start in rivals(self.screening_likelihood(problem, layout, options.seed), best[0].x):
+            with suppress(GlmmError, *TOO_EXTREME):
+                trial = self._trial(problem, layout, options, start)
+                if trial[0].at.value <= best[0].at.value + _NEGLIGIBLE:
+                    continue
+                full = self.nearest_maximum(problem, layout, options, trial[0].x, trial[0].journey)
+                if _is_higher(full[0], best[0].at):
+                    best = full
+                elif _is_higher(trial[0], best[0].at):
+                    # The full search went astray. If its `m` was the user's, it stands, and warns.
+                    best = full if options.m else trial
+        return best
+
+    def _trial(self, problem: Problem, layout: Layout, options: Options, start: Array) -> Found:
+        for m in self.trial_sizes:
+            journey = Journey(options.max_iter, options.max_radius, stage=self.name)
+            found = self.nearest_maximum(problem, layout, replace(options, m=m), start, journey)
+            if found[0].converged:
+                break
+        return found
+
+
+def _is_higher(solution: Solution[Approximation], than: Evaluation) -> bool:
+    error = np.sqrt(solution.at.value_variance + than.value_variance)
+    return solution.converged and solution.at.value - than.value > _NEGLIGIBLE + 3 * error
+
+
+def warm_start(
+    problem: Problem, layout: Layout, options: Options, x: Array, journey: Journey
+) -> State:
+    """A few cheap steps on the Laplace approximation, unless the options forbid them."""
+    laplace = Laplace(problem, layout, soft=True)
+    laplace.enough = 1e-6
+    state = begin(laplace, x)
+    if not np.isfinite(state.at.value):
+        raise GlmmError("The likelihood is zero at the starting values. Try another `start`.")
+    steps = _WARM_STEPS if options.warm_start else 0
+    early = Journey(steps, journey.max_radius, "laplace", _WARM_LARGEST, journey.steps)
+    early.record(x, state.at.value)
+    return climb(laplace, state, problem.free(x), _WARM_DISTANCE, early)
