@@ -66,9 +66,10 @@ def simulate_life_histories(
     six families, half of them `watered`. Watering, block and family act on the unconditional
     canonical parameter of `fruits`. The truth is in `.attrs["truth"]`.
     """
-    from ..core.families import LogitBinomial, Poisson
     from ..core.families.aster import AsterFamily
     from ..core.families.aster_nodes import Standard, Truncated
+    from ..core.families.binomial import LogitBinomial
+    from ..core.families.poisson import Poisson
 
     if min(block_variance, family_variance) < 0 or min(blocks, plants) < 1:
         raise GlmmError("Give variances from 0 up, and at least one block and one plant.")

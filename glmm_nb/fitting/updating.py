@@ -104,11 +104,11 @@ def _offset_notes(old: Model, new: Model, changes: dict[str, Any]) -> list[str]:
         )
     side = new.formula.sides.get("dispersion")
     if side and side.offsets and "dispersion" not in changes:
-        was, now = (model.problem.family.parameters[0].name for model in (old, new))
-        if was != now:
+        was, now = (model.problem.family.parameter("dispersion") for model in (old, new))
+        if was and now and was.name != now.name:
             notes.append(
-                f"The offset in `dispersion` was added to log {was}, and is now added to log "
-                f"{now}. Check its sign, and give `dispersion` again to confirm."
+                f"The offset in `dispersion` was added to log {was.name}, and is now added to "
+                f"log {now.name}. Check its sign, and give `dispersion` again to confirm."
             )
     return notes
 

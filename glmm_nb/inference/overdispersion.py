@@ -3,24 +3,17 @@
 import numpy as np
 
 from ..core.arrays import Array, numerics
-from ..core.families.custom import Custom
 from ..core.problem import Problem
 from ..fitting.solved import Solved
 from ..model.aster_graph import density_of
 from .simulation import fitted_eta, residuals
 
-#: For each family with no parameter for its spread, the one that has.
-MORE_SPREAD = {
-    "binomial": "beta_binomial",
-    "poisson": "negative_binomial",
-    "zero_truncated_poisson": "zero_truncated_negative_binomial",
-}
 SERIOUS = 1.5  # times the variance, which makes standard errors a fifth too small
 
 
 def overdispersion_notes(fit: Solved) -> list[str]:
     """One for the response, or for each aster node, that is seriously overdispersed."""
-    family = MORE_SPREAD.get(fit.problem.family.name)
+    family = fit.problem.family.overdispersed
     cure = f'Use family="{family}", or add' if family else "Add"
     notes = []
     for node, ratio in _ratios(fit).items():
@@ -62,7 +55,7 @@ def _ratios(fit: Solved) -> dict[str, float]:
         }
         return {node: s.mean() for node, s in squares.items() if _is_beyond(s, 2)}
     is_binary = family.has_trials and problem.trials.max() <= 1
-    if family.name not in MORE_SPREAD or isinstance(family, Custom) or is_binary:
+    if is_binary or not family.overdispersed:
         return {}
     used, weights = (
         fit.model.in_table_order(a)[0] for a in (problem.response.informative, problem.weights)

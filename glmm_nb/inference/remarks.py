@@ -99,7 +99,7 @@ def runaway_notes(fit: Solved) -> list[str]:
         own, at = predictor.parameter, fit.problem.own.slices[k]
         names = np.array(fit.names[fit.problem.xi][at])
         chosen = is_infinite[fit.problem.xi][at]
-        rest = ", or nothing else" if own.argument == "zeros" and (toward > 0).any() else ""
+        rest = ", or nothing else" if own.role == "zeros" and (toward > 0).any() else ""
         found.append(
             f"In {np.count_nonzero(toward):,} of {len(toward):,} rows the data show {_lack(own)}"
             f"{rest}. That is the boundary, so some coefficients are on their way to infinity "
@@ -110,7 +110,7 @@ def runaway_notes(fit: Solved) -> list[str]:
 
 
 def _lack(own: Parameter) -> str:
-    if own.argument == "zeros":
+    if own.role == "zeros":
         return "no extra zeros"
     if own.limit:
         return f"no more variation than {own.limit} allows"
@@ -133,7 +133,7 @@ def _family_notes(fit: Solved) -> list[str]:
                 "profile interval gives its other limit."
             )
         elif (
-            own.name == "residual"
+            own.is_residual_variance
             and vanished.all()
             and np.isnan(fit.estimate.se[problem.xi][at]).all()
         ):

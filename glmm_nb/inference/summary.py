@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from ..core.families.density import Density
-from ..core.families.zeros import ExtraZeros
 from ..fitting.solved import MODEL, Solved
 from ..model.build import OFFSET, WEIGHTS
 from ..model.random_terms import Grouped
@@ -143,7 +142,7 @@ def _family(fit: Solved) -> str:
     success = f"; {model.success!r} is the success" if model.success else ""
     levels = "" if model.levels is None else f"; {' < '.join(map(as_text, model.levels))}"
     zeros = ""
-    if isinstance(family, ExtraZeros):
+    if family.has_extra_zeros:
         zeros = " and a hurdle at zero" if family.is_hurdle else " and extra zeros"
     name = model.description.graph or family.name
     return f"{name}, with the {family.link} link{zeros}{success}{levels}"

@@ -92,7 +92,7 @@ def varcorr(fit: Solved) -> pd.DataFrame:
                 | grouping.shape
             )
     for j, single in fit.problem.singles.items():
-        if single.parameter.name == "residual" and not single.logged:
+        if single.parameter.is_residual_variance and not single.logged:
             index.append(("residual", ""))
             rows.append({"sd": np.sqrt(fit.estimate.params[j])})
     table = pd.DataFrame(rows, pd.MultiIndex.from_tuples(index, names=["group", "effect"]))

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array
-from ..core.families import LogitBinomial, Poisson
 from ..core.families.aster import AsterFamily
 from ..core.families.aster_nodes import NegativeBinomial, Node, NormalLocation, Standard, Truncated
+from ..core.families.binomial import LogitBinomial
+from ..core.families.poisson import Poisson
 from ..errors import GlmmError, listing, unknown
 from .table import as_frame, code
 

@@ -11,7 +11,6 @@ import pandas as pd
 
 from ..core.arrays import Array
 from ..core.families.density import Density
-from ..core.families.ordinal import Ordinal
 from ..errors import GlmmError, collecting, listing, unknown
 from .build import Description, Model, build
 from .family_names import find_family
@@ -38,7 +37,7 @@ def planned(description: Description, design: object, params: object) -> Model:
     description = replace(description, formula=str(replace(outline, response=left)))
     stand_in = _stand_in(family, len(frame), frame.get(_TRIALS))
     model = build(description, frame.assign(**{_RESPONSE: stand_in}))
-    if isinstance(family, Ordinal):
+    if family.takes == "levels":
         levels = _levels(params, len(model.names) - 1)
         ratings = pd.Categorical.from_codes(np.arange(len(frame)) % len(levels), levels, True)
         model = build(description, frame.assign(**{_RESPONSE: ratings}))

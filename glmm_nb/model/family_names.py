@@ -6,7 +6,6 @@ from typing import Any
 from ..core.families import FAMILIES
 from ..core.families.custom import Custom, Family
 from ..core.families.density import Density
-from ..core.families.ordinal import Ordinal
 from ..core.families.zeros import ExtraZeros
 from ..errors import GlmmError, doubt, listing, unknown
 
@@ -14,7 +13,7 @@ _CALL = re.compile(
     r"""(?:\w+::)?([^(]*?)(?:\.glmm)?\s*(?:\(\s*(?:link\s*=)?\s*["']?(.*?)["']?\s*\))?""", re.DOTALL
 )
 #: Other spellings, with their dots, dashes and spaces taken out.
-_SPELLINGS = {name.replace("_", ""): name for name in FAMILIES} | {
+_SPELLINGS = {
     **dict.fromkeys(
         ("nbinom2", "nbinom", "negbin", "negbinomial", "nb", "nb2"), "negative_binomial"
     ),
@@ -93,8 +92,9 @@ def find_family(family: object, link: object = None) -> Density:
 
 def _name(written: str) -> str:
     bare = re.sub(r"[-._ ]", "", written)
-    if bare in _SPELLINGS:
-        return _SPELLINGS[bare]
+    spellings = _SPELLINGS | {name.replace("_", ""): name for name in FAMILIES}
+    if bare in spellings:
+        return spellings[bare]
     for pattern, cure in _CURES.items():
         if re.fullmatch(pattern, bare):
             raise GlmmError(f"The family {written!r} is not available. {cure}")
@@ -102,14 +102,9 @@ def _name(written: str) -> str:
     raise GlmmError(f"{error} For another exponential family, pass a gn.Family.")
 
 
-def takes_zeros(family: Density) -> bool:
-    """Whether a zero can be told to be an extra one."""
-    return not (isinstance(family, Custom | Ordinal) or family.name in ("gaussian", "bernoulli"))
-
-
 def with_zeros(family: Density) -> Density:
     """The family with extra zeros, if it can have them."""
-    if not takes_zeros(family):
+    if not family.takes_zeros:
         raise GlmmError(
             f"The family {family.name!r} cannot take `zeros`, which is for counts, successes out "
             'of several trials, "gamma" and "beta". Leave it out.'

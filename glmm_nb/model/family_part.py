@@ -9,7 +9,6 @@ import pandas as pd
 from ..core.arrays import Array
 from ..core.families.density import Density, Parameter
 from ..core.families.links import CHANCES
-from ..core.families.zeros import ExtraZeros
 from ..core.own import Own, Part, Regression, Single, Thresholds
 from ..errors import GlmmError, listing
 from .formulas.encoding import Encoding
@@ -87,7 +86,7 @@ def build_family(
     family: Density, outcome: Outcome, formula: Formula, rows: pd.DataFrame, eta: Array
 ) -> FamilyPart:
     """Thresholds, or the family's parameter; then the zeros'. `eta` is that of `rough_fit`."""
-    if "dispersion" in formula.sides and all(own.name == "zero" for own in family.parameters):
+    if "dispersion" in formula.sides and not family.parameter("dispersion"):
         raise GlmmError(
             f"The family {family.name!r} has no parameter for `dispersion` to describe. For counts "
             'use family="negative_binomial", and for successes "beta_binomial"; or leave it out.'
@@ -103,7 +102,7 @@ def build_family(
     seen = outcome.weights * outcome.trials > 0
     usuals = family.usual(outcome.y[seen], outcome.trials[seen], eta[seen])
     for parameter, usual in zip(family.parameters, usuals, strict=True):
-        argument = parameter.argument
+        argument = parameter.role
         if (side := formula.sides.get(argument)) is None:
             parts.append(Single(parameter, usual))
             names.append(parameter.name)
@@ -136,7 +135,7 @@ def _regression(
 ) -> tuple[Part, list[str]]:
     """A formula's part, and its coefficients' names. A lone intercept can reach the boundary."""
     side, encoding, parameter = predictor.side, predictor.encoding, predictor.parameter
-    kind = "zero" if parameter.argument == "zeros" else "dispersion"
+    kind = "zero" if parameter.role == "zeros" else "dispersion"
     names = [parameter.prefix + name for name in encoding.columns]
     if encoding.columns == ["Intercept"] and not side.offsets:
         return Single(parameter, usual, kind), names
@@ -145,4 +144,4 @@ def _regression(
 
 def reaches_eta(family: Density, y: Array) -> Array:
     """The rows whose density depends on eta: all but the zeros of a hurdle model."""
-    return (y != 0) | (not (isinstance(family, ExtraZeros) and family.is_hurdle))
+    return y != 0 if family.is_hurdle else np.ones(len(y), dtype=bool)

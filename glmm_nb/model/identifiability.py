@@ -9,12 +9,10 @@ from scipy import sparse
 from ..core.arrays import Array
 from ..core.covariance.scalar import Scalar
 from ..core.effects import Effects, Term
-from ..core.families import Binomial
 from ..core.families.binomial import LogitBinomial
 from ..core.families.density import Density
-from ..core.families.ordinal import Ordinal
 from ..core.families.poisson import Poisson
-from ..core.families.zeros import ExtraZeros, ZeroTruncated
+from ..core.families.zeros import ZeroTruncated
 from ..core.own import Regression
 from ..core.problem import Problem
 from ..core.search.recession import find_recession
@@ -40,8 +38,8 @@ def check_variances(problem: Problem, random: RandomPart) -> list[str]:
         )
     if problem.family.quadratic:
         _check_residual(problem, random)
-    is_binary = isinstance(problem.family, Binomial) and problem.trials.max() <= 1
-    if not (is_binary or isinstance(problem.family, Ordinal)):
+    is_binary = problem.family.takes == "successes" and problem.trials.max() <= 1
+    if not (is_binary or problem.family.takes == "levels"):
         return []
     lonely = [
         labelled.group_name
@@ -133,7 +131,7 @@ def separable(problem: Problem) -> tuple[Problem, Array] | None:
     say nothing of the coefficients.
     """
     y, X = problem.y, problem.X
-    if isinstance(problem.family, Ordinal):
+    if problem.family.takes == "levels":
         count, used = len(problem.own), problem.weights > 0
         below, above = np.flatnonzero(used & (y < count)), np.flatnonzero(used & (y > 0))
         rows, family = np.concatenate([below, above]), cast(Density, LogitBinomial())
@@ -141,7 +139,7 @@ def separable(problem: Problem) -> tuple[Problem, Array] | None:
             [-X[rows], np.eye(count)[np.concatenate([y[below], y[above] - 1]).astype(int)]]
         )
         y = np.repeat([1.0, 0.0], [len(below), len(above)])
-    elif isinstance(problem.family, ExtraZeros) and problem.family.is_hurdle:
+    elif problem.family.is_hurdle:
         rows, family = np.flatnonzero(y), ZeroTruncated(Poisson())
         y, X = y[rows], X[rows]
     else:

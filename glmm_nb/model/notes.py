@@ -75,8 +75,8 @@ def weight_notes(problem: Problem, name: str | None) -> list[str]:
         f"The weights multiply the rows' log likelihoods, so these {len(weights):,} rows count as "
         f"{weights.sum():.4g}, in the variances and the standard errors too."
     )
-    if family.continuous:
-        sign = "-" if family.parameters[0].sign > 0 else ""
+    if family.continuous and (dispersion := family.parameter("dispersion")):
+        sign = "-" if dispersion.sign > 0 else ""
         return [
             f"{counted} They are not lmer's or glm's precision weights. For those, have them in a "
             f'column, and write dispersion="~ offset({sign}log({quote(name)}))" in place of '

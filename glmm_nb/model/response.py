@@ -7,10 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array
-from ..core.families.custom import Custom
 from ..core.families.density import Density
-from ..core.families.ordinal import Ordinal
-from ..core.families.zeros import ExtraZeros
 from ..errors import GlmmError, listing
 from .formulas.evaluation import evaluate, finite, value_of
 from .formulas.expressions import parse_expression
@@ -81,13 +78,13 @@ def read_response(
 
     value = plain(value_of(parse_expression(tokens), rows, names))
     column = value if isinstance(value, pd.Series) else None
-    is_chance = family.name in ("bernoulli", "binomial", "beta_binomial") and _built_in(family)
+    is_chance = family.takes == "successes"
     if column is not None and column.dtype.kind == "M":
         raise GlmmError(
             f"The response {written.shown!r} holds dates. Subtract a starting date to count days, "
             f'or compare with one, as in I({show(tokens, quote)} > "2024-03-01").'
         )
-    if isinstance(family, Ordinal):
+    if family.takes == "levels":
         outcome = _ordinal(value, weights, written)
     elif column is not None and is_chance and is_labels(column):
         y, success = _two_labels(column, written.shown)
@@ -98,10 +95,6 @@ def read_response(
         outcome = Outcome(y, ones, weights, "True" if is_flag else None)
         outcome = _successes(outcome, family, written) if is_chance else outcome
     return _checked(outcome, family, written)
-
-
-def _built_in(family: Density) -> bool:
-    return not isinstance(family, Custom)
 
 
 def _successes(outcome: Outcome, family: Density, written: _Written) -> Outcome:
@@ -157,8 +150,9 @@ def _ordinal(value: Any, weights: Array, written: _Written) -> Outcome:
 def _checked(outcome: Outcome, family: Density, written: _Written) -> Outcome:
     y, trials, (low, high) = outcome.y, outcome.trials, family.support
     if family.continuous:
-        _check_measurements(y, family, written)
-    elif _built_in(family):
+        for rows, reason in family.refusals(y):
+            written.refuse(rows, y, reason)
+    elif family.takes != "numbers":
         y = _counts(y, family, written)
     outside = (trials > 0) & ((y < trials * low) | (y > trials * high))
     written.refuse(outside, y, f"the family {family.name!r} allows only {low:g} to {high:g}.")
@@ -194,30 +188,6 @@ def _counts(y: Array, family: Density, written: _Written) -> Array:
         'a zero-truncated family has no zeros. Add zeros="~ 1" for a hurdle model, or drop them.',
     )
     return np.rint(y)
-
-
-def _check_measurements(y: Array, family: Density, written: _Written) -> None:
-    zero = (y == 0) & (not isinstance(family, ExtraZeros))
-    if family.name == "gamma":
-        written.refuse(y < 0, y, 'a gamma response must be positive. Use family="gaussian".')
-        written.refuse(
-            zero, y, 'a gamma response must be positive. Add zeros="~ 1" to model the zeros apart.'
-        )
-    elif family.name == "beta":
-        between = "a beta response must lie strictly between 0 and 1."
-        squeeze = f"move them inward, as in I((y * {len(y) - 1} + 0.5) / {len(y)})"
-        written.refuse((y < 0) | (y > 1), y, f"{between} Divide percentages by 100.")
-        written.refuse(
-            y == 1,
-            y,
-            f"{between} If it counts successes, use cbind(successes, failures) with "
-            f'family="beta_binomial". Otherwise {squeeze}.',
-        )
-        written.refuse(
-            zero, y, f'{between} Add zeros="~ 1" to model the zeros apart, or {squeeze}.'
-        )
-    elif family.link == "log" and y.max() <= 0:
-        written.refuse(y <= 0, y, 'the log link needs some positive values. Use link="identity".')
 
 
 def _fractional(values: Array, tolerance: float = 1e-8) -> Array:

@@ -44,7 +44,7 @@ def without_side_term(model: Model, part: int, k: int) -> Model:
     old, rows = model.family.predictors[part], model.fitted_rows
     encoding, _ = old.encoding.without(k, rows)
     if not encoding.columns:
-        raise GlmmError(f"It is all of `{old.parameter.argument}`. Give that formula an intercept.")
+        raise GlmmError(f"It is all of `{old.parameter.role}`. Give that formula an intercept.")
     family = model.family.with_formula(part, replace(old, encoding=encoding), rows)
     return replace(model, problem=replace(model.problem, own=family.own), family=family)
 

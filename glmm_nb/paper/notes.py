@@ -18,15 +18,6 @@ from .parameters import FIXED, Line
 from .terms import expression, response_level
 from .wording import diagnosis, joined, with_labels, with_names
 
-_DISTRIBUTIONS = {
-    "bernoulli": "Bernoulli",
-    "gaussian": "normal",
-    "nbinom1": "negative binomial",
-    "poisson": "Poisson",
-    "beta_binomial": "beta-binomial",
-    "zero_truncated_poisson": "zero-truncated Poisson",
-    "zero_truncated_negative_binomial": "zero-truncated negative binomial",
-}
 _INTERVALS = {"wald": "Wald", "profile": "profile likelihood", "bootstrap": "parametric bootstrap"}
 #: Remarks of a summary that are about things which a table does not show.
 _NOT_SHOWN = ("A z test of a variance", "The link is the log")
@@ -46,8 +37,7 @@ def method(fit: Solved, labels: Labels) -> Iterator[str]:
     if model.success:
         outcome += f" = {response_level(model, model.success, labels)}"
     kind = "Linear" if family.quadratic else "Generalized linear"
-    law = _DISTRIBUTIONS.get(family.name, family.name.replace("_", " "))
-    how = f" ({law} distribution, {family.link} link)" * (not family.quadratic)
+    how = "" if family.quadratic else f" ({family.title} distribution, {family.link} link)"
     if model.levels is not None:
         kind, how = "Cumulative link", f" ({family.link} link)"
     elif model.description.graph:

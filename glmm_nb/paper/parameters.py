@@ -30,11 +30,6 @@ class Section(NamedTuple):
 
 FIXED, THRESHOLDS = Section(0, "Fixed effects"), Section(1, "Thresholds")
 RANDOM, FAMILY = Section(4, "Random effects"), Section(5, "Dispersion")
-_FAMILY_PARAMETERS = {
-    "residual": "Residual variance",
-    "theta": "θ (variance μ + μ²/θ)",
-    "alpha": "α (variance μ + αμ)",
-}
 #: For each ratio, what it is a ratio of. That is what the intercept becomes.
 _BASELINES = {
     "odds ratio": "odds",
@@ -190,17 +185,16 @@ def _family(fit: Solved, labels: Labels, exponentiate: bool, is_mixed: bool) -> 
         return
     for k, (own, part) in enumerate(zip(problem.family.parameters, problem.own.parts, strict=True)):
         first = problem.xi.start + problem.own.slices[k].start
-        words = _FAMILY_PARAMETERS.get(own.name, own.name.capitalize())
+        words = own.title or own.name.capitalize()
         if problem.kinds[first] == "family":
-            if own.name == "residual" and is_mixed:
+            if own.is_residual_variance and is_mixed:
                 yield Line(fit.names[first], first, RANDOM, Name(words, (words,)))  # sorts last
             else:
                 yield Line(fit.names[first], first, FAMILY, Name(words))
             continue
         section, ratio = Section(3, f"Log of {words[0].lower()}{words[1:]}"), None
-        if own.argument == "zeros":
-            is_hurdle = getattr(problem.family, "is_hurdle", False)
-            section = Section(2, "Hurdle at zero" if is_hurdle else "Extra zeros")
+        if own.role == "zeros":
+            section = Section(2, "Hurdle at zero" if problem.family.is_hurdle else "Extra zeros")
             ratio = ratio_of(fit, "zeros") if exponentiate else None
         names, is_baseline = [Name(labels.name("Intercept"))], np.ones(1, dtype=bool)
         if isinstance(part, Regression):

@@ -8,7 +8,6 @@ import pandas as pd
 from scipy import sparse
 
 from ..core.arrays import Array, numerics
-from ..core.families.zeros import ExtraZeros
 from ..errors import GlmmError, collecting, listing, warn
 from ..fitting.arguments import check_level, choice
 from ..fitting.solved import Solved
@@ -139,11 +138,11 @@ def _observed(fit: Solved, cells: Cells) -> Array:
     """
     problem, used, part = fit.problem, fit.problem.response.informative, cells.new.part
     y, family = problem.y[used] / problem.trials[used], problem.family
-    if part == "dispersion" or (part and isinstance(family, ExtraZeros) and not family.is_hurdle):
+    if part == "dispersion" or (part and family.has_extra_zeros and not family.is_hurdle):
         return np.full(len(y), np.nan)
     if part == "zeros":
         return 1.0 * (y == 0)
-    if part == "main" and isinstance(family, ExtraZeros):
+    if part == "main" and family.has_extra_zeros:
         y = np.where(y == 0, np.nan, y)
     if np.ptp(cells.new.offset) < 1e-9:
         shift = cells.new.offset[0] - problem.offset[used]
@@ -177,7 +176,7 @@ def _binned(x: Array, y: Array) -> Array:
 def _response(fit: Solved, part: str | None) -> str:
     """For the axis, which has little room."""
     name, family = show(fit.model.formula.response), fit.problem.family
-    if part in SIDES or (part and isinstance(family, ExtraZeros)):
+    if part in SIDES or (part and family.has_extra_zeros):
         return mean_name(fit, part, "response").replace("mean of ", "mean ")
     if transformation := find_transformation(fit.model):
         is_geometric = transformation.is_log and family.link == "identity"
@@ -188,6 +187,6 @@ def _response(fit: Solved, part: str | None) -> str:
         )
     if family.has_trials and family.support == (0, 1):
         return "chance of a success"
-    if family.name == "bernoulli":
+    if family.takes == "successes":
         return f"chance that {name} is {fit.model.success or 1}"
     return f"mean {name}"

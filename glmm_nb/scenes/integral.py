@@ -7,7 +7,6 @@ import numpy as np
 from scipy import special
 
 from ..core.arrays import Array
-from ..core.families.custom import Custom
 from ..core.families.density import Density
 from ..core.integral.points import Points, default_mixture, draw, grid
 from ..fitting.solved import Solved
@@ -156,4 +155,4 @@ def _integrate(
 
 def _can_flip(family: Density) -> bool:
     """Successes, and counts that may be zero."""
-    return family.support[0] == 0 and not (family.continuous or isinstance(family, Custom))
+    return family.support[0] == 0 and family.takes in ("successes", "counts")

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.families.exponential import Exponential
 from ..fitting.solved import Solved
 from .one_effect import EffectPicker, Groups
 
@@ -72,7 +71,7 @@ class ShrinkageScene:
         the likelihood, so any data with that estimate would give the same. That is true only of an
         exponential family. For others its likelihood slides along, and keeps its shape.
         """
-        slides = not isinstance(self.groups.response.family, Exponential)
+        slides = not self.groups.response.family.canonical
         finite = np.flatnonzero(np.isfinite(self.unpooled))
         if slides and len(finite):  # a group with no finite estimate borrows its neighbour's shape
             k = int(finite[np.abs(finite - k).argmin()])

@@ -94,7 +94,7 @@ def test_a_hurdles_group_of_zeros_says_nothing_of_its_effect():
     fit = gn.glmm(formula, data("epil"), family, zeros="~ lbase", method="laplace")
     words = said(W.ShrinkageExplorer(fit), level="58")
     assert "say nothing about its effect" in words
-    assert words.endswith("zero truncated negative binomial, with extra zeros")
+    assert words.endswith("zero-truncated negative binomial, with extra zeros")
     assert "no error to lose" in said(W.IntegralExplorer(fit), group="subject 58", view="size")
     assert "even the smallest size" in W.PowerExplorer(fit).caption
 

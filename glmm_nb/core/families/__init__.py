@@ -6,7 +6,7 @@
 from collections.abc import Callable
 
 from .beta import Beta
-from .binomial import BetaBinomial, Binomial, LogitBinomial, bernoulli, binomial
+from .binomial import BetaBinomial, bernoulli, binomial
 from .custom import Family
 from .density import Density
 from .gamma import Gamma
@@ -14,19 +14,9 @@ from .gaussian import Gaussian
 from .negative_binomial import Nbinom1, NegativeBinomial
 from .ordinal import Ordinal
 from .poisson import Poisson
-from .zeros import ExtraZeros, ZeroTruncated
+from .zeros import ZeroTruncated
 
-__all__ = [
-    "FAMILIES",
-    "Binomial",
-    "Density",
-    "ExtraZeros",
-    "Family",
-    "LogitBinomial",
-    "Ordinal",
-    "Poisson",
-    "ZeroTruncated",
-]
+__all__ = ["FAMILIES", "Density", "Family"]
 
 #: Each makes the family from the name of a link, or from None for its default.
 FAMILIES: dict[str, Callable[[str | None], Density]] = {

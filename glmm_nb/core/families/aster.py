@@ -24,7 +24,7 @@ from .exponential import Exponential
 class AsterFamily(Exponential):
     """`predecessors[j]` is less than j, or -1 for a node that hangs from the root."""
 
-    name = "aster"
+    name = title = "aster"
     link = "unconditional canonical"
 
     def __init__(self, predecessors: Sequence[int], nodes: Sequence[Node]) -> None:

@@ -1,22 +1,26 @@
 """A proportion that is not a count, strictly between 0 and 1."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import special
 
 from .. import jets
 from ..arrays import Array
 from ..jets.jet import Jet
-from .density import Density, Parameter
+from .density import Changes, Density, Parameter
 from .links import CHANCES
+
+_QUANTILES = (np.arange(2000) + 0.5) / 2000
 
 
 class Beta(Density):
     """The two shapes are mu and 1 - mu times the precision, and psi is -log(precision)."""
 
-    name = "beta"
+    name = title = "beta"
     links = tuple(CHANCES)
     support = (0.0, 1.0)
-    continuous = True
+    takes = "measurements"
     concave = False
     parameters = (Parameter("precision", -1),)
 
@@ -47,3 +51,28 @@ class Beta(Density):
     def usual(self, y: Array, trials: Array, eta: Array) -> list[float]:
         mean = self.mean(eta)
         return [special.logit(min(np.mean((y - mean) ** 2) / np.mean(mean * (1 - mean)), 0.5))]
+
+    def refusals(self, y: Array) -> Iterator[tuple[Array, str]]:
+        between = "a beta response must lie strictly between 0 and 1."
+        squeeze = f"move them inward, as in I((y * {len(y) - 1} + 0.5) / {len(y)})"
+        counted = 'use cbind(successes, failures) with family="beta_binomial"'
+        yield (y < 0) | (y > 1), f"{between} Divide percentages by 100."
+        yield y == 1, f"{between} If it counts successes, {counted}. Otherwise {squeeze}."
+        yield y == 0, f'{between} Add zeros="~ 1" to model the zeros apart, or {squeeze}.'
+
+    def alternative(self, y: Array, skew: float) -> Changes:
+        return {"formula": "qlogis(.) ~ .", "family": "gaussian", "link": "identity"}
+
+    def latent_variance(self, eta: Array) -> Array:
+        """That of the link of a beta variable, at the first row's mean and each row's precision."""
+        precisions, which = np.unique(np.minimum(np.exp(-self.psi[0]), 1e9), return_inverse=True)
+        mean = self.mean(eta[:1])[0]
+        if self.link == "logit":
+            variances = special.polygamma(1, np.outer([mean, 1 - mean], precisions)).sum(0)
+        else:  # by quantiles, at a few precisions if there are many
+            knots = precisions if len(precisions) < 50 else np.geomspace(*precisions[[0, -1]], 50)
+            a, b = np.outer([mean, 1 - mean], knots)[..., None]
+            chances = special.betaincinv(a, b, _QUANTILES).clip(1e-300, 1 - 1e-16)
+            logs = np.log(CHANCES[self.link].of(chances).var(1))
+            variances = np.exp(np.interp(np.log(precisions), np.log(knots), logs))
+        return np.where(precisions > 1e8, 0, variances)[which]

@@ -15,7 +15,9 @@ from .links import CHANCES
 class Binomial(Density):
     """With any link. `LogitBinomial` is the same, and faster."""
 
-    name = "binomial"
+    name = title = "binomial"
+    takes = "successes"
+    overdispersed = "beta_binomial"
     links = tuple(CHANCES)
     support = (0.0, 1.0)
     has_trials = True
@@ -42,6 +44,9 @@ class Binomial(Density):
     def deviance(self, eta: Array, y: Array, trials: Array) -> Array:
         successes, failures = trials * self.mean(eta), trials * CHANCES[self.link].above(eta)
         return 2 * (special.kl_div(y, successes) + special.kl_div(trials - y, failures))
+
+    def latent_variance(self, eta: Array) -> Array:
+        return np.full(len(eta), CHANCES[self.link].variance)
 
     def same_as(self, other: Density) -> bool:
         return isinstance(other, Binomial) and other.link == self.link
@@ -80,7 +85,8 @@ def binomial(link: str | None = None) -> Binomial:
 def bernoulli(link: str | None = None) -> Binomial:
     """One trial a row."""
     family = binomial(link)
-    family.name, family.has_trials = "bernoulli", False
+    family.name, family.title = "bernoulli", "Bernoulli"
+    family.has_trials, family.overdispersed = False, ""
     return family
 
 
@@ -88,6 +94,8 @@ class BetaBinomial(Density):
     """Each row's chance is drawn from a beta distribution. psi is -log(precision)."""
 
     name = "beta_binomial"
+    title = "beta-binomial"
+    takes = "successes"
     links = tuple(CHANCES)
     support = (0.0, 1.0)
     has_trials = True
@@ -116,6 +124,9 @@ class BetaBinomial(Density):
 
     def eta_for(self, mean: Array, near: Array) -> Array:
         return CHANCES[self.link].of(mean)
+
+    def latent_variance(self, eta: Array) -> Array:
+        return CHANCES[self.link].variance + Beta(self.link).given(*self.psi).latent_variance(eta)
 
     def usual(self, y: Array, trials: Array, eta: Array) -> list[float]:
         return [-np.log(trials.mean() + 1)]

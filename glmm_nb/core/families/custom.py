@@ -7,7 +7,7 @@ import numpy as np
 
 from ...errors import GlmmError
 from ..arrays import Array, derivative
-from .density import Density
+from .density import Changes, Density
 from .exponential import Exponential
 
 
@@ -93,6 +93,7 @@ class Custom(Exponential):
 
     def __init__(self, own: Family) -> None:
         self.own, self.name, self.link, self.support = own, own.name, own.link, own.support
+        self.title = self.name.replace("_", " ")
         self.probed = _probe(own)
 
     def cumulant(self, eta: Array) -> Array:
@@ -109,6 +110,10 @@ class Custom(Exponential):
 
     def sample(self, eta: Array, trials: Array, rng: np.random.Generator) -> Array:
         return self.own.sample(eta, trials, rng)
+
+    def alternative(self, y: Array, skew: float) -> Changes:
+        is_count = (y >= 0).all() and not (y % 1).any()
+        return {"family": "negative_binomial" if is_count else "gaussian"}
 
     def same_as(self, other: Density) -> bool:
         return (

@@ -8,17 +8,22 @@ family writes l as a `formula` of jets, and all of these follow.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from functools import partial, reduce
-from typing import Any, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
+from ...progress import tick
 from ..arrays import Array, derivative
 from ..jets.jet import Jet
+from .links import RATIOS
 
 HUGE = 1e150  # stands for infinity, and can be summed and multiplied by zero
+_AT_ONCE = 20_000  # rows, times nodes of an integral
+
+Changes = dict[str, Any]  # to the arguments of `glmm`
 
 
 class Split(NamedTuple):
@@ -36,45 +41,82 @@ class Split(NamedTuple):
 
 
 class Parameter(NamedTuple):
-    """One of a family's own. Its psi is the log of a measure of spread, such as 1 / theta."""
+    """A family parameter. Its psi is the log of a measure of variation, such as 1 / theta."""
 
     name: str
     sign: int  # users see exp(sign * psi)
-    limit: str = ""  # the simpler model, if there is one, that psi = -infinity gives
-
-    @property
-    def argument(self) -> str:
-        """The argument of `glmm` that gives it a formula."""
-        return "zeros" if self.name == "zero" else "dispersion"
+    limit: str = ""  # the simpler family, if there is one, that psi = -infinity gives
+    #: "dispersion" or "zeros": the argument of `glmm` that can give it a formula. A "shape", such
+    #: as degrees of freedom, has one value for all rows. No two parameters share a role.
+    role: Literal["dispersion", "zeros", "shape"] = "dispersion"
+    title: str = ""  # in a table for a paper, where that is more than its name
+    is_residual_variance: bool = False  # and so is listed with the random effects' variances
 
     @property
     def prefix(self) -> str:
-        """Of the names of that formula's coefficients."""
-        return "zero: " if self.name == "zero" else f"log {self.name}: "
+        """Of the names of its formula's coefficients."""
+        return "zero: " if self.role == "zeros" else f"log {self.name}: "
 
 
 class Density(ABC):
-    """A family with its link. Its functions work elementwise, on arrays that broadcast together."""
+    """A family with its link. Its functions work elementwise, on arrays that broadcast together.
 
-    name: str
+    Code outside this folder asks a family these questions, and never which family it is.
+    """
+
+    name: str  # as in `glmm(family=...)`
+    title: str  # to stand before "distribution" in a sentence
+    aside = ""  # what a methods section should add to that, in brackets
     links: tuple[str, ...] = ()  # the first is the default
-    support = (-np.inf, np.inf)  # the lowest and highest value of one trial
-    continuous = False
-    has_trials = False
-    concave = True  # in eta, so that W is positive and each block's integrand has one peak
-    quadratic = False  # in eta, so that the integrand is normal and Laplace is exact
-    positive_eta = False  # whether it has a density only where eta > 0
-    mean_has_link = True  # whether the mean is the inverse link of eta, and reads nothing else
-    width = 1  # rows that are dependent given eta; more than one only in aster models
-    single_precision = False  # whether the curve of its `split` is safe in float32
     parameters: tuple[Parameter, ...] = ()
     psi: tuple[Array, ...] = ()  # for each of them, a value a row
+
+    # The responses that it takes. "numbers" are checked only against the support.
+    takes: Literal["successes", "counts", "measurements", "levels", "numbers"] = "numbers"
+    support = (-np.inf, np.inf)  # the lowest and highest value of one trial
+    has_trials = False
+    has_extra_zeros = False  # whether `zeros` was given
+    is_hurdle = False  # whether all of its zeros are extra ones
+    width = 1  # rows of one individual, which are dependent given eta: 1 except in aster models
+
+    # The shape of l in eta
+    concave = True  # so that W is positive, and each block's integrand has one mode
+    quadratic = False  # so that the integrand is normal, and Laplace is exact
+    canonical = False  # an exponential family with its canonical link, so that W is free of y
+    positive_eta = False  # whether it has a density only where eta > 0
+    mean_has_link = True  # whether the mean is the inverse link of eta, and reads nothing else
+    single_precision = False  # whether the curve of its `split` is safe in float32
+
+    # Its neighbours, by name, for advice
+    overdispersed = ""  # if it has no dispersion parameter, the family that adds one
+    truncated = ""  # the same without zeros
 
     def __init__(self, link: str | None = None) -> None:
         self.link = link or self.links[0]
 
     def __repr__(self) -> str:
         return f"<{self.name}, {self.link} link>"
+
+    @property
+    def continuous(self) -> bool:
+        """Whether l is the log of a density, and not of a probability."""
+        return self.takes == "measurements"
+
+    @property
+    def takes_zeros(self) -> bool:
+        """Whether a zero could be told to be an extra one."""
+        if self.takes == "successes":
+            return self.has_trials
+        return self.takes in ("counts", "measurements") and self.support[0] >= 0
+
+    @property
+    def ratio_name(self) -> str:
+        """What the exponential of a difference in eta is called, if it is any ratio."""
+        return RATIOS.get(self.link, "")
+
+    def parameter(self, role: str | None) -> Parameter | None:
+        """The one with that role."""
+        return next((each for each in self.parameters if each.role == role), None)
 
     # A new family writes these four.
 
@@ -100,6 +142,10 @@ class Density(ABC):
         """The part of l that holds no parameter."""
         return np.zeros(len(y))
 
+    def refusals(self, y: Array) -> Iterator[tuple[Array, str]]:
+        """For measurements: which rows it cannot take, with the reason and the cure."""
+        return iter(())
+
     def pointed_to(self, y: Array) -> Array | None:
         """For a continuous response, the eta whose mean is y; NaN if there is none."""
         return None
@@ -117,6 +163,38 @@ class Density(ABC):
         for _ in range(50):
             near = near + np.clip((mean - self.mean(near)) / self.mean_slope(near), -1, 1)
         return near
+
+    def prediction(self, eta: Array) -> Array:
+        """On the scale of the response: the mean, or (levels, n) the chance of each level."""
+        return self.mean(eta)
+
+    def marginal_mean(self, eta: Array, variance: Array) -> Array:
+        """`prediction`, averaged over normal random effects that add this variance to each eta."""
+        if self.links and self.link == "log" and self.mean_has_link:  # a lognormal's mean
+            return self.mean(eta + variance / 2)
+        # An even grid: Gauss-Hermite converges slowly for a logistic curve and a large variance.
+        n, sd = len(eta), np.sqrt(variance)
+        grid, total, mass = np.linspace(-9, 9, 181)[:, None], np.zeros(1), np.zeros(1)
+        for z in np.array_split(grid, min(len(grid), 1 + len(grid) * n // _AT_ONCE)):
+            tick()
+            at, rows = eta + z * sd, np.tile(np.arange(n), len(z))
+            means = self.take(rows).prediction(at.ravel())
+            inside, weight = (at > 0.05 * sd) | (not self.positive_eta), np.exp(-(z**2) / 2)
+            parts = np.where(inside, weight * means.reshape(*means.shape[:-1], *at.shape), 0)
+            total, mass = total + parts.sum(-2), mass + (weight * inside).sum(0)
+        return total / mass
+
+    def latent_variance(self, eta: Array) -> Array:
+        """The variance of one trial on the link scale, for R² and intraclass correlations.
+
+        It is by the delta method; or with the log link, as if the response were lognormal.
+        """
+        ratio = self.response_variance(eta, np.ones(len(eta))) / self.mean_slope(eta) ** 2
+        return np.log1p(ratio) if self.link == "log" else ratio
+
+    def alternative(self, y: Array, skew: float) -> Changes:
+        """The model to try if the residuals' shape is wrong. `skew` > 0 for a long right tail."""
+        return {"family": self.overdispersed} if self.overdispersed else {}
 
     def deviance(self, eta: Array, y: Array, trials: Array) -> Array:
         """Twice what l would gain if each row had an eta of its own, found by trial and error."""
@@ -149,6 +227,11 @@ class Density(ABC):
     def same_as(self, other: "Density") -> bool:
         """Whether the two have one density."""
         return (type(self), self.name, self.link) == (type(other), other.name, other.link)
+
+    def contains(self, other: "Density") -> bool:
+        """Whether the other is this family, or one that it reaches on its boundary."""
+        is_like = (other.takes, other.link) == (self.takes, self.link) and not other.has_extra_zeros
+        return other.same_as(self) or (is_like and other.name in {p.limit for p in self.parameters})
 
     # What the engine calls. Exponential families have quicker ways to most of it.
 
@@ -193,6 +276,11 @@ class Density(ABC):
     def without_zeros(self) -> "Density":
         """The family of the rows that are not extra zeros."""
         return self
+
+    @property
+    def share_not_extra(self) -> Array | float:
+        """Each row's chance of not being an extra zero."""
+        return 1.0
 
     def take(self, rows: Any) -> Self:
         """The family of some of the rows."""

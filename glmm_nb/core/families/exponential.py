@@ -16,6 +16,8 @@ from .density import HUGE, Density, Split, finite
 class Exponential(Density):
     """A subclass writes `cumulant`, `mean`, `variance` and `sample`."""
 
+    canonical = True
+
     @abstractmethod
     def cumulant(self, eta: Array) -> Array:
         """c(eta)."""

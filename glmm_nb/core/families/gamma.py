@@ -1,21 +1,24 @@
 """A positive response whose standard deviation is in proportion to its mean."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from ...errors import GlmmError
 from .. import jets
 from ..arrays import Array
 from ..jets.jet import Jet
-from .density import Density, Parameter
+from .density import Changes, Density, Parameter
 from .links import SCALES
 
 
 class Gamma(Density):
     """psi is -log(shape). With the inverse or identity link there is no density where eta <= 0."""
 
-    name = "gamma"
+    name = title = "gamma"
     links = ("log", "inverse", "identity")
     support = (0.0, np.inf)
-    continuous = True
+    takes = "measurements"
     parameters = (Parameter("shape", -1),)
 
     def __init__(self, link: str | None = None) -> None:
@@ -52,3 +55,20 @@ class Gamma(Density):
     def usual(self, y: Array, trials: Array, eta: Array) -> list[float]:
         ratio = y / self.mean(eta)
         return [np.log(2 * np.mean(ratio - 1 - np.log(ratio)))]
+
+    def refusals(self, y: Array) -> Iterator[tuple[Array, str]]:
+        yield y < 0, 'a gamma response must be positive. Use family="gaussian".'
+        yield y == 0, 'a gamma response must be positive. Add zeros="~ 1" to model the zeros apart.'
+
+    def alternative(self, y: Array, skew: float) -> Changes:
+        if skew < 0:
+            return {"family": "gaussian", "link": "log"}
+        return {"formula": "log(.) ~ .", "family": "gaussian", "link": "identity"}
+
+    def marginal_mean(self, eta: Array, variance: Array) -> Array:
+        if self.link == "inverse" and (eta < 5 * np.sqrt(variance)).any():
+            raise GlmmError(
+                "With the inverse link and effects this large, the mean has no finite average over "
+                'groups. Use kind="zero", or fit with link="log".'
+            )
+        return super().marginal_mean(eta, variance)

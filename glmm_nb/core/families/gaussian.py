@@ -1,11 +1,13 @@
 """A normal response."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from .. import jets
 from ..arrays import Array
 from ..jets.jet import Jet
-from .density import Density, Parameter
+from .density import Changes, Density, Parameter
 from .links import SCALES
 
 
@@ -13,9 +15,10 @@ class Gaussian(Density):
     """psi is the log of the residual variance."""
 
     name = "gaussian"
+    title = "normal"
     links = ("identity", "log")
-    continuous = True
-    parameters = (Parameter("residual", 1),)
+    takes = "measurements"
+    parameters = (Parameter("residual", 1, title="Residual variance", is_residual_variance=True),)
 
     def __init__(self, link: str | None = None) -> None:
         super().__init__(link)
@@ -57,3 +60,16 @@ class Gaussian(Density):
 
     def usual(self, y: Array, trials: Array, eta: Array) -> list[float]:
         return [np.log(np.mean((y - self.mean(eta)) ** 2))]
+
+    def refusals(self, y: Array) -> Iterator[tuple[Array, str]]:
+        if self.link == "log" and y.max() <= 0:
+            yield y <= 0, 'the log link needs some positive values. Use link="identity".'
+
+    def alternative(self, y: Array, skew: float) -> Changes:
+        if y.min() > 0 and y.max() < 1:
+            return {"family": "beta"}
+        if skew <= 0 or y.min() < 0:
+            return {}
+        if not (y % 1).any() and y.min() < 5:
+            return {"family": "negative_binomial", "dispersion": None}
+        return {"family": "gamma"} | ({"zeros": "~ 1"} if y.min() == 0 else {})

@@ -15,6 +15,8 @@ from ..jets.jet import Jet
 class Chance(ABC):
     """A link whose inverse is a distribution function F, with the upper tail G = 1 - F."""
 
+    variance: float  # of that distribution
+
     @abstractmethod
     def below(self, eta: Array) -> Array:
         """F."""
@@ -52,6 +54,8 @@ class Chance(ABC):
 class Logit(Chance):
     """The logistic distribution."""
 
+    variance = np.pi**2 / 3
+
     def below(self, eta: Array) -> Array:
         return special.expit(eta)
 
@@ -73,6 +77,8 @@ class Logit(Chance):
 
 class Probit(Chance):
     """The normal distribution."""
+
+    variance = 1.0
 
     def below(self, eta: Array) -> Array:
         return special.ndtr(eta)
@@ -98,6 +104,8 @@ class Probit(Chance):
 
 class Cloglog(Chance):
     """The distribution of a smallest extreme value: G = exp(-e^eta)."""
+
+    variance = np.pi**2 / 6
 
     def below(self, eta: Array) -> Array:
         return -np.expm1(-np.exp(eta))
@@ -131,6 +139,8 @@ class Scale(NamedTuple):
 
 
 CHANCES: dict[str, Chance] = {"logit": Logit(), "probit": Probit(), "cloglog": Cloglog()}
+#: What the exponential of a difference on the link scale is called.
+RATIOS = {"logit": "odds ratio", "log": "ratio of means", "cloglog": "hazard ratio"}
 SCALES = {
     "log": Scale(np.exp, np.log, lambda eta: eta),
     "inverse": Scale(np.reciprocal, np.reciprocal, lambda eta: -jets.log(eta)),

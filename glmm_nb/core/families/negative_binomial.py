@@ -6,7 +6,7 @@ from scipy import special
 from .. import jets
 from ..arrays import Array
 from ..jets.jet import Jet
-from .density import Density, Parameter
+from .density import Changes, Density, Parameter
 from .poisson import Poisson
 
 
@@ -14,9 +14,13 @@ class NegativeBinomial(Density):
     """The variance is mu + mu^2 / theta, and psi is -log(theta)."""
 
     name = "negative_binomial"
+    title = "negative binomial"
+    aside = "variance μ + μ²/θ"
+    takes = "counts"
+    truncated = "zero_truncated_negative_binomial"
     links = ("log",)
     support = (0.0, np.inf)
-    parameters = (Parameter("theta", -1, limit="poisson"),)
+    parameters = (Parameter("theta", -1, limit="poisson", title="θ (variance μ + μ²/θ)"),)
 
     def formula(self, eta: Jet, y: Array, trials: Array, *psi: Jet) -> Jet:
         (spread,) = psi
@@ -46,13 +50,19 @@ class NegativeBinomial(Density):
     def usual(self, y: Array, trials: Array, eta: Array) -> list[float]:
         return [_usual_spread(y)]
 
+    def alternative(self, y: Array, skew: float) -> Changes:
+        return {"family": "nbinom1"}
+
 
 class Nbinom1(NegativeBinomial):
     """The variance is mu (1 + alpha), and psi is log(alpha). So theta is mu / alpha."""
 
     name = "nbinom1"
+    title = "linear negative binomial"
+    aside = "variance proportional to the mean"
+    truncated = ""
     concave = False
-    parameters = (Parameter("alpha", 1, limit="poisson"),)
+    parameters = (Parameter("alpha", 1, limit="poisson", title="α (variance μ + αμ)"),)
 
     def formula(self, eta: Jet, y: Array, trials: Array, *psi: Jet) -> Jet:
         spread, excess = psi[0] - eta, jets.softplus(psi[0])
@@ -63,6 +73,9 @@ class Nbinom1(NegativeBinomial):
 
     def usual(self, y: Array, trials: Array, eta: Array) -> list[float]:
         return [_usual_spread(y) + np.log(y.mean() + 1)]
+
+    def alternative(self, y: Array, skew: float) -> Changes:
+        return {"family": "negative_binomial"}
 
 
 def _usual_spread(y: Array) -> float:

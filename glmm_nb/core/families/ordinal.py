@@ -16,7 +16,9 @@ class Ordinal(Density):
     Its mean and variance are those of the level's number.
     """
 
-    name = "ordinal"
+    name = title = "ordinal"
+    aside = "cumulative"
+    takes = "levels"
     links = tuple(CHANCES)
     mean_has_link = False
 
@@ -32,8 +34,8 @@ class Ordinal(Density):
         threshold = np.arange(len(self.psi))[:, None]
         return (threshold == y - 1) * inputs_[0] + (threshold == y) * inputs_[1]
 
-    def chances(self, eta: Array) -> Array:
-        """(levels, ...): of each level."""
+    def prediction(self, eta: Array) -> Array:
+        """(levels, ...): the chance of each level."""
         levels = (np.full(self.psi[0].shape, j) for j in range(len(self.psi) + 1))
         return np.exp([self.expand(eta, y, y, 0).value for y in levels])
 
@@ -42,11 +44,14 @@ class Ordinal(Density):
 
     def response_variance(self, eta: Array, trials: Array) -> Array:
         gaps = np.arange(len(self.psi) + 1)[:, None] - self.mean(eta)
-        return (self.chances(eta) * gaps**2).sum(0)
+        return (self.prediction(eta) * gaps**2).sum(0)
 
     def sample(self, eta: Array, trials: Array, rng: np.random.Generator) -> Array:
         latent = eta + CHANCES[self.link].of(rng.random(len(eta)))
         return (latent > np.array(self.psi)).sum(0).astype(float)
+
+    def latent_variance(self, eta: Array) -> Array:
+        return np.full(len(eta), CHANCES[self.link].variance)
 
     def deviance(self, eta: Array, y: Array, trials: Array) -> Array:
         """Against a model that is sure of each row's level."""

@@ -13,6 +13,10 @@ class Poisson(Exponential):
     """Counts, with the log link."""
 
     name = "poisson"
+    title = "Poisson"
+    takes = "counts"
+    overdispersed = "negative_binomial"
+    truncated = "zero_truncated_poisson"
     links = ("log",)
     support = (0.0, np.inf)
     single_precision = True

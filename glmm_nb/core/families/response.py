@@ -9,7 +9,6 @@ import numpy as np
 
 from ..arrays import Array
 from .density import HUGE, Density, Split, along, finite
-from .exponential import Exponential
 
 
 class Slopes(NamedTuple):
@@ -60,7 +59,7 @@ class Response:
 
     def parabola(self, eta: Array) -> tuple[Array, Array, Array]:
         """l, r and W together."""
-        if isinstance(self.family, Exponential):
+        if self.family.canonical:
             return *self.at(eta), self.curvature(eta)
         l, r, second = self.family.expand(eta, self.y, self.trials, 2).series
         l, r, second = (self.weights * a for a in finite(l, r, second, outside=-HUGE))

@@ -1,27 +1,32 @@
 """Another family with its zeros taken away, or with extra ones."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import special
 
 from .. import jets
 from ..arrays import Array
 from ..jets.jet import Jet
-from .density import Density, Parameter
+from .density import Changes, Density, Parameter
 
 
 class ZeroTruncated(Density):
     """Poisson or negative binomial counts, given that they are not zero."""
 
     links = ("log",)
+    takes = "counts"
     support = (1.0, np.inf)
     mean_has_link = False
 
     def __init__(self, whole: Density) -> None:
         super().__init__()
         self.whole, self.name = whole, f"zero_truncated_{whole.name}"
+        self.title = f"zero-truncated {whole.title}"
+        self.overdispersed = whole.overdispersed and f"zero_truncated_{whole.overdispersed}"
         self.concave = not whole.parameters
         self.parameters = tuple(
-            own._replace(limit=f"zero_truncated_{own.limit}") for own in whole.parameters
+            each._replace(limit=f"zero_truncated_{each.limit}") for each in whole.parameters
         )
 
     def formula(self, eta: Jet, y: Array, trials: Array, *psi: Jet) -> Jet:
@@ -64,16 +69,18 @@ class ExtraZeros(Density):
     If that has no zeros of its own, this is a hurdle model.
     """
 
+    has_extra_zeros = True
     mean_has_link = False
 
     def __init__(self, rest: Density) -> None:
         self.rest, self.name, self.link = rest, rest.name, rest.link
-        self.links = rest.links
+        self.title, self.aside, self.links = rest.title, rest.aside, rest.links
+        self.overdispersed, self.truncated = rest.overdispersed, rest.truncated
         self.is_hurdle = rest.continuous or rest.support[0] > 0
         self.support, self.concave = (0.0, rest.support[1]), rest.concave and self.is_hurdle
-        self.continuous, self.has_trials = rest.continuous, rest.has_trials
+        self.takes, self.has_trials = rest.takes, rest.has_trials
         self.positive_eta = rest.positive_eta
-        self.parameters = (*rest.parameters, Parameter("zero", 1, limit=rest.name))
+        self.parameters = (*rest.parameters, Parameter("zero", 1, limit=rest.name, role="zeros"))
 
     def formula(self, eta: Jet, y: Array, trials: Array, *psi: Jet) -> Jet:
         odds, rest = psi[-1], self.rest.formula(eta, self._possible(y), trials, *psi[:-1])
@@ -88,17 +95,21 @@ class ExtraZeros(Density):
     def without_zeros(self) -> Density:
         return self.rest.given(*self.psi[:-1])
 
+    @property
+    def share_not_extra(self) -> Array:
+        return special.expit(-self.psi[-1])
+
     def log_base(self, y: Array, trials: Array) -> Array:
         return np.where(y == 0, 0, self.rest.log_base(self._possible(y), trials))
 
     def mean(self, eta: Array) -> Array:
-        return special.expit(-self.psi[-1]) * self.without_zeros.mean(eta)
+        return self.share_not_extra * self.without_zeros.mean(eta)
 
     def mean_slope(self, eta: Array) -> Array:
-        return special.expit(-self.psi[-1]) * self.without_zeros.mean_slope(eta)
+        return self.share_not_extra * self.without_zeros.mean_slope(eta)
 
     def eta_for(self, mean: Array, near: Array) -> Array:
-        return self.without_zeros.eta_for(mean / special.expit(-self.psi[-1]), near)
+        return self.without_zeros.eta_for(mean / self.share_not_extra, near)
 
     def response_variance(self, eta: Array, trials: Array) -> Array:
         rest, extra = self.without_zeros, special.expit(self.psi[-1])
@@ -119,3 +130,21 @@ class ExtraZeros(Density):
 
     def same_as(self, other: Density) -> bool:
         return isinstance(other, ExtraZeros) and self.rest.same_as(other.rest)
+
+    def contains(self, other: Density) -> bool:
+        return self.rest.contains(other.without_zeros)
+
+    def refusals(self, y: Array) -> Iterator[tuple[Array, str]]:
+        return self.rest.refusals(self._possible(y))
+
+    def marginal_mean(self, eta: Array, variance: Array) -> Array:
+        return self.share_not_extra * self.without_zeros.marginal_mean(eta, variance)
+
+    def latent_variance(self, eta: Array) -> Array:
+        """With the log link the extra zeros count as noise. With any other they are left out."""
+        if self.link == "log":
+            return super().latent_variance(eta)
+        return self.without_zeros.latent_variance(eta)
+
+    def alternative(self, y: Array, skew: float) -> Changes:
+        return {} if self.continuous else self.rest.alternative(y, skew)

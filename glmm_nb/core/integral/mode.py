@@ -19,7 +19,6 @@ from ...progress import tick
 from ..arrays import TOO_EXTREME, Array, NotComputable
 from ..families.density import Density
 from ..families.response import Response, Slopes, weighted
-from ..families.zeros import ExtraZeros
 from ..layout.algebra import factor_of
 from ..layout.batch import Batch, Layout
 from ..layout.precision import Factor, Precision
@@ -122,7 +121,7 @@ class _Search:
             with suppress(*TOO_EXTREME):
                 return self.newton(self.toward(near.eta, near.g, near.W, near.peak.K), steps=30)
         mode = self.newton(self.cold_start(), steps=200)
-        if isinstance(family, ExtraZeros) and not family.is_hurdle:
+        if family.has_extra_zeros and not family.is_hurdle:
             with suppress(*TOO_EXTREME):
                 return self.higher(mode, family.without_zeros)
         return mode

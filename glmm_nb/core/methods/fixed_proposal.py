@@ -13,7 +13,6 @@ from scipy import sparse, special
 from scipy.sparse.linalg import splu
 
 from ..arrays import Array, Sparse, summing
-from ..families.exponential import Exponential
 from ..families.gaussian import Gaussian
 from ..families.response import weighted
 from ..integral.conditional import conditional
@@ -110,7 +109,7 @@ class Proposal:
 def _with_mode_at_zero(problem: Problem, x: Array) -> Problem:
     """A problem with the same curvature at u = 0, and no slope there."""
     eta = problem.base(x)
-    if isinstance(problem.family, Exponential):
+    if problem.family.canonical:
         return replace(problem, y=problem.trials * problem.family.mean(eta))
     W = np.maximum(problem.response_at(x).parabola(eta)[2][:, 0], 0)
     return replace(problem, family=Gaussian().given(0 * eta), own=Own(), y=eta, weights=W)

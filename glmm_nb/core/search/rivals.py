@@ -7,7 +7,6 @@ another at -1; and variation can be put down to one term, or another, or the fam
 import numpy as np
 
 from ..arrays import TOO_EXTREME, Array, positive_definite
-from ..families.zeros import ExtraZeros
 from .boundary import settle
 from .climb import Journey, State, begin
 from .objective import Objective
@@ -32,7 +31,7 @@ def may_have_rivals(solution: Solution[Objective]) -> bool:
         return False
     se = np.sqrt(np.diag(np.linalg.inv(positive_definite(solution.information))))
     if len(effects.kinds) == 1:  # the only rival is a large variance, for groups of zeros
-        return isinstance(problem.family, ExtraZeros) and (x + _SURE * se)[problem.p] > _LARGE
+        return problem.family.has_extra_zeros and (x + _SURE * se)[problem.p] > _LARGE
     return any(np.abs(x / se)[members].max() < _SURE for members, _ in problem.vanishing)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import Array, numerics
-from ...core.families.ordinal import Ordinal
+from ...core.families.density import Changes
 from ...errors import GlmmError, listing
 from ...fitting.arguments import DEFAULT_SEED, Seed, as_seed, whole
 from ...fitting.fitter import fit_model
@@ -17,7 +17,7 @@ from ...progress import progress_bar
 from ..display import in_full
 from ..findings.removals import by_likelihood
 from . import collinearity
-from .cures import Changes, Cures, as_code
+from .cures import Cures, as_code
 from .patterns import Alternative, Patterns
 from .replicates import Reference, normal_scores, p_value, pearson, replicates
 
@@ -118,7 +118,7 @@ class _Run:
         used, self.fit, self.cures = fit.problem.response.informative, fit, Cures(fit)
         family, trials = fit.problem.family_at(fit.x).take(used), fit.problem.trials[used]
         is_binary = family.support == (0, 1) and not family.continuous and trials.max() == 1
-        has_spread = not (is_binary or isinstance(family, Ordinal))
+        has_spread = not (is_binary or family.takes == "levels")
         has_zeros = has_spread and family.support[0] == 0
         has_zeros &= not family.continuous or bool(fit.model.description.zeros)
         self.found = Patterns(fit, self.cures, has_spread)

@@ -19,7 +19,7 @@ def inflation(fit: Solved) -> dict[tuple[str, tuple[str, ...]], float]:
     model, problem = fit.model, fit.problem
     formulas = {"formula": (model.encoding, model.term_of_coefficient, problem.X, model.telling)}
     for predictor in model.family.predictors.values():
-        encoding, side = predictor.encoding, predictor.parameter.argument
+        encoding, side = predictor.encoding, predictor.parameter.role
         used = problem.response.informative if side == "zeros" else model.telling
         formulas[side] = encoding, encoding.term_of_column, encoding.apply(model.fitted_rows), used
     return {

@@ -1,22 +1,14 @@
 """For each way in which a model can fail, the next one to try, as arguments of `Fit.update`."""
 
 from functools import reduce
-from typing import Any
 
 import numpy as np
 
-from ...core.families import FAMILIES
-from ...core.families.custom import Custom
-from ...core.families.ordinal import Ordinal
-from ...core.families.zeros import ExtraZeros
+from ...core.families.density import Changes
 from ...fitting.solved import Solved
-from ...model.family_names import takes_zeros
 from ...model.formulas.outline import Outline, Term, one_sided, spelt
 from ...model.formulas.syntax import cbind_columns, quote, tokenise
-from ..overdispersion import MORE_SPREAD
 
-Changes = dict[str, Any]
-_OTHER_VARIANCE = {"negative_binomial": "nbinom1", "nbinom1": "negative_binomial"}
 _SIDES = ("zeros", "dispersion")
 
 
@@ -42,12 +34,12 @@ class Cures:
         self.fit, self.family, self.given = fit, fit.problem.family, fit.model.description
         self.outline = Outline.read(fit.formula)
         self.y = fit.problem.y[fit.problem.response.informative]
-        self.has_spread = any(own.name != "zero" for own in self.family.parameters)
+        self.has_spread = self.family.parameter("dispersion") is not None
 
     def more_spread(self) -> Changes:
         """The responses vary more than the family allows."""
-        if self.family.name in MORE_SPREAD and not isinstance(self.family, Custom):
-            return {"family": MORE_SPREAD[self.family.name]}
+        if self.family.overdispersed:
+            return {"family": self.family.overdispersed}
         return self.other_shape(skew=1)
 
     def less_spread(self) -> Changes:
@@ -70,13 +62,13 @@ class Cures:
 
     def more_zeros(self) -> Changes:
         """There are more zeros than it expects."""
-        if takes_zeros(self.family) and self.given.zeros is None:
+        if self.family.takes_zeros and self.given.zeros is None:
             return {"zeros": "~ 1"}
         return self._with_covariates("zeros") or self.other_shape(skew=1)
 
     def fewer_zeros(self) -> Changes:
         """Or fewer, which a hurdle allows."""
-        if (truncated := f"zero_truncated_{self.family.name}") in FAMILIES:
+        if truncated := self.family.truncated:
             return {"family": truncated} | (
                 {"zeros": self.given.zeros or "~ 1"}
                 if (self.y == 0).any()
@@ -86,34 +78,18 @@ class Cures:
 
     def other_shape(self, skew: float) -> Changes:
         """The residuals have the wrong shape. `skew` is positive for a long right tail."""
-        family, name, y = self.family, self.family.name, self.y
-        if isinstance(family, Custom):
-            is_count = (y >= 0).all() and not (y % 1).any()
-            return {"family": "negative_binomial" if is_count else "gaussian"}
-        if (
-            isinstance(family, Ordinal)
-            or self.fit.problem.trials.max() == 1 == family.support[1]
-            and not family.continuous
-        ):
-            return {"link": "cloglog" if family.link == "logit" else "logit"}
-        if name in MORE_SPREAD:
-            return {"family": MORE_SPREAD[name]}
-        if name in _OTHER_VARIANCE:
-            return {"family": _OTHER_VARIANCE[name]}
-        if name == "gaussian" and y.min() > 0 and y.max() < 1:
-            return {"family": "beta"}
-        if name == "gaussian" and skew > 0 and y.min() >= 0:
-            if not (y % 1).any() and y.min() < 5:
-                return {"family": "negative_binomial"} | self._cleared()
-            return {"family": "gamma"} | ({"zeros": "~ 1"} if y.min() == 0 else {})
-        if name in ("gamma", "beta") and not isinstance(family, ExtraZeros):
-            scale = "log" if name == "gamma" else "qlogis"
-            if skew < 0 and name == "gamma":
-                return {"family": "gaussian", "link": "log"}
-            return {"formula": f"{scale}(.) ~ .", "family": "gaussian", "link": "identity"}
-        if name == "gaussian" and family.link == "identity":
+        family = self.family
+        is_binary = family.takes == "successes" and self.fit.problem.trials.max() == 1
+        if is_binary or family.takes == "levels":
+            return self._other_link()
+        if changes := family.alternative(self.y, skew):
+            return {k: v for k, v in changes.items() if v is not None or getattr(self.given, k)}
+        if family.quadratic:
             return {"formula": f"{self._straightened(skew)} ~ ."}
         return self._with_covariates("dispersion") or self._simplest()
+
+    def _other_link(self) -> Changes:
+        return {"link": "cloglog" if self.family.link == "logit" else "logit"}
 
     def _straightened(self, skew: float) -> str:
         """A transformation that pulls in the long tail, or both tails."""
@@ -127,16 +103,12 @@ class Cures:
 
     def _simplest(self) -> Changes:
         if self.family.has_trials:
-            return {"link": "cloglog" if self.family.link == "logit" else "logit"}
+            return self._other_link()
         return {"family": "gaussian", "link": "identity"} | self._cleared()
 
     def spread_by(self, variable: str) -> Changes:
         """The spread changes with a variable."""
-        if (
-            not self.has_spread
-            and self.family.name not in MORE_SPREAD
-            or isinstance(self.family, Custom)
-        ):
+        if not (self.has_spread or self.family.overdispersed):
             return self.other_shape(skew=0)
         old = self._side("dispersion")
         if old.has((variable,)):

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import Array
+from ...core.families.density import Changes
 from ...errors import GlmmError, collecting
 from ...fitting.solved import Solved
 from ...model.formulas.encoding import Encoding
@@ -20,7 +21,7 @@ from ...model.formulas.syntax import Names, quote, tokenise
 from ...model.redundancy import independent_columns
 from ...model.table import is_time
 from ..findings.predictors import Predictors
-from .cures import Changes, Cures, uses
+from .cures import Cures, uses
 
 _WIDEST = 12  # columns in one alternative
 _MOST_CROSSED = 8  # predictors whose interactions are tried

@@ -10,7 +10,6 @@ import pandas as pd
 from scipy import linalg
 
 from ...core.arrays import Array, numerics
-from ...core.families.exponential import Exponential
 from ...errors import GlmmError, listing
 from ...fitting.solved import Solved, alignment
 from ...progress import progress_bar
@@ -53,7 +52,7 @@ def null_distribution(small: Solved, difference: Difference) -> ChiBar:
     covariance = np.eye(k)
     if k > 1:
         with numerics(), progress_bar("Expected information"):
-            if isinstance(difference.family, Exponential):
+            if difference.family.canonical:
                 designs = difference.tested + difference.nuisance
                 information = expected_information(null, small.x, difference.X, designs)
             else:

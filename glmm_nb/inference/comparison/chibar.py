@@ -8,12 +8,12 @@ Liang 1987). The weight of each j depends on the estimates' correlation.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse, special
 
 from ...core.arrays import Array, Sparse, derivative, outer
-from ...core.families.exponential import Exponential
 from ...core.families.response import Response, weighted
 from ...core.integral.conditional import conditional
 from ...core.problem import Problem
@@ -84,11 +84,13 @@ def expected_information(null: Problem, x: Array, X: Array, designs: Sequence[Sp
             loads[:, j] += (rest**2).sum(1)
             variances[j] += [((other.T @ weighted(W, rest)) ** 2).sum() / 2 for other in designs]
     family = null.family
-    if not isinstance(family, Exponential) or family.width > 1:
+    if not family.canonical or family.width > 1:
         return variances  # aster: the normal term alone
     loaded, X = (null.weights * null.trials)[:, None] * loads, np.linalg.qr(X)[0]
-    third = family.third(normal.eta)[:, None] * loaded
-    fourth = derivative(family.third, normal.eta)[:, None] * loaded
+    one = np.ones(1)
+    third_cumulant = partial(family.curvature_gradient, y=null.y, trials=one, adjoint=one)
+    third = third_cumulant(normal.eta)[:, None] * loaded
+    fourth = derivative(third_cumulant, normal.eta)[:, None] * loaded
     rest = unexplained(X)
     cross = rest.T @ third / 2
     exact = (

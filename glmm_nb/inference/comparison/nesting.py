@@ -13,10 +13,7 @@ from scipy import sparse
 from ...core.arrays import Array, Sparse
 from ...core.covariance import Spatial, Unstructured
 from ...core.effects import Effects
-from ...core.families import FAMILIES
 from ...core.families.density import Density, Parameter
-from ...core.families.ordinal import Ordinal
-from ...core.families.zeros import ExtraZeros
 from ...core.methods.solve import METHODS
 from ...core.own import Regression
 from ...core.problem import Problem
@@ -45,8 +42,8 @@ class Difference:
 
     def added(self, null: Problem) -> list[int]:
         """Which of the family's parameters are on their boundary under the null."""
-        had = {own.name for own in null.family.parameters}
-        return [k for k, own in enumerate(self.family.parameters) if own.name not in had]
+        parameters = enumerate(self.family.parameters)
+        return [k for k, each in parameters if not null.family.parameter(each.role)]
 
     def family_near(self, null: Problem, x: Array, psi: float) -> Density:
         """The larger family, as the null at x has it, except for `psi` in each added parameter."""
@@ -56,22 +53,14 @@ class Difference:
         return self.family.given(*values)
 
 
-def _is_case_of(small: Density, large: Density) -> bool:
-    """Whether it is the same family, or one that the other reaches on its boundary."""
-    if isinstance(large, ExtraZeros):
-        return _is_case_of(small.rest if isinstance(small, ExtraZeros) else small, large.rest)
-    limits = [FAMILIES[own.limit](large.link) for own in large.parameters if own.limit]
-    return any(small.same_as(family) for family in (large, *limits))
-
-
 def _shown(family: Density) -> str:
-    return f"{family.name} ({family.link} link{', with zeros' * isinstance(family, ExtraZeros)})"
+    return f"{family.name} ({family.link} link{', with zeros' if family.has_extra_zeros else ''})"
 
 
 def check_comparable(a: Solved, b: Solved) -> None:
     """Refuse fits whose likelihoods are not of the same data in the same sense."""
     pa, pb, graphs = a.problem, b.problem, [fit.model.description.graph for fit in (a, b)]
-    if repr(graphs[0]) != repr(graphs[1]) or not _is_case_of(pa.family, pb.family):
+    if repr(graphs[0]) != repr(graphs[1]) or not pb.family.contains(pa.family):
         raise GlmmError(
             f"The fits have different families, {graphs[0] or _shown(pa.family)} and "
             f"{graphs[1] or _shown(pb.family)}, and the one with fewer parameters is no special "
@@ -148,7 +137,8 @@ def compare(small: Solved, large: Solved) -> Difference:
             f"the second cannot express {listing(np.array(small.model.fixed_names)[outside])}"
         )
     shift = null.offset - full.offset[order]
-    shift -= shift.mean() * isinstance(null.family, Ordinal)  # the thresholds take up a constant
+    if len(null.thresholds):  # which take up a constant
+        shift -= shift.mean()
     if np.abs(shift).max() > 1e-9 and _coordinates(full.Q[order], shift[:, None])[1].any():
         raise not_nested("their offsets differ")
 
@@ -209,7 +199,7 @@ def compare(small: Solved, large: Solved) -> Difference:
     for k in (vanished := difference.added(null)):
         if isinstance(full.own.parts[k], Regression):
             irregular = (
-                f"`{full.family.parameters[k].argument}` has terms that mean nothing under the null"
+                f"`{full.family.parameters[k].role}` has terms that mean nothing under the null"
             )
     on_boundary = len(tested) + len(vanished) + len(alike)
     if alike and on_boundary > 1:
@@ -253,8 +243,8 @@ def _lacking_part(null: Problem, full: Problem, order: Array) -> str:
     """The argument, if any, whose formula in the smaller model is beyond that in the larger."""
 
     def design(problem: Problem, parameter: Parameter) -> tuple[Array, Array]:
-        names = [own.name for own in problem.family.parameters]
-        part, n = problem.own.parts[names.index(parameter.name)], len(problem.y)
+        roles = [each.role for each in problem.family.parameters]
+        part, n = problem.own.parts[roles.index(parameter.role)], len(problem.y)
         return (
             (part.Q, part.offset)
             if isinstance(part, Regression)
@@ -264,5 +254,5 @@ def _lacking_part(null: Problem, full: Problem, order: Array) -> str:
     for parameter in null.family.parameters:
         (inner, offset), (outer, other) = design(null, parameter), design(full, parameter)
         if _coordinates(outer[order], np.column_stack([inner, offset - other[order]]))[1].any():
-            return f"`{parameter.argument}`"
+            return f"`{parameter.role}`"
     return ""

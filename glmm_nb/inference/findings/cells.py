@@ -122,7 +122,7 @@ def grid_cells(fit: Solved, grid: Grid, kind: str, part: str | None, scale: str)
 def _not_additive(fit: Solved, predictors: Predictors) -> list[list[str]]:
     """The columns of a formula with a level at infinity, which is not averaged on its own scale."""
     sides = fit.model.family.predictors.items()
-    return [predictors.of_side[p.parameter.argument] for k, p in sides if running_off(fit, k).any()]
+    return [predictors.of_side[p.parameter.role] for k, p in sides if running_off(fit, k).any()]
 
 
 def stand_in_for_absent(predictors: Predictors, rows: pd.DataFrame) -> Array:

@@ -11,17 +11,12 @@ from scipy import special
 from ...core.arrays import Array, numerics
 from ...core.families.density import Density
 from ...core.families.links import CHANCES
-from ...core.families.zeros import ExtraZeros
 from ...errors import GlmmError
 from ...fitting.solved import Solved
 from ...model.formulas.syntax import show
 from ...model.random_terms import Grouped
 from ..display import captioned
 from ..prediction.parts import running_off
-
-#: Of the distribution whose function is the inverse link.
-_LATENT = {"logit": np.pi**2 / 3, "probit": 1.0, "cloglog": np.pi**2 / 6}
-_QUANTILES = (np.arange(2000) + 0.5) / 2000
 
 
 def r2(fit: Solved) -> pd.Series:
@@ -49,7 +44,7 @@ def _described(fit: Solved, shares: pd.Series) -> pd.Series:
     family, response = fit.problem.family, show(fit.model.formula.response)
     caption = f"Shares of the variance of {response}"
     caption += "." if family.link == "identity" else f" on the {family.link} scale."
-    if isinstance(family, ExtraZeros):
+    if family.has_extra_zeros:
         noise = "count as noise" if family.link == "log" else "are left out"
         caption += f" Only the main formula explains anything, and the extra zeros {noise}."
     return captioned(shares, caption)
@@ -65,7 +60,7 @@ def _parts(fit: Solved) -> tuple[float, pd.Series, float]:
     problem, groups = fit.problem, dict[str, float]()
     weights = problem.weights * problem.response.informative
     with numerics():
-        if isinstance(problem.family, ExtraZeros):  # a level with only zeros has no such response
+        if problem.family.has_extra_zeros:  # a level with only zeros has no such response
             weights = weights * (running_off(fit, len(problem.own.parts) - 1) <= 0)
         fixed = np.average((eta := problem.Q @ fit.x[: problem.p]), weights=weights)
         count = max(
@@ -77,7 +72,7 @@ def _parts(fit: Solved) -> tuple[float, pd.Series, float]:
         for term, span in zip(fit.model.random.labelled, problem.effects.spans, strict=True):
             groups[term.group_name] = groups.get(term.group_name, 0) + by_effect[span].sum()
         family = problem.family_at(fit.x)
-        noise = _noise(family, _usual_eta(fit, family, squares.sum(1), weights))
+        noise = family.latent_variance(_usual_eta(fit, family, squares.sum(1), weights))
         noise = np.where(weights > 0, noise, 0)
     return float(fixed), pd.Series(groups, dtype=float), float(np.average(noise, weights=weights))
 
@@ -92,37 +87,9 @@ def _usual_eta(fit: Solved, family: Density, variances: Array, weights: Array) -
         mean = np.array([np.average(fit.problem.y, weights=known)])
         usual = np.asarray(family.pointed_to(mean))[0]
     elif family.link in CHANCES and family.has_trials:
-        present = special.expit(-family.psi[-1]) if isinstance(family, ExtraZeros) else 1
+        present = family.share_not_extra
         share = weights @ fit.problem.y / (weights @ (present * fit.problem.trials))
         usual = CHANCES[family.link].of(np.minimum(share, 1 - 1e-6))
     else:
         usual = np.average(eta, weights=weights)
     return np.full(len(eta), usual)
-
-
-def _noise(family: Density, eta: Array) -> Array:
-    """(n,) the variance of e, for one trial."""
-    if family.link != "log" and isinstance(family, ExtraZeros):
-        family = family.without_zeros
-    if family.link in _LATENT and family.links:
-        trial = np.full(len(eta), 0 if family.continuous else _LATENT[family.link])
-        return trial + (_of_a_beta(family, eta) if family.parameters else 0)
-    ratio = family.response_variance(eta, np.ones(len(eta))) / family.mean_slope(eta) ** 2
-    return np.log1p(ratio) if family.link == "log" else ratio  # as if lognormal; the delta method
-
-
-def _of_a_beta(family: Density, eta: Array) -> Array:
-    """(n,) the variance of the link of a beta variable, at the mean and each row's precision."""
-    precisions, which = np.unique(np.minimum(np.exp(-family.psi[0]), 1e9), return_inverse=True)
-    mean = family.mean(eta[:1])[0]
-    if family.link == "logit":
-        variances = special.polygamma(1, np.outer([mean, 1 - mean], precisions)).sum(0)
-    else:  # by quantiles, at a few precisions if there are many
-        knots = (
-            precisions if len(precisions) < 50 else np.geomspace(precisions[0], precisions[-1], 50)
-        )
-        a, b = np.outer([mean, 1 - mean], knots)[..., None]
-        chances = special.betaincinv(a, b, _QUANTILES).clip(1e-300, 1 - 1e-16)
-        logs = np.log(CHANCES[family.link].of(chances).var(1))
-        variances = np.exp(np.interp(np.log(precisions), np.log(knots), logs))
-    return np.where(precisions > 1e8, 0, variances)[which]

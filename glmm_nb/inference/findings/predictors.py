@@ -29,7 +29,7 @@ class Predictors:
         self.rows = model.fitted_rows[model.problem.response.informative]
         self.weights = model.problem.weights[model.problem.response.informative]
         formula, random = model.formula, model.random.labelled if main else []
-        every_side = {p.parameter.argument: p for p in model.family.predictors.values()}
+        every_side = {p.parameter.role: p for p in model.family.predictors.values()}
         read = [predictor for side, predictor in every_side.items() if side in sides]
         encodings = [model.encoding] if main else []
         encodings += [predictor.encoding for predictor in read]

@@ -2,14 +2,12 @@
 
 from typing import NamedTuple
 
-from ...core.families.zeros import ExtraZeros
 from ...fitting.solved import Solved
 from ...model.formulas.syntax import show
 from ...model.transformation import find_transformation
 from ..prediction.parts import SIDES
 
 WHOSE = {"zero": "a typical group", "marginal": "the whole population", "conditional": "each group"}
-_RATIOS = {"logit": "odds ratio", "log": "ratio of means", "cloglog": "hazard ratio"}
 _LINKS = {"logit": "log odds, from the", "cloglog": "complementary log-log of the"}
 
 
@@ -29,16 +27,16 @@ def ratio_of(fit: Solved, part: str | None = None) -> Ratio | None:
     if family.link == "identity" and (transformation := find_transformation(fit.model)):
         name, multiple = transformation.ratio
         return Ratio(name, multiple, f"of {transformation.curved}") if name else None
-    if family.link not in _RATIOS:
+    if not family.ratio_name:
         return None
     if fit.model.levels is not None:  # a higher eta puts off the end, and so lowers the hazard
         if family.link == "cloglog":
-            return Ratio("hazard ratio", -1.0, f"of stopping at a level of {response}")
-        return Ratio("odds ratio", of=f"of a higher {response}")
+            return Ratio(family.ratio_name, -1.0, f"of stopping at a level of {response}")
+        return Ratio(family.ratio_name, of=f"of a higher {response}")
     of = f"of {response}" if family.link == "log" else f"of {_event(fit)}"
     if not family.without_zeros.mean_has_link:
         of += ", before truncation at zero"
-    return Ratio(_RATIOS[family.link], of=of + _zeros(fit, "main", "link"))
+    return Ratio(family.ratio_name, of=of + _zeros(fit, "main", "link"))
 
 
 def coefficient_ratio(fit: Solved) -> str:
@@ -91,7 +89,7 @@ def _event(fit: Solved) -> str:
 
 
 def _zeros(fit: Solved, part: str | None, scale: str) -> str:
-    if not isinstance(family := fit.problem.family, ExtraZeros):
+    if not (family := fit.problem.family).has_extra_zeros:
         return ""
     if part is None and scale != "link":
         return ", with its zeros"
@@ -102,7 +100,8 @@ def _zeros(fit: Solved, part: str | None, scale: str) -> str:
 
 def _side(fit: Solved, part: str | None) -> str:
     family = fit.problem.family
-    if isinstance(family, ExtraZeros) and part == "zeros":
+    if part == "zeros":
         return "a zero" if family.is_hurdle else "an extra zero"
-    name = family.parameters[0].name
-    return "residual variance" if name == "residual" else name
+    dispersion = family.parameter("dispersion")
+    assert dispersion is not None
+    return "residual variance" if dispersion.is_residual_variance else dispersion.name

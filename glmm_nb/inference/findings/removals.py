@@ -64,9 +64,7 @@ def removals(model: Model) -> list[Removal]:
         encoding, own = predictor.encoding, predictor.parameter
         for k in _outermost(encoding):
             spellings = encoding.term_names[k], _columns(encoding, k)
-            name, *others = (
-                lead + s for lead in (own.prefix, f"{own.argument}: ") for s in spellings
-            )
+            name, *others = (lead + s for lead in (own.prefix, f"{own.role}: ") for s in spellings)
             smaller = partial(without_side_term, part=part, k=k)
             found.append(Removal(name, model.family.own.parts[part].kinds[0], smaller, (*others,)))
     return found

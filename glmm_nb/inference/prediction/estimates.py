@@ -10,6 +10,7 @@ from scipy import sparse, special
 from ...core.arrays import Array, Sparse
 from ...core.families.aster import AsterFamily
 from ...errors import doubt
+from ...model.aster_graph import density_of
 from .new_rows import NewRows
 from .parts import SIDES
 
@@ -111,8 +112,8 @@ def estimate(new: NewRows, kind: str, errors: bool = True) -> Estimates:
         return _parameter(new, str(new.part), errors)
     if new.scale == "link":
         return _linearised(new, partial(new.link, kind), kind, errors)
-    if isinstance(family, AsterFamily):
-        return _aster(new, family, kind, errors)
+    if graph := new.fit.model.description.graph:
+        return _aster(new, density_of(graph), kind, errors)
     if family.mean_has_link:
         least = 1e-300 if family.positive_eta else -np.inf
         on_link = _linearised(new, partial(new.link, kind), kind, errors)
@@ -153,7 +154,7 @@ def _aster(new: NewRows, family: AsterFamily, kind: str, errors: bool) -> Estima
 
 def _parameter(new: NewRows, side: str, errors: bool) -> Estimates:
     """The chance of an extra zero, or the family's parameter as users know it."""
-    (own,) = (own for own in new.problem.family.parameters if own.argument == side)
+    (own,) = (own for own in new.problem.family.parameters if own.role == side)
     found = _linearised(new, lambda x: own.sign * new.psi(side, x), "zero", errors)
     low, high = new.limits[side] == 1
     value = np.select([low, high], [-own.sign * np.inf, own.sign * np.inf], found.value)

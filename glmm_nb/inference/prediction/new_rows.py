@@ -9,9 +9,7 @@ from scipy import sparse, special
 
 from ...core.arrays import Array, Sparse
 from ...core.covariance import Structure
-from ...core.families.custom import Custom
 from ...core.families.density import Density
-from ...core.families.ordinal import Ordinal
 from ...core.integral.conditional import conditional
 from ...errors import GlmmError
 from ...fitting.solved import Solved
@@ -20,8 +18,6 @@ from ...model.random_terms import Grouped, Located
 from ...model.redundancy import estimable
 from ...progress import tick
 from .parts import SIDES, running_off, sides_read
-
-_AT_ONCE = 20_000  # rows, times nodes of an integral
 
 
 class NewRows:
@@ -45,9 +41,9 @@ class NewRows:
         self.average = sparse.eye_array(len(rows), format="csr") if average is None else average
         self.n = self.average.shape[0]
         self._sides = {
-            own.argument: (k, fit.model.family.part_on(k, rows))
+            own.role: (k, fit.model.family.part_on(k, rows))
             for k, own in enumerate(self.problem.family.parameters)
-            if own.argument in sides_read(self.problem.family, part, scale)
+            if own.role in sides_read(self.problem.family, part, scale)
         }
 
     def repeated(self, tables: list[pd.DataFrame]) -> "NewRows":
@@ -119,10 +115,15 @@ class NewRows:
         family = self.problem.family
         if len(self.problem.thresholds):
             return family.given(*self.problem.own.psi(x[self.problem.xi], self.n))
-        family = family.given(*(
-            self.psi(own.argument, x) if own.argument in self._sides else np.zeros(self.n)
-            for own in family.parameters
-        ))  # fmt: skip
+        values, parts = [], self.problem.own
+        for parameter, part, at in zip(family.parameters, parts.parts, parts.slices, strict=True):
+            if parameter.role == "shape":
+                values.append(part.psi(x[self.problem.xi][at], self.n)[0])
+            elif parameter.role in self._sides:
+                values.append(self.psi(parameter.role, x))
+            else:
+                values.append(np.zeros(self.n))
+        family = family.given(*values)
         return family if "zeros" in self._sides else family.without_zeros
 
     # The linear predictor
@@ -150,7 +151,7 @@ class NewRows:
         if kind != "marginal":
             eta = self.conditional(x) if kind == "conditional" else self.zero(x)
             return eta + self.problem.centre @ self.problem.inverse_root @ x[: self.problem.p]
-        if family.width > 1 or isinstance(family, Ordinal):
+        if family.width > 1 or family.takes == "levels":
             raise GlmmError(
                 f'A marginal prediction from an {family.name} model needs scale="response".'
             )
@@ -172,7 +173,7 @@ class NewRows:
 
     def means(self, x: Array, eta: Array) -> Array:
         """(n,) the mean; for an ordinal response, (levels, n) the chance of each level."""
-        return _means(self.family(x), eta)
+        return self.family(x).prediction(eta)
 
     def marginal(self, x: Array) -> Array:
         """`means`, averaged over the random effects.
@@ -186,25 +187,7 @@ class NewRows:
             return _simulated_mean(family, eta, root)
         variances = (term.variance(self.rows, s, phi) for term, s, phi in terms)
         variance = np.maximum(self.average @ sum(variances, np.zeros(len(self.rows))), 0)
-        is_exponential = family.link == "log" and family.without_zeros.mean_has_link
-        if is_exponential and not isinstance(family, Custom):
-            return self.means(x, eta + variance / 2)
-        if family.link == "inverse" and family.positive_eta and (eta < 5 * np.sqrt(variance)).any():
-            raise GlmmError(
-                "With the inverse link and effects this large, the mean has no finite average over "
-                'groups. Use kind="zero", or fit with link="log".'
-            )
-        # An even grid: Gauss-Hermite converges slowly for a logistic curve and a large variance.
-        given, sd = self.family(x), np.sqrt(variance)
-        grid, total, mass = np.linspace(-9, 9, 181)[:, None], np.zeros(1), np.zeros(1)
-        for z in np.array_split(grid, min(len(grid), 1 + len(grid) * self.n // _AT_ONCE)):
-            tick()
-            at, rows = eta + z * sd, np.tile(np.arange(self.n), len(z))
-            means = _means(given.take(rows), at.ravel())
-            inside, weight = (at > 0.05 * sd) | (not family.positive_eta), np.exp(-(z**2) / 2)
-            parts = np.where(inside, weight * means.reshape(*means.shape[:-1], *at.shape), 0)
-            total, mass = total + parts.sum(-2), mass + (weight * inside).sum(0)
-        return total / mass
+        return self.family(x).marginal_mean(eta, variance)
 
     def effect_variance(self, mixing: Sparse) -> Array:
         """The variance of `mixing @ eta` given the data, from the random effects.
@@ -232,10 +215,6 @@ class NewRows:
             total[at] = np.maximum(total[at] - (told**2).sum(0), 0)
             total[at] += ((normal.T.T @ known) ** 2).sum(0)
         return total
-
-
-def _means(family: Density, eta: Array) -> Array:
-    return family.chances(eta) if isinstance(family, Ordinal) else family.mean(eta)
 
 
 def _simulated_mean(family: Density, eta: Array, root: Sparse) -> Array:

@@ -16,17 +16,12 @@ SIDES = ("dispersion", "zeros")  # the parts that are a parameter of the family
 _FAR, _VERY_FAR = 5, 9  # from a parameter's usual value, in its log
 
 
-def place_of(family: Density, side: str) -> int | None:
-    """Of `"dispersion"` or `"zeros"` among the family's parameters."""
-    return next((k for k, own in enumerate(family.parameters) if own.argument == side), None)
-
-
 def check_part(fit: Solved, part: Any) -> str | None:
     """None for the whole response; or else a part that the model has."""
     if part is None:
         return None
     part, family = choice(part, "part", ("main", "zeros", "dispersion")), fit.problem.family
-    if part in SIDES and place_of(family, part) is None:
+    if part in SIDES and not family.parameter(part):
         cause = f"The family {family.name!r} has no parameter for its dispersion"
         if part == "zeros":
             cause = "This model was fitted without `zeros`"
@@ -42,7 +37,7 @@ def sides_read(family: Density, part: str | None, scale: str) -> list[str]:
         "dispersion": not family.without_zeros.mean_has_link,
         "zeros": part is None and scale != "link",
     }
-    return [side for side in SIDES if wanted[side] and place_of(family, side) is not None]
+    return [side for side in SIDES if wanted[side] and family.parameter(side)]
 
 
 def running_off(fit: Solved, k: int, part: Part | None = None) -> Array:

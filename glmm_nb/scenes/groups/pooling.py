@@ -9,7 +9,6 @@ from scipy import special
 
 from ...core.arrays import Array
 from ...core.effects import Effects
-from ...core.families.zeros import ExtraZeros
 from ...core.methods.glm import fit_glm
 from ...core.methods.method import Options
 from ...errors import GlmmError, collecting
@@ -211,7 +210,7 @@ def _check_family(fit: Solved) -> None:
     kinds = {
         "an aster model": fit.model.description.graph,
         "an ordinal response": fit.model.levels is not None,
-        "a model with extra zeros": isinstance(family, ExtraZeros),
+        "a model with extra zeros": family.has_extra_zeros,
         f"a model with an offset and the {family.link} link": fit.problem.offset.any()
         and family.link not in ("log", "identity"),
     }

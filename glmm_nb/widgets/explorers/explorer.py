@@ -58,13 +58,14 @@ class Explorer(Panel):
             return f"Built-in example, {self._example}: {self.fit.formula}"
         variances = np.array(problem.kinds) == "variance"
         is_lifted = self._lifts_zeros and (self._solved.estimate.params[variances] == 0).any()
-        return (
-            "A variance that the fit puts at 0 is drawn here as a small one. " * bool(is_lifted)
-            + f"{self.fit.formula}; {problem.family.name.replace('_', ' ')}"
-            + ", with extra zeros"
-            * any(own.argument == "zeros" for own in problem.family.parameters)
-            + ", by REML: its likelihood is the restricted one" * problem.reml
-        )
+        words = f"{self.fit.formula}; {problem.family.title}"
+        if is_lifted:
+            words = f"A variance that the fit puts at 0 is drawn here as a small one. {words}"
+        if problem.family.has_extra_zeros:
+            words += ", with extra zeros"
+        if problem.reml:
+            words += ", by REML: its likelihood is the restricted one"
+        return words
 
     def _open(self, source: str) -> None:
         """Make the controls and draw. `source` is the line at the foot."""

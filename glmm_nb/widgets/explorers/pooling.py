@@ -60,7 +60,7 @@ class PoolingExplorer(Explorer):
                 "Built-in example, sleepstudy: reaction times of 18 people who were short of sleep"
             )
         family = self._solved.problem.family
-        return f"Refitted with one predictor and one grouping; {family.name.replace('_', ' ')}" + (
+        return f"Refitted with one predictor and one grouping; {family.title}" + (
             "" if family.link == "identity" else f", with slopes on the {family.link} scale"
         )
 

@@ -12,7 +12,7 @@ import pandas as pd
 from ....core.families import FAMILIES
 from ....errors import GlmmError
 from ....model.build import Description
-from ....model.family_names import find_family, takes_zeros
+from ....model.family_names import find_family
 from ....model.formulas.outline import Outline
 from ....model.formulas.syntax import Names, tokenise
 from ....model.suggestion import suggest_family, suits
@@ -44,7 +44,7 @@ class Builder:
         c: dict[str, Any] = {
             "response": menu("response"),
             "trials": menu("out of (trials)"),
-            "family": menu("family", {name: mouse.FAMILIES[name] for name in FAMILIES}),
+            "family": menu("family", mouse.FAMILIES),
             "link": menu("link"),
             "zeros": field(w.Text, "formula of the extra zeros", placeholder="none"),
             "dispersion": field(w.Text, "formula of the dispersion", placeholder="constant"),
@@ -264,8 +264,8 @@ class Builder:
         link = c["link"].value if c["link"].options == family.links else family.link
         c["link"].options, c["link"].value = family.links, link
         has = {
-            "zeros": takes_zeros(family),
-            "dispersion": family.parameters,
+            "zeros": family.takes_zeros,
+            "dispersion": family.parameter("dispersion"),
             "reml": family.quadratic,
         }
         for name, offered in has.items():

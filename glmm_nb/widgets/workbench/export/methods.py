@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ....core.families.zeros import ExtraZeros
 from ....fit import solved
 from ....inference.checks.check import SIMULATIONS
 from ....inference.findings.quantities import WHOSE
@@ -16,15 +15,7 @@ from ..fits.analysis import Analysis, subject
 from ..fits.findings import Findings
 from ..fits.history import History, changes_from
 from ..page.changes import unquoted
-from ..page.mouse import FAMILIES, INTERVALS, TESTS
-
-_DISTRIBUTIONS = FAMILIES | {
-    "negative_binomial": "negative binomial (variance μ + μ²/θ)",
-    "nbinom1": "negative binomial (variance proportional to the mean)",
-    "zero_truncated_poisson": "zero-truncated Poisson",
-    "zero_truncated_negative_binomial": "zero-truncated negative binomial",
-    "ordinal": "cumulative ordinal",
-}
+from ..page.mouse import INTERVALS, TESTS
 
 
 def methods_paragraphs(findings: Findings, history: History) -> list[str]:
@@ -45,13 +36,13 @@ def _model(analysis: Analysis) -> list[str]:
     kind += " mixed" if model.random.names else ""
     success = f" (the chance of {model.success!r})" if model.success else ""
     success += f" ({' < '.join(map(str, model.levels))})" if model.levels is not None else ""
-    dropped = ""
+    aside, dropped = family.aside and f" ({family.aside})", ""
     if fit.dropped_rows:
         dropped = f", after {fit.dropped_rows:,} with missing values were left out"
     terms = [" × ".join(term) for term in outline.terms if term]
     sentences = [
         f"We modelled {outline.response}{success} with a {kind} model, using the "
-        f"{_DISTRIBUTIONS[family.name]} distribution and the {family.link} link.",
+        f"{family.title}{aside} distribution and the {family.link} link.",
         *(f"{words}." for words in analysis.request.data.changes(list(model.table))),
         f"There were {fit.nobs:,} observations{dropped}.",
         f"The fixed effects were {joined(terms)}." if terms else "There were no predictors.",
@@ -60,7 +51,7 @@ def _model(analysis: Analysis) -> list[str]:
         sentences.append(f"We included {joined(list(outline.offsets))} as an offset.")
     if random := [_random_term(term, analysis.request.row) for term in model.random.labelled]:
         sentences.append(f"The random effects were {joined(random)}.")
-    if isinstance(family, ExtraZeros):
+    if family.has_extra_zeros:
         how = "Zeros were modelled by a hurdle" if family.is_hurdle else "We allowed extra zeros"
         sentences.append(f"{how}, with log odds {model.description.zeros}.")
     if model.description.dispersion:

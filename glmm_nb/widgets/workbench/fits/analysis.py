@@ -161,9 +161,7 @@ class Analysis:
         fit = self.solved
         if not fit.estimate.converged:
             return "did not converge"
-        spreads = [
-            k for k, p in fit.model.family.predictors.items() if p.parameter.argument != "zeros"
-        ]
+        spreads = [k for k, p in fit.model.family.predictors.items() if p.parameter.role != "zeros"]
         if fit.problem.family.continuous and any(running_off(fit, k).any() for k in spreads):
             return "gives some rows no spread at all"
         return ""

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from ....model.family_names import find_family
 from ....paper.wording import joined
 from ..page.changes import differences, parts_changed
-from ..page.mouse import FAMILIES, METHODS
+from ..page.mouse import METHODS
 from .analysis import Analysis, Request
 
 _LONGEST = 56  # characters of a label, which must fit in a menu
@@ -67,7 +67,7 @@ class History:
             ways = (joined(changes), joined(parts), f"{len(changes)} changes")
             forms = [f"as {base.number}, with {words}" for words in ways if words]
         else:
-            family = FAMILIES[find_family(analysis.request.model.family).name]
+            family = find_family(analysis.request.model.family).title
             response, table = joined(sorted(analysis.responses)), f"in {analysis.source}"
             forms = [
                 f"{response}, {family}, {table}",

@@ -7,7 +7,6 @@ from ....model.family_names import find_family
 from ....model.formulas.outline import Outline, Random, Term, column_named, one_sided
 from ....model.formulas.syntax import column_of, is_word, tokenise
 from ....paper.wording import joined
-from .mouse import FAMILIES
 
 _CURVES = {
     r"I\(.*\^2\)|poly\(.*": "a curve in {}",
@@ -46,7 +45,7 @@ def unquoted(formula: str) -> str:
 
 def in_full(model: Description) -> str:
     """The formula, the family, and any settings."""
-    family = f"{FAMILIES[find_family(model.family).name]} family"
+    family = f"{find_family(model.family).title} family"
     return f"{unquoted(model.formula)} ({'; '.join([family, *settings_of(model)])})"
 
 
@@ -73,7 +72,7 @@ def differences(old: Description, new: Description) -> list[str]:
     before, after = (find_family(model.family, model.link) for model in (old, new))
     words = [_response(a.response, b.response)] if a.response != b.response else []
     if before.name != after.name:
-        words.append(f"the {FAMILIES[after.name]} family")
+        words.append(f"the {after.title} family")
     if before.link != after.link and (before.name == after.name or after.link != after.links[0]):
         words.append(f"the {after.link} link")
     words += _fixed(a, b)

@@ -3,22 +3,10 @@
 import re
 from typing import Any
 
+from ....core import families
 from ....paper.wording import QUOTED, sentences
 
-FAMILIES = {
-    "bernoulli": "Bernoulli",
-    "binomial": "binomial",
-    "beta_binomial": "beta-binomial",
-    "poisson": "Poisson",
-    "negative_binomial": "negative binomial",
-    "nbinom1": "linear negative binomial",
-    "zero_truncated_poisson": "truncated Poisson",
-    "zero_truncated_negative_binomial": "truncated negative binomial",
-    "gaussian": "normal",
-    "gamma": "gamma",
-    "beta": "beta",
-    "ordinal": "ordinal",
-}
+FAMILIES = {name: make(None).title for name, make in families.FAMILIES.items()}
 METHODS = {
     "mcla": "exact, by Monte Carlo",
     "mcla-fixed": "one fixed sample",
