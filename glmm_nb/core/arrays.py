@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.linalg import lapack
+from scipy.sparse.linalg import LinearOperator
 
 from ..errors import GlmmError
 
@@ -95,6 +96,13 @@ def recur(carry: Array, added: Array, backward: bool = False) -> Array:
     for piece in range(1, len(x)):
         x[piece] += reach[piece] * x[piece - 1, -1]
     return x.reshape(-1, added.shape[1])[:n]
+
+
+def operator(
+    size: int, times: Callable[[Array], Array], t_times: Callable[[Array], Array]
+) -> LinearOperator:
+    """A square matrix known by its products, and its transpose's, with vectors and matrices."""
+    return LinearOperator((size, size), times, t_times, times, float, t_times)
 
 
 def down(values: Array, like: Array) -> Array:

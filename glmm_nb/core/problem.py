@@ -129,7 +129,7 @@ class Problem:
         for structure, at in zip(self.effects.structures, self.effects.slices, strict=True):
             own = self.p + np.arange(at.start, at.stop)
             for members in structure.vanishing:
-                silences = structure.shapes and members == (0,)
+                silences = structure.trial_shapes and members == (0,)
                 sets.append((own[list(members)], own[1:] if silences else own[:0]))
         own = np.flatnonzero(self.spreads[self.xi]) + self.xi.start
         return sets + [(j, j[:0]) for j in own[:, None]]
@@ -137,11 +137,10 @@ class Problem:
     def reshaped(self, x: Array, members: Array) -> list[Array]:
         """x, with each trial value for the correlation or range of the term that has `members`."""
         for structure, at in zip(self.effects.structures, self.effects.slices, strict=True):
-            if structure.shapes and at.start <= members[0] - self.p < at.stop:
-                return [
-                    np.where(np.arange(len(x)) == self.p + at.start + 1, v, x)
-                    for v in structure.shapes
-                ]
+            if structure.trial_shapes and at.start <= members[0] - self.p < at.stop:
+                points = np.tile(x, (len(structure.trial_shapes), 1))
+                points[:, self.p + at.start + 1 : self.p + at.stop] = structure.trial_shapes
+                return list(points)
         return [x]
 
     def free(self, x: Array) -> Array:
@@ -158,16 +157,20 @@ class Problem:
 
     def factor(self, x: Array) -> Sparse:
         """A."""
-        return self.effects.factor(x[self.phi])
+        return self.effects.form.factor(x[self.phi])
 
     def row_variances(self, x: Array) -> Sparse:
         """(n, q): what each effect adds to the variance of each row's eta."""
-        return (self.effects.Z @ self.effects.spreads(x[self.phi])).power(2)
+        return self.effects.form.variances(x[self.phi], self.effects.Z)
 
     @cached_property
     def explicit(self) -> "Problem":
         """The same, with A written out."""
-        return replace(self, effects=self.effects.explicit) if self.effects.chain else self
+        return (
+            self
+            if self.effects.explicit is self.effects
+            else replace(self, effects=self.effects.explicit)
+        )
 
     def start(self, gamma: Array) -> Array:
         """A default working point with these coefficients."""
@@ -205,7 +208,7 @@ class Problem:
             eta = self.base(x) + Z @ (A @ s)
             if not self.family.positive_eta or eta.min() > 0:
                 return self.family_at(x).sample(eta, self.trials, rng)
-            again = np.unique((Z[eta <= 0] @ self.effects.spreads(x[self.phi])).indices)
+            again = np.unique(self.row_variances(x)[eta <= 0].indices)
             s[again] = rng.normal(size=len(again))
         raise GlmmError(
             f"With the {self.family.link} link these parameters give negative means, so nothing "

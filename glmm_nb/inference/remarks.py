@@ -6,7 +6,6 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
-from ..core.covariance.unstructured import Unstructured
 from ..core.families.density import Parameter
 from ..errors import listing, warn
 from ..fitting.solved import Solved
@@ -176,11 +175,7 @@ def _boundary_notes(fit: Solved) -> list[str]:
                 cause += ", or it is far below the distances between sites or far beyond them"
             notes.append(f"The value of {name!r} means nothing here: {cause}.")
     for structure, own in zip(problem.effects.structures, problem.effects.slices, strict=True):
-        if (
-            isinstance(structure, Unstructured)
-            and not notes
-            and not problem.free(fit.x)[problem.phi][own].all()
-        ):
+        if structure.size > 1 and not notes and not problem.free(fit.x)[problem.phi][own].all():
             notes.append(
                 "The fit is singular: one of a group's correlated effects is an exact combination "
                 f"of the others. {_SINGULAR}"

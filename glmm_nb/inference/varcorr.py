@@ -7,7 +7,6 @@ import pandas as pd
 from scipy import linalg
 
 from ..core.arrays import Array
-from ..core.covariance import Unstructured
 from ..core.covariance.base import correlation_matrix
 from ..errors import GlmmError
 from ..fitting.solved import Solved
@@ -45,8 +44,9 @@ def by_grouping(fit: Solved) -> list[GroupingCovariance]:
         own = np.array([values[name] for name in component.names])
         for term in component.labelled:
             if isinstance(term, Located):
-                kind = "range" if component.structure.kinds[1] == "range" else "autocorrelation"
-                name, effects, shape = term.name, [""], {kind: own[1] if own[0] else np.nan}
+                pairs = zip(term.kind.shapes, own[1:], strict=True)
+                shape = {each.heading: value if own[0] else np.nan for each, value in pairs}
+                name, effects = term.name, [""]
             else:
                 name, effects, shape = term.group_name, term.effects, {}
             k, sd = len(effects), np.sqrt(own[: len(effects)])
@@ -74,7 +74,7 @@ def _together(parts: list[GroupingCovariance]) -> GroupingCovariance:
 def has_many_correlations(fit: Solved) -> bool:
     """Whether a row for each would be too many to read."""
     structures = fit.problem.effects.structures
-    return any(isinstance(each, Unstructured) and each.size >= _MANY for each in structures)
+    return any(each.size >= _MANY for each in structures)
 
 
 def varcorr(fit: Solved) -> pd.DataFrame:

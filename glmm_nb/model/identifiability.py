@@ -7,8 +7,9 @@ import pandas as pd
 from scipy import sparse
 
 from ..core.arrays import Array
+from ..core.covariance.form import Term
 from ..core.covariance.scalar import Scalar
-from ..core.effects import Effects, Term
+from ..core.effects import Effects
 from ..core.families.binomial import LogitBinomial
 from ..core.families.density import Density
 from ..core.families.poisson import Poisson

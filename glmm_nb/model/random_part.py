@@ -9,8 +9,10 @@ import pandas as pd
 from scipy import sparse
 
 from ..core.arrays import Array, triangular
-from ..core.covariance import Autoregressive, Scalar, Spatial, Structure, Unstructured
-from ..core.effects import MAX_PLACES, Effects, Term
+from ..core.covariance import STATIONARY, Scalar, Structure, Unstructured
+from ..core.covariance.form import Term
+from ..core.covariance.stationary import Sites
+from ..core.effects import Effects
 from ..errors import GlmmError, doubt, listing
 from .formulas.encoding import Encoding
 from .formulas.formula import Bar, Formula, grouping_column
@@ -20,7 +22,6 @@ from .redundancy import independent_columns
 from .table import as_numbers, is_labels, is_time, is_whole
 
 MAX_CORRELATED = 12  # effects in one unstructured term
-MAX_TIMES = 1_000_000  # in one autoregression
 MAX_INDEPENDENT = 100  # effects in one term with ||
 _NEARLY_PARALLEL = 1e-4  # the angle between covariates below which their effects lose accuracy
 
@@ -132,7 +133,7 @@ def _scalar(name: str, pieces: list[tuple[Grouped, Array, Array]]) -> Component:
 
 
 def _from_bar(bar: Bar, rows: pd.DataFrame, names: Names) -> list[Component]:
-    if bar.kind in ("ar1", "spatial"):
+    if bar.kind in STATIONARY:
         return [_located(bar, rows, names)]
     group, levels = _groups(rows, bar.groups)
     label = ":".join(bar.groups)
@@ -172,8 +173,8 @@ def _from_bar(bar: Bar, rows: pd.DataFrame, names: Names) -> list[Component]:
 def _located(bar: Bar, rows: pd.DataFrame, names: Names) -> Component:
     within = f" | {':'.join(bar.groups)}" if bar.groups else ""
     name = f"{bar.kind}({show(bar.effects)}{within})"
-    axes = parts(bar.effects, ",")
-    if not all(axes) or (bar.kind == "ar1" and (len(axes) > 1 or axes[0][0] == "1")):
+    kind, axes = STATIONARY[bar.kind], parts(bar.effects, ",")
+    if not all(axes) or (kind.is_series and (len(axes) > 1 or axes[0][0] == "1")):
         raise GlmmError(
             f"{name} is not understood. Write ar1(time), ar1(time | group) or spatial(x, y), with "
             "numeric columns."
@@ -183,33 +184,18 @@ def _located(bar: Bar, rows: pd.DataFrame, names: Names) -> Component:
     sites, site = np.unique(np.column_stack([group, where]), axis=0, return_inverse=True)
     group, where, n = sites[:, 0].astype(int), sites[:, 1:], len(rows)
     sizes = np.bincount(group)
-    if not 2 <= sizes.max() <= (most := MAX_TIMES if bar.kind == "ar1" else MAX_PLACES):
+    if not 2 <= sizes.max() <= (most := kind.most_sites):
         raise GlmmError(
             f"{name} has up to {sizes.max():,} distinct times or places in a group. It needs at "
             f"least 2 and at most {most:,}; round the coordinates to merge near ones."
         )
-    structure: Structure = Autoregressive()
-    if bar.kind == "spatial":
-        first = where[group == sizes.argmax()]
-        distance = np.linalg.norm(first[:, None] - first, axis=-1) + np.diag([np.inf] * len(first))
-        structure = Spatial(float(distance.min(1).mean()))
-    elif not is_whole(where - where.min()):
-        raise GlmmError(
-            f"{name} needs whole-numbered times, or dates that are whole days apart. Number the "
-            "time steps, or use spatial(time), which is the same model in continuous time."
-        )
-    elif (step := np.gcd.reduce(np.diff(where[:, 0])[np.diff(group) == 0].astype(int))) > 1:
-        time = show(axes[0], quote) if len(axes[0]) == 1 else f"({show(axes[0], quote)})"
-        groups = f" | {':'.join(map(quote, bar.groups))}" if bar.groups else ""
-        raise GlmmError(
-            f"In {name} the times are all {step} apart or a multiple of it, so the correlation "
-            f"one unit apart is never seen. Count in steps of {step} instead: "
-            f"ar1(floor({time} / {step}){groups})."
-        )
+    axis = show(axes[0], quote) if len(axes[0]) == 1 else f"({show(axes[0], quote)})"
+    groups = f" | {':'.join(map(quote, bar.groups))}" if bar.groups else ""
+    structure = kind.at_sites(Sites(group, where, name, axis, groups))
     Z = sparse.csr_array((np.ones(n), site.ravel(), np.arange(n + 1)), shape=(n, len(sites)))
-    shape = f"{'cor' if bar.kind == 'ar1' else 'range'}({name})"
-    labelled = Located(name, bar.groups, levels, names, axes, group, where)
-    return Component(structure, [name, shape], [labelled], [Term(0, Z, sizes, where)])
+    shapes = [f"{shape.prefix}({name})" for shape in kind.shapes]
+    labelled = Located(name, kind, bar.groups, levels, names, axes, group, where)
+    return Component(structure, [name, *shapes], [labelled], [Term(0, Z, sizes, where)])
 
 
 def _from_list(terms: list[Tokens], rows: pd.DataFrame, names: Names) -> Component:
@@ -290,7 +276,7 @@ def _tied(components: list[Component], equal: Sequence[int]) -> list[Component]:
     tied = []
     for number in sorted(set(equal)):
         members = [c for c, k in zip(components, equal, strict=True) if k == number]
-        if len(members) > 1 and not all(isinstance(c.structure, Scalar) for c in members):
+        if len(members) > 1 and not all(c.structure.independent for c in members):
             raise GlmmError(
                 "`varcomps_equal` can tie only independent effects, not correlated terms. Give "
                 "each correlated term a number of its own."

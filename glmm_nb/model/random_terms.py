@@ -9,9 +9,9 @@ import pandas as pd
 from scipy import sparse
 
 from ..core.arrays import Array, Sparse, ranks
-from ..core.covariance import Autoregressive, Structure
-from ..core.effects import Term
-from ..errors import GlmmError, doubt, listing
+from ..core.covariance import Stationary, Structure
+from ..core.covariance.form import Term
+from ..errors import doubt, listing
 from .formulas.encoding import Encoding
 from .formulas.evaluation import finite, value_of
 from .formulas.expressions import parse_expression
@@ -108,6 +108,7 @@ class Located:
     """One effect for each time or place, correlated within a group."""
 
     name: str
+    kind: type[Stationary]
     groups: tuple[str, ...]
     levels: list[Level]
     names: Names
@@ -151,7 +152,9 @@ class Located:
     def design(self, rows: pd.DataFrame, structure: Structure, phi: Array) -> Sparse:
         """As `Grouped.design`. A new time or place borrows from its neighbours, by kriging."""
         group, levels = group_rows(rows, self.groups)
-        where = self._defined(coordinates(self.axes, rows, self.names), structure, phi)
+        assert isinstance(structure, Stationary)
+        where = coordinates(self.axes, rows, self.names)
+        structure.check_new_sites(phi, where, self.where, self.name)
         entries = [np.zeros((3, 0))]
         known = {level: number for number, level in enumerate(self.levels)}
         for number, level in enumerate(levels):
@@ -166,17 +169,6 @@ class Located:
         shape = (len(rows), len(self.group))
         return sparse.csr_array((weights, (i.astype(int), j.astype(int))), shape)
 
-    def _defined(self, where: Array, structure: Structure, phi: Array) -> Array:
-        """A negative correlation has no fractional powers."""
-        between = where[(where - self.where[0]) % 1 != 0]
-        if isinstance(structure, Autoregressive) and structure.natural(phi)[1] < 0 and len(between):
-            raise GlmmError(
-                f"The correlation of {self.name} is negative, so the series has no value between "
-                f"two whole times, as at {between[0]:g}. Give whole times (for means, with `at`), "
-                'or leave the series out with kind="zero" or "marginal".'
-            )
-        return where
-
     def root(self, rows: pd.DataFrame, structure: Structure, phi: Array) -> Sparse:
         """As `Grouped.root`, but right only for rows that share a site or are taken singly."""
         return self._sites(rows)[1] * np.sqrt(structure.natural(phi)[0])
@@ -187,6 +179,7 @@ class Located:
         """As `Grouped.variance`: a sum over every two sites that a combination holds."""
         if mixing is None:
             return np.full(len(rows), structure.natural(phi)[0])
+        assert isinstance(structure, Stationary)
         sites, of_row = self._sites(rows)
         weights = sparse.csr_array(mixing @ of_row)
         weights.eliminate_zeros()
@@ -205,7 +198,7 @@ class Located:
 
 
 def _borrowing(
-    structure: Structure, phi: Array, old: Array, new: Array
+    structure: Stationary, phi: Array, old: Array, new: Array
 ) -> Iterator[tuple[Array, Array, Array]]:
     """Places in `new`, places in `old`, and weights. An old site is its own best guess."""
     which = np.unique(np.vstack([old, new]), axis=0, return_inverse=True)[1].ravel()
@@ -215,10 +208,7 @@ def _borrowing(
     yield seen, twin[seen], np.ones(len(seen))
     unseen = np.flatnonzero(twin < 0)
     for part in np.array_split(unseen, -(-len(unseen) // 200)) if len(unseen) else ():
-        near = np.arange(len(old))
-        if isinstance(structure, Autoregressive):  # only the neighbours on each side matter
-            after = np.searchsorted(old[:, 0], new[part, 0])
-            near = np.unique(np.clip([after - 1, after], 0, len(old) - 1))
+        near = structure.neighbours(old, new[part])
         weights = _kriging(structure, phi, old[near], new[part])
         yield np.repeat(part, len(near)), np.tile(near, len(part)), weights.ravel()
 

@@ -237,7 +237,7 @@ def _counts(fit: Solved, labels: Labels) -> dict[str, str]:
             groups = group_rows(fit.model.fitted_rows, term.groups)[0][used]
             counts[f"Groups: {grouping(term.groups, labels)}"] = len(np.unique(groups))
         if isinstance(term, Located):
-            what = "Times" if term.name.startswith("ar1") else "Places"
+            what = "Times" if term.kind.is_series else "Places"
             counts[f"{what}: {located(term, labels)}"] = len(term.group)
     return {name: f"{count:,}" for name, count in counts.items()}
 

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.covariance import Autoregressive, Scalar, Spatial, Unstructured
 from ..core.own import Regression
 from ..errors import GlmmError
 from ..fitting.solved import Solved
@@ -141,10 +140,10 @@ def _component(component: Component, fit: Solved, labels: Labels) -> list[str]:
     """Names that the user gave to variances are kept, as are those of a shared variance."""
     structure, (term, *others) = component.structure, component.labelled
     if not others and not fit.model.description.varcomps_names:
-        if isinstance(term, Located) and isinstance(structure, Autoregressive | Spatial):
-            shape = "range" if isinstance(structure, Spatial) else "correlation at lag 1"
-            return [f"{located(term, labels)}: {what}" for what in ("variance", shape)]
-        if isinstance(term, Grouped) and isinstance(structure, Scalar | Unstructured):
+        if isinstance(term, Located):
+            titles = ["variance", *(shape.title for shape in term.kind.shapes)]
+            return [f"{located(term, labels)}: {title}" for title in titles]
+        if structure.linear:
             effects = _effects(term, fit, labels)
             group = grouping(term.groups, labels) if term.groups else term.group_name
             return [f"{group}: variance of {effect}" for effect in effects] + [
@@ -172,7 +171,7 @@ def located(term: Located, labels: Labels) -> str:
     """A series, or a set of places."""
     axes = ", ".join(expression(parse_expression(axis), labels) for axis in term.axes)
     within = f" within {grouping(term.groups, labels)}" if term.groups else ""
-    usual = f"{'AR(1)' if term.name.startswith('ar1') else 'Spatial field'} over {axes}{within}"
+    usual = f"{term.kind.title} over {axes}{within}"
     return labels.get(term.name) or usual
 
 

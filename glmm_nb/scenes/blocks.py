@@ -43,7 +43,8 @@ class BlocksScene:
         with_spread(fit)
         problem, effects = fit.problem, fit.problem.effects
         tied = sparse.csr_array(
-            (np.ones(len(effects.rows)), (effects.rows, effects.columns)), (effects.q,) * 2
+            (np.ones(len(effects.form.rows)), (effects.form.rows, effects.form.columns)),
+            (effects.q,) * 2,
         )
         node_of = connected_components(tied, directed=False)[1]
         entries, width = effects.Z.tocoo(), problem.family.width

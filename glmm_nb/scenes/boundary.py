@@ -11,7 +11,6 @@ import numpy as np
 from scipy import special
 
 from ..core.arrays import Array
-from ..core.covariance import Scalar, Unstructured
 from ..core.methods.together import stack_size
 from ..core.own import Own
 from ..errors import GlmmError
@@ -169,7 +168,7 @@ class BoundaryScene:
     def __init__(self, fit: Solved, smaller: Solved | None, is_example: bool = False) -> None:
         self.fit, self.smaller, self.is_example = fit, smaller, is_example
         problem = fit.problem
-        plain = [k for k, s in enumerate(problem.effects.structures) if isinstance(s, Scalar)]
+        plain = [k for k, s in enumerate(problem.effects.structures) if s.independent]
         self._removals: dict[str, Callable[[Model], Model]] = {}
 
         def without(columns: int, structures: list[int]) -> Callable[[Model], Model]:
@@ -181,7 +180,7 @@ class BoundaryScene:
             self._removals["two variances"] = without(0, plain[-2:])
         for k, component in enumerate(fit.model.random.components):
             term, *others = component.labelled
-            is_single = isinstance(component.structure, Unstructured) and not others
+            is_single = component.structure.size > 1 and not others
             if is_single and isinstance(term, Grouped):
                 last = np.array([len(term.effects) - 1])
                 self._removals["a random slope"] = partial(

@@ -80,7 +80,7 @@ class EffectPicker:
         table["name"] = table["term"] + " " + table["level"]
         table["variance"] = self.normal.A.power(2).sum(1)
         effects = fit.problem.effects
-        ends = np.concatenate([effects.rows, effects.columns])
+        ends = np.concatenate([effects.form.rows, effects.form.columns])
         table["is_correlated"] = np.bincount(ends, minlength=effects.q) > 2
         self.table = table[np.diff(self.Z.indptr) > 0]
 

@@ -9,7 +9,8 @@ from scipy import sparse, special
 
 from ..core.arrays import Array
 from ..core.covariance import Scalar
-from ..core.effects import Effects, Term
+from ..core.covariance.form import Term
+from ..core.effects import Effects
 from ..core.integral.conditional import conditional
 from ..core.integral.weights import Weights
 from ..core.methods.fixed_proposal import Proposal

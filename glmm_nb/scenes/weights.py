@@ -126,7 +126,7 @@ class WeightsScene:
             return np.asarray(params[j] + score / (information or 1))
         step = 1e-4 * (params[j] if problem.kinds[j] != "correlation" else 1 - abs(params[j]))
         near = [problem.working(params + side * step * np.eye(len(x))[j]) for side in (-1, 1)]
-        roots = [effects.factor(at[problem.phi])[shown][:, shown] for at in near]
+        roots = [effects.form.factor(at[problem.phi])[shown][:, shown] for at in near]
         if problem.kinds[j] == "variance":
             low, high = (root.power(2).sum(1) for root in roots)
             own = high > low * (1 + 1e-5)

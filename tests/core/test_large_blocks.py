@@ -7,8 +7,9 @@ import pytest
 from cases import differences, grouped
 from scipy.stats import qmc
 
-from glmm_nb.core import effects, plain
+from glmm_nb.core import plain
 from glmm_nb.core.arrays import numerics, recur
+from glmm_nb.core.covariance import ar1
 from glmm_nb.core.integral import integrand
 from glmm_nb.core.integral.conditional import conditional
 from glmm_nb.core.integral.points import Sampler
@@ -33,7 +34,7 @@ TERMS = {
 
 @pytest.fixture(autouse=True)
 def _small_blocks_count_as_large(monkeypatch):
-    monkeypatch.setattr(effects, "_LONG", 2)
+    monkeypatch.setattr(ar1, "_LONG", 2)
     monkeypatch.setattr(batch, "_WIDE", 2)
     monkeypatch.setattr(batch, "_SPARSE_GAIN", 0)
     monkeypatch.setattr(integrand, "_SLAB", 10)
@@ -51,7 +52,7 @@ def problem_at(terms, family="poisson", **more):
 
 
 def as_dense(problem, layout):
-    if problem.effects.chain:
+    if problem.effects.form.algebra == "chain":
         return problem.explicit, batch.lay_out(problem.explicit, merge=False)
     return problem, replace(layout, batches=[replace(b, kind="dense") for b in layout.batches])
 

@@ -66,7 +66,7 @@ def test_every_gradient_matches_finite_differences(terms, family):
 @pytest.mark.parametrize("terms", TERMS)
 def test_fast_equals_plain(terms):
     problem, x = problem_at(terms)
-    M = (problem.effects.Z @ problem.effects.factor(x[2:])).toarray()
+    M = (problem.effects.Z @ problem.effects.form.factor(x[2:])).toarray()
     y, ones, base = problem.y, problem.trials, problem.base(x)
     laplace = plain.log_likelihood(problem.family, y, ones, base, M, np.zeros((M.shape[1], 1)), 0)
     assert Laplace(problem, lay_out(problem))(x).value == pytest.approx(laplace, abs=1e-9)

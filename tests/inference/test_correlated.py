@@ -8,7 +8,9 @@ import pytest
 from cases import data, grouped, reference
 
 import glmm_nb as gn
-from glmm_nb.core.covariance import Autoregressive, Spatial, Unstructured
+from glmm_nb.core.covariance import Unstructured
+from glmm_nb.core.covariance.ar1 import Autoregressive
+from glmm_nb.core.covariance.spatial import Spatial
 
 CASES = reference("correlated")
 POLIO = "cases ~ I(month / 1000) + cos(2 * pi * month / 12) + sin(2 * pi * month / 12) + ar1(month)"

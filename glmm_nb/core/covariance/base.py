@@ -5,7 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from ..arrays import Array, flip, outer
+from ..arrays import Array, Sparse, flip, outer
+from .form import Form, Term
 
 
 class Structure(ABC):
@@ -20,11 +21,19 @@ class Structure(ABC):
     #: Sets of working parameters in which the likelihood is even. The covariance is singular
     #: where a set is zero, so these are where an estimate can lie on the boundary.
     vanishing: tuple[tuple[int, ...], ...] = ((0,),)
-    #: If the second parameter loses its meaning when the variance is zero, working values that
-    #: span its range. A variance is only called zero if it is zero at all of them.
-    shapes: tuple[float, ...] = ()
+    #: Parameters after the first may be shapes, which mean nothing when the variance is zero. These
+    #: are working values for them that span their range. A variance is only called zero if it is
+    #: zero at all of these.
+    trial_shapes: tuple[tuple[float, ...], ...] = ()
+    #: Whether its effects are independent, with one variance.
+    independent = False
     #: Whether the factor is linear in phi, so that its derivatives need be taken only once.
     linear = False
+
+    @property
+    def size(self) -> int:
+        """The number of variances: above 1 for correlated effects, as in `(1 + x | g)`."""
+        return self.kinds.count("variance")
 
     @abstractmethod
     def start(self) -> Array:
@@ -51,12 +60,6 @@ class Structure(ABC):
         factor = self.factor(phi, where)
         return factor @ flip(factor)
 
-    def at_distance(self, phi: Array, distance: Array) -> Array:
-        """For times or places: the covariance of two effects that are so far apart."""
-        distinct, which = np.unique(distance, return_inverse=True)
-        pairs = np.column_stack([0 * distinct, distinct])[..., None]
-        return self.covariance(phi, pairs)[which, 0, 1]
-
     def holding(self, held: list[int]) -> "Structure":
         """The same covariances, with each natural parameter in `held` set by one entry of phi."""
         return self
@@ -72,11 +75,17 @@ class Structure(ABC):
     def basis(self, where: Array) -> list[Array]:
         """One (G, k, k) matrix a natural parameter, for deciding whether models are nested.
 
-        A variance gives the diagonal that it scales; any other parameter, what it adds to that.
+        Between them they span its covariances. A variance gives the diagonal that it scales.
         """
-        covariance = self.covariance(self.start(), where)
-        diagonal = covariance * np.eye(where.shape[1])
-        return [diagonal, covariance - diagonal][: len(self.kinds)]
+        return [self.covariance(self.start(), where)]
+
+    def independent_parts(self, coordinates: Array, Z: Sparse) -> tuple[Array, list[Sparse]]:
+        """For a covariance given in terms of `basis`: variances, and the Z that each scales."""
+        return coordinates[:1], [Z]
+
+    def compact_form(self, term: Term) -> Form | None:
+        """For a model's only term: a quicker form than to write A out, if there is one."""
+        return None
 
 
 @cache

@@ -18,7 +18,7 @@ class Held(Structure):
     """
 
     def __init__(self, scales: Array, first: int, polar: set[int], positive: bool) -> None:
-        k = self.size = len(scales)
+        k = len(scales)
         self.scales, self.power = scales, 1 + positive
         self.order = [first, *(j for j in range(k) if j != first)]
         self.polar = [row for row, j in enumerate(self.order) if j in polar]

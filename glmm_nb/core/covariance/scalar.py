@@ -14,7 +14,7 @@ class Scalar(Structure):
 
     scale: float = 1.0
     kinds = ("variance",)
-    linear = True
+    linear = independent = True
 
     def start(self) -> Array:
         return np.array([0.8])

@@ -1,21 +1,31 @@
 """Effects whose correlation decays exponentially with distance."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from ..arrays import Array
 from .base import Structure
+from .stationary import Shape, Sites, Stationary
 
 
 @dataclass(frozen=True)
-class Spatial(Structure):
+class Spatial(Stationary):
     """Cov = variance * exp(-distance / range), with `phi = (sd/unit, log(range / spacing))`."""
 
     spacing: float  # a typical distance between near neighbours
     unit: float = 1.0
-    kinds = ("variance", "range")
-    shapes = (-2.0, -0.5, 1.0, 2.5, 4.0, 7.0)
+    spelling = "spatial"
+    title = "Spatial field"
+    shapes = (Shape("range", "range", "range", "range"),)
+    trial_shapes = ((-2.0,), (-0.5,), (1.0,), (2.5,), (4.0,), (7.0,))
+
+    @classmethod
+    def at_sites(cls, sites: Sites) -> Self:
+        where = sites.where[sites.group == np.bincount(sites.group).argmax()]
+        distance = np.linalg.norm(where[:, None] - where, axis=-1) + np.diag([np.inf] * len(where))
+        return cls(float(distance.min(1).mean()))
 
     def start(self) -> Array:
         return np.array([0.8, 0.7])

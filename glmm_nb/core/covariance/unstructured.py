@@ -4,9 +4,10 @@ from copy import copy
 from itertools import combinations
 
 import numpy as np
+from scipy import sparse
 
 from ...errors import GlmmError
-from ..arrays import Array, outer, triangular
+from ..arrays import Array, Sparse, outer, triangular
 from .base import Structure, correlation_matrix, semidefinite_cholesky, variances_and_correlations
 from .held import Held
 
@@ -21,7 +22,7 @@ class Unstructured(Structure):
     linear = True
 
     def __init__(self, covariates: Array) -> None:
-        k = self.size = covariates.shape[1]
+        k = covariates.shape[1]
         root = triangular(covariates / np.sqrt(len(covariates)))
         self.root = root * np.sign(np.diag(root))[:, None]
         self.inverse_root = np.linalg.inv(self.root)
@@ -69,9 +70,10 @@ class Unstructured(Structure):
         halves = [outer(unit[i], unit[j]) for i, j in pairs]
         return [(half + half.T)[None] for half in halves]
 
-    def principal_axes(self, coordinates: Array) -> tuple[Array, Array]:
-        """The variances and directions (as rows) of a covariance given in terms of `basis`."""
+    def independent_parts(self, coordinates: Array, Z: Sparse) -> tuple[Array, list[Sparse]]:
+        """The principal components."""
         covariance = np.tensordot(coordinates, self.basis(np.empty(0)), 1)[0]
         values, vectors = np.linalg.eigh(self.root @ covariance @ self.root.T)
         values[np.abs(values) <= 1e-7 * np.abs(values).max()] = 0
-        return values, (self.inverse_root @ vectors).T
+        groups, directions = sparse.eye_array(Z.shape[1] // self.size), self.inverse_root @ vectors
+        return values, [Z @ sparse.kron(groups, d[:, None], "csr") for d in directions.T]

@@ -70,7 +70,8 @@ class Beta(Density):
         if self.link == "logit":
             variances = special.polygamma(1, np.outer([mean, 1 - mean], precisions)).sum(0)
         else:  # by quantiles, at a few precisions if there are many
-            knots = precisions if len(precisions) < 50 else np.geomspace(*precisions[[0, -1]], 50)
+            low, high = precisions[[0, -1]]
+            knots = precisions if len(precisions) < 50 else np.geomspace(low, high, 50)
             a, b = np.outer([mean, 1 - mean], knots)[..., None]
             chances = special.betaincinv(a, b, _QUANTILES).clip(1e-300, 1 - 1e-16)
             logs = np.log(CHANCES[self.link].of(chances).var(1))

@@ -48,7 +48,7 @@ class Parameter(NamedTuple):
     limit: str = ""  # the simpler family, if there is one, that psi = -infinity gives
     #: "dispersion" or "zeros": the argument of `glmm` that can give it a formula. A "shape", such
     #: as degrees of freedom, has one value for all rows. No two parameters share a role.
-    role: Literal["dispersion", "zeros", "shape"] = "dispersion"
+    role: str = "dispersion"
     title: str = ""  # in a table for a paper, where that is more than its name
     is_residual_variance: bool = False  # and so is listed with the random effects' variances
 

@@ -7,8 +7,7 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Sparse, apply, flip
-from ..effects import operator
+from ..arrays import Array, Sparse, apply, flip, operator
 from ..families.response import weighted
 from ..layout.batch import Layout, lay_out
 from ..layout.blocks import Blocks

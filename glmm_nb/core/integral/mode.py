@@ -84,7 +84,7 @@ def find_modes(
 
     The search ends when the gain that is left is below `enough`.
     """
-    base, values = problem.base(x), problem.effects.values(x[problem.phi])
+    base, values = problem.base(x), problem.effects.form.values(x[problem.phi])
     psi, modes = problem.own.psi(x[problem.xi], len(base)), []
     for k, batch in enumerate(layout.batches):
         response = batch.response.given([own[batch.rows] for own in psi])

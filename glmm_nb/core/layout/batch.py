@@ -210,6 +210,7 @@ def lay_out(
     """
     blocks = find_blocks(problem)
     effects, width, count = problem.effects, problem.family.width, blocks.count
+    form = effects.form
     twin = find_twins(problem, blocks) if merge else np.arange(count)
     copies = np.bincount(twin, minlength=count)
     is_leaf = find_leaves(problem, blocks) if leaves else np.zeros(effects.q, dtype=bool)
@@ -234,7 +235,7 @@ def lay_out(
         batch_of[members], local[members] = number, np.arange(len(members))
     by_batch = [
         _indices(batch_of[labels], len(groups))
-        for labels in (blocks.of_row, blocks.of_effect, blocks.of_effect[effects.rows])
+        for labels in (blocks.of_row, blocks.of_effect, blocks.of_effect[form.rows])
     ]
     batches, column = [], np.zeros(effects.q, dtype=int)
     for members, rows, own, cells in zip(groups, *by_batch, strict=True):
@@ -245,12 +246,12 @@ def lay_out(
         positions[column[own]] = own
         rows = rows[np.lexsort((leaf_slot[rows], local[blocks.of_row[rows]]))]
         block_of_row, Z = local[blocks.of_row[rows]], effects.Z[rows]
-        i, j, source = effects.rows[cells], effects.columns[cells], effects.source[cells]
+        i, j, source = form.rows[cells], form.columns[cells], form.source[cells]
         Z = sparse.csr_array((Z.data, column[Z.indices], Z.indptr), (len(rows), len(positions)))
         leaf_of_row, on_top = block_of_row * leaf + leaf_slot[rows], ~is_leaf[i]
         own_leaves = np.tile(B * top + np.arange(B * leaf), (2, 1))
-        kind = "chain" if effects.chain else _kind(B, top, leaf, Z, leaf_of_row, on_top.sum())
-        leaf_source = np.full(B * leaf, effects.padding)
+        kind = form.algebra or _kind(B, top, leaf, Z, leaf_of_row, on_top.sum())
+        leaf_source = np.full(B * leaf, form.padding)
         leaf_source[column[i[is_leaf[i]]] - B * top] = source[is_leaf[i]]
         batches.append(
             Batch(

@@ -15,7 +15,6 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Array, ranks_within
-from ..covariance import Scalar
 from ..problem import Problem
 
 
@@ -44,8 +43,8 @@ def find_blocks(problem: Problem) -> Blocks:
     units, entries = len(problem.y) // width, effects.Z.tocoo()
     unit = entries.row // width
     bare = np.flatnonzero(np.bincount(unit, minlength=units) == 0)
-    left = np.concatenate([unit, units + effects.rows, bare[1:]])
-    right = np.concatenate([units + entries.col, units + effects.columns, bare[:-1]])
+    left = np.concatenate([unit, units + effects.form.rows, bare[1:]])
+    right = np.concatenate([units + entries.col, units + effects.form.columns, bare[:-1]])
     graph = sparse.csr_array((np.ones(len(left)), (left, right)), shape=(units + effects.q,) * 2)
     total, labels = connected_components(graph, directed=False)
     used, of_unit = np.unique(labels[:units], return_inverse=True)
@@ -61,7 +60,7 @@ def find_leaves(problem: Problem, blocks: Blocks) -> Array:
     used = blocks.of_effect >= 0
     best, most = slice(0, 0), 0
     for term, span in zip(effects.terms, effects.spans, strict=True):
-        if isinstance(effects.structures[term.structure], Scalar) and used[span].sum() > most:
+        if effects.structures[term.structure].independent and used[span].sum() > most:
             entries = term.Z.tocoo()
             chosen = np.zeros(len(problem.y) // width, dtype=int)
             chosen[entries.row // width] = entries.col
@@ -84,9 +83,9 @@ def find_twins(problem: Problem, blocks: Blocks) -> Array:
     units = _mix(
         _total(np.arange(n) // width, n // width, _mix(rows + _hash(np.arange(n) % width)))
     )
-    covariance = _hash(rank[effects.rows], rank[effects.columns], effects.source)
+    covariance = _hash(rank[effects.form.rows], rank[effects.form.columns], effects.form.source)
     hashes = _total(blocks.of_row[::width], blocks.count, units)
-    hashes += _total(blocks.of_effect[effects.rows] + 1, blocks.count + 1, covariance)[1:]
+    hashes += _total(blocks.of_effect[effects.form.rows] + 1, blocks.count + 1, covariance)[1:]
     _, first, which = np.unique(hashes, return_index=True, return_inverse=True)
     return first[which]
 

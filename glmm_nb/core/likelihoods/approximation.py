@@ -3,6 +3,7 @@
 from typing import Self
 
 import numpy as np
+from scipy import sparse
 
 from ..arrays import Array
 from ..families.response import weighted
@@ -138,7 +139,8 @@ class Approximation(Objective):
             *(mean_and_variance(mode, self._moments(x, k)) for k, mode in enumerate(self.modes(x))),
             strict=True,
         )
-        prior = self.problem.effects.spreads(x[self.problem.phi]).power(2).sum(1)
+        form = self.problem.effects.form
+        prior = form.variances(x[self.problem.phi], sparse.eye_array(form.q, format="csr")).sum(1)
         variance = self.layout.by_effect(variances, prior)
         return self.layout.by_effect(means), np.sqrt(np.maximum(variance, 0))
 

@@ -58,7 +58,7 @@ class FixedSample(Approximation):
         self.proposal, self.m, self.seed = proposal, m, seed
         effects = problem.effects
         owner = np.concatenate([np.full(t.Z.shape[1], t.structure) for t in effects.terms])
-        self.scale = effects.factor(np.ones(len(effects.kinds))).diagonal()  # sd for phi = 1
+        self.scale = effects.form.factor(np.ones(len(effects.kinds))).diagonal()  # sd for phi = 1
         self.counts = np.bincount(owner)
         self.squares = summing(owner, len(self.counts), self.scale**-2)
         self._passed: tuple[bytes, Pass] | None = None

@@ -119,7 +119,7 @@ class Holding:
         for j in self.held[problem.kinds[self.held] == "correlation"]:
             coordinate = problem.effects.order[j - problem.p]
             own = next(at for at in problem.effects.slices if at.start <= coordinate < at.stop)
-            if not problem.effects.structures[problem.effects.slices.index(own)].shapes:
+            if not problem.effects.structures[problem.effects.slices.index(own)].trial_shapes:
                 lengths = [members[0] for members, _ in problem.vanishing if self.free[members[0]]]
                 starts = [k for k in lengths if own.start <= k - problem.p < own.stop]
                 points += [self.best(values, near, tolerance, zero=k) for k in starts]

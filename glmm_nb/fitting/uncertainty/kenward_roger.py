@@ -96,14 +96,14 @@ def kenward_roger(plain: Uncertainty) -> KenwardRoger:
 def _slopes_of_V(problem: Problem, x: Array) -> tuple[list[Product], Array]:
     """Each V_i; and what the rows that a weight stands for add to the traces, among themselves."""
     effects, Z, n = problem.effects, problem.effects.Z, len(problem.y)
-    basis, free = effects.basis(), problem.free(x)[problem.phi]
+    basis, free = effects.form.basis(), problem.free(x)[problem.phi]
 
     def through_Z(G: Sparse, v: Array) -> Array:
         return np.asarray(Z @ (G @ (Z.T @ v)))
 
     def by_differences(j: int, v: Array) -> Array:
         moves = 1e-5 * np.eye(len(free))[j] * [[1], [-1]]
-        up, down = (effects.factor(x[problem.phi] + move) for move in moves)
+        up, down = (effects.form.factor(x[problem.phi] + move) for move in moves)
         return np.asarray(Z @ (up @ (up.T @ (Z.T @ v)) - down @ (down.T @ (Z.T @ v))) / 2e-5)
 
     slopes: list[Product] = []

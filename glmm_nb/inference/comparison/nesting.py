@@ -11,7 +11,6 @@ import numpy as np
 from scipy import sparse
 
 from ...core.arrays import Array, Sparse
-from ...core.covariance import Spatial, Unstructured
 from ...core.effects import Effects
 from ...core.families.density import Density, Parameter
 from ...core.methods.solve import METHODS
@@ -168,12 +167,7 @@ def compare(small: Solved, large: Solved) -> Difference:
         ]
         design = sparse.hstack([Z[:, span] for span in spans], format="csr")
         name = large.names[full.p + np.argsort(effects.order)[at.start]]
-        if isinstance(structure, Unstructured):
-            values, directions = structure.principal_axes(entries[at])
-            groups = sparse.eye_array(design.shape[1] // structure.size)
-            designs = [design @ sparse.kron(groups, d[:, None], "csr") for d in directions]
-        else:
-            values, designs = entries[at][:1], [design]
+        values, designs = structure.independent_parts(entries[at], design)
         if values.min() < 0:
             raise not_nested(f"the first would need a negative variance for {name!r}")
         tested += [d for d, value in zip(designs, values, strict=True) if value == 0]
@@ -182,9 +176,9 @@ def compare(small: Solved, large: Solved) -> Difference:
             several = f"{_SEVERAL} in the term of {name!r}"
         elif j in alike:
             continue
-        elif structure.shapes and values[0] == 0:
+        elif structure.trial_shapes and values[0] == 0:
             irregular = f"the {structure.kinds[1]} of {name!r} has no meaning under the null"
-        elif isinstance(structure, Spatial) and not touched[at][1]:
+        elif "range" in structure.kinds and not touched[at][1:].any():
             irregular = (
                 f"the range of {name!r} is zero under the null, where the likelihood is flat in it"
             )
@@ -219,13 +213,14 @@ def _in_basis_of(
     """
     basis, wanted = full.signatures(order), null.signatures()
     is_variance = null.kinds[np.argsort(null.order)] == "variance"
-    shaped = [j for j, structure in enumerate(full.structures) if structure.shapes]
+    shaped = [j for j, structure in enumerate(full.structures) if structure.trial_shapes]
     for alike in (js for count in range(len(shaped) + 1) for js in combinations(shaped, count)):
         changed = basis.copy()
         for j in alike:
-            changed[:, full.slices[j]] = np.outer(full.intercept_signature(j, order), [1, 0])
+            changed[:, full.slices[j]] = 0
+            changed[:, full.slices[j].start] = full.intercept_signature(j, order)
         solved, outside = _coordinates(changed, wanted)
-        shapes = [full.slices[j].start + 1 for j in shaped]
+        shapes = [k for j in shaped for k in range(full.slices[j].start + 1, full.slices[j].stop)]
         if not (outside.any() or solved[np.ix_(shapes, is_variance)].any()):
             return solved, outside, alike
     return *_coordinates(basis, wanted), ()

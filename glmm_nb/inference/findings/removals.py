@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.covariance import Unstructured
 from ...model.build import Model
 from ...model.formulas.encoding import Encoding
 from ...model.random_part import Component
@@ -81,7 +80,7 @@ def _random_removals(j: int, component: Component) -> list[Removal]:
     if not isinstance(first, Grouped) or len(component.labelled) > 1:
         return [Removal(variance, "random", whole)]
     group = first.group_name
-    if not isinstance(component.structure, Unstructured):
+    if component.structure.size == 1:
         effect = "1" if first.effects == ["Intercept"] else f"0 + {first.effects[0]}"
         return [Removal(f"({effect} | {group})", "random", whole, (variance,))]
     assert first.encoding is not None

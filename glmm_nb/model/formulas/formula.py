@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+from ...core.covariance import STATIONARY
 from ...errors import GlmmError
 from .cures import STRUCTURES, check_response, structure_cure
 from .syntax import (
@@ -22,14 +23,14 @@ from .syntax import (
 
 FACTOR_CALLS = ("C", "factor", "as.factor")
 MAX_RANDOM_TERMS = 100
-_KINDS = {"ar1": "ar1", "spatial": "spatial", "us": "|", "diag": "||"}
+_BARS = {"us": "|", "diag": "||"}  # glmmTMB's spellings
 
 
 @dataclass(frozen=True)
 class Bar:
     """`(effects | groups)`, `(effects || groups)`, `ar1(effects | groups)` or `spatial(...)`."""
 
-    kind: str  # "|", "||", "ar1" or "spatial"
+    kind: str  # "|", "||", or the spelling of a stationary structure
     effects: Tokens
     groups: tuple[str, ...]  # columns
 
@@ -123,24 +124,34 @@ def _side(argument: str, text: str, names: Names) -> Side:
     return side
 
 
-def _bars(term: Tokens) -> list[Bar]:
+def read_bar(term: Tokens) -> tuple[str, Tokens, Tokens] | None:
+    """The `Bar.kind`, effects and grouping of a random term; None for a term of another kind.
+
+    It needs no table, so it serves for editing a formula as well as for fitting it.
+    """
     bare = unwrapped(term)
-    head = bare[0] if bare and bare[0] in {*_KINDS, *STRUCTURES} else ""
+    head = bare[0] if bare and bare[0] in {*_BARS, *STATIONARY, *STRUCTURES} else ""
     if (inner := inside(bare, head)) is None:
         head, inner = "", bare if bare != term else ()
     sides = split(inner, "|", "||")
-    located = head in ("ar1", "spatial")
-    if len(sides) <= 2 and all(side for _, side in sides) and (len(sides) == 2 or located):
-        if head in STRUCTURES:
-            raise structure_cure(head, sides[0][1], sides[1][1])
-        groupings = _groupings(sides[1][1]) if len(sides) > 1 else [()]
-        return [Bar(_KINDS.get(head) or sides[1][0], sides[0][1], g) for g in groupings]
+    if all(side for _, side in sides) and len(sides) in ((1, 2) if head in STATIONARY else (2,)):
+        bar, groups = sides[1] if len(sides) == 2 else ("", ())
+        return _BARS.get(head) or head or bar, sides[0][1], groups
     if _has_bar(term) or (head and len(sides) > 1):
         raise GlmmError(
             f"The term {show(term)!r} has a misplaced bar. Give each random term its own "
             "brackets and add it with +, as in y ~ x + (1 | g)."
         )
-    return []
+    return None
+
+
+def _bars(term: Tokens) -> list[Bar]:
+    if (found := read_bar(term)) is None:
+        return []
+    kind, effects, groups = found
+    if kind not in ("|", "||", *STATIONARY):
+        raise structure_cure(kind, effects, groups)
+    return [Bar(kind, effects, columns) for columns in (_groupings(groups) if groups else [()])]
 
 
 def _has_bar(tokens: Tokens) -> bool:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import formulaic
 
 from ...errors import GlmmError, doubt, listing
+from .formula import read_bar
 from .syntax import (
     NUMBER,
     Tokens,
@@ -105,11 +106,11 @@ def read_random(text: str) -> list[Random]:
 
 
 def _is_random(term: Tokens) -> bool:
-    bare = unwrapped(term)
-    if inside(bare, "ar1") or inside(bare, "spatial"):
-        return True
-    inner = inside(bare, "us") or inside(bare, "diag") or bare
-    return len(split(inner, "|", "||")) > 1
+    """One with a misplaced bar is too: it stays as it was written, and fitting refuses it."""
+    try:
+        return read_bar(term) is not None
+    except GlmmError:
+        return len(split(unwrapped(term), "|", "||")) > 1
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,74 @@
+"""Effects at times or places, with one variance, whose correlation depends only on distance."""
+
+from abc import abstractmethod
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..arrays import Array
+from .base import Structure
+from .written_out import MAX_PLACES
+
+
+class Shape(NamedTuple):
+    """A parameter that says how the correlation falls with distance."""
+
+    kind: str  # "correlation", from -1 to 1; or "range", a positive distance
+    prefix: str  # of its name: "cor" gives cor(ar1(t | g))
+    heading: str  # of its column in `varcorr`
+    title: str  # in a table for a paper
+
+
+class Sites(NamedTuple):
+    """A term's distinct times or places, in order within each group; and its text, for messages."""
+
+    group: Array  # (q,)
+    where: Array  # (q, axes)
+    name: str  # the whole term
+    axis: str  # the first coordinate, safe to put in arithmetic
+    within: str  # " | g", or nothing
+
+
+class Stationary(Structure):
+    """The natural parameters are a variance, and then the `shapes`.
+
+    To add one, subclass this in a file of its own, and list it in `STATIONARY`.
+    """
+
+    spelling: str  # in a formula: "ar1" for ar1(time | g)
+    title: str  # in a table for a paper
+    shapes: tuple[Shape, ...]
+    is_series = False  # whether its sites are times, on one axis, and not places
+    most_sites = MAX_PLACES  # in a group
+
+    def __init_subclass__(cls) -> None:
+        cls.kinds = ("variance", *(shape.kind for shape in cls.shapes))
+
+    @classmethod
+    @abstractmethod
+    def at_sites(cls, sites: Sites) -> Self:
+        """The structure for these sites. It refuses any that it cannot describe."""
+
+    def check_new_sites(self, phi: Array, where: Array, fitted: Array, name: str) -> None:
+        """Refuse new sites `where` if they have no covariance with the `fitted` ones."""
+
+    def neighbours(self, old: Array, new: Array) -> Array:
+        """The fitted sites, by position in `old`, that tell all that is known of the `new` ones."""
+        return np.arange(len(old))
+
+    def at_distance(self, phi: Array, distance: Array) -> Array:
+        """The covariance of two effects that are so far apart."""
+        distinct, which = np.unique(distance, return_inverse=True)
+        pairs = np.column_stack([0 * distinct, distinct])[..., None]
+        return self.covariance(phi, pairs)[which, 0, 1]
+
+    def basis(self, where: Array) -> list[Array]:
+        """The diagonal; then what a lone shape adds to it, or the derivative in each of several."""
+        covariance = self.covariance(start := self.start(), where)
+        diagonal = covariance * np.eye(where.shape[1])
+        if len(self.shapes) == 1:
+            return [diagonal, covariance - diagonal]
+        natural, steps = self.natural(start), 1e-4 * np.eye(len(start))[1:]
+        pairs = ([self.working(natural + h), self.working(natural - h)] for h in steps)
+        ends = ([self.covariance(phi, where) for phi in pair] for pair in pairs)
+        return [diagonal, *((above - below) / 2e-4 for above, below in ends)]
