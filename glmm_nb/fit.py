@@ -128,7 +128,7 @@ class Fit:
     @property
     def varcomps(self) -> pd.Series:
         """The variances, then any correlations and ranges."""
-        return self.params.iloc[self._solved.problem.phi]
+        return self.params.iloc[self._solved.problem.omega]
 
     @property
     def family_params(self) -> pd.Series:

@@ -29,15 +29,15 @@ class NotComputable(ArithmeticError):
     """The parameters are so extreme that the likelihood cannot be computed."""
 
 
-TOO_EXTREME = (NotComputable, np.linalg.LinAlgError)
+NUMERICAL_ERRORS = (NotComputable, np.linalg.LinAlgError)
 
 
-def flip(matrices: Array) -> Array:
+def transpose(matrices: Array) -> Array:
     """Transpose each matrix of a stack."""
     return matrices.swapaxes(-1, -2)
 
 
-def apply(matrices: Array, vectors: Array) -> Array:
+def matvec(matrices: Array, vectors: Array) -> Array:
     """Multiply a stack of matrices (B, i, j) by a stack of vectors (B, j)."""
     return (matrices @ vectors[..., None])[..., 0]
 
@@ -47,15 +47,15 @@ def outer(left: Array, right: Array) -> Array:
     return left[..., :, None] * right[..., None, :]
 
 
-def ranks(counts: Array) -> Array:
+def index_in_run(counts: Array) -> Array:
     """Count from zero within consecutive runs: (2, 3) gives 0, 1, 0, 1, 2."""
     return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
 
 
-def ranks_within(labels: Array) -> Array:
+def index_in_group(labels: Array) -> Array:
     """For each entry, how many earlier entries share its non-negative label."""
     result = np.empty(len(labels), dtype=int)
-    result[np.argsort(labels, kind="stable")] = ranks(np.bincount(labels))
+    result[np.argsort(labels, kind="stable")] = index_in_run(np.bincount(labels))
     return result
 
 
@@ -65,21 +65,21 @@ def slices(lengths: list[int]) -> list[slice]:
     return [slice(end - length, end) for length, end in zip(lengths, ends, strict=True)]
 
 
-def summing(labels: Array, count: int, weights: Array | None = None) -> Sparse:
+def summing_matrix(labels: Array, count: int, weights: Array | None = None) -> Sparse:
     """The sparse (count, n) matrix that adds up the rows sharing a label."""
     n = len(labels)
     values = np.ones(n) if weights is None else weights
     return sparse.csc_array((values, labels, np.arange(n + 1)), shape=(count, n)).tocsr()
 
 
-def recur(carry: Array, added: Array, backward: bool = False) -> Array:
+def recurrence(carry: Array, added: Array, backward: bool = False) -> Array:
     """x[i] = carry[i] x[i - 1] + added[i], down the first axis. `backward` gives its transpose.
 
     A matrix is cut into pieces that all take their steps together. Each then gets what the one
     before it hands on, so about 2 sqrt(n) array operations do the work of n.
     """
     if backward:
-        return recur(np.append(0, carry[:0:-1]), added[::-1])[::-1]
+        return recurrence(np.append(0, carry[:0:-1]), added[::-1])[::-1]
     n = len(carry)
     if added.size <= 4 * n:
         bands = np.array([np.ones(n), np.append(-carry[1:], 0)])
@@ -105,12 +105,12 @@ def operator(
     return LinearOperator((size, size), times, t_times, times, float, t_times)
 
 
-def down(values: Array, like: Array) -> Array:
+def by_rows(values: Array, like: Array) -> Array:
     """A vector, ready to multiply the rows of `like`, be that a vector or a matrix."""
     return values if like.ndim == 1 else values[:, None].astype(like.dtype, copy=False)
 
 
-def dots(left: Array, right: Array) -> Array:
+def row_dots(left: Array, right: Array) -> Array:
     """The products of two vectors' entries, or of two matrices' rows."""
     return left * right if left.ndim == 1 else np.einsum("im,im->i", left, right)
 
@@ -133,7 +133,7 @@ def derivative(function: Callable[[Array], Array], eta: Array, order: int = 1) -
         return np.asarray(sum(terms)) / step**order
 
 
-def triangular(matrix: Array) -> Array:
+def qr_triangle(matrix: Array) -> Array:
     """The R of a QR decomposition: the same lengths and angles between columns, in few rows."""
     return np.asarray(np.linalg.qr(matrix, mode="r"))
 

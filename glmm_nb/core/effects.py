@@ -1,4 +1,4 @@
-"""All the random effects of a model: the matrix Z, and the factor A as a function of phi."""
+"""All the random effects of a model: the matrix Z, and the factor A as a function of omega."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from .arrays import Array, jacobian, slices, summing
+from .arrays import Array, jacobian, slices, summing_matrix
 from .covariance.base import Structure
 from .covariance.form import Form, Term
 from .covariance.written_out import WrittenOut
@@ -45,10 +45,10 @@ class Effects:
         """Whether A is diagonal."""
         return all(structure.independent for structure in self.structures)
 
-    def derivatives(self, phi: Array) -> Array:
+    def derivatives(self, omega: Array) -> Array:
         """(values, parameters): the derivative of `form.values`."""
         linear = all(structure.linear for structure in self.structures)
-        return self._constant_derivatives if linear else jacobian(self.form.values, phi)
+        return self._constant_derivatives if linear else jacobian(self.form.values, omega)
 
     @cached_property
     def _constant_derivatives(self) -> Array:
@@ -68,16 +68,16 @@ class Effects:
         """That of the j-th structure, if all the effects in each of its groups were one."""
         (term,) = (term for term in self.terms if term.structure == j)
         groups = np.repeat(np.arange(len(term.sizes)), term.sizes)
-        Z = term.Z[rows] @ summing(groups, len(term.sizes)).T
+        Z = term.Z[rows] @ summing_matrix(groups, len(term.sizes)).T
         return np.asarray(Z @ (Z.T @ _probes(len(rows)))).ravel()
 
     def start(self) -> Array:
         """A default working point."""
         return np.concatenate([[], *(structure.start() for structure in self.structures)])
 
-    def natural(self, phi: Array) -> Array:
+    def natural(self, omega: Array) -> Array:
         """Variances, then correlations and ranges."""
-        parts = (s.natural(phi[at]) for s, at in zip(self.structures, self.slices, strict=True))
+        parts = (s.natural(omega[at]) for s, at in zip(self.structures, self.slices, strict=True))
         return np.concatenate([[], *parts])[self.order]
 
     def working(self, natural: Array) -> Array:

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import GlmmError
-from .arrays import Array, Sparse, jacobian, triangular
+from .arrays import Array, Sparse, jacobian, qr_triangle
 from .effects import Effects
 from .families.density import Density
 from .families.response import Response
-from .own import Own, Single
+from .family_parameters import Constant, FamilyParameters
 
 
 @dataclass(frozen=True)
@@ -24,8 +24,10 @@ class Problem:
     offset: Array  # (n,)
     X: Array  # (n, p)
     effects: Effects
-    own: Own = field(default_factory=Own)  # the family's parameters
-    unit: float = 1.0  # a usual difference in eta, where that has the units of the response
+    family_params: FamilyParameters = field(
+        default_factory=FamilyParameters
+    )  # the family's parameters
+    eta_scale: float = 1.0  # a usual difference in eta, where that has the units of the response
     reml: bool = False
 
     @property
@@ -34,27 +36,27 @@ class Problem:
         return int(self.X.shape[1])
 
     @cached_property
-    def phi(self) -> slice:
+    def omega(self) -> slice:
         """The covariance's part of x, and of the natural parameters."""
         return slice(self.p, self.p + len(self.effects.kinds))
 
     @cached_property
     def xi(self) -> slice:
         """The family's part."""
-        return slice(self.phi.stop, self.phi.stop + len(self.own))
+        return slice(self.omega.stop, self.omega.stop + len(self.family_params))
 
     @cached_property
     def response(self) -> Response:
-        """The data term, without values for the family's own parameters."""
+        """The data term, without values for the family parameters."""
         return Response(self.family, self.y, self.trials, self.weights)
 
     def family_at(self, x: Array) -> Density:
-        """The family, with its own parameters as x has them."""
+        """The family, with its parameters as x has them."""
         return self.response_at(x).family
 
     def response_at(self, x: Array) -> Response:
         """The data term, likewise."""
-        return self.response.given(self.own.psi(x[self.xi], len(self.y)))
+        return self.response.given(self.family_params.aux(x[self.xi], len(self.y)))
 
     @cached_property
     def constant(self) -> float:
@@ -63,20 +65,18 @@ class Problem:
 
     @cached_property
     def magnitudes(self) -> Array:
-        """How large each response is beside its noise. Rounding error grows with that."""
-        pointed = self.family.pointed_to(self.y)
-        sizes = self.y if pointed is None else np.nan_to_num(pointed) / self.unit
-        return self.weights * np.abs(sizes)
+        """See `Response.magnitudes`."""
+        return self.response.magnitudes(self.eta_scale)
 
     @cached_property
     def centre(self) -> Array:
         """Thresholds stand in for an intercept, so they and eta are measured from X's mean row."""
-        return self.X.mean(0) * ("threshold" in self.own.kinds)
+        return self.X.mean(0) if "threshold" in self.family_params.kinds else np.zeros(self.p)
 
     @cached_property
     def root(self) -> Array:
         """The triangular map from beta to gamma, which undoes the units and origins of X."""
-        return triangular((self.X - self.centre) / np.sqrt(len(self.X))) / self.unit
+        return qr_triangle((self.X - self.centre) / np.sqrt(len(self.X))) / self.eta_scale
 
     @cached_property
     def inverse_root(self) -> Array:
@@ -84,14 +84,14 @@ class Problem:
         return np.linalg.inv(self.root)
 
     @cached_property
-    def Q(self) -> Array:
-        """Orthogonal columns of root mean square `unit`, with Q gamma = (X - centre) beta."""
+    def X_orth(self) -> Array:
+        """Orthogonal columns, of size `eta_scale`, with X_orth gamma = (X - centre) beta."""
         return (self.X - self.centre) @ self.inverse_root
 
     @cached_property
     def kinds(self) -> Array:
-        """Of each natural parameter: "fixed"; "variance", "correlation" or "range"; or `own`'s."""
-        return np.array(["fixed"] * self.p + self.effects.kinds.tolist() + self.own.kinds)
+        """Of each natural parameter: "fixed", or a kind of the covariance's or the family's."""
+        return np.array(["fixed"] * self.p + self.effects.kinds.tolist() + self.family_params.kinds)
 
     @cached_property
     def thresholds(self) -> Array:
@@ -104,37 +104,43 @@ class Problem:
         return np.isin(self.kinds, ["fixed", "threshold"])
 
     @cached_property
-    def singles(self) -> dict[int, Single]:
+    def constants(self) -> dict[int, Constant]:
         """The family's parameters that are one number each, by their place in x."""
-        return {self.xi.start + j: part for j, part in self.own.singles.items()}
+        return {self.xi.start + j: part for j, part in self.family_params.constants.items()}
 
     @cached_property
     def linear(self) -> Array:
         """Which natural parameters are linear in x: the coefficients of all kinds."""
         linear = np.ones(len(self.kinds), dtype=bool)
-        linear[self.phi] = linear[list(self.singles)] = False
+        linear[self.omega] = linear[list(self.constants)] = False
         return linear
 
     @cached_property
-    def spreads(self) -> Array:
+    def sd_like(self) -> Array:
         """Which entries of x are of order one, like a standard deviation on the link scale."""
-        spreads = ~self.linear
-        spreads[[j for j, part in self.singles.items() if not part.vanishes]] = False
-        return spreads
+        sd_like = ~self.linear
+        sd_like[[j for j, part in self.constants.items() if not part.vanishes]] = False
+        return sd_like
 
     @cached_property
-    def vanishing(self) -> list[tuple[Array, Array]]:
-        """Sets of entries of x that can be zero on the boundary, each with those it silences."""
+    def boundary_sets(self) -> list[tuple[Array, Array]]:
+        """Pairs of positions in x: a set that is zero on a boundary, and those then unidentified.
+
+        For example a series' standard deviation is such a set, and its correlation then means
+        nothing. Elsewhere the first of a pair is called the set's `members`.
+        """
         sets = []
         for structure, at in zip(self.effects.structures, self.effects.slices, strict=True):
-            own = self.p + np.arange(at.start, at.stop)
-            for members in structure.vanishing:
-                silences = structure.trial_shapes and members == (0,)
-                sets.append((own[list(members)], own[1:] if silences else own[:0]))
-        own = np.flatnonzero(self.spreads[self.xi]) + self.xi.start
-        return sets + [(j, j[:0]) for j in own[:, None]]
+            positions = self.p + np.arange(at.start, at.stop)
+            for members in structure.boundary_sets:
+                has_shapes = structure.trial_shapes and members == (0,)
+                sets.append(
+                    (positions[list(members)], positions[1:] if has_shapes else positions[:0])
+                )
+        positions = np.flatnonzero(self.sd_like[self.xi]) + self.xi.start
+        return sets + [(j, j[:0]) for j in positions[:, None]]
 
-    def reshaped(self, x: Array, members: Array) -> list[Array]:
+    def with_trial_shapes(self, x: Array, members: Array) -> list[Array]:
         """x, with each trial value for the correlation or range of the term that has `members`."""
         for structure, at in zip(self.effects.structures, self.effects.slices, strict=True):
             if structure.trial_shapes and at.start <= members[0] - self.p < at.stop:
@@ -144,24 +150,24 @@ class Problem:
         return [x]
 
     def free(self, x: Array) -> Array:
-        """Which entries of x are neither on the boundary nor silenced by one that is."""
+        """Which entries of x are neither on the boundary nor unidentified by one that is."""
         free = np.ones(len(x), dtype=bool)
-        for members, silenced in self.vanishing:
+        for members, unidentified in self.boundary_sets:
             if not x[members].any():
-                free[members] = free[silenced] = False
+                free[members] = free[unidentified] = False
         return free
 
-    def base(self, x: Array) -> Array:
+    def fixed_eta(self, x: Array) -> Array:
         """The linear predictor without random effects."""
-        return self.offset + self.Q @ x[: self.p]
+        return self.offset + self.X_orth @ x[: self.p]
 
     def factor(self, x: Array) -> Sparse:
         """A."""
-        return self.effects.form.factor(x[self.phi])
+        return self.effects.form.factor(x[self.omega])
 
     def row_variances(self, x: Array) -> Sparse:
         """(n, q): what each effect adds to the variance of each row's eta."""
-        return self.effects.form.variances(x[self.phi], self.effects.Z)
+        return self.effects.form.variances(x[self.omega], self.effects.Z)
 
     @cached_property
     def explicit(self) -> "Problem":
@@ -174,21 +180,21 @@ class Problem:
 
     def start(self, gamma: Array) -> Array:
         """A default working point with these coefficients."""
-        return np.concatenate([gamma, self.effects.start(), self.own.start()])
+        return np.concatenate([gamma, self.effects.start(), self.family_params.start()])
 
     def natural(self, x: Array) -> Array:
-        """Users' parameters: beta; variances, then correlations and ranges; the family's own."""
+        """Users' parameters: beta; variances, then correlations and ranges; the family's."""
         beta = self.inverse_root @ x[: self.p]
         params = np.concatenate(
-            [beta, self.effects.natural(x[self.phi]), self.own.natural(x[self.xi])]
+            [beta, self.effects.natural(x[self.omega]), self.family_params.natural(x[self.xi])]
         )
         params[self.thresholds] += self.centre @ beta
         return params
 
     def working(self, params: Array) -> Array:
         """The inverse of `natural`."""
-        beta, phi = params[: self.p], self.effects.working(params[self.phi])
-        x = np.concatenate([self.root @ beta, phi, self.own.working(params[self.xi])])
+        beta, omega = params[: self.p], self.effects.working(params[self.omega])
+        x = np.concatenate([self.root @ beta, omega, self.family_params.working(params[self.xi])])
         x[self.thresholds] -= self.centre @ beta
         return x
 
@@ -196,8 +202,8 @@ class Problem:
         """The derivative of `natural`."""
         result = np.zeros((len(x), len(x)))
         result[: self.p, : self.p] = self.inverse_root
-        result[self.phi, self.phi] = jacobian(self.effects.natural, x[self.phi], step=1e-6)
-        result[self.xi, self.xi] = self.own.jacobian(x[self.xi])
+        result[self.omega, self.omega] = jacobian(self.effects.natural, x[self.omega], step=1e-6)
+        result[self.xi, self.xi] = self.family_params.jacobian(x[self.xi])
         result[self.thresholds, : self.p] = self.centre @ self.inverse_root
         return result
 
@@ -205,7 +211,7 @@ class Problem:
         """A new response, with new random effects. Any that leave a row no density are redrawn."""
         Z, A, s = self.effects.Z, self.factor(x), rng.normal(size=self.effects.q)
         for _ in range(1000):
-            eta = self.base(x) + Z @ (A @ s)
+            eta = self.fixed_eta(x) + Z @ (A @ s)
             if not self.family.positive_eta or eta.min() > 0:
                 return self.family_at(x).sample(eta, self.trials, rng)
             again = np.unique(self.row_variances(x)[eta <= 0].indices)

@@ -128,7 +128,7 @@ def read_params(values: Any, model: Model, what: str, defaults: Array | None = N
         params = np.atleast_1d(np.array(values, dtype=float))
     except (TypeError, ValueError):
         params = np.empty(0)
-    may_be_infinite = problem.spreads & np.isin(np.arange(len(names)), list(problem.singles))
+    may_be_infinite = problem.sd_like & np.isin(np.arange(len(names)), list(problem.constants))
     if params.shape != (len(names),) or not (np.isfinite(params) | may_be_infinite).all():
         raise GlmmError(f"{what} needs {len(names)} finite numbers, for {listing(names, 20)}.")
     with np.errstate(all="ignore"):

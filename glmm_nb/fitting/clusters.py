@@ -78,7 +78,7 @@ def _numbered(model: Model, table: pd.DataFrame, name: str, columns: tuple[str, 
     return Clusters(name, of_row)
 
 
-def _independent_units(model: Model) -> Array:
+def _independent_blocks(model: Model) -> Array:
     """For each row, its block; or if it has no random effect, a number of its individual's own."""
     problem, width = model.problem, model.problem.family.width
     blocks, individual = find_blocks(problem), np.arange(len(problem.y)) // width
@@ -87,5 +87,5 @@ def _independent_units(model: Model) -> Array:
 
 def _holds_blocks(model: Model, clusters: Clusters) -> bool:
     used = clusters.of_row >= 0
-    unit = _independent_units(model)[used]
-    return len(np.unique(unit * clusters.count + clusters.of_row[used])) == len(np.unique(unit))
+    block = _independent_blocks(model)[used]
+    return len(np.unique(block * clusters.count + clusters.of_row[used])) == len(np.unique(block))

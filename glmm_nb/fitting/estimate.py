@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.arrays import Array, inverse_root, jacobian, outer
 from ..core.likelihoods.approximation import Approximation
-from ..core.methods.together import Peak
+from ..core.methods.batched import Maximum
 from ..core.problem import Problem
 from ..core.search.solution import Solution
 
@@ -40,13 +40,13 @@ class Estimate:
 
 def interior(problem: Problem, x: Array, free: Array) -> Array:
     """Which natural parameters can move both ways from x, and mean something there."""
-    params, J = problem.natural(x), problem.jacobian(x)
-    moves = (J[:, free] != 0).any(1)
+    params, jac = problem.natural(x), problem.jacobian(x)
+    moves = (jac[:, free] != 0).any(1)
     # A slope on a covariate far from zero has a correlation next to 1 without any boundary.
     extreme = (problem.kinds == "correlation") & (np.abs(params) > 1 - 1e-7)
     for structure, at in zip(problem.effects.structures, problem.effects.slices, strict=True):
-        if structure.linear and free[problem.phi][at].all():
-            extreme[problem.phi] &= (problem.effects.order < at.start) | (
+        if structure.linear and free[problem.omega][at].all():
+            extreme[problem.omega] &= (problem.effects.order < at.start) | (
                 problem.effects.order >= at.stop
             )
     return moves & ~extreme & ~((problem.kinds == "variance") & (params == 0))
@@ -70,10 +70,10 @@ def to_natural(solution: Solution[Approximation]) -> Estimate:
     p, free = problem.p, problem.free(x)
     # A range or a residual variance whose log has run off is on the boundary too, in effect.
     logs = [*(p + problem.effects.order[problem.effects.kinds == "range"])]
-    logs += [j for j, single in problem.singles.items() if not single.vanishes]
+    logs += [j for j, constant in problem.constants.items() if not constant.vanishes]
     free[logs] &= np.abs(np.diag(solution.information))[logs] > 1e-3
     inside = interior(problem, x, free)
-    block, J = np.ix_(free, free), problem.jacobian(x)[:, free]
+    block, jac = np.ix_(free, free), problem.jacobian(x)[:, free]
     information = solution.information[block]
     if problem.family.quadratic:
         information = _uncoupled(information, p)
@@ -83,28 +83,30 @@ def to_natural(solution: Solution[Approximation]) -> Estimate:
     values = np.linalg.eigvalsh(np.nan_to_num(information / outer(scale, scale)))
     singular = bool(values.min(initial=1) < 1e-14 or not np.isfinite(at.value))
     working_root = np.full(information.shape, np.nan) if singular else inverse_root(information)
-    root = J @ working_root
-    response, vcov, mcvcov = root @ working_root.T, root @ root.T, np.zeros((size, size))
+    root = jac @ working_root
+    influence, vcov, mcvcov = root @ working_root.T, root @ root.T, np.zeros((size, size))
     if at.gradient_variance is not None and at.gradient_variance.any():
-        mcvcov = response @ at.gradient_variance[block] @ response.T
+        mcvcov = influence @ at.gradient_variance[block] @ influence.T
         mcvcov[~inside], mcvcov[:, ~inside] = 0, 0
     vcov[~inside], vcov[:, ~inside], root[~inside] = np.nan, np.nan, np.nan
 
     gradient, hessian = np.full(size, np.nan), np.full((size, size), np.nan)
     if inside.sum() == free.sum():
-        norms = np.linalg.norm(J[inside], axis=1)
-        back = np.linalg.pinv(J[inside] / norms[:, None], 1e-300) / norms
+        norms = np.linalg.norm(jac[inside], axis=1)
+        back = np.linalg.pinv(jac[inside] / norms[:, None], 1e-300) / norms
         gradient[inside] = at.gradient[free] @ back
-        slope, bend, phi, xi = (
+        slope, bend, omega, xi = (
             np.nan_to_num(gradient),
             np.zeros((size, size)),
-            problem.phi,
+            problem.omega,
             problem.xi,
         )
-        bend[phi, phi] = jacobian(
-            lambda v: slope[phi] @ jacobian(problem.effects.natural, v, 1e-4), x[phi], 1e-4
+        bend[omega, omega] = jacobian(
+            lambda v: slope[omega] @ jacobian(problem.effects.natural, v, 1e-4), x[omega], 1e-4
         )
-        bend[xi, xi] = jacobian(lambda v: slope[xi] @ problem.own.jacobian(v), x[xi], 1e-7)
+        bend[xi, xi] = jacobian(
+            lambda v: slope[xi] @ problem.family_params.jacobian(v), x[xi], 1e-7
+        )
         hessian[np.ix_(inside, inside)] = -back.T @ (information + bend[block]) @ back
     if problem.effects.independent and np.isfinite(at.value):
         zeros = np.flatnonzero(~free & (problem.kinds == "variance"))
@@ -121,25 +123,25 @@ def to_natural(solution: Solution[Approximation]) -> Estimate:
         loglik_mcse=float(np.sqrt(at.value_variance)),
         converged=solution.converged,
         singular=singular,
-        path=[(stage, problem.natural(at), float(v)) for stage, at, v in solution.journey.steps],
+        path=[(stage, problem.natural(at), float(v)) for stage, at, v in solution.iterations.steps],
     )
 
 
-def from_peak(problem: Problem, peak: Peak) -> Estimate:
+def from_batched(problem: Problem, maximum: Maximum) -> Estimate:
     """For a simulated data set: no path, gradient or Hessian, which only a user would ask for."""
-    free, size = problem.free(peak.x), len(peak.x)
+    free, size = problem.free(maximum.x), len(maximum.x)
     root = np.zeros((size, size))
-    lower = np.linalg.cholesky(peak.information[np.ix_(free, free)])
-    root[:, free] = np.linalg.solve(lower, problem.jacobian(peak.x)[:, free].T).T
+    lower = np.linalg.cholesky(maximum.information[np.ix_(free, free)])
+    root[:, free] = np.linalg.solve(lower, problem.jacobian(maximum.x)[:, free].T).T
     root[~free], unknown = np.nan, np.full((size, size), np.nan)
     return Estimate(
-        params=problem.natural(peak.x),
+        params=problem.natural(maximum.x),
         vcov=root @ root.T,
         vcov_root=root,
         mcvcov=np.zeros((size, size)),
         gradient=unknown[0],
         hessian=unknown,
-        loglik=float(peak.value),
+        loglik=float(maximum.value),
         loglik_mcse=0.0,
         converged=True,
         singular=False,

@@ -7,17 +7,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import TOO_EXTREME, Array, NotComputable, numerics
+from ..core.arrays import NUMERICAL_ERRORS, Array, NotComputable, numerics
+from ..core.methods.batched import Maximum, fit_batched, stack_size
 from ..core.methods.glm import GlmFit, fit_glm
 from ..core.methods.method import Options, Tuning
 from ..core.methods.solve import METHODS, solve
-from ..core.methods.together import Peak, fit_together, stack_size
 from ..errors import GlmmError
 from ..model.build import Model
 from ..model.identifiability import check_recession, check_restricted, separable
 from ..model.submodel import with_levels_of
 from ..model.table import take
-from .estimate import from_peak, to_natural
+from .estimate import from_batched, to_natural
 from .health import find_problems
 from .solved import Solved
 
@@ -39,7 +39,7 @@ def fit_model(
                 raise NotComputable
             estimate = to_natural(solution)
             problems = find_problems(solution, estimate, options, tuning, model.names)
-        except TOO_EXTREME:
+        except NUMERICAL_ERRORS:
             raise GlmmError(
                 "The likelihood could not be computed near the starting values: the linear "
                 "predictor is too extreme. Check the offset and the weights, try another `start`, "
@@ -72,22 +72,27 @@ def refit_each(
     with numerics():
         most = stack_size(problem, options) if len(ys) >= _FEWEST else 1
     for part in np.array_split(np.arange(len(ys)), -(-len(ys) // most)) if ys else []:
-        peaks: list[Peak | None] = [None] * len(part)
+        maxima: list[Maximum | None] = [None] * len(part)
         if len(part) >= _FEWEST:
             with numerics(), suppress(GlmmError):
-                peaks = fit_together(problem, np.array([ys[k] for k in part]), exact)
-        for k, peak in zip(part, peaks, strict=True):
+                maxima = fit_batched(problem, np.array([ys[k] for k in part]), exact)
+        for k, maximum in zip(part, maxima, strict=True):
             try:
                 yield (
-                    _solved(model, ys[k], peak)
-                    if peak
+                    _solved(model, ys[k], maximum)
+                    if maximum
                     else refit(model, replace(options, seed=seeds[k]), ys[k])
                 )
             except GlmmError as error:
                 yield error
 
 
-def _solved(model: Model, y: Array, peak: Peak) -> Solved:
-    options, tuning = Options("quadrature" if peak.nodes else "laplace"), Tuning(nodes=peak.nodes)
+def _solved(model: Model, y: Array, maximum: Maximum) -> Solved:
+    options, tuning = (
+        Options("quadrature" if maximum.nodes else "laplace"),
+        Tuning(nodes=maximum.nodes),
+    )
     observed = replace(model, problem=replace(model.problem, y=y))
-    return Solved(observed, options, tuning, from_peak(model.problem, peak), tuple(model.notes))
+    return Solved(
+        observed, options, tuning, from_batched(model.problem, maximum), tuple(model.notes)
+    )

@@ -11,8 +11,8 @@ from ..core.methods.method import Options, Tuning
 from ..core.methods.sample_size import LOGLIK_LIMIT, MAX_DEFAULT_M, TARGET
 from ..core.methods.solve import method_for
 from ..core.problem import Problem
-from ..core.search.climb import RUNAWAY, begin, on_a_ridge
 from ..core.search.information import observed_information
+from ..core.search.quasi_newton import RUNAWAY, begin, on_a_ridge
 from ..core.search.solution import Solution
 from ..errors import listing
 from .estimate import Estimate
@@ -51,9 +51,9 @@ def find_problems(
         )
     elif not estimate.converged:
         problems.append(
-            f"The optimiser did not converge in {solution.journey.taken} steps, so these are not "
-            "maximum likelihood estimates. Fit again with start=fit.params or a larger max_iter, "
-            "or simplify the model."
+            f"The optimiser did not converge in {solution.iterations.taken} steps, so these are "
+            "not maximum likelihood estimates. Fit again with start=fit.params or a larger "
+            "max_iter, or simplify the model."
         )
     if estimate.singular:
         problems.append(
@@ -108,7 +108,7 @@ def _cut_off(problem: Problem, x: Array) -> list[str]:
     if not (problem.family.positive_eta and problem.effects.q):
         return []
     sd = np.sqrt(problem.row_variances(x).sum(1))
-    if (lost := special.ndtr(-problem.base(x) / sd).max()) < LOST_MASS:
+    if (lost := special.ndtr(-problem.fixed_eta(x) / sd).max()) < LOST_MASS:
         return []
     return [
         f"With the {problem.family.link} link, up to {lost:.1%} of the random effects' "
@@ -121,19 +121,19 @@ def _on_a_ridge(solution: Solution[Approximation]) -> Array:
     """The variances, or family's parameters, whose standard deviation is running away."""
     problem, x = solution.objective.problem, solution.x
     flat = on_a_ridge(problem, x, solution.information) | (np.abs(x) > RUNAWAY)
-    flat &= problem.spreads
+    flat &= problem.sd_like
     return ~np.isin(problem.kinds, ["correlation", "range"]) & problem.jacobian(x)[:, flat].any(1)
 
 
 def _curvature_ratio(solution: Solution[Approximation]) -> Array:
     """The factor between each standard error and Laplace's at the same point."""
     problem, x = solution.objective.problem, solution.x
-    laplace, J = Laplace(problem, solution.objective.layout), problem.jacobian(x)
+    laplace, jac = Laplace(problem, solution.objective.layout), problem.jacobian(x)
     state = begin(laplace, x)
     exact = observed_information(laplace, x, state.at, np.ones(len(x), dtype=bool))
     if np.linalg.eigvalsh(exact).min() <= 0:
         exact = state.information
-    ours, theirs = (np.diag(J @ np.linalg.solve(i, J.T)) for i in (solution.information, exact))
+    ours, theirs = (np.diag(jac @ np.linalg.solve(i, jac.T)) for i in (solution.information, exact))
     return np.sqrt(np.maximum(ours / theirs, theirs / ours))
 
 

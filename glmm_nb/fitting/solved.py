@@ -95,8 +95,8 @@ class Solved:
     @property
     def bic(self) -> float:
         """Schwarz's criterion."""
-        units = self.nobs // self.problem.family.width
-        return float(np.log(units)) * len(self.names) - 2 * self.loglik
+        individuals = self.nobs // self.problem.family.width
+        return float(np.log(individuals)) * len(self.names) - 2 * self.loglik
 
     @cached_property
     def x(self) -> Array:

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.arrays import Array, numerics
+from ..core.methods.batched import stack_size
 from ..core.methods.method import Options
-from ..core.methods.together import stack_size
 from ..errors import GlmmError, warn
 from ..fitting.arguments import Seed, as_seed, check_jobs, whole
 from ..fitting.fitter import refit_each

@@ -12,7 +12,7 @@ from contextlib import suppress
 import numpy as np
 from scipy import linalg
 
-from ..core.arrays import TOO_EXTREME, Array, numerics, summing
+from ..core.arrays import NUMERICAL_ERRORS, Array, numerics, summing_matrix
 from ..core.integral.conditional import marginal_precision
 from ..errors import listing
 from ..fitting.solved import MODEL, Solved
@@ -119,7 +119,7 @@ def rough_df(model: Model, x: Array, weights: Array) -> tuple[Array, Array]:
     if weights.size:
         if problem.family.continuous:  # the residual's own variance is estimated
             found[""][:] = problem.weights[model.telling].sum() - problem.p
-        with numerics(), suppress(*TOO_EXTREME):
+        with numerics(), suppress(*NUMERICAL_ERRORS):
             for name, df in _by_random_effect(model, x, weights):
                 found[name] = np.fmin(found.get(name, np.inf), df)
     names, each = np.array([*found][::-1], dtype=object), np.array([*found.values()][::-1])
@@ -131,7 +131,7 @@ def _by_random_effect(model: Model, x: Array, weights: Array) -> Iterator[tuple[
 
     Here a holds the weights that the estimate gives to the working responses.
     """
-    problem, X = model.problem, model.problem.Q
+    problem, X = model.problem, model.problem.X_orth
     if not (designs := list(_small_designs(model, x))):
         return
     if len(problem.thresholds):
@@ -163,5 +163,5 @@ def _small_designs(model: Model, x: Array) -> Iterator[tuple[str, Array]]:
             columns = np.eye(effects.q, term.Z.shape[1], -span.start)
             yield labelled.group_name, effects.Z @ (problem.factor(x) @ columns)
         elif 1 < len(labelled.levels) <= most:  # too many times to follow, so take each group whole
-            whole = summing(labelled.group, len(labelled.levels)).T
+            whole = summing_matrix(labelled.group, len(labelled.levels)).T
             yield labelled.group_name, (term.Z @ whole).toarray()

@@ -13,7 +13,7 @@ from ..core.integral.chains import CHAINS, chain_scores
 from ..core.likelihoods.laplace import Laplace
 from ..core.likelihoods.restricted import restriction
 from ..core.search.boundary import off_the_boundary
-from ..core.search.climb import begin
+from ..core.search.quasi_newton import begin
 from ..errors import GlmmError
 from ..fitting.arguments import Seed, as_seed, read_params, whole
 from ..fitting.estimate import interior
@@ -76,10 +76,10 @@ def mcmc_check(
         laplace = Laplace(problem, fit.objective.layout)
         information = begin(laplace, x).information[np.ix_(free, free)]
         rising = _rises_from_zero(fit, laplace, x, steps, rng)
-    J, names = problem.jacobian(x)[np.ix_(inside, free)], np.array(fit.names)[inside]
-    response = J @ np.linalg.inv(information)
-    distances = scores[:, free] @ response.T / np.sqrt((response * J).sum(1))
-    natural = scores[:, free] @ np.linalg.pinv(J, 1e-300)
+    jac, names = problem.jacobian(x)[np.ix_(inside, free)], np.array(fit.names)[inside]
+    response = jac @ np.linalg.inv(information)
+    distances = scores[:, free] @ response.T / np.sqrt((response * jac).sum(1))
+    natural = scores[:, free] @ np.linalg.pinv(jac, 1e-300)
     score, distance = natural.mean(0), distances.mean(0)
     mcse, error = (a.std(0, ddof=1) / np.sqrt(CHAINS) for a in (natural, distances))
     with np.errstate(invalid="ignore", divide="ignore"):

@@ -77,7 +77,7 @@ def _reach(fit: Solved, df: float) -> float:
     A squared Pearson residual has a variance of about 2 + 1 / the count's, or less. Extra zeros
     break that bound.
     """
-    if len((problem := fit.problem).own):
+    if len((problem := fit.problem).family_params):
         return np.inf
     with numerics():
         variances = problem.family.response_variance(fitted_eta(fit), problem.trials)

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array, numerics
-from ..core.search.climb import RUNAWAY
-from ..core.search.holding import Holding, Point
+from ..core.search.constraints import Constrained, Point
+from ..core.search.quasi_newton import RUNAWAY
 from ..errors import GlmmError, GlmmWarning
 from ..fitting.arguments import check_level, normal_limit, positions, read_params, whole
 from ..fitting.health import LOGLIK_LIMIT
@@ -32,7 +32,7 @@ BOUNDS = {
 }
 
 
-def _units(fit: Solved) -> Array:
+def _typical_sizes(fit: Solved) -> Array:
     """The natural parameters at an ordinary working point: their typical size."""
     problem = fit.problem
     return np.abs(problem.natural(problem.start(np.zeros(problem.p))))
@@ -44,7 +44,7 @@ class Walk:
     def __init__(self, fit: Solved, j: int) -> None:
         self.fit, self.j, self.kind = fit, j, fit.problem.kinds[j]
         estimate, se = fit.estimate.params[j], fit.estimate.se[j]
-        unit, self.single = _units(fit)[j], fit.problem.singles.get(j)
+        typical, self.constant = _typical_sizes(fit)[j], fit.problem.constants.get(j)
         self.centre = self.to_line(estimate)
         if fit.problem.linear[j]:
             self.spread = se if np.isfinite(se) else np.linalg.norm(fit.problem.jacobian(fit.x)[j])
@@ -55,35 +55,38 @@ class Walk:
                 self.ends = (min(estimate, 0) - 12 * usual, max(estimate, 0) + 12 * usual)
                 if self.kind == "dispersion":  # its origin depends on the response's units
                     self.ends = (estimate - 30 * usual, estimate + 30 * usual)
-        elif self.single:
-            slope = abs(self.single.jacobian(fit.x[[j]])[0, 0])
+        elif self.constant:
+            slope = abs(self.constant.jacobian(fit.x[[j]])[0, 0])
             self.spread = min(se / slope, 1) if np.isfinite(se) else 0.2
-            far = self.single.parameter.sign * max(RUNAWAY, abs(self.centre))
+            far = self.constant.parameter.sign * max(RUNAWAY, abs(self.centre))
             self.ends = (min(0, far), max(0, far))
-            if not self.single.vanishes:
+            if not self.constant.vanishes:
                 self.ends = (min(self.centre, 0) - 20, max(self.centre, 0) + 20)
         elif self.kind == "variance":
-            floor = np.sqrt(unit) * fit.objective.unit(fit.x).min() / 2
+            floor = np.sqrt(typical) * fit.objective.noise_sd(fit.x).min() / 2
             self.spread = np.sqrt(estimate + se) - self.centre if np.isfinite(se) else floor
-            self.ends = (0.0, max(np.sqrt(unit) * RUNAWAY, self.centre))
+            self.ends = (0.0, max(np.sqrt(typical) * RUNAWAY, self.centre))
         elif self.kind == "range":
             self.spread = min(se / estimate, 1) if np.isfinite(se) else 1
-            self.ends = (min(np.log(unit), self.centre) - 8, max(np.log(unit), self.centre) + 12)
+            self.ends = (
+                min(np.log(typical), self.centre) - 8,
+                max(np.log(typical), self.centre) + 12,
+            )
         else:
             self.spread, self.ends = min(se, 0.3) if np.isfinite(se) else 0.3, (-1.0, 1.0)
         self.points = {self.centre: Point(fit.estimate.params, fit.loglik, True)}
-        self.holding = Holding(fit.objective, [j], fit.x)
+        self.constrained = Constrained(fit.objective, [j], fit.x)
 
     def to_line(self, value: float) -> float:
         """From the parameter to the walk's scale."""
-        if self.single:
-            return float(self.single.parameter.sign * self.single.working(np.array([value]))[0])
+        if self.constant:
+            return float(self.constant.parameter.sign * self.constant.working(np.array([value]))[0])
         return float({"variance": np.sqrt, "range": np.log}.get(self.kind, float)(value))
 
     def from_line(self, t: float) -> float:
         """And back."""
-        if self.single:
-            return float(self.single.natural(np.array([self.single.parameter.sign * t]))[0])
+        if self.constant:
+            return float(self.constant.natural(np.array([self.constant.parameter.sign * t]))[0])
         return float({"variance": np.square, "range": np.exp}.get(self.kind, float)(t))
 
     def visit(self, t: float) -> float:
@@ -94,7 +97,7 @@ class Walk:
             near = self._guess(t, nearest)
             # A fixed sample has no likelihood at a variance of exactly zero.
             floor = 1e-6 * self.spread if self.fit.fitted_by.has_fixed_sample else 0
-            self.points[t] = self.holding.best_anywhere(
+            self.points[t] = self.constrained.best_anywhere(
                 np.array([self.from_line(t or floor)]), near
             )
             tick("profile")
@@ -164,7 +167,7 @@ class Walk:
     def drawn(self) -> tuple[float, float]:
         """The `ends`, short of a boundary at which the parameter is infinite."""
         low, high = self.ends
-        if self.single and self.single.vanishes and np.isinf(self.from_line(0)):
+        if self.constant and self.constant.vanishes and np.isinf(self.from_line(0)):
             near = min(0.3 * self.spread, abs(self.centre) or np.inf)
             return (near, high) if high else (low, -near)
         return low, high
@@ -312,11 +315,11 @@ class Surface:
 def on_grid(fit: Solved, held: list[int], x: Array, y: Array) -> Array:
     """The profile of two parameters, with a row for each of `y`."""
     loglik, row_start = np.empty((len(y), len(x))), fit.estimate.params
-    holding = Holding(fit.objective, held, fit.x)
+    constrained = Constrained(fit.objective, held, fit.x)
     for i in range(len(y)):
         near = row_start
         for j in range(len(x)):
-            point = holding.best(np.array([x[j], y[i]]), near, tolerance=0.1)
+            point = constrained.best(np.array([x[j], y[i]]), near, tolerance=0.1)
             tick("surface")
             loglik[i, j], near = point.loglik, point.params
             row_start = near if j == 0 else row_start

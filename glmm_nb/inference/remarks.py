@@ -17,7 +17,7 @@ from .overdispersion import overdispersion_notes
 from .prediction.parts import infinite_coefficients, running_off
 from .varcorr import has_many_correlations
 
-_VANISHED = 9  # a psi this far below its usual value has, in effect, reached its boundary
+_VANISHED = 9  # a aux this far below its usual value has, in effect, reached its boundary
 _SINGULAR = (
     "The data cannot show all of that term's variation. Keep the term if the design calls for it."
 )
@@ -32,8 +32,10 @@ def doubts(fit: Solved) -> list[str]:
     return list(_doubts[fit])
 
 
-def with_doubts(table: pd.DataFrame, fit: Solved, own: list[str], depth: int = 3) -> pd.DataFrame:
-    """Warn of the table's `own`. It keeps those, and what else `gn.table` needs of the fit."""
+def with_doubts(
+    table: pd.DataFrame, fit: Solved, messages: list[str], depth: int = 3
+) -> pd.DataFrame:
+    """Warn of the table's `messages`. It keeps those, and what else `gn.table` needs of the fit."""
     model = fit.model
     encodings = [model.encoding, *(side.encoding for side in model.family.predictors.values())]
     variables = (v for e in encodings for v in e.variables.values())
@@ -47,8 +49,8 @@ def with_doubts(table: pd.DataFrame, fit: Solved, own: list[str], depth: int = 3
         levels[name] = [as_text(level) for level in outcomes if level is not None]
     names = [*model.table, *fit.names, *(name for e in encodings for name in e.term_names)]
     table.attrs |= {"names": names, "levels": levels}
-    table.attrs["doubts"] = list(dict.fromkeys([*own, *fit.warnings, *doubts(fit)]))
-    warn([text for text in own if text not in fit.warnings], depth)
+    table.attrs["doubts"] = list(dict.fromkeys([*messages, *fit.warnings, *doubts(fit)]))
+    warn([text for text in messages if text not in fit.warnings], depth)
     return table
 
 
@@ -95,44 +97,45 @@ def runaway_notes(fit: Solved) -> list[str]:
     for k, predictor in fit.model.family.predictors.items():
         if not (toward := running_off(fit, k)).any():
             continue
-        own, at = predictor.parameter, fit.problem.own.slices[k]
+        parameter, at = predictor.parameter, fit.problem.family_params.slices[k]
         names = np.array(fit.names[fit.problem.xi][at])
         chosen = is_infinite[fit.problem.xi][at]
-        rest = ", or nothing else" if own.role == "zeros" and (toward > 0).any() else ""
+        rest = ", or nothing else" if parameter.role == "zeros" and (toward > 0).any() else ""
+        lack = _lack(parameter) + rest
         found.append(
-            f"In {np.count_nonzero(toward):,} of {len(toward):,} rows the data show {_lack(own)}"
-            f"{rest}. That is the boundary, so some coefficients are on their way to infinity "
+            f"In {np.count_nonzero(toward):,} of {len(toward):,} rows the data show {lack}. "
+            "That is the boundary, so some coefficients are on their way to infinity "
             f"({listing(names[chosen] if chosen.any() else names, 4)}), and their values and "
             "standard errors mean nothing. The rest of the fit stands."
         )
     return found
 
 
-def _lack(own: Parameter) -> str:
-    if own.role == "zeros":
+def _lack(parameter: Parameter) -> str:
+    if parameter.role == "zeros":
         return "no extra zeros"
-    if own.limit:
-        return f"no more variation than {own.limit} allows"
+    if parameter.limit:
+        return f"no more variation than {parameter.limit} allows"
     return "no variation beyond what the rest of the model can fit"
 
 
 def _family_notes(fit: Solved) -> list[str]:
-    """The family's own parameters on their boundary in all rows."""
+    """The family parameters on their boundary in all rows."""
     problem, found = fit.problem, []
-    psis, free = problem.family_at(fit.x).psi, problem.free(fit.x)[problem.xi]
-    for k, own in enumerate(problem.family.parameters):
-        at = problem.own.slices[k]
+    by_row, free = problem.family_at(fit.x).aux, problem.free(fit.x)[problem.xi]
+    for k, parameter in enumerate(problem.family.parameters):
+        at = problem.family_params.slices[k]
         names, values = fit.names[problem.xi][at], fit.estimate.params[problem.xi][at]
-        vanished = psis[k] < problem.own.parts[k].usual - _VANISHED
+        vanished = by_row[k] < problem.family_params.parts[k].usual - _VANISHED
         if not free[at].all():
             value = {0: "exactly zero", np.inf: "infinite", -np.inf: "minus infinity"}[values[0]]
             found.append(
                 f"{names[0]!r} is estimated as {value}, on the boundary: the data show "
-                f"{_lack(own)}, so this is that simpler model's fit. It has no standard error; a "
-                "profile interval gives its other limit."
+                f"{_lack(parameter)}, so this is that simpler model's fit. It has no standard "
+                "error; a profile interval gives its other limit."
             )
         elif (
-            own.is_residual_variance
+            parameter.is_residual_variance
             and vanished.all()
             and np.isnan(fit.estimate.se[problem.xi][at]).all()
         ):
@@ -174,8 +177,8 @@ def _boundary_notes(fit: Solved) -> list[str]:
             if kind == "range":
                 cause += ", or it is far below the distances between sites or far beyond them"
             notes.append(f"The value of {name!r} means nothing here: {cause}.")
-    for structure, own in zip(problem.effects.structures, problem.effects.slices, strict=True):
-        if structure.size > 1 and not notes and not problem.free(fit.x)[problem.phi][own].all():
+    for structure, span in zip(problem.effects.structures, problem.effects.slices, strict=True):
+        if structure.size > 1 and not notes and not problem.free(fit.x)[problem.omega][span].all():
             notes.append(
                 "The fit is singular: one of a group's correlated effects is an exact combination "
                 f"of the others. {_SINGULAR}"

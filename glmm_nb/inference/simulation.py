@@ -68,7 +68,7 @@ def residuals(fit: Solved, kind: str, n: int = 250, seed: Seed = DEFAULT_SEED) -
 
 def fitted_eta(fit: Solved) -> Array:
     """The linear predictor at the conditional modes."""
-    return fit.problem.base(fit.x) + fit.problem.effects.Z @ fit.objective.mode_of_u(fit.x)
+    return fit.problem.fixed_eta(fit.x) + fit.problem.effects.Z @ fit.objective.mode_of_u(fit.x)
 
 
 def _quantile(fit: Solved, n: int, rng: np.random.Generator) -> Array:

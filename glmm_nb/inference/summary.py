@@ -32,7 +32,7 @@ class Summary:
         self._facts = facts(fit)
         sections = {
             "Fixed effects": table.iloc[: problem.p],
-            _VARIANCES: table.iloc[problem.phi],
+            _VARIANCES: table.iloc[problem.omega],
             "Thresholds" if fit.model.levels is not None else "Family parameters": table.iloc[
                 problem.xi
             ],

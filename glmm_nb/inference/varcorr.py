@@ -29,8 +29,8 @@ class GroupingCovariance:
     @property
     def shares(self) -> Array:
         """Of the total variance, in each principal component from the largest down."""
-        unit = np.nan_to_num(self.correlations) + np.eye(len(self.sd))
-        values = np.linalg.eigvalsh(unit * np.outer(self.sd, self.sd))[::-1]
+        correlations = np.nan_to_num(self.correlations) + np.eye(len(self.sd))
+        values = np.linalg.eigvalsh(correlations * np.outer(self.sd, self.sd))[::-1]
         if not self.sd.any():
             return np.full(len(values), np.nan)
         return np.asarray(np.where(values > 1e-12 * values[0], values, 0) / values.sum())
@@ -39,18 +39,18 @@ class GroupingCovariance:
 def by_grouping(fit: Solved) -> list[GroupingCovariance]:
     """Terms with the same groups are put together, as the parts of `(x || g)` are."""
     random, found = fit.model.random, dict[str, list[GroupingCovariance]]()
-    values = dict(zip(random.names, fit.estimate.params[fit.problem.phi], strict=True))
+    values = dict(zip(random.names, fit.estimate.params[fit.problem.omega], strict=True))
     for component in random.components:
-        own = np.array([values[name] for name in component.names])
+        estimates = np.array([values[name] for name in component.names])
         for term in component.labelled:
             if isinstance(term, Located):
-                pairs = zip(term.kind.shapes, own[1:], strict=True)
-                shape = {each.heading: value if own[0] else np.nan for each, value in pairs}
+                pairs = zip(term.kind.shapes, estimates[1:], strict=True)
+                shape = {each.heading: value if estimates[0] else np.nan for each, value in pairs}
                 name, effects = term.name, [""]
             else:
                 name, effects, shape = term.group_name, term.effects, {}
-            k, sd = len(effects), np.sqrt(own[: len(effects)])
-            correlations = correlation_matrix(own[k:], k) if k > 1 else np.eye(1)
+            k, sd = len(effects), np.sqrt(estimates[: len(effects)])
+            correlations = correlation_matrix(estimates[k:], k) if k > 1 else np.eye(1)
             is_known = (np.outer(sd, sd) > 0) & ~np.eye(k, dtype=bool)
             part = GroupingCovariance(
                 name, effects, sd, np.where(is_known, correlations, np.nan), shape
@@ -91,8 +91,8 @@ def varcorr(fit: Solved) -> pd.DataFrame:
                 | {f"cor: {other}": value for other, value in pairs if not np.isnan(value)}
                 | grouping.shape
             )
-    for j, single in fit.problem.singles.items():
-        if single.parameter.is_residual_variance and not single.logged:
+    for j, constant in fit.problem.constants.items():
+        if constant.parameter.is_residual_variance and not constant.logged:
             index.append(("residual", ""))
             rows.append({"sd": np.sqrt(fit.estimate.params[j])})
     table = pd.DataFrame(rows, pd.MultiIndex.from_tuples(index, names=["group", "effect"]))

@@ -120,10 +120,10 @@ class Model:
         """Every parameter. One that would share another's name is marked."""
         taken = [*self.fixed_names, *self.family.names]
         variances = [f"var({name})" if name in taken else name for name in self.random.names]
-        own = [
+        family_names = [
             f"{name} (family)" if name in self.fixed_names else name for name in self.family.names
         ]
-        return self.fixed_names + variances + own
+        return self.fixed_names + variances + family_names
 
     def in_table_order(self, values: Array) -> tuple[Array, pd.Index]:
         """Values over the problem's rows, in the order and with the index of the user's table."""
@@ -222,11 +222,11 @@ def _build(description: Description, data: Any, keep: Callable[[Array], Array] |
     if is_ordinal:
         kept = np.append(False, kept[1:])
     offset = total_offset(description, formula, rows)
-    eta, unit = rough_fit(family, outcome, X[:, kept], offset)
+    eta, eta_scale = rough_fit(family, outcome, X[:, kept], offset)
     random = build_random(
-        formula, rows, description.varcomps_equal, description.varcomps_names, unit
+        formula, rows, description.varcomps_equal, description.varcomps_names, eta_scale
     )
-    own = build_family(family, outcome, formula, rows, eta)
+    family_part = build_family(family, outcome, formula, rows, eta)
     if graph:  # an individual's rows are dependent, which a chain's algebra does not allow
         random = replace(random, effects=random.effects.explicit)
     problem = Problem(
@@ -237,14 +237,14 @@ def _build(description: Description, data: Any, keep: Callable[[Array], Array] |
         offset,
         X[:, kept],
         random.effects,
-        own.own,
-        unit,
+        family_part.params,
+        eta_scale,
         description.reml,
     )
     if not len(problem.kinds):
         raise GlmmError('The model has no parameters. Give it at least an intercept: "y ~ 1".')
     slopes = [t.encoding for t in random.labelled if isinstance(t, Grouped) and t.encoding]
-    slopes += [predictor.encoding for predictor in own.predictors.values()]
+    slopes += [predictor.encoding for predictor in family_part.predictors.values()]
     notes = row_notes(table, int(informative.sum()), len(rows)) + label_notes(rows)
     notes += factor_notes([encoding, *slopes], rows, len(table) - len(rows))
     if not graph:  # in an aster model, a boolean is the usual way to pick out a node
@@ -261,7 +261,7 @@ def _build(description: Description, data: Any, keep: Callable[[Array], Array] |
         kept,
         random,
         outcome.success,
-        own,
+        family_part,
         outcome.levels,
         notes,
     )

@@ -119,16 +119,18 @@ def with_groups(model: Model, sizes: Mapping[str, int]) -> Model:
         )
     with collecting():
         random = build_random(
-            model.formula, rows, given.varcomps_equal, model.random.names, old.unit
+            model.formula, rows, given.varcomps_equal, model.random.names, old.eta_scale
         )
-        own = model.family.on(rows)
+        params = model.family.on(rows)
     arrays = {
         name: getattr(old, name)[source] for name in ("y", "trials", "weights", "offset", "X")
     }
-    problem = replace(old, **arrays, effects=random.effects, own=own)
+    problem = replace(old, **arrays, effects=random.effects, family_params=params)
     check_variances(problem, random)
     model = replace(model, table=rows, rows=np.arange(len(rows)), notes=[])
-    return replace(model, problem=problem, random=random, family=replace(model.family, own=own))
+    return replace(
+        model, problem=problem, random=random, family=replace(model.family, params=params)
+    )
 
 
 def _outer_first(model: Model, sizes: Mapping[str, int]) -> list[str]:
@@ -168,7 +170,7 @@ def _regrouped(
     if count * len(rows) > _MOST_ROWS * len(members):
         raise GlmmError(f"{count:,} groups would make over {_MOST_ROWS:,} rows. Use fewer.")
     outer = [c for c in [*fixed, *groupings(model)] if c != name and _is_within(rows, name, c)]
-    firsts = rows.iloc[[own[0] for own in members]][list(dict.fromkeys(outer))]
+    firsts = rows.iloc[[member_rows[0] for member_rows in members]][list(dict.fromkeys(outer))]
     order = np.resize(_balanced(firsts, groupings(model)), count)
     taken = np.concatenate([members[g] for g in order])
     copy = np.repeat(np.arange(count) // len(members), [len(members[g]) for g in order])
@@ -189,7 +191,11 @@ def _balanced(groups: pd.DataFrame, outer: list[str]) -> Array:
     others = [c for c in groups if c not in arms]
     ranked = (groups.sort_values(others) if others else groups).index.to_numpy()
     place = np.empty(len(groups))
-    for own in (ranked[arm[ranked] == k] for k in range(arm.max() + 1)):
-        spread = np.argsort((0.5 + np.arange(len(own)) * (5**0.5 - 1) / 2) % 1)  # over covariates
-        place[own] = np.argsort(spread) / len(own) + (np.argsort(spread) > 0) * 0.5 / len(own)
+    for in_arm in (ranked[arm[ranked] == k] for k in range(arm.max() + 1)):
+        spread = np.argsort(
+            (0.5 + np.arange(len(in_arm)) * (5**0.5 - 1) / 2) % 1
+        )  # over covariates
+        place[in_arm] = np.argsort(spread) / len(in_arm) + (np.argsort(spread) > 0) * 0.5 / len(
+            in_arm
+        )
     return np.argsort(place, kind="stable")

@@ -1,4 +1,4 @@
-"""A family's own parameters: their names, their formulas, and the scale that they start from."""
+"""A family's parameters: their names, their formulas, and the scale that they start from."""
 
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -9,7 +9,7 @@ import pandas as pd
 from ..core.arrays import Array
 from ..core.families.density import Density, Parameter
 from ..core.families.links import CHANCES
-from ..core.own import Own, Part, Regression, Single, Thresholds
+from ..core.family_parameters import Constant, FamilyParameters, Part, Regression, Thresholds
 from ..errors import GlmmError, listing
 from .formulas.encoding import Encoding
 from .formulas.evaluation import evaluate
@@ -33,29 +33,29 @@ class Predictor:
 class FamilyPart:
     """The parameters for the core, and their labels."""
 
-    own: Own = field(default_factory=Own)
+    params: FamilyParameters = field(default_factory=FamilyParameters)
     names: list[str] = field(default_factory=list)
-    predictors: dict[int, Predictor] = field(default_factory=dict)  # by position in `own.parts`
+    predictors: dict[int, Predictor] = field(default_factory=dict)  # by position in `params.parts`
 
-    def on(self, rows: pd.DataFrame) -> Own:
+    def on(self, rows: pd.DataFrame) -> FamilyParameters:
         """The same parameters, for other rows."""
-        return Own([self.part_on(k, rows) for k in range(len(self.own.parts))])
+        return FamilyParameters([self.part_on(k, rows) for k in range(len(self.params.parts))])
 
     def part_on(self, k: int, rows: pd.DataFrame) -> Part:
-        """Likewise, one of `own.parts`."""
-        if not isinstance(part := self.own.parts[k], Regression):
+        """Likewise, one of `params.parts`."""
+        if not isinstance(part := self.params.parts[k], Regression):
             return part
         side, encoding = self.predictors[k].side, self.predictors[k].encoding
         return part.on(encoding.apply(rows), side_offset(side, rows, encoding.names))
 
     def with_formula(self, k: int, predictor: Predictor, rows: pd.DataFrame) -> "FamilyPart":
         """With another formula for the k-th part, which had one."""
-        parts, names, X = list(self.own.parts), list(self.names), predictor.encoding.apply(rows)
-        parts[k], names[self.own.slices[k]] = _regression(parts[k].usual, predictor, X, rows)
+        parts, names, X = list(self.params.parts), list(self.names), predictor.encoding.apply(rows)
+        parts[k], names[self.params.slices[k]] = _regression(parts[k].usual, predictor, X, rows)
         predictors = self.predictors | {k: predictor}
         if not isinstance(parts[k], Regression):
             del predictors[k]
-        return FamilyPart(Own(parts), names, predictors)
+        return FamilyPart(FamilyParameters(parts), names, predictors)
 
 
 def side_offset(side: Side, rows: pd.DataFrame, names: Names) -> Array:
@@ -64,22 +64,22 @@ def side_offset(side: Side, rows: pd.DataFrame, names: Names) -> Array:
 
 
 def rough_fit(family: Density, outcome: Outcome, X: Array, offset: Array) -> tuple[Array, float]:
-    """eta by least squares, and the `Problem.unit`: what it leaves of a continuous response."""
-    if (pointed := family.pointed_to(outcome.y)) is None:
+    """eta by least squares; and `Problem.eta_scale`, from what that leaves of the response."""
+    if (pointed := family.link_of(outcome.y)) is None:
         return np.zeros(len(X)), 1.0
     known = np.isfinite(pointed) & (outcome.weights > 0)
     columns = X / np.maximum(np.abs(X).max(0, initial=0), 1e-300)
     eta = offset + columns @ np.linalg.lstsq(columns[known], (pointed - offset)[known])[0]
-    unit = float(np.sqrt(np.mean((pointed - eta)[known] ** 2)))
-    if not unit > 1e-13 * np.abs(pointed[known]).max():
+    eta_scale = float(np.sqrt(np.mean((pointed - eta)[known] ** 2)))
+    if not eta_scale > 1e-13 * np.abs(pointed[known]).max():
         raise GlmmError(
             "The fixed effects fit the response exactly, so there is no variation left to "
             "estimate. Remove any predictor that was computed from the response, or add rows."
         )
     if family.positive_eta:
         middle = float(np.median(pointed[known]))
-        return np.where(eta > 0, eta, middle), min(unit, middle / 4)
-    return eta, unit if family.link == "identity" else min(unit, 1.0)
+        return np.where(eta > 0, eta, middle), min(eta_scale, middle / 4)
+    return eta, eta_scale if family.link == "identity" else min(eta_scale, 1.0)
 
 
 def build_family(
@@ -96,7 +96,9 @@ def build_family(
             np.bincount(outcome.y.astype(int), outcome.weights).cumsum() / outcome.weights.sum()
         )
         names = [f"{a}|{b}" for a, b in pairwise(map(as_text, outcome.levels))]
-        return FamilyPart(Own([Thresholds(CHANCES[family.link].of(shares[:-1]))]), names)
+        return FamilyPart(
+            FamilyParameters([Thresholds(CHANCES[family.link].of(shares[:-1]))]), names
+        )
 
     parts, names, predictors = list[Part](), [], {}
     seen = outcome.weights * outcome.trials > 0
@@ -104,7 +106,7 @@ def build_family(
     for parameter, usual in zip(family.parameters, usuals, strict=True):
         argument = parameter.role
         if (side := formula.sides.get(argument)) is None:
-            parts.append(Single(parameter, usual))
+            parts.append(Constant(parameter, usual))
             names.append(parameter.name)
             continue
         encoding, X = Encoding.learn(side.fixed, rows, formula.names)
@@ -127,7 +129,7 @@ def build_family(
             predictors[len(parts)] = predictor
         parts.append(part)
         names += coefficients
-    return FamilyPart(Own(parts), names, predictors)
+    return FamilyPart(FamilyParameters(parts), names, predictors)
 
 
 def _regression(
@@ -138,7 +140,7 @@ def _regression(
     kind = "zero" if parameter.role == "zeros" else "dispersion"
     names = [parameter.prefix + name for name in encoding.columns]
     if encoding.columns == ["Intercept"] and not side.offsets:
-        return Single(parameter, usual, kind), names
+        return Constant(parameter, usual, kind), names
     return Regression(parameter, usual, kind, X, side_offset(side, rows, encoding.names)), names
 
 

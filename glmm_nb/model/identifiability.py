@@ -14,7 +14,7 @@ from ..core.families.binomial import LogitBinomial
 from ..core.families.density import Density
 from ..core.families.poisson import Poisson
 from ..core.families.zeros import ZeroTruncated
-from ..core.own import Regression
+from ..core.family_parameters import Regression
 from ..core.problem import Problem
 from ..core.search.recession import find_recession
 from ..errors import GlmmError, listing
@@ -76,7 +76,7 @@ def absorbed_groups(problem: Problem, random: RandomPart) -> list[str]:
         sizes = np.random.default_rng(0).normal(size=(len(labelled.levels), 1))
         effects = term.Z[used] @ np.kron(sizes, np.eye(len(labelled.effects)))
         constant = np.ones((used.sum(), min(len(problem.thresholds), 1)))
-        X = np.hstack([constant, problem.Q[used]])
+        X = np.hstack([constant, problem.X_orth[used]])
         left = effects - X @ np.linalg.lstsq(X, effects)[0]
         is_absorbed = np.linalg.norm(left, axis=0) < 1e-7 * np.linalg.norm(effects, axis=0)
         name = labelled.group_name
@@ -108,7 +108,7 @@ def _check_residual(problem: Problem, random: RandomPart) -> None:
     """In a normal model the residual is a random effect for each row, and there can be but one."""
     effects, n = problem.effects, len(problem.y)
     linear = np.array([s.linear for s in effects.structures for _ in s.kinds], dtype=bool)
-    (part,) = problem.own.parts  # known differences in precision tell the two apart
+    (part,) = problem.family_params.parts  # known differences in precision tell the two apart
     sizes = np.exp((part.offset - part.offset.mean()) / 2) if isinstance(part, Regression) else 1
     each_row = sparse.csr_array(sparse.diags_array(np.ones(n) * sizes))
     residual = Effects(n, [Scalar()], [Term(0, each_row, np.ones(n, int))])
@@ -133,7 +133,7 @@ def separable(problem: Problem) -> tuple[Problem, Array] | None:
     """
     y, X = problem.y, problem.X
     if problem.family.takes == "levels":
-        count, used = len(problem.own), problem.weights > 0
+        count, used = len(problem.family_params), problem.weights > 0
         below, above = np.flatnonzero(used & (y < count)), np.flatnonzero(used & (y > 0))
         rows, family = np.concatenate([below, above]), cast(Density, LogitBinomial())
         X = np.hstack(

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..core.arrays import Array, triangular
+from ..core.arrays import Array, qr_triangle
 from ..core.covariance import STATIONARY, Scalar, Structure, Unstructured
 from ..core.covariance.form import Term
 from ..core.covariance.stationary import Sites
@@ -35,9 +35,9 @@ class Component:
     labelled: list[Grouped | Located]
     terms: list[Term]
 
-    def in_units(self, unit: float) -> "Component":
-        """For effects whose usual size is `unit`."""
-        return replace(self, structure=self.structure.in_units(unit))
+    def rescaled(self, eta_scale: float) -> "Component":
+        """For effects whose usual size is `eta_scale`."""
+        return replace(self, structure=self.structure.rescaled(eta_scale))
 
 
 @dataclass(frozen=True)
@@ -54,8 +54,11 @@ class RandomPart:
         effects, components = self.effects, []
         names = [self.names[k] for k in np.argsort(effects.order)]
         for j, (structure, at) in enumerate(zip(effects.structures, effects.slices, strict=True)):
-            own = [k for k, term in enumerate(effects.terms) if term.structure == j]
-            labelled, terms = [self.labelled[k] for k in own], [effects.terms[k] for k in own]
+            numbers = [k for k, term in enumerate(effects.terms) if term.structure == j]
+            labelled, terms = (
+                [self.labelled[k] for k in numbers],
+                [effects.terms[k] for k in numbers],
+            )
             components.append(Component(structure, names[at], labelled, terms))
         return components
 
@@ -70,14 +73,14 @@ def build_random(
     rows: pd.DataFrame,
     equal: Sequence[int] | None,
     names: Sequence[str] | None,
-    unit: float = 1.0,
+    eta_scale: float = 1.0,
 ) -> RandomPart:
-    """Bar terms in order, then the formulas of `random=`. `unit` is a usual size for an effect."""
+    """Bar terms in order, then the formulas of `random=`. `eta_scale` is an effect's usual size."""
     components = [c for bar in formula.bars for c in _from_bar(bar, rows, formula.names)]
     components += [_from_list(terms, rows, formula.names) for terms in formula.listed]
     if equal is not None:
         components = _tied(components, equal)
-    part = assemble(len(rows), [component.in_units(unit) for component in components])
+    part = assemble(len(rows), [component.rescaled(eta_scale) for component in components])
     if names is None:
         return part
     if len(names) != len(part.names) or len(set(names)) != len(names):
@@ -159,7 +162,7 @@ def _from_bar(bar: Bar, rows: pd.DataFrame, names: Names) -> list[Component]:
             f"In {shown}, {listing(np.array(columns)[~keep])} is constant or repeats the other "
             "effects. Remove it."
         )
-    added = np.abs(np.diag(triangular(values / np.linalg.norm(values, axis=0))))
+    added = np.abs(np.diag(qr_triangle(values / np.linalg.norm(values, axis=0))))
     if added.min() < _NEARLY_PARALLEL:
         name = columns[added.argmin()]
         doubt(

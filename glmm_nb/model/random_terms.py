@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..core.arrays import Array, Sparse, ranks
+from ..core.arrays import Array, Sparse, index_in_run
 from ..core.covariance import Stationary, Structure
 from ..core.covariance.form import Term
 from ..errors import doubt, listing
@@ -83,23 +83,23 @@ class Grouped:
         """Which new rows have effects that were not fitted."""
         return self._fitted_group(rows) < 0
 
-    def design(self, rows: pd.DataFrame, structure: Structure, phi: Array) -> Sparse:
+    def design(self, rows: pd.DataFrame, structure: Structure, omega: Array) -> Sparse:
         """For new rows, Z over the fitted effects."""
         fitted, k = self._fitted_group(rows), len(self.effects)
         values = self.covariates(rows) * (fitted >= 0)[:, None]
         return _spread(values, np.maximum(fitted, 0) * k, len(self.levels) * k)
 
-    def root(self, rows: pd.DataFrame, structure: Structure, phi: Array) -> Sparse:
+    def root(self, rows: pd.DataFrame, structure: Structure, omega: Array) -> Sparse:
         """For new rows, a root of their covariance before any data are seen."""
         (group, levels), k = group_rows(rows, self.groups), len(self.effects)
-        factor = structure.factor(phi, np.zeros((1, k, 0)))[0]
+        factor = structure.factor(omega, np.zeros((1, k, 0)))[0]
         return _spread(self.covariates(rows) @ factor, group * k, len(levels) * k)
 
     def variance(
-        self, rows: pd.DataFrame, structure: Structure, phi: Array, mixing: Sparse | None = None
+        self, rows: pd.DataFrame, structure: Structure, omega: Array, mixing: Sparse | None = None
     ) -> Array:
         """Likewise, the variance of each row's effect, or of the combinations in `mixing`."""
-        root = self.root(rows, structure, phi)
+        root = self.root(rows, structure, omega)
         return np.asarray((root if mixing is None else mixing @ root).power(2).sum(1))
 
 
@@ -149,12 +149,12 @@ class Located:
             [(levels[g], *at) not in fitted for g, at in zip(group, where, strict=True)]
         )
 
-    def design(self, rows: pd.DataFrame, structure: Structure, phi: Array) -> Sparse:
+    def design(self, rows: pd.DataFrame, structure: Structure, omega: Array) -> Sparse:
         """As `Grouped.design`. A new time or place borrows from its neighbours, by kriging."""
         group, levels = group_rows(rows, self.groups)
         assert isinstance(structure, Stationary)
         where = coordinates(self.axes, rows, self.names)
-        structure.check_new_sites(phi, where, self.where, self.name)
+        structure.check_new_sites(omega, where, self.where, self.name)
         entries = [np.zeros((3, 0))]
         known = {level: number for number, level in enumerate(self.levels)}
         for number, level in enumerate(levels):
@@ -163,22 +163,22 @@ class Located:
                     np.flatnonzero(self.group == known[level]),
                     np.flatnonzero(group == number),
                 )
-                for i, j, weights in _borrowing(structure, phi, self.where[old], where[new]):
+                for i, j, weights in _borrowing(structure, omega, self.where[old], where[new]):
                     entries.append(np.array([new[i], old[j], weights]))
         i, j, weights = np.hstack(entries)
         shape = (len(rows), len(self.group))
         return sparse.csr_array((weights, (i.astype(int), j.astype(int))), shape)
 
-    def root(self, rows: pd.DataFrame, structure: Structure, phi: Array) -> Sparse:
+    def root(self, rows: pd.DataFrame, structure: Structure, omega: Array) -> Sparse:
         """As `Grouped.root`, but right only for rows that share a site or are taken singly."""
-        return self._sites(rows)[1] * np.sqrt(structure.natural(phi)[0])
+        return self._sites(rows)[1] * np.sqrt(structure.natural(omega)[0])
 
     def variance(
-        self, rows: pd.DataFrame, structure: Structure, phi: Array, mixing: Sparse | None = None
+        self, rows: pd.DataFrame, structure: Structure, omega: Array, mixing: Sparse | None = None
     ) -> Array:
         """As `Grouped.variance`: a sum over every two sites that a combination holds."""
         if mixing is None:
-            return np.full(len(rows), structure.natural(phi)[0])
+            return np.full(len(rows), structure.natural(omega)[0])
         assert isinstance(structure, Stationary)
         sites, of_row = self._sites(rows)
         weights = sparse.csr_array(mixing @ of_row)
@@ -187,18 +187,18 @@ class Located:
         owner = np.repeat(np.arange(len(counts)), counts)
         size = max(_PAIRS // max(counts.max(initial=0), 1), 1)
         for start in range(0, len(owner), size):
-            own = np.arange(start, min(start + size, len(owner)))
-            first = np.repeat(own, counts[owner[own]])
-            second = weights.indptr[owner[first]] + ranks(counts[owner[own]])
+            chunk = np.arange(start, min(start + size, len(owner)))
+            first = np.repeat(chunk, counts[owner[chunk]])
+            second = weights.indptr[owner[first]] + index_in_run(counts[owner[chunk]])
             gaps = sites[weights.indices[first]] - sites[weights.indices[second]]
-            covariance = structure.at_distance(phi, np.linalg.norm(gaps[:, 1:], axis=1))
-            products = weights.data[first] * weights.data[second] * (gaps[:, 0] == 0)
+            covariance = structure.at_distance(omega, np.linalg.norm(gaps[:, 1:], axis=1))
+            products = np.where(gaps[:, 0] == 0, weights.data[first] * weights.data[second], 0)
             total += np.bincount(owner[first], products * covariance, len(total))
         return total
 
 
 def _borrowing(
-    structure: Stationary, phi: Array, old: Array, new: Array
+    structure: Stationary, omega: Array, old: Array, new: Array
 ) -> Iterator[tuple[Array, Array, Array]]:
     """Places in `new`, places in `old`, and weights. An old site is its own best guess."""
     which = np.unique(np.vstack([old, new]), axis=0, return_inverse=True)[1].ravel()
@@ -209,13 +209,13 @@ def _borrowing(
     unseen = np.flatnonzero(twin < 0)
     for part in np.array_split(unseen, -(-len(unseen) // 200)) if len(unseen) else ():
         near = structure.neighbours(old, new[part])
-        weights = _kriging(structure, phi, old[near], new[part])
+        weights = _kriging(structure, omega, old[near], new[part])
         yield np.repeat(part, len(near)), np.tile(near, len(part)), weights.ravel()
 
 
-def _kriging(structure: Structure, phi: Array, old: Array, new: Array) -> Array:
+def _kriging(structure: Structure, omega: Array, old: Array, new: Array) -> Array:
     places, which = np.unique(np.vstack([old, new]), axis=0, return_inverse=True)
-    covariance = structure.covariance(phi, places[None])[0]
+    covariance = structure.covariance(omega, places[None])[0]
     i, j = which.ravel()[: len(old)], which.ravel()[len(old) :]
     return covariance[np.ix_(j, i)] @ np.linalg.pinv(
         covariance[np.ix_(i, i)], 1e-13, hermitian=True

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..core.arrays import Array, triangular
+from ..core.arrays import Array, qr_triangle
 
 #: The share of its length that a column must add to those before it. This is R's figure for `lm`.
 TOLERANCE = 1e-7
@@ -14,7 +14,7 @@ def independent_columns(X: Array, far_from_zero: bool = False, rounding: float =
     """Scanning left to right, which columns do not depend on those already kept."""
     n, p = X.shape
     norms = np.linalg.norm(X, axis=0)
-    small = triangular(X / np.where(norms > 0, norms, 1))
+    small = qr_triangle(X / np.where(norms > 0, norms, 1))
     keep, rank = np.zeros(p, dtype=bool), 0
     # `basis` is orthonormal, and `recipes` gives its vectors in terms of the kept columns.
     basis, recipes = np.zeros((min(n, p), p)), np.zeros((p, p))

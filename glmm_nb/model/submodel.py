@@ -46,7 +46,9 @@ def without_side_term(model: Model, part: int, k: int) -> Model:
     if not encoding.columns:
         raise GlmmError(f"It is all of `{old.parameter.role}`. Give that formula an intercept.")
     family = model.family.with_formula(part, replace(old, encoding=encoding), rows)
-    return replace(model, problem=replace(model.problem, own=family.own), family=family)
+    return replace(
+        model, problem=replace(model.problem, family_params=family.params), family=family
+    )
 
 
 def with_levels_of(model: Model, y: Array) -> Model:
@@ -62,7 +64,7 @@ def with_levels_of(model: Model, y: Array) -> Model:
     )
     outcome = Outcome(y, problem.trials, problem.weights, levels=levels)
     family = build_family(problem.family, outcome, model.formula, model.fitted_rows, 0 * y)
-    problem = replace(problem, y=y, own=family.own)
+    problem = replace(problem, y=y, family_params=family.params)
     return replace(model, problem=problem, family=family, levels=levels)
 
 
@@ -76,7 +78,7 @@ def without_slopes(model: Model, structure: int, effects: Array) -> Model:
         old, effects=[old.effects[k] for k in left], chosen=tuple(old.chosen[k] for k in left)
     )
     smaller = grouped_component(new, group_rows(rows, new.groups)[0], new.covariates(rows))
-    components[structure] = smaller.in_units(model.problem.unit)
+    components[structure] = smaller.rescaled(model.problem.eta_scale)
     return _with_random(model, components)
 
 

@@ -90,10 +90,10 @@ class Block:
 
     def headings(self, section: Section) -> list[Cell]:
         """Those at the top of the table, whose first section this is."""
-        own = {"estimate": Cell(self.scale(section) or "Estimate")}
+        given = {"estimate": Cell(self.scale(section) or "Estimate")}
         if "interval" in self.columns:
-            own["interval"] = Cell(f"{percent(self.tidy.attrs['level'])} CI", span=2)
-        return [(_HEADINGS | own)[name] for name in self.columns]
+            given["interval"] = Cell(f"{percent(self.tidy.attrs['level'])} CI", span=2)
+        return [(_HEADINGS | given)[name] for name in self.columns]
 
     def cells(self, key: Key) -> list[Cell]:
         """Blank if the model has no such parameter, and a dash if it has no estimate of it."""
@@ -134,7 +134,7 @@ class Block:
         if position < problem.p:
             usual = float(np.linalg.norm(problem.inverse_root[position]))
         elif problem.family.quadratic and problem.kinds[position] == "family":
-            usual = 1e4 * problem.unit**2  # the search for its log stops well short of zero
+            usual = 1e4 * problem.eta_scale**2  # the search for its log stops well short of zero
         return 0.0 if abs(value) < 1e-9 * usual else value
 
 
@@ -152,8 +152,8 @@ def models_content(
     is_mixed = any(fit.problem.effects.q for fit in records)
     every = [lines(f, labels, e, is_mixed) for f, e in zip(records, exponentiate, strict=True)]
     methods = [
-        [*notes.method(fit, labels), *notes.scales(fit, own, labels)]
-        for fit, own in zip(records, every, strict=True)
+        [*notes.method(fit, labels), *notes.scales(fit, fit_lines, labels)]
+        for fit, fit_lines in zip(records, every, strict=True)
     ]
     counts = [_counts(fit, labels) for fit in records]
     for column in sorted(labels.columns):
@@ -161,13 +161,13 @@ def models_content(
     labels.check()  # before the intervals, which may take minutes
 
     blocks, doubts, raised = [], [], []
-    for fit, record, own, method in zip(fits, records, every, methods, strict=True):
+    for fit, record, fit_lines, method in zip(fits, records, every, methods, strict=True):
         tidy, more = _tidy(fit, intervals)
-        blocks.append(block := Block(record, own, tidy, len(fits) == 1, digits))
+        blocks.append(block := Block(record, fit_lines, tidy, len(fits) == 1, digits))
         method += notes.inference(record, tidy.attrs, block.has_t, labels)
-        if "se" in block.columns and any(line.ratio for line in own):
+        if "se" in block.columns and any(line.ratio for line in fit_lines):
             method.append("The standard error of a ratio is by the delta method.")
-        doubts.append(notes.doubts(record, own, labels, more))
+        doubts.append(notes.doubts(record, fit_lines, labels, more))
         raised += more
 
     likelihoods, reason = _likelihoods(records)
@@ -262,12 +262,16 @@ def _likelihoods(fits: list[Solved]) -> tuple[list[dict[str, str]], str]:
 
 def _facts(blocks: list[Block], facts: list[dict[str, str]], last: list[str]) -> list[Row]:
     """Under each model's estimates."""
-    names = sorted(dict.fromkeys(name for own in facts for name in own), key=last.__contains__)
+    names = sorted(
+        dict.fromkeys(name for fit_facts in facts for name in fit_facts), key=last.__contains__
+    )
     title = Cell("Data and fit" if last else "Data")
     rows = [Row([title] + [Cell()] * sum(block.size for block in blocks), "section")]
     for name in names:
         cells = [Cell(name)]
-        for block, own in zip(blocks, facts, strict=True):
-            cells += [number(own[name]) if name in own else Cell()] + [Cell()] * (block.size - 1)
+        for block, fit_facts in zip(blocks, facts, strict=True):
+            cells += [number(fit_facts[name]) if name in fit_facts else Cell()] + [Cell()] * (
+                block.size - 1
+            )
         rows.append(Row(cells))
     return rows

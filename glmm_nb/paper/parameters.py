@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.own import Regression
+from ..core.family_parameters import Regression
 from ..errors import GlmmError
 from ..fitting.solved import Solved
 from ..inference.findings.quantities import Ratio, ratio_of
@@ -129,7 +129,7 @@ def _origin(fit: Solved) -> float:
 
 def _random(fit: Solved, labels: Labels) -> Iterator[Line]:
     random = fit.model.random
-    positions = iter(fit.problem.phi.start + np.argsort(random.effects.order))
+    positions = iter(fit.problem.omega.start + np.argsort(random.effects.order))
     for component in random.components:
         for text in _component(component, fit, labels):
             position = int(next(positions))
@@ -182,17 +182,19 @@ def _family(fit: Solved, labels: Labels, exponentiate: bool, is_mixed: bool) -> 
         for k, at in enumerate(problem.thresholds.tolist()):
             yield Line(fit.names[at], at, THRESHOLDS, Name(f"{levels[k]} | {levels[k + 1]}"))
         return
-    for k, (own, part) in enumerate(zip(problem.family.parameters, problem.own.parts, strict=True)):
-        first = problem.xi.start + problem.own.slices[k].start
-        words = own.title or own.name.capitalize()
+    for k, (parameter, part) in enumerate(
+        zip(problem.family.parameters, problem.family_params.parts, strict=True)
+    ):
+        first = problem.xi.start + problem.family_params.slices[k].start
+        words = parameter.title or parameter.name.capitalize()
         if problem.kinds[first] == "family":
-            if own.is_residual_variance and is_mixed:
+            if parameter.is_residual_variance and is_mixed:
                 yield Line(fit.names[first], first, RANDOM, Name(words, (words,)))  # sorts last
             else:
                 yield Line(fit.names[first], first, FAMILY, Name(words))
             continue
         section, ratio = Section(3, f"Log of {words[0].lower()}{words[1:]}"), None
-        if own.role == "zeros":
+        if parameter.role == "zeros":
             section = Section(2, "Hurdle at zero" if problem.family.is_hurdle else "Extra zeros")
             ratio = ratio_of(fit, "zeros") if exponentiate else None
         names, is_baseline = [Name(labels.name("Intercept"))], np.ones(1, dtype=bool)

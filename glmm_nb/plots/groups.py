@@ -46,9 +46,9 @@ def groups(fit: Fit, x: str, *, group: str | None = None, most: int = MOST_PANEL
             x_axis | {"showticklabels": k + columns >= len(chosen)},
             y_axis | {"showticklabels": k % columns == 0},
         )
-        own = np.flatnonzero(shown.group == number)
-        own = np.random.default_rng(0).permutation(own)[:_MOST_DOTS]
-        panel.points(across[own], up[own], "data", faded(GREY, 0.7), 6)
+        in_group = np.flatnonzero(shown.group == number)
+        in_group = np.random.default_rng(0).permutation(in_group)[:_MOST_DOTS]
+        panel.points(across[in_group], up[in_group], "data", faded(GREY, 0.7), 6)
         for name, (means, colour, dash) in reversed(lines.items()):
             at, mean = shown.averaged(means, number)
             panel.line(at, mean, name, colour, 2.5, dash, mode="lines" + "+markers" * (len(at) < 2))

@@ -285,6 +285,6 @@ def colours_of(names: Iterable[object]) -> list[str]:
     """For some curves. One that is named after a method or a part has that thing's colour."""
     known = {word.casefold(): c for key, (label, c) in THINGS.items() for word in (key, label)}
     known |= dict(COMPONENTS) | dict.fromkeys(("target", "slice"), GREY)
-    own = [known.get(str(name).casefold()) for name in names]
-    spare = [colour for colour in CYCLE if colour not in own] or [RED]
-    return [colour or spare[k % len(spare)] for k, colour in enumerate(own)]
+    fixed = [known.get(str(name).casefold()) for name in names]
+    spare = [colour for colour in CYCLE if colour not in fixed] or [RED]
+    return [colour or spare[k % len(spare)] for k, colour in enumerate(fixed)]

@@ -84,15 +84,15 @@ class BlocksScene:
         for block in blocks[:count]:
             start = np.flatnonzero(linked & (block_of_row == block))[0]
             order = depth_first_order(graph, start, return_predecessors=False)
-            chosen, own = list[int](), set[int]()
+            chosen, reached = list[int](), set[int]()
             for row in order[order < n][:2000].tolist():
-                more = own | set(self.nodes_of(row).tolist())
+                more = reached | set(self.nodes_of(row).tolist())
                 if len(chosen) < _MOST_ROWS // count and (
-                    not own or len(more) <= _MOST_NODES // count
+                    not reached or len(more) <= _MOST_NODES // count
                 ):
-                    chosen, own = [*chosen, row], more
+                    chosen, reached = [*chosen, row], more
             rows += chosen
-            nodes |= dict.fromkeys(sorted(own))
+            nodes |= dict.fromkeys(sorted(reached))
         return np.array(rows), np.array(list(nodes))
 
     def split(self, cut: Array | None = None, added: tuple[tuple[int, int], ...] = ()) -> Split:

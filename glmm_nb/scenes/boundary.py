@@ -11,8 +11,8 @@ import numpy as np
 from scipy import special
 
 from ..core.arrays import Array
-from ..core.methods.together import stack_size
-from ..core.own import Own
+from ..core.family_parameters import FamilyParameters
+from ..core.methods.batched import stack_size
 from ..errors import GlmmError
 from ..fitting.fitter import fit_model, refit_each
 from ..fitting.solved import Solved, alignment
@@ -86,11 +86,11 @@ class Comparison:
                 [d @ rng.normal(size=d.shape[1]) / np.sqrt(np.mean(d.data**2)) for d in designs],
                 axis=0,
             )
-        Q, X = (
-            self.small.problem.Q / self.small.problem.unit,
-            self.difference.X / self.large.problem.unit,
+        X_orth, X = (
+            self.small.problem.X_orth / self.small.problem.eta_scale,
+            self.difference.X / self.large.problem.eta_scale,
         )
-        added = X - Q @ (Q.T @ X) / len(Q)
+        added = X - X_orth @ (X_orth.T @ X) / len(X_orth)
         column = added[:, (added**2).sum(0).argmax()]
         return column / column.std() if column.std() > 1e-6 else 0 * column
 
@@ -98,8 +98,8 @@ class Comparison:
         null, rng = self.truth.problem, np.random.default_rng([SIZES[size], k])
         if size and self.difference.added(null):
             family = self.difference.family_near(null, self.truth.x, 2 * np.log(size))
-            null = replace(null, family=family, own=Own())
-        offset = null.offset + size * null.unit * self._effect(rng)
+            null = replace(null, family=family, family_params=FamilyParameters())
+        offset = null.offset + size * null.eta_scale * self._effect(rng)
         return replace(null, offset=offset).simulate(self.truth.x, rng)
 
     def refitted(self, size: float, numbers: Sequence[int]) -> list[float]:

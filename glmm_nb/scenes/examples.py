@@ -116,4 +116,4 @@ def with_spread(fit: Solved) -> Array:
 
 def usual_parameter(fit: Solved) -> str:
     """The one to show first: the last of the covariance, or else of the coefficients."""
-    return fit.names[max(fit.problem.phi.stop - 1, 0)]
+    return fit.names[max(fit.problem.omega.stop - 1, 0)]

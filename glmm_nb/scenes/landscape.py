@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.search.boundary import settle
-from ..core.search.climb import Journey, begin
-from ..core.search.holding import Holding
+from ..core.search.boundary import bfgs_with_boundary
+from ..core.search.constraints import Constrained
+from ..core.search.quasi_newton import Iterations, begin
 from ..errors import GlmmError
 from ..fitting.solved import Solved
 from ..inference.profiles import Walk, on_grid
@@ -99,13 +99,18 @@ class Landscape:
     def _climb(self, start: tuple[float, ...]) -> Climb:
         """The real optimiser, set down at `start` with the other parameters at their best."""
         fit, problem = self.fit, self.fit.problem
-        point = Holding(fit.objective, self.held, fit.x).best(np.array(start), fit.estimate.params)
-        state, journey = begin(fit.objective, problem.working(point.params)), Journey(MOST_STEPS)
+        point = Constrained(fit.objective, self.held, fit.x).best(
+            np.array(start), fit.estimate.params
+        )
+        state, iterations = (
+            begin(fit.objective, problem.working(point.params)),
+            Iterations(MOST_STEPS),
+        )
         if not np.isfinite(state.at.value):
             raise GlmmError("The likelihood is zero at that start. Drop it nearer the peak.")
-        journey.record(state.x, state.at.value)
-        state = settle(fit.objective, state, 0.02, journey)
-        steps = [(x, value) for _, x, value in journey.steps]
+        iterations.record(state.x, state.at.value)
+        state = bfgs_with_boundary(fit.objective, state, 0.02, iterations)
+        steps = [(x, value) for _, x, value in iterations.steps]
         if len(steps) == 1 or (state.x != steps[-1][0]).any():
             steps.append((state.x, state.at.value))
         points = np.array([problem.natural(x)[self.held] for x, _ in steps])

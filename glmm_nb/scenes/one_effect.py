@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.arrays import Array, summing
+from ..core.arrays import Array, summing_matrix
 from ..core.families.response import Response, weighted
 from ..core.integral.conditional import conditional
 from ..fitting.solved import Solved
@@ -24,7 +24,7 @@ class Groups:
     def loglik(self, u: Array) -> Array:
         """log f(y | u), less its constant, for u of shape (groups, k)."""
         eta = self.base[:, None] + self.z[:, None] * u[self.label]
-        return summing(self.label, len(u)) @ self.response.at(eta)[0]
+        return summing_matrix(self.label, len(u)) @ self.response.at(eta)[0]
 
     def slopes(self, u: Array) -> tuple[Array, Array]:
         """Each group's score in u, and minus its second derivative."""
@@ -99,8 +99,8 @@ class EffectPicker:
     def rows(self, effects: list[int]) -> Array:
         """The rows that some effects touch, with the rest of those individuals' rows."""
         width = self.problem.family.width
-        units = np.unique(self.Z[:, effects].indices // width)
-        return (units[:, None] * width + np.arange(width)).ravel()
+        individuals = np.unique(self.Z[:, effects].indices // width)
+        return (individuals[:, None] * width + np.arange(width)).ravel()
 
     def groups(self, effects: list[int]) -> Groups:
         """Each of these effects on its own."""

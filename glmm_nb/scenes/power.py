@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from ..core.arrays import TOO_EXTREME, Array
+from ..core.arrays import NUMERICAL_ERRORS, Array
 from ..core.layout.batch import lay_out
 from ..core.likelihoods.laplace import Laplace
 from ..errors import GlmmError
@@ -96,7 +96,7 @@ class PowerScene:
             x, rng, parts = self._truth(self._models[size], effect), np.random.default_rng(0), []
             for _ in range(-(-_GROUPS_AVERAGED // size)):
                 y = problem.simulate(x, rng)
-                with suppress(*TOO_EXTREME):
+                with suppress(*NUMERICAL_ERRORS):
                     laplace = Laplace(replace(problem, y=y), layout.observing(y))
                     parts.append(laplace.sensitivity(x)[:p, :p])
             weights = problem.inverse_root[self.j]

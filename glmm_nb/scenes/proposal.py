@@ -11,11 +11,11 @@ from ..core.arrays import Array
 from ..core.covariance import Scalar
 from ..core.covariance.form import Term
 from ..core.effects import Effects
+from ..core.family_parameters import FamilyParameters
 from ..core.integral.conditional import conditional
 from ..core.integral.weights import Weights
 from ..core.methods.fixed_proposal import Proposal
 from ..core.mixture import Mixture
-from ..core.own import Own
 from ..core.problem import Problem
 from ..fitting.solved import Solved
 from .examples import by_method, with_spread
@@ -83,12 +83,12 @@ class ProposalScene:
                 for k in range(len(sd))
             ]
             if centre == "none":
-                offset = problem.base(x) if problem.family.continuous else problem.offset
-                sd = np.full(len(sd), problem.unit)
+                offset = problem.fixed_eta(x) if problem.family.continuous else problem.offset
+                sd = np.full(len(sd), problem.eta_scale)
             small = replace(
                 problem,
                 family=problem.family_at(x).take(rows),
-                own=Own(),
+                family_params=FamilyParameters(),
                 y=problem.y[rows],
                 trials=problem.trials[rows],
                 weights=problem.weights[rows],
@@ -130,8 +130,8 @@ class ProposalScene:
         return u, Weights(self._log_target(effect, u) + z**2 / 2)
 
     def _names(self, effects: list[int]) -> list[str]:
-        own = "" if self.picker.problem.effects.independent else "own part of "
-        return [own + name for name in self.picker.table.loc[effects, "name"]]
+        prefix = "" if self.picker.problem.effects.independent else "own part of "
+        return [prefix + name for name in self.picker.table.loc[effects, "name"]]
 
     def view(self, effects: tuple[int, ...], centre: str, mixture: Mixture, m: int) -> ProposalView:
         """The same underlying random numbers serve every setting, so draws move but never jump."""

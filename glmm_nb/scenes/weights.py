@@ -14,7 +14,7 @@ from ..core.families.response import weighted
 from ..core.integral.conditional import conditional
 from ..core.integral.points import REPLICATES, Sampler
 from ..core.integral.weights import Weights
-from ..core.likelihoods.integrated import Integrated
+from ..core.likelihoods.corrected_laplace import CorrectedLaplace
 from ..core.likelihoods.laplace import Laplace
 from ..core.methods.fixed_proposal import Proposal
 from ..core.methods.solve import METHODS
@@ -118,7 +118,7 @@ class WeightsScene:
         if j < problem.p:
             rows = np.flatnonzero(_touched(problem, shown))
             response, column = problem.response_at(x).take(rows), problem.X[rows, j]
-            Z, base = effects.Z[rows], problem.base(x)[rows]
+            Z, base = effects.Z[rows], problem.fixed_eta(x)[rows]
             information = column @ weighted(response.curvature(base + Z @ np.median(u, 1)), column)
             pieces = np.array_split(u, 1 + u.shape[1] * len(rows) // 1_000_000, axis=1)
             etas = (base[:, None] + Z @ piece for piece in pieces)
@@ -126,12 +126,12 @@ class WeightsScene:
             return np.asarray(params[j] + score / (information or 1))
         step = 1e-4 * (params[j] if problem.kinds[j] != "correlation" else 1 - abs(params[j]))
         near = [problem.working(params + side * step * np.eye(len(x))[j]) for side in (-1, 1)]
-        roots = [effects.form.factor(at[problem.phi])[shown][:, shown] for at in near]
+        roots = [effects.form.factor(at[problem.omega])[shown][:, shown] for at in near]
         if problem.kinds[j] == "variance":
             low, high = (root.power(2).sum(1) for root in roots)
-            own = high > low * (1 + 1e-5)
-            squares = u[shown][own] ** 2 / high[own, None]
-            return np.asarray(params[j] * squares.sum(0) / max(own.sum(), 1))
+            scaled = high > low * (1 + 1e-5)
+            squares = u[shown][scaled] ** 2 / high[scaled, None]
+            return np.asarray(params[j] * squares.sum(0) / max(scaled.sum(), 1))
         low, high = ((splu(root.tocsc()).solve(u[shown]) ** 2).sum(0) / 2 for root in roots)
         score = (low - high - np.median(low - high)) / (2 * step)
         spread = np.subtract(*np.quantile(score, [0.84, 0.16])) / 2
@@ -152,9 +152,9 @@ class WeightsScene:
         )
 
     def _moving(self, m: int, seed: int, x: Array, j: int | None = None) -> Run:
-        def make() -> Integrated:
+        def make() -> CorrectedLaplace:
             points = Sampler(seed).points(self.layout, m)
-            return Integrated(
+            return CorrectedLaplace(
                 self.problem, self.layout, points, max(self.fit.tuning.nodes, 7), fast=True
             ).recentred(self.centre)
 
@@ -171,12 +171,12 @@ class WeightsScene:
             integrand = objective.integrand(x, k, exact=False)
             logs, mode = integrand.log_weights(points), integrand.mode
             # The sampler's own normal, which is not Laplace's where a log density can bend up.
-            estimate += batch.copies @ (mode.height - mode.H.half_log_det)
+            estimate += batch.copies @ (mode.h - mode.C.half_log_det)
             worst = min(worst, Weights(logs).effective_size.min())
             # Sobol points are not independent, but whole runs of them are.
-            totals = special.logsumexp(logs.reshape(batch.B, REPLICATES, -1), axis=2) - np.log(
-                points.share
-            )
+            totals = special.logsumexp(
+                logs.reshape(batch.n_blocks, REPLICATES, -1), axis=2
+            ) - np.log(points.share)
             ratio = np.exp(totals - totals.max(1, keepdims=True))
             mean = ratio.cumsum(1) / runs
             estimate += batch.copies @ (np.log(mean) + totals.max(1, keepdims=True))

@@ -116,8 +116,8 @@ class Panel(w.VBox):
         if self._face is None or tuple(self.children) != self._built:
             return self
         if self._face.layout is not self.layout:
-            own, self._face.layout = self._face.layout, self.layout
-            own.close()
+            before, self._face.layout = self._face.layout, self.layout
+            before.close()
         return self._face
 
     def _still(self) -> dict[str, Any]:

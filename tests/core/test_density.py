@@ -16,7 +16,7 @@ from glmm_nb.core.families.zeros import ExtraZeros
 from glmm_nb.core.integral.points import Sampler
 from glmm_nb.core.jets.jet import Jet
 from glmm_nb.core.layout.batch import lay_out
-from glmm_nb.core.likelihoods.integrated import Integrated
+from glmm_nb.core.likelihoods.corrected_laplace import CorrectedLaplace
 from glmm_nb.core.likelihoods.laplace import Laplace
 from glmm_nb.core.likelihoods.normal import Normal
 from glmm_nb.core.methods.glm import fit_glm
@@ -87,19 +87,21 @@ def test_each_derivative_matches_differences_of_the_one_before(name, link, zeros
 
     for value in VALUES:
         family = make(name, link, zeros, len(y), value)
-        jet = family.expand(eta, y, trials, 3, own=True)
+        jet = family.expand(eta, y, trials, 3, partials=True)
         scale = 100 + (value + 1 / value) * (name in ("beta", "gamma")) * 10  # of terms that cancel
         above, below = (family.expand(eta + h, y, trials, 2).series for h in (step, -step))
         for k in range(3):
             check(jet.series[k + 1], above[k], below[k], step)
-        inputs_ = np.array([[jet.own[j][k] + 0 * y for j in sorted(jet.own)] for k in range(3)])
-        for j, move in enumerate(1e-5 * np.eye(len(family.psi))):
+        inputs_ = np.array(
+            [[jet.partials[j][k] + 0 * y for j in sorted(jet.partials)] for k in range(3)]
+        )
+        for j, move in enumerate(1e-5 * np.eye(len(family.aux))):
             above, below = (
-                family.given(*(np.array(family.psi) + h[:, None])).expand(eta, y, trials, 2).series
+                family.given(*(np.array(family.aux) + h[:, None])).expand(eta, y, trials, 2).series
                 for h in (move, -move)
             )
             for k in range(3):
-                check(family.to_psi(y, inputs_[k])[j], above[k], below[k], 1e-5)
+                check(family.to_aux(y, inputs_[k])[j], above[k], below[k], 1e-5)
 
 
 @pytest.mark.parametrize("t", [-60, -20, -7.0, -6.8, 0, 9])
@@ -155,7 +157,7 @@ def problem_of(name, link, zeros, terms, **options):
     )
     problem = build(description, table.assign(y=y, w=1 + table.time % 3 / 2)).problem
     x = problem.start(fit_glm(problem).gamma)
-    x[problem.phi] *= 0.3 if problem.family.positive_eta else 1
+    x[problem.omega] *= 0.3 if problem.family.positive_eta else 1
     return problem, x + rng.uniform(0, 0.1, len(x))
 
 
@@ -184,7 +186,7 @@ def test_every_methods_gradient_matches_finite_differences(name, link, zeros):
         dispersion="~ x" if has_spread and link == "log" else None,
     )
     layout = lay_out(problem)
-    sampled = Integrated(problem, layout, Sampler(1).points(layout, 32), 3).recentred(x)
+    sampled = CorrectedLaplace(problem, layout, Sampler(1).points(layout, 32), 3).recentred(x)
     direction = np.random.default_rng(1).normal(size=len(x))
     for objective in (Laplace(problem, layout), Pql(problem, layout), sampled):
         (expected,) = differences(lambda t, f=objective: f(x + t * direction).value, np.zeros(1))

@@ -8,7 +8,7 @@ from cases import differences, grouped
 from scipy.stats import qmc
 
 from glmm_nb.core import plain
-from glmm_nb.core.arrays import numerics, recur
+from glmm_nb.core.arrays import numerics, recurrence
 from glmm_nb.core.covariance import ar1
 from glmm_nb.core.integral import integrand
 from glmm_nb.core.integral.conditional import conditional
@@ -16,7 +16,7 @@ from glmm_nb.core.integral.points import Sampler
 from glmm_nb.core.integral.shift import Shift
 from glmm_nb.core.integral.sobol import sobol
 from glmm_nb.core.layout import batch
-from glmm_nb.core.likelihoods.integrated import Integrated
+from glmm_nb.core.likelihoods.corrected_laplace import CorrectedLaplace
 from glmm_nb.core.likelihoods.laplace import Laplace
 from glmm_nb.core.likelihoods.normal import Normal
 from glmm_nb.core.methods.fixed_w import FixedW
@@ -27,8 +27,8 @@ TERMS = {
     "(1 | g) + (1 | h)": "sparse",
     "(1 | g) + (1 + x | h) + (1 | k)": "sparse",
     "(1 + x | g) + (1 + x | h)": "sparse",
-    "ar1(time)": "chain",
-    "ar1(time | h)": "chain",
+    "ar1(time)": "series",
+    "ar1(time | h)": "series",
 }
 
 
@@ -52,7 +52,7 @@ def problem_at(terms, family="poisson", **more):
 
 
 def as_dense(problem, layout):
-    if problem.effects.form.algebra == "chain":
+    if problem.effects.form.algebra == "series":
         return problem.explicit, batch.lay_out(problem.explicit, merge=False)
     return problem, replace(layout, batches=[replace(b, kind="dense") for b in layout.batches])
 
@@ -74,8 +74,8 @@ def test_every_deterministic_method_equals_the_dense_one(terms, family):
 @pytest.mark.parametrize("terms", TERMS)
 def test_the_monte_carlo_gradient_matches_finite_differences(terms, family):
     problem, layout, x = problem_at(terms, family)
-    objective = Integrated(problem, layout, Sampler(1).points(layout, 128), 5)
-    objective.shifts = [Shift(*np.full((2, b.B, b.t), 0.3)) for b in layout.batches]
+    objective = CorrectedLaplace(problem, layout, Sampler(1).points(layout, 128), 5)
+    objective.shifts = [Shift(*np.full((2, b.n_blocks, b.n_top), 0.3)) for b in layout.batches]
     expected = differences(lambda x: objective(x).value, x)
     np.testing.assert_allclose(objective(x, errors=True).gradient, expected, atol=1e-5)
 
@@ -86,7 +86,7 @@ def test_the_root_is_one_of_the_plain_precision(terms):
     normal, q = conditional(problem, x), problem.effects.q
     M = (problem.effects.Z @ problem.explicit.factor(x)).toarray()
     mode, H = plain.mode_and_precision(
-        problem.family, problem.y, problem.trials, problem.base(x), M
+        problem.family, problem.y, problem.trials, problem.fixed_eta(x), M
     )
     T = normal.T @ np.eye(q)
     np.testing.assert_allclose(normal.mode, mode, atol=1e-8)
@@ -111,8 +111,8 @@ def test_the_recursion_is_a_triangular_solve(n, m):
         np.random.default_rng(1).normal(size=(n, m)),
     )
     matrix = np.eye(n) - np.diag(carry[1:], -1)
-    np.testing.assert_allclose(matrix @ recur(carry, added), added, atol=1e-9)
-    np.testing.assert_allclose(matrix.T @ recur(carry, added, backward=True), added, atol=1e-9)
+    np.testing.assert_allclose(matrix @ recurrence(carry, added), added, atol=1e-9)
+    np.testing.assert_allclose(matrix.T @ recurrence(carry, added, backward=True), added, atol=1e-9)
 
 
 @pytest.mark.parametrize(("t", "power"), [(1, 4), (2, 0), (20, 9), (300, 13)])

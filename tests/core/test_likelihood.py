@@ -14,7 +14,7 @@ from glmm_nb.core.integral import integrand
 from glmm_nb.core.integral.points import Sampler, default_mixture, draw
 from glmm_nb.core.integral.shift import Shift
 from glmm_nb.core.layout.batch import lay_out
-from glmm_nb.core.likelihoods.integrated import Integrated
+from glmm_nb.core.likelihoods.corrected_laplace import CorrectedLaplace
 from glmm_nb.core.likelihoods.laplace import Laplace
 from glmm_nb.core.methods.fixed_w import FixedW
 from glmm_nb.core.methods.pql import Pql
@@ -47,7 +47,7 @@ def problem_at(terms, family="bernoulli"):
 
 def monte_carlo(problem, m=64, nodes=5, fast=False, **layout):
     layout = lay_out(problem, **layout)
-    return Integrated(problem, layout, Sampler(1).points(layout, m), nodes, fast)
+    return CorrectedLaplace(problem, layout, Sampler(1).points(layout, m), nodes, fast)
 
 
 @pytest.mark.parametrize("family", ["bernoulli", "poisson"])
@@ -56,7 +56,9 @@ def test_every_gradient_matches_finite_differences(terms, family):
     problem, x = problem_at(terms, family)
     layout = lay_out(problem)
     shifted = monte_carlo(problem)
-    shifted.shifts = [Shift(*np.full((2, batch.B, batch.t), 0.3)) for batch in layout.batches]
+    shifted.shifts = [
+        Shift(*np.full((2, batch.n_blocks, batch.n_top), 0.3)) for batch in layout.batches
+    ]
     objectives = [Laplace(problem, layout), Pql(problem, layout), FixedW(problem, layout, 0.9 * x)]
     for objective in [*objectives, shifted, monte_carlo(problem, leaves=False)]:
         expected = differences(lambda x, f=objective: f(x).value, x)
@@ -67,7 +69,7 @@ def test_every_gradient_matches_finite_differences(terms, family):
 def test_fast_equals_plain(terms):
     problem, x = problem_at(terms)
     M = (problem.effects.Z @ problem.effects.form.factor(x[2:])).toarray()
-    y, ones, base = problem.y, problem.trials, problem.base(x)
+    y, ones, base = problem.y, problem.trials, problem.fixed_eta(x)
     laplace = plain.log_likelihood(problem.family, y, ones, base, M, np.zeros((M.shape[1], 1)), 0)
     assert Laplace(problem, lay_out(problem))(x).value == pytest.approx(laplace, abs=1e-9)
 
@@ -90,7 +92,7 @@ def test_fast_equals_plain(terms):
 
 def test_quadrature_matches_direct_integration():
     problem, x = problem_at("(1 | g)", "poisson")
-    base, total = problem.base(x), 0
+    base, total = problem.fixed_eta(x), 0
     for column in problem.effects.Z.toarray().T > 0:
 
         def density(s, rows=column):
@@ -153,7 +155,7 @@ def test_identical_blocks_are_computed_once():
     problem = build(Description("y ~ 1 + (1 | g)", "bernoulli"), table).problem
     merged, apart, x = lay_out(problem), lay_out(problem, merge=False), np.array([0.2, 1.3])
     patterns = table.groupby("g")["y"].agg(["size", "sum"]).drop_duplicates()
-    assert sum(batch.B for batch in merged.batches) == len(patterns)
+    assert sum(batch.n_blocks for batch in merged.batches) == len(patterns)
     np.testing.assert_allclose(
         Laplace(problem, merged)(x).gradient, Laplace(problem, apart)(x).gradient
     )
@@ -168,7 +170,7 @@ def test_zero_variance_gives_the_glm_exactly():
     problem, x = problem_at("(1 | g) + (1 | h)")
     objective = monte_carlo(problem).recentred(x.copy())
     x[2:] = 0
-    glm = stats.bernoulli.logpmf(problem.y, problem.family.mean(problem.base(x))).sum()
+    glm = stats.bernoulli.logpmf(problem.y, problem.family.mean(problem.fixed_eta(x))).sum()
     assert objective(x).value == pytest.approx(glm, abs=1e-6)
 
 

@@ -7,7 +7,7 @@ from glmm_nb.core.families.density import Density, Parameter
 
 
 class StudentT(Density):
-    """psi is the log of the squared scale, and then -log(df)."""
+    """aux is the log of the squared scale, and then -log(df)."""
 
     name = "student_t"
     title = "Student's t"
@@ -16,23 +16,23 @@ class StudentT(Density):
     concave = False
     parameters = (Parameter("squared scale", 1), Parameter("df", -1, role="shape"))
 
-    def formula(self, eta, y, trials, *psi):
-        df, gap = jets.exp(-psi[1]), eta - y
+    def formula(self, eta, y, trials, *aux):
+        df, gap = jets.exp(-aux[1]), eta - y
         normaliser = jets.log_gamma((df + 1) * 0.5) - jets.log_gamma(df * 0.5)
-        kernel = (df + 1) * jets.log(gap * gap * jets.exp(psi[1] - psi[0]) + 1)
-        return normaliser + (psi[1] - psi[0] - kernel - np.log(np.pi)) * 0.5
+        kernel = (df + 1) * jets.log(gap * gap * jets.exp(aux[1] - aux[0]) + 1)
+        return normaliser + (aux[1] - aux[0] - kernel - np.log(np.pi)) * 0.5
 
     def mean(self, eta):
         return eta
 
     def response_variance(self, eta, trials):
-        df = np.exp(-self.psi[1])
-        return np.where(df > 2, np.exp(self.psi[0]) * df / (df - 2), np.inf)
+        df = np.exp(-self.aux[1])
+        return np.where(df > 2, np.exp(self.aux[0]) * df / (df - 2), np.inf)
 
     def sample(self, eta, trials, rng):
-        return eta + np.exp(self.psi[0] / 2) * rng.standard_t(np.exp(-self.psi[1]))
+        return eta + np.exp(self.aux[0] / 2) * rng.standard_t(np.exp(-self.aux[1]))
 
-    def pointed_to(self, y):
+    def link_of(self, y):
         return y
 
     def usual(self, y, trials, eta):

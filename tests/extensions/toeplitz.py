@@ -10,13 +10,13 @@ from glmm_nb.core.covariance.stationary import Shape, Stationary
 
 @dataclass(frozen=True)
 class Toeplitz(Stationary):
-    """phi is the standard deviation and two angles.
+    """omega is the standard deviation and two angles.
 
     The cosine of one angle is the correlation at lag `direct`. The other moves the second
     correlation across the range that the first leaves it.
     """
 
-    unit: float = 1.0
+    eta_scale: float = 1.0
     direct: int = 1
     spelling = "homtoep"
     title = "Toeplitz"
@@ -36,18 +36,18 @@ class Toeplitz(Stationary):
     def start(self):
         return np.array([0.8, 1.2, 1.4])
 
-    def factor(self, phi, where):
+    def factor(self, omega, where):
         lags = np.abs(where - where.swapaxes(1, 2)).astype(int)
-        correlation = np.append(1, self.natural(phi)[1:])[lags] + 1e-11 * np.eye(where.shape[1])
-        return self.unit * phi[0] * np.linalg.cholesky(correlation)
+        correlation = np.append(1, self.natural(omega)[1:])[lags] + 1e-11 * np.eye(where.shape[1])
+        return self.eta_scale * omega[0] * np.linalg.cholesky(correlation)
 
-    def natural(self, phi):
-        first, second = np.cos(phi[1:])
+    def natural(self, omega):
+        first, second = np.cos(omega[1:])
         if self.direct == 1:
             second = first**2 + second * (1 - first**2)
         else:
             first = first * np.sqrt((1 + second) / 2)
-        return np.array([(self.unit * phi[0]) ** 2, first, second])
+        return np.array([(self.eta_scale * omega[0]) ** 2, first, second])
 
     def working(self, natural):
         variance, first, second = natural
@@ -55,12 +55,12 @@ class Toeplitz(Stationary):
             second = (second - first**2) / (1 - first**2)
         else:
             first = first / np.sqrt((1 + second) / 2)
-        return np.array([np.sqrt(variance) / self.unit, *np.arccos([first, second])])
+        return np.array([np.sqrt(variance) / self.eta_scale, *np.arccos([first, second])])
 
-    def holding(self, held):
+    def for_constraints(self, held):
         if 1 in held and 2 in held:
             raise GlmmError("The two correlations cannot be held together.")
         return replace(self, direct=2) if 2 in held else self
 
-    def in_units(self, unit):
-        return replace(self, unit=self.unit * unit)
+    def rescaled(self, eta_scale):
+        return replace(self, eta_scale=self.eta_scale * eta_scale)

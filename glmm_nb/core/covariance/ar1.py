@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
 from ...errors import GlmmError
-from ..arrays import Array, Sparse, down, flip, operator, recur
+from ..arrays import Array, Sparse, by_rows, operator, recurrence, transpose
 from .base import Structure
 from .form import Form, Term
 from .stationary import Shape, Sites, Stationary
@@ -18,18 +18,18 @@ _LONG = 64  # times in a group, beyond which a recursion is quicker than a matri
 
 @dataclass(frozen=True)
 class Autoregressive(Stationary):
-    """Cov(u_s, u_t) = variance * rho ** |s - t|, with `phi = (sd / unit, arccos(rho))`.
+    """Cov(u_s, u_t) = variance * rho ** |s - t|, with `omega = (sd / eta_scale, arccos(rho))`.
 
     The angle makes rho = 1 a point where the likelihood is even, just like sd = 0.
     """
 
-    unit: float = 1.0
+    eta_scale: float = 1.0
     spelling = "ar1"
     title = "AR(1)"
     shapes = (Shape("correlation", "cor", "autocorrelation", "correlation at lag 1"),)
     is_series = True
     most_sites = 1_000_000
-    vanishing = ((0,), (1,))
+    boundary_sets = ((0,), (1,))
     trial_shapes = ((0.15,), (0.5,), (1.0,), (1.6,), (2.2,), (2.7,), (3.0,))
 
     @classmethod
@@ -52,34 +52,41 @@ class Autoregressive(Stationary):
     def start(self) -> Array:
         return np.array([0.8, 1.2])
 
-    def factor(self, phi: Array, where: Array) -> Array:
-        new, _ = self.steps(phi, np.diff(where[..., 0], axis=1))
-        innovations = np.column_stack([np.full(len(where), self.unit * phi[0]), new])
-        return np.tril(np.cos(phi[1]) ** np.abs(where - flip(where))) * innovations[:, None, :]
+    def factor(self, omega: Array, where: Array) -> Array:
+        innovation, _ = self.steps(omega, np.diff(where[..., 0], axis=1))
+        innovations = np.column_stack([np.full(len(where), self.eta_scale * omega[0]), innovation])
+        return (
+            np.tril(np.cos(omega[1]) ** np.abs(where - transpose(where))) * innovations[:, None, :]
+        )
 
-    def steps(self, phi: Array, gaps: Array) -> tuple[Array, Array]:
-        """After each gap, u is `new` times a standard normal plus `kept` times the last u."""
-        rho, sine = np.cos(phi[1]), np.sin(phi[1])
+    def steps(self, omega: Array, gaps: Array) -> tuple[Array, Array]:
+        """After each gap, u is `innovation` times a standard normal plus `ar` times the last u."""
+        rho, sine = np.cos(omega[1]), np.sin(omega[1])
         # Each time adds the variance 1 - rho^(2 gap), written so that it is smooth at rho = 1.
         ratio = -np.expm1(gaps * np.log1p(-min(sine**2, 1 - 1e-16))) / sine**2 if sine else gaps
-        return self.unit * phi[0] * sine * np.sqrt(ratio), rho**gaps
+        return self.eta_scale * omega[0] * sine * np.sqrt(ratio), rho**gaps
 
-    def loosened(self, phi: Array, unit: Array) -> Array:
-        return np.array([super().loosened(phi, unit)[0], np.clip(phi[1], 0.15, np.pi - 0.15)])
+    def off_stationary_points(self, omega: Array, noise_sd: Array) -> Array:
+        return np.array(
+            [
+                super().off_stationary_points(omega, noise_sd)[0],
+                np.clip(omega[1], 0.15, np.pi - 0.15),
+            ]
+        )
 
-    def in_units(self, unit: float) -> Structure:
-        return Autoregressive(self.unit * unit)
+    def rescaled(self, eta_scale: float) -> Structure:
+        return Autoregressive(self.eta_scale * eta_scale)
 
-    def natural(self, phi: Array) -> Array:
-        return np.array([(self.unit * phi[0]) ** 2, np.cos(phi[1])])
+    def natural(self, omega: Array) -> Array:
+        return np.array([(self.eta_scale * omega[0]) ** 2, np.cos(omega[1])])
 
     def working(self, natural: Array) -> Array:
-        return np.array([np.sqrt(natural[0]) / self.unit, np.arccos(natural[1])])
+        return np.array([np.sqrt(natural[0]) / self.eta_scale, np.arccos(natural[1])])
 
-    def check_new_sites(self, phi: Array, where: Array, fitted: Array, name: str) -> None:
+    def check_new_sites(self, omega: Array, where: Array, fitted: Array, name: str) -> None:
         """A negative correlation has no fractional powers."""
         between = where[(where - fitted[0]) % 1 != 0]
-        if self.natural(phi)[1] < 0 and len(between):
+        if self.natural(omega)[1] < 0 and len(between):
             raise GlmmError(
                 f"The correlation of {name} is negative, so the series has no value between "
                 f"two whole times, as at {between[0]:g}. Give whole times (for means, with `at`), "
@@ -96,13 +103,13 @@ class Autoregressive(Stationary):
 
 
 class Recursion(Form):
-    """Long series, whose dense A is never formed: u[i] = new[i] s[i] + kept[i] u[i - 1].
+    """Long series, with no dense A: u[i] = innovation[i] s[i] + ar[i] u[i - 1].
 
-    The pattern has `new` at (i, i) and `kept` at (i, i - 1). The values are the standard deviation
-    of a first effect, and then `new` and `kept` for each distinct gap in time.
+    The pattern has `innovation` at (i, i) and `ar` at (i, i - 1). The values are the standard
+    deviation of a first effect, and then `innovation` and `ar` for each distinct gap in time.
     """
 
-    algebra = "chain"
+    algebra = "series"
 
     def __init__(self, structure: Autoregressive, term: Term) -> None:
         assert term.where is not None
@@ -116,22 +123,24 @@ class Recursion(Form):
         entries = [np.array([every, every, source]), lagged]
         super().__init__(len(every), entries, padding=1 + 2 * len(self.gaps))
 
-    def values(self, phi: Array) -> Array:
+    def values(self, omega: Array) -> Array:
         series = self.structure
-        return np.concatenate([series.unit * phi[:1], *series.steps(phi, self.gaps), [0.0]])
-
-    def factor(self, phi: Array) -> Sparse:
-        matrix = self.matrix(self.values(phi))
-        new, kept = matrix.diagonal(), np.append(0, matrix.diagonal(-1))
-        return operator(
-            self.q,
-            lambda s: recur(kept, down(new, s) * s),
-            lambda g: down(new, g) * recur(kept, g, backward=True),
+        return np.concatenate(
+            [series.eta_scale * omega[:1], *series.steps(omega, self.gaps), [0.0]]
         )
 
-    def variances(self, phi: Array, Z: Sparse) -> Sparse:
+    def factor(self, omega: Array) -> Sparse:
+        matrix = self.matrix(self.values(omega))
+        innovation, ar = matrix.diagonal(), np.append(0, matrix.diagonal(-1))
+        return operator(
+            self.q,
+            lambda s: recurrence(ar, by_rows(innovation, s) * s),
+            lambda g: by_rows(innovation, g) * recurrence(ar, g, backward=True),
+        )
+
+    def variances(self, omega: Array, Z: Sparse) -> Sparse:
         """Each row of Z has one effect, and all of them have the same variance."""
-        return Z.power(2) * self.structure.natural(phi)[0]
+        return Z.power(2) * self.structure.natural(omega)[0]
 
     def basis(self) -> list[Sparse]:
         start = self.structure.start()

@@ -1,18 +1,18 @@
-"""What the engine needs to know about the covariance of one group's effects."""
+"""What the fitting code needs to know about the covariance of one group's effects."""
 
 from abc import ABC, abstractmethod
 from functools import cache
 
 import numpy as np
 
-from ..arrays import Array, Sparse, flip, outer
+from ..arrays import Array, Sparse, outer, transpose
 from .form import Form, Term
 
 
 class Structure(ABC):
-    """A covariance, given by a factor `A(phi)` with `Var(u) = A A'`.
+    """A covariance, given by a factor `A(omega)` with `Var(u) = A A'`.
 
-    `phi` is unconstrained and of order one on the link scale; the *natural* parameters are what
+    `omega` is unconstrained and of order one on the link scale; the *natural* parameters are what
     users see. Derivatives of the factor are taken numerically, so a structure supplies none.
     """
 
@@ -20,14 +20,14 @@ class Structure(ABC):
     kinds: tuple[str, ...]
     #: Sets of working parameters in which the likelihood is even. The covariance is singular
     #: where a set is zero, so these are where an estimate can lie on the boundary.
-    vanishing: tuple[tuple[int, ...], ...] = ((0,),)
+    boundary_sets: tuple[tuple[int, ...], ...] = ((0,),)
     #: Parameters after the first may be shapes, which mean nothing when the variance is zero. These
     #: are working values for them that span their range. A variance is only called zero if it is
     #: zero at all of these.
     trial_shapes: tuple[tuple[float, ...], ...] = ()
     #: Whether its effects are independent, with one variance.
     independent = False
-    #: Whether the factor is linear in phi, so that its derivatives need be taken only once.
+    #: Whether the factor is linear in omega, so that its derivatives need be taken only once.
     linear = False
 
     @property
@@ -40,11 +40,11 @@ class Structure(ABC):
         """A working point with correlations that are neither absent nor extreme."""
 
     @abstractmethod
-    def factor(self, phi: Array, where: Array) -> Array:
+    def factor(self, omega: Array, where: Array) -> Array:
         """(G, k, k) factors for G groups of k effects, at coordinates `where` (G, k, c)."""
 
     @abstractmethod
-    def natural(self, phi: Array) -> Array:
+    def natural(self, omega: Array) -> Array:
         """The natural parameters."""
 
     @abstractmethod
@@ -52,25 +52,25 @@ class Structure(ABC):
         """The inverse of `natural`; NaN where the values make no covariance matrix."""
 
     @abstractmethod
-    def in_units(self, unit: float) -> "Structure":
-        """The same, for effects whose usual size is `unit` and not one."""
+    def rescaled(self, eta_scale: float) -> "Structure":
+        """The same, for effects whose usual size is `eta_scale` and not one."""
 
-    def covariance(self, phi: Array, where: Array) -> Array:
+    def covariance(self, omega: Array, where: Array) -> Array:
         """(G, k, k) covariance matrices."""
-        factor = self.factor(phi, where)
-        return factor @ flip(factor)
+        factor = self.factor(omega, where)
+        return factor @ transpose(factor)
 
-    def holding(self, held: list[int]) -> "Structure":
-        """The same covariances, with each natural parameter in `held` set by one entry of phi."""
+    def for_constraints(self, held: list[int]) -> "Structure":
+        """The same covariances, with each natural parameter in `held` set by one entry of omega."""
         return self
 
-    def loosened(self, phi: Array, unit: Array) -> Array:
-        """phi moved off its stationary points, from which an optimiser would find no way out."""
-        phi = phi.copy()
-        for members in map(list, self.vanishing):
-            if np.abs(phi[members]).max() < 0.1 * unit[members[0]]:
-                phi[members[0]] = 0.1 * unit[members[0]]
-        return phi
+    def off_stationary_points(self, omega: Array, noise_sd: Array) -> Array:
+        """omega moved off its stationary points, from which an optimiser would find no way out."""
+        omega = omega.copy()
+        for members in map(list, self.boundary_sets):
+            if np.abs(omega[members]).max() < 0.1 * noise_sd[members[0]]:
+                omega[members[0]] = 0.1 * noise_sd[members[0]]
+        return omega
 
     def basis(self, where: Array) -> list[Array]:
         """One (G, k, k) matrix a natural parameter, for deciding whether models are nested.

@@ -36,8 +36,8 @@ class Term:
 class Form(ABC):
     """A is block diagonal and repetitive, so it is held as a few `values` and a fixed pattern.
 
-    The pattern's entry (rows[k], columns[k]) is `values(phi)[source[k]]`. The last value is always
-    zero, for padding.
+    The pattern's entry (rows[k], columns[k]) is `values(omega)[source[k]]`. The last value is
+    always zero, for padding.
     """
 
     #: The algebra in `layout/` that factors the precision. None leaves that to a block's shape.
@@ -48,7 +48,7 @@ class Form(ABC):
         self.rows, self.columns, self.source = np.hstack(entries)
 
     @abstractmethod
-    def values(self, phi: Array) -> Array:
+    def values(self, omega: Array) -> Array:
         """The distinct entries of the pattern."""
 
     def matrix(self, values: Array) -> Sparse:
@@ -57,11 +57,11 @@ class Form(ABC):
         return sparse.csr_array(entries, shape=(self.q, self.q))
 
     @abstractmethod
-    def factor(self, phi: Array) -> Sparse:
+    def factor(self, omega: Array) -> Sparse:
         """A, as a sparse matrix, or as an operator that can only multiply."""
 
     @abstractmethod
-    def variances(self, phi: Array, Z: Sparse) -> Sparse:
+    def variances(self, omega: Array, Z: Sparse) -> Sparse:
         """(rows of Z, q): the variance of each entry of Z u, shared out among the effects."""
 
     @abstractmethod

@@ -10,7 +10,7 @@ from .base import Structure
 
 @dataclass(frozen=True)
 class Scalar(Structure):
-    """`phi` is the standard deviation times `scale`, the typical size of the covariate."""
+    """`omega` is the standard deviation times `scale`, the typical size of the covariate."""
 
     scale: float = 1.0
     kinds = ("variance",)
@@ -19,14 +19,14 @@ class Scalar(Structure):
     def start(self) -> Array:
         return np.array([0.8])
 
-    def factor(self, phi: Array, where: Array) -> Array:
-        return phi.reshape(1, 1, 1) / self.scale
+    def factor(self, omega: Array, where: Array) -> Array:
+        return omega.reshape(1, 1, 1) / self.scale
 
-    def in_units(self, unit: float) -> Structure:
-        return Scalar(self.scale / unit)
+    def rescaled(self, eta_scale: float) -> Structure:
+        return Scalar(self.scale / eta_scale)
 
-    def natural(self, phi: Array) -> Array:
-        return (phi / self.scale) ** 2
+    def natural(self, omega: Array) -> Array:
+        return (omega / self.scale) ** 2
 
     def working(self, natural: Array) -> Array:
         return np.sqrt(natural) * self.scale

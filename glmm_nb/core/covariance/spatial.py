@@ -12,10 +12,10 @@ from .stationary import Shape, Sites, Stationary
 
 @dataclass(frozen=True)
 class Spatial(Stationary):
-    """Cov = variance * exp(-distance / range), with `phi = (sd/unit, log(range / spacing))`."""
+    """Cov = variance * exp(-distance / range). omega is (sd / eta_scale, log(range / spacing))."""
 
     spacing: float  # a typical distance between near neighbours
-    unit: float = 1.0
+    eta_scale: float = 1.0
     spelling = "spatial"
     title = "Spatial field"
     shapes = (Shape("range", "range", "range", "range"),)
@@ -30,22 +30,28 @@ class Spatial(Stationary):
     def start(self) -> Array:
         return np.array([0.8, 0.7])
 
-    def factor(self, phi: Array, where: Array) -> Array:
+    def factor(self, omega: Array, where: Array) -> Array:
         distance = np.linalg.norm(where[:, :, None] - where[:, None], axis=-1)
-        correlation = np.exp(-distance / self.natural(phi)[1])
+        correlation = np.exp(-distance / self.natural(omega)[1])
         # The jitter keeps the factorisation going when the range dwarfs the region.
-        return self.unit * phi[0] * np.linalg.cholesky(correlation + 1e-11 * np.eye(where.shape[1]))
+        return (
+            self.eta_scale
+            * omega[0]
+            * np.linalg.cholesky(correlation + 1e-11 * np.eye(where.shape[1]))
+        )
 
-    def loosened(self, phi: Array, unit: Array) -> Array:
-        return np.array([super().loosened(phi, unit)[0], np.clip(phi[1], -1.5, 7)])
-
-    def in_units(self, unit: float) -> Structure:
-        return Spatial(self.spacing, self.unit * unit)
-
-    def natural(self, phi: Array) -> Array:
+    def off_stationary_points(self, omega: Array, noise_sd: Array) -> Array:
         return np.array(
-            [(self.unit * phi[0]) ** 2, self.spacing * np.exp(np.clip(phi[1], -30, 30))]
+            [super().off_stationary_points(omega, noise_sd)[0], np.clip(omega[1], -1.5, 7)]
+        )
+
+    def rescaled(self, eta_scale: float) -> Structure:
+        return Spatial(self.spacing, self.eta_scale * eta_scale)
+
+    def natural(self, omega: Array) -> Array:
+        return np.array(
+            [(self.eta_scale * omega[0]) ** 2, self.spacing * np.exp(np.clip(omega[1], -30, 30))]
         )
 
     def working(self, natural: Array) -> Array:
-        return np.array([np.sqrt(natural[0]) / self.unit, np.log(natural[1] / self.spacing)])
+        return np.array([np.sqrt(natural[0]) / self.eta_scale, np.log(natural[1] / self.spacing)])

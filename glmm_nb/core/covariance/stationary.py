@@ -49,18 +49,18 @@ class Stationary(Structure):
     def at_sites(cls, sites: Sites) -> Self:
         """The structure for these sites. It refuses any that it cannot describe."""
 
-    def check_new_sites(self, phi: Array, where: Array, fitted: Array, name: str) -> None:
+    def check_new_sites(self, omega: Array, where: Array, fitted: Array, name: str) -> None:
         """Refuse new sites `where` if they have no covariance with the `fitted` ones."""
 
     def neighbours(self, old: Array, new: Array) -> Array:
         """The fitted sites, by position in `old`, that tell all that is known of the `new` ones."""
         return np.arange(len(old))
 
-    def at_distance(self, phi: Array, distance: Array) -> Array:
+    def at_distance(self, omega: Array, distance: Array) -> Array:
         """The covariance of two effects that are so far apart."""
         distinct, which = np.unique(distance, return_inverse=True)
         pairs = np.column_stack([0 * distinct, distinct])[..., None]
-        return self.covariance(phi, pairs)[which, 0, 1]
+        return self.covariance(omega, pairs)[which, 0, 1]
 
     def basis(self, where: Array) -> list[Array]:
         """The diagonal; then what a lone shape adds to it, or the derivative in each of several."""
@@ -70,5 +70,5 @@ class Stationary(Structure):
             return [diagonal, covariance - diagonal]
         natural, steps = self.natural(start), 1e-4 * np.eye(len(start))[1:]
         pairs = ([self.working(natural + h), self.working(natural - h)] for h in steps)
-        ends = ([self.covariance(phi, where) for phi in pair] for pair in pairs)
+        ends = ([self.covariance(omega, where) for omega in pair] for pair in pairs)
         return [diagonal, *((above - below) / 2e-4 for above, below in ends)]

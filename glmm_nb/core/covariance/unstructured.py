@@ -7,13 +7,13 @@ import numpy as np
 from scipy import sparse
 
 from ...errors import GlmmError
-from ..arrays import Array, Sparse, outer, triangular
+from ..arrays import Array, Sparse, outer, qr_triangle
 from .base import Structure, correlation_matrix, semidefinite_cholesky, variances_and_correlations
-from .held import Held
+from .polar import PolarCholesky
 
 
 class Unstructured(Structure):
-    """`phi` is a Cholesky factor, column by column, for covariates made orthonormal.
+    """`omega` is a Cholesky factor, column by column, for covariates made orthonormal.
 
     Orthonormal covariates make the fit the same in any units and from any origin. A column of
     the factor that vanishes lowers the rank: that is how a correlation of 1 is reached exactly.
@@ -23,29 +23,29 @@ class Unstructured(Structure):
 
     def __init__(self, covariates: Array) -> None:
         k = covariates.shape[1]
-        root = triangular(covariates / np.sqrt(len(covariates)))
+        root = qr_triangle(covariates / np.sqrt(len(covariates)))
         self.root = root * np.sign(np.diag(root))[:, None]
         self.inverse_root = np.linalg.inv(self.root)
         self.columns, self.rows = np.triu_indices(k)
         self.pairs = np.triu_indices(k, 1)
         self.kinds = ("variance",) * k + ("correlation",) * len(self.pairs[0])
-        self.vanishing = tuple(tuple(np.flatnonzero(self.columns == j)) for j in range(k))
+        self.boundary_sets = tuple(tuple(np.flatnonzero(self.columns == j)) for j in range(k))
 
     def start(self) -> Array:
         return np.where(self.rows == self.columns, np.where(self.rows == 0, 0.8, 0.4), 0.0)
 
-    def factor(self, phi: Array, where: Array) -> Array:
+    def factor(self, omega: Array, where: Array) -> Array:
         lower = np.zeros((self.size, self.size))
-        lower[self.rows, self.columns] = phi
+        lower[self.rows, self.columns] = omega
         return (self.inverse_root @ lower)[None]
 
-    def in_units(self, unit: float) -> Structure:
+    def rescaled(self, eta_scale: float) -> Structure:
         other = copy(self)
-        other.root, other.inverse_root = self.root / unit, self.inverse_root * unit
+        other.root, other.inverse_root = self.root / eta_scale, self.inverse_root * eta_scale
         return other
 
-    def natural(self, phi: Array) -> Array:
-        return variances_and_correlations(self.covariance(phi, np.empty(0))[0])
+    def natural(self, omega: Array) -> Array:
+        return variances_and_correlations(self.covariance(omega, np.empty(0))[0])
 
     def working(self, natural: Array) -> Array:
         correlation = correlation_matrix(natural[self.size :], self.size)
@@ -53,7 +53,7 @@ class Unstructured(Structure):
         noise = 1e-13 * (np.abs(root) @ np.abs(correlation) @ np.abs(root).T).max()
         return semidefinite_cholesky(root @ correlation @ root.T, noise)[self.rows, self.columns]
 
-    def holding(self, held: list[int]) -> Structure:
+    def for_constraints(self, held: list[int]) -> Structure:
         if not held:
             return self
         pairs = [{*np.transpose(self.pairs)[j - self.size]} for j in held if j >= self.size]
@@ -62,12 +62,12 @@ class Unstructured(Structure):
             raise GlmmError("Two correlations can be held together only if they share an effect.")
         polar = {j for j in held if j < self.size}.union(*pairs)
         scales = np.linalg.norm(self.root, axis=0)
-        return Held(scales, int(min(shared & polar)), polar, positive=bool(pairs))
+        return PolarCholesky(scales, int(min(shared & polar)), polar, positive=bool(pairs))
 
     def basis(self, where: Array) -> list[Array]:
-        unit = self.inverse_root.T  # orthonormal covariates keep the basis well conditioned
+        axes = self.inverse_root.T  # orthonormal covariates keep the basis well conditioned
         pairs = [(j, j) for j in range(self.size)] + list(combinations(range(self.size), 2))
-        halves = [outer(unit[i], unit[j]) for i, j in pairs]
+        halves = [outer(axes[i], axes[j]) for i, j in pairs]
         return [(half + half.T)[None] for half in halves]
 
     def independent_parts(self, coordinates: Array, Z: Sparse) -> tuple[Array, list[Sparse]]:

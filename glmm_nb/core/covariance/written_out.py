@@ -31,15 +31,15 @@ class WrittenOut(Form):
             q += term.Z.shape[1]
         super().__init__(q, entries, padding=used)
 
-    def values(self, phi: Array) -> Array:
-        factors = [self.structures[j].factor(phi[self.slices[j]], w) for j, w in self.blocks]
+    def values(self, omega: Array) -> Array:
+        factors = [self.structures[j].factor(omega[self.slices[j]], w) for j, w in self.blocks]
         return np.concatenate([*(factor.ravel() for factor in factors), [0.0]])
 
-    def factor(self, phi: Array) -> Sparse:
-        return self.matrix(self.values(phi))
+    def factor(self, omega: Array) -> Sparse:
+        return self.matrix(self.values(omega))
 
-    def variances(self, phi: Array, Z: Sparse) -> Sparse:
-        return (Z @ self.factor(phi)).power(2)
+    def variances(self, omega: Array, Z: Sparse) -> Sparse:
+        return (Z @ self.factor(omega)).power(2)
 
     def basis(self) -> list[Sparse]:
         bases = [self.structures[j].basis(where) for j, where in self.blocks]

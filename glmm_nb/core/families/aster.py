@@ -15,7 +15,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...errors import GlmmError
-from ..arrays import Array, apply, flip
+from ..arrays import Array, matvec, transpose
 from .aster_nodes import Node
 from .density import HUGE, finite
 from .exponential import Exponential
@@ -83,12 +83,12 @@ class AsterFamily(Exponential):
     def _innovations(self, eta: Array) -> tuple[Array, Array, Array, Array]:
         """Cumulants (4, N, nodes), predecessors' means, b (N, nodes, nodes) by rows, and W."""
         _, cumulants, before = self._conditional(eta, 4)
-        cumulants, before = flip(cumulants), before.T
+        cumulants, before = transpose(cumulants), before.T
         b = np.tile(np.eye(self.width), (len(before), 1, 1))
         for j, i in reversed(list(enumerate(self.predecessors))):
             if i >= 0:
                 b[:, i] += cumulants[1, :, j, None] * b[:, j]
-        return cumulants, before, b, flip(b) @ (b * (before * cumulants[2])[..., None])
+        return cumulants, before, b, transpose(b) @ (b * (before * cumulants[2])[..., None])
 
     def curvature(self, eta: Array, y: Array, trials: Array) -> Array:
         return self.covariance(eta).reshape(-1, self.width)
@@ -96,11 +96,11 @@ class AsterFamily(Exponential):
     def curvature_gradient(self, eta: Array, y: Array, trials: Array, adjoint: Array) -> Array:
         (_, _, v, third), before, b, W = self._innovations(eta)
         adjoint = adjoint.reshape(W.shape)
-        moved = b @ (adjoint + flip(adjoint)) / 2
+        moved = b @ (adjoint + transpose(adjoint)) / 2
         with_predecessor = W[:, self.predecessors] * (np.array(self.predecessors) >= 0)[:, None]
-        own, shared = (moved * b).sum(-1), (moved * with_predecessor).sum(-1)
-        result = apply(flip(b), before * third * own + 2 * v * shared)
-        return (result + apply(flip(with_predecessor), v * own)).ravel()
+        direct, shared = (moved * b).sum(-1), (moved * with_predecessor).sum(-1)
+        result = matvec(transpose(b), before * third * direct + 2 * v * shared)
+        return (result + matvec(transpose(with_predecessor), v * direct)).ravel()
 
     def tree(self) -> list[tuple[int, float, float]]:
         return [(i, *node.support) for i, node in zip(self.predecessors, self.nodes, strict=True)]

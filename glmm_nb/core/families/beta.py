@@ -15,7 +15,7 @@ _QUANTILES = (np.arange(2000) + 0.5) / 2000
 
 
 class Beta(Density):
-    """The two shapes are mu and 1 - mu times the precision, and psi is -log(precision)."""
+    """The two shapes are mu and 1 - mu times the precision, and aux is -log(precision)."""
 
     name = title = "beta"
     links = tuple(CHANCES)
@@ -24,9 +24,9 @@ class Beta(Density):
     concave = False
     parameters = (Parameter("precision", -1),)
 
-    def formula(self, eta: Jet, y: Array, trials: Array, *psi: Jet) -> Jet:
-        a, b = (jets.exp(tail - psi[0]) for tail in CHANCES[self.link].log_tails(eta))
-        normaliser = jets.log_gamma(a) + jets.log_gamma(b) - jets.log_gamma(jets.exp(-psi[0]))
+    def formula(self, eta: Jet, y: Array, trials: Array, *aux: Jet) -> Jet:
+        a, b = (jets.exp(tail - aux[0]) for tail in CHANCES[self.link].log_tails(eta))
+        normaliser = jets.log_gamma(a) + jets.log_gamma(b) - jets.log_gamma(jets.exp(-aux[0]))
         return a * np.log(y) + b * np.log1p(-y) - normaliser
 
     def log_base(self, y: Array, trials: Array) -> Array:
@@ -36,16 +36,16 @@ class Beta(Density):
         return CHANCES[self.link].below(eta)
 
     def response_variance(self, eta: Array, trials: Array) -> Array:
-        return self.mean(eta) * CHANCES[self.link].above(eta) * special.expit(self.psi[0])
+        return self.mean(eta) * CHANCES[self.link].above(eta) * special.expit(self.aux[0])
 
     def sample(self, eta: Array, trials: Array, rng: np.random.Generator) -> Array:
-        shapes = np.array([self.mean(eta), CHANCES[self.link].above(eta)]) * np.exp(-self.psi[0])
+        shapes = np.array([self.mean(eta), CHANCES[self.link].above(eta)]) * np.exp(-self.aux[0])
         return np.clip(rng.beta(*np.maximum(shapes, 1e-100)), 1e-300, 1 - 2**-53)
 
     def eta_for(self, mean: Array, near: Array) -> Array:
         return CHANCES[self.link].of(mean)
 
-    def pointed_to(self, y: Array) -> Array:
+    def link_of(self, y: Array) -> Array:
         return self.eta_for(np.where(y > 0, y, np.nan), y)
 
     def usual(self, y: Array, trials: Array, eta: Array) -> list[float]:
@@ -65,7 +65,7 @@ class Beta(Density):
 
     def latent_variance(self, eta: Array) -> Array:
         """That of the link of a beta variable, at the first row's mean and each row's precision."""
-        precisions, which = np.unique(np.minimum(np.exp(-self.psi[0]), 1e9), return_inverse=True)
+        precisions, which = np.unique(np.minimum(np.exp(-self.aux[0]), 1e9), return_inverse=True)
         mean = self.mean(eta[:1])[0]
         if self.link == "logit":
             variances = special.polygamma(1, np.outer([mean, 1 - mean], precisions)).sum(0)

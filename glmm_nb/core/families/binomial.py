@@ -22,7 +22,7 @@ class Binomial(Density):
     support = (0.0, 1.0)
     has_trials = True
 
-    def formula(self, eta: Jet, y: Array, trials: Array, *psi: Jet) -> Jet:
+    def formula(self, eta: Jet, y: Array, trials: Array, *aux: Jet) -> Jet:
         return CHANCES[self.link].log_binomial(eta, y, trials)
 
     def log_base(self, y: Array, trials: Array) -> Array:
@@ -91,7 +91,7 @@ def bernoulli(link: str | None = None) -> Binomial:
 
 
 class BetaBinomial(Density):
-    """Each row's chance is drawn from a beta distribution. psi is -log(precision)."""
+    """Each row's chance is drawn from a beta distribution. aux is -log(precision)."""
 
     name = "beta_binomial"
     title = "beta-binomial"
@@ -102,8 +102,8 @@ class BetaBinomial(Density):
     concave = False
     parameters = (Parameter("precision", -1, limit="binomial"),)
 
-    def formula(self, eta: Jet, y: Array, trials: Array, *psi: Jet) -> Jet:
-        (spread,), (below, above) = psi, CHANCES[self.link].log_tails(eta)
+    def formula(self, eta: Jet, y: Array, trials: Array, *aux: Jet) -> Jet:
+        (spread,), (below, above) = aux, CHANCES[self.link].log_tails(eta)
         successes = y * below + jets.log_rising(spread - below, y)
         failures = (trials - y) * above + jets.log_rising(spread - above, trials - y)
         return successes + failures - jets.log_rising(spread, trials)
@@ -115,18 +115,18 @@ class BetaBinomial(Density):
         return CHANCES[self.link].below(eta)
 
     def response_variance(self, eta: Array, trials: Array) -> Array:
-        alike = special.expit(self.psi[0])  # the correlation of two trials
+        alike = special.expit(self.aux[0])  # the correlation of two trials
         return Binomial(self.link).response_variance(eta, trials) * (1 + (trials - 1) * alike)
 
     def sample(self, eta: Array, trials: Array, rng: np.random.Generator) -> Array:
-        chance = Beta(self.link).given(*self.psi).sample(eta, trials, rng)
+        chance = Beta(self.link).given(*self.aux).sample(eta, trials, rng)
         return rng.binomial(np.rint(trials).astype(np.int64), chance).astype(float)
 
     def eta_for(self, mean: Array, near: Array) -> Array:
         return CHANCES[self.link].of(mean)
 
     def latent_variance(self, eta: Array) -> Array:
-        return CHANCES[self.link].variance + Beta(self.link).given(*self.psi).latent_variance(eta)
+        return CHANCES[self.link].variance + Beta(self.link).given(*self.aux).latent_variance(eta)
 
     def usual(self, y: Array, trials: Array, eta: Array) -> list[float]:
         return [-np.log(trials.mean() + 1)]

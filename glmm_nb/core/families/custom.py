@@ -1,4 +1,4 @@
-"""A user's exponential family: the public `Family`, and the density that the engine sees in it."""
+"""A user's exponential family: the public `Family`, and the `Density` that wraps it."""
 
 from collections.abc import Callable
 from typing import Any
@@ -87,29 +87,34 @@ class Family:
 
 
 class Custom(Exponential):
-    """It wraps a `Family`, so that no name in a user's subclass can clash with the engine's."""
+    """It wraps a `Family`, so that no name in a user's subclass can clash with the package's."""
 
     has_trials = True
 
-    def __init__(self, own: Family) -> None:
-        self.own, self.name, self.link, self.support = own, own.name, own.link, own.support
+    def __init__(self, given_family: Family) -> None:
+        self.given_family, self.name, self.link, self.support = (
+            given_family,
+            given_family.name,
+            given_family.link,
+            given_family.support,
+        )
         self.title = self.name.replace("_", " ")
-        self.probed = _probe(own)
+        self.probed = _probe(given_family)
 
     def cumulant(self, eta: Array) -> Array:
-        return self.own.cumulant(eta)
+        return self.given_family.cumulant(eta)
 
     def mean(self, eta: Array) -> Array:
-        return self.own.mean(eta)
+        return self.given_family.mean(eta)
 
     def variance(self, eta: Array) -> Array:
-        return np.broadcast_to(self.own.variance(eta), eta.shape)
+        return np.broadcast_to(self.given_family.variance(eta), eta.shape)
 
     def log_base(self, y: Array, trials: Array) -> Array:
-        return self.own.log_base(y, trials)
+        return self.given_family.log_base(y, trials)
 
     def sample(self, eta: Array, trials: Array, rng: np.random.Generator) -> Array:
-        return self.own.sample(eta, trials, rng)
+        return self.given_family.sample(eta, trials, rng)
 
     def alternative(self, y: Array, skew: float) -> Changes:
         is_count = (y >= 0).all() and not (y % 1).any()
@@ -118,7 +123,7 @@ class Custom(Exponential):
     def same_as(self, other: Density) -> bool:
         return (
             isinstance(other, Custom)
-            and (type(self.own), self.name) == (type(other.own), other.name)
+            and (type(self.given_family), self.name) == (type(other.given_family), other.name)
             and np.allclose(self.probed, other.probed, equal_nan=True)
         )
 

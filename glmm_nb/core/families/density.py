@@ -1,10 +1,10 @@
-"""All that the engine knows of a family: a row's log density l(y, eta, psi), and its derivatives.
+"""All that is known of a family: a row's log density l(y, eta, aux), and its derivatives.
 
-    r = dl/deta        W = -d2l/deta2        dW/deta
+    resid = dl/deta        W = -d2l/deta2        dW/deta
 
-Newton's method finds the mode from r and W. The gradient needs dW/deta too, because W sets the
-spread of the points; and the derivatives of l, r and W in `psi`, the family's own parameters. A
-family writes l as a `formula` of jets, and all of these follow.
+Newton's method finds the mode from resid and W. The gradient needs dW/deta too, because W sets the
+spread of the points; and the derivatives of l, resid and W in `aux`, the family parameters. A
+family writes l as a `formula` of jets, and automatic differentiation gives all of these.
 """
 
 from abc import ABC, abstractmethod
@@ -41,11 +41,11 @@ class Split(NamedTuple):
 
 
 class Parameter(NamedTuple):
-    """A family parameter. Its psi is the log of a measure of variation, such as 1 / theta."""
+    """A family parameter. Its aux is the log of a measure of variation, such as 1 / theta."""
 
     name: str
-    sign: int  # users see exp(sign * psi)
-    limit: str = ""  # the simpler family, if there is one, that psi = -infinity gives
+    sign: int  # users see exp(sign * aux)
+    limit: str = ""  # the simpler family, if there is one, that aux = -infinity gives
     #: "dispersion" or "zeros": the argument of `glmm` that can give it a formula. A "shape", such
     #: as degrees of freedom, has one value for all rows. No two parameters share a role.
     role: str = "dispersion"
@@ -69,7 +69,7 @@ class Density(ABC):
     aside = ""  # what a methods section should add to that, in brackets
     links: tuple[str, ...] = ()  # the first is the default
     parameters: tuple[Parameter, ...] = ()
-    psi: tuple[Array, ...] = ()  # for each of them, a value a row
+    aux: tuple[Array, ...] = ()  # for each of them, a value a row
 
     # The responses that it takes. "numbers" are checked only against the support.
     takes: Literal["successes", "counts", "measurements", "levels", "numbers"] = "numbers"
@@ -121,7 +121,7 @@ class Density(ABC):
     # A new family writes these four.
 
     @abstractmethod
-    def formula(self, eta: Jet, y: Array, trials: Array, *psi: Jet) -> Jet:
+    def formula(self, eta: Jet, y: Array, trials: Array, *aux: Jet) -> Jet:
         """l, less `log_base`."""
 
     @abstractmethod
@@ -146,12 +146,12 @@ class Density(ABC):
         """For measurements: which rows it cannot take, with the reason and the cure."""
         return iter(())
 
-    def pointed_to(self, y: Array) -> Array | None:
+    def link_of(self, y: Array) -> Array | None:
         """For a continuous response, the eta whose mean is y; NaN if there is none."""
         return None
 
     def usual(self, y: Array, trials: Array, eta: Array) -> list[float]:
-        """For each of `parameters`, a psi that is neither negligible nor overwhelming here."""
+        """For each of `parameters`, a aux that is neither negligible nor overwhelming here."""
         return [0.0] * len(self.parameters)
 
     def mean_slope(self, eta: Array) -> Array:
@@ -213,11 +213,11 @@ class Density(ABC):
         return np.exp(self.expand(eta, zero, trials, 0).value + self.log_base(zero, trials))
 
     def inputs(self, y: Array) -> tuple[Array, ...]:
-        """What `formula` takes of psi."""
-        return self.psi
+        """The entries of aux that a row's density reads: all of them, unless it is ordinal."""
+        return self.aux
 
-    def to_psi(self, y: Array, inputs_: Array) -> Array:
-        """A gradient in the `inputs` as one in psi."""
+    def to_aux(self, y: Array, inputs_: Array) -> Array:
+        """A gradient in the `inputs` as one in aux."""
         return inputs_
 
     def tree(self) -> list[tuple[int, float, float]]:
@@ -233,15 +233,19 @@ class Density(ABC):
         is_like = (other.takes, other.link) == (self.takes, self.link) and not other.has_extra_zeros
         return other.same_as(self) or (is_like and other.name in {p.limit for p in self.parameters})
 
-    # What the engine calls. Exponential families have quicker ways to most of it.
+    # What the fitting code calls. Exponential families have quicker ways to most of it.
 
-    def expand(self, eta: Array, y: Array, trials: Array, order: int, own: bool = False) -> Jet:
-        """l to that order in eta; with `own`, in the `inputs` too."""
-        psi = [Jet.parameter(v, order, j if own else None) for j, v in enumerate(self.inputs(y))]
-        return self.formula(Jet.variable(eta, order), y, trials, *psi)
+    def expand(
+        self, eta: Array, y: Array, trials: Array, order: int, partials: bool = False
+    ) -> Jet:
+        """l to that order in eta; with `partials`, in the `inputs` too."""
+        aux = [
+            Jet.parameter(v, order, j if partials else None) for j, v in enumerate(self.inputs(y))
+        ]
+        return self.formula(Jet.variable(eta, order), y, trials, *aux)
 
     def log_density(self, eta: Array, y: Array, trials: Array) -> tuple[Array, Array]:
-        """l, less `log_base`; and r."""
+        """l, less `log_base`; and resid."""
         value, slope = self.expand(eta, y, trials, 1).series
         return value, slope
 
@@ -259,17 +263,19 @@ class Density(ABC):
 
     def _curve(self, y: Array, trials: Array, eta: Array) -> Sequence[Array]:
         rows = along(eta)
-        jet = self.take(rows).expand(eta, y[rows], trials[rows], 1, own=True)
-        parts = finite(*jet.series, *(jet.own[j][0] for j in range(len(jet.own))), outside=-HUGE)
+        jet = self.take(rows).expand(eta, y[rows], trials[rows], 1, partials=True)
+        parts = finite(
+            *jet.series, *(jet.partials[j][0] for j in range(len(jet.partials))), outside=-HUGE
+        )
         # A slope that is free of eta, as a hurdle's is, comes with one value a row.
         return [a if np.shape(a) == eta.shape else np.broadcast_to(a, eta.shape) for a in parts]
 
-    # Its own parameters
+    # Its parameters
 
-    def given(self, *psi: Array) -> Self:
-        """The same family, with these values for its own parameters."""
+    def given(self, *aux: Array) -> Self:
+        """The same family, with these values for its parameters."""
         other = copy(self)
-        other.psi = psi
+        other.aux = aux
         return other
 
     @property
@@ -284,7 +290,7 @@ class Density(ABC):
 
     def take(self, rows: Any) -> Self:
         """The family of some of the rows."""
-        return self.given(*(values[rows] for values in self.psi)) if self.psi else self
+        return self.given(*(values[rows] for values in self.aux)) if self.aux else self
 
 
 def along(eta: Array) -> tuple[Any, ...]:

@@ -34,7 +34,7 @@ class Exponential(Density):
         """Both at once, finite everywhere, for eta of shape (n, ...). May overwrite `eta`."""
         return finite(self.cumulant(eta), self.mean(eta), outside=HUGE)
 
-    def formula(self, eta: Jet, y: Array, trials: Array, *psi: Jet) -> Jet:
+    def formula(self, eta: Jet, y: Array, trials: Array, *aux: Jet) -> Jet:
         series = (self.cumulant, self.mean, self.variance, self.third)
         return y * eta - trials * eta.apply(lambda x, order: [f(x) for f in series[: order + 1]])
 

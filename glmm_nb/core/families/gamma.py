@@ -13,7 +13,7 @@ from .links import SCALES
 
 
 class Gamma(Density):
-    """psi is -log(shape). With the inverse or identity link there is no density where eta <= 0."""
+    """aux is -log(shape). With the inverse or identity link there is no density where eta <= 0."""
 
     name = title = "gamma"
     links = ("log", "inverse", "identity")
@@ -25,9 +25,9 @@ class Gamma(Density):
         super().__init__(link)
         self.concave, self.positive_eta = self.link != "identity", self.link != "log"
 
-    def formula(self, eta: Jet, y: Array, trials: Array, *psi: Jet) -> Jet:
-        shape, log_ratio = jets.exp(-psi[0]), np.log(y) - SCALES[self.link].log_mean(eta)
-        return shape * (log_ratio - jets.exp(log_ratio)) - (shape * psi[0] + jets.log_gamma(shape))
+    def formula(self, eta: Jet, y: Array, trials: Array, *aux: Jet) -> Jet:
+        shape, log_ratio = jets.exp(-aux[0]), np.log(y) - SCALES[self.link].log_mean(eta)
+        return shape * (log_ratio - jets.exp(log_ratio)) - (shape * aux[0] + jets.log_gamma(shape))
 
     def log_base(self, y: Array, trials: Array) -> Array:
         return -np.log(y)
@@ -40,16 +40,16 @@ class Gamma(Density):
         return self.mean(eta) * log_mean.series[1]
 
     def response_variance(self, eta: Array, trials: Array) -> Array:
-        return self.mean(eta) ** 2 * np.exp(self.psi[0])
+        return self.mean(eta) ** 2 * np.exp(self.aux[0])
 
     def sample(self, eta: Array, trials: Array, rng: np.random.Generator) -> Array:
-        shape = np.exp(-self.psi[0])
+        shape = np.exp(-self.aux[0])
         return np.maximum(self.mean(eta) * rng.gamma(shape) / shape, np.finfo(float).tiny)
 
     def eta_for(self, mean: Array, near: Array) -> Array:
         return SCALES[self.link].of(mean)
 
-    def pointed_to(self, y: Array) -> Array:
+    def link_of(self, y: Array) -> Array:
         return self.eta_for(np.where(y > 0, y, np.nan), y)
 
     def usual(self, y: Array, trials: Array, eta: Array) -> list[float]:

@@ -12,7 +12,7 @@ from .links import SCALES
 
 
 class Gaussian(Density):
-    """psi is the log of the residual variance."""
+    """aux is the log of the residual variance."""
 
     name = "gaussian"
     title = "normal"
@@ -24,18 +24,23 @@ class Gaussian(Density):
         super().__init__(link)
         self.concave = self.quadratic = self.link == "identity"
 
-    def formula(self, eta: Jet, y: Array, trials: Array, *psi: Jet) -> Jet:
+    def formula(self, eta: Jet, y: Array, trials: Array, *aux: Jet) -> Jet:
         residual = (eta if self.link == "identity" else jets.exp(eta)) - y
-        return residual * residual * (jets.exp(-psi[0]) * -0.5) - psi[0] * 0.5
+        return residual * residual * (jets.exp(-aux[0]) * -0.5) - aux[0] * 0.5
 
-    def expand(self, eta: Array, y: Array, trials: Array, order: int, own: bool = False) -> Jet:
+    def expand(
+        self, eta: Array, y: Array, trials: Array, order: int, partials: bool = False
+    ) -> Jet:
         """For the identity link, by hand: there the jets' overhead is much of a fit."""
         if not self.quadratic:
-            return super().expand(eta, y, trials, order, own)
-        W, gap = np.exp(-self.psi[0]), y - eta
-        r = W * gap
-        series, slopes = [-(r * gap + self.psi[0]) / 2, r, -W, 0], [(r * gap - 1) / 2, -r, W]
-        return Jet(series[: order + 1], {0: slopes[:order]} if own else None)
+            return super().expand(eta, y, trials, order, partials)
+        W, gap = np.exp(-self.aux[0]), y - eta
+        resid = W * gap
+        series, slopes = (
+            [-(resid * gap + self.aux[0]) / 2, resid, -W, 0],
+            [(resid * gap - 1) / 2, -resid, W],
+        )
+        return Jet(series[: order + 1], {0: slopes[:order]} if partials else None)
 
     def log_base(self, y: Array, trials: Array) -> Array:
         return np.full(len(y), -np.log(2 * np.pi) / 2)
@@ -47,15 +52,15 @@ class Gaussian(Density):
         return np.ones(eta.shape) if self.link == "identity" else np.exp(eta)
 
     def response_variance(self, eta: Array, trials: Array) -> Array:
-        return np.exp(self.psi[0])
+        return np.exp(self.aux[0])
 
     def sample(self, eta: Array, trials: Array, rng: np.random.Generator) -> Array:
-        return rng.normal(self.mean(eta), np.exp(self.psi[0] / 2))
+        return rng.normal(self.mean(eta), np.exp(self.aux[0] / 2))
 
     def eta_for(self, mean: Array, near: Array) -> Array:
         return SCALES[self.link].of(mean)
 
-    def pointed_to(self, y: Array) -> Array:
+    def link_of(self, y: Array) -> Array:
         return self.eta_for(y if self.link == "identity" else np.where(y > 0, y, np.nan), y)
 
     def usual(self, y: Array, trials: Array, eta: Array) -> list[float]:

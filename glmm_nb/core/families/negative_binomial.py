@@ -11,7 +11,7 @@ from .poisson import Poisson
 
 
 class NegativeBinomial(Density):
-    """The variance is mu + mu^2 / theta, and psi is -log(theta)."""
+    """The variance is mu + mu^2 / theta, and aux is -log(theta)."""
 
     name = "negative_binomial"
     title = "negative binomial"
@@ -22,14 +22,14 @@ class NegativeBinomial(Density):
     support = (0.0, np.inf)
     parameters = (Parameter("theta", -1, limit="poisson", title="θ (variance μ + μ²/θ)"),)
 
-    def formula(self, eta: Jet, y: Array, trials: Array, *psi: Jet) -> Jet:
-        (spread,) = psi
+    def formula(self, eta: Jet, y: Array, trials: Array, *aux: Jet) -> Jet:
+        (spread,) = aux
         excess = jets.softplus(eta + spread)  # log(variance / mean)
         return y * eta + jets.log_rising(spread, y) - (jets.exp(-spread) + y) * excess
 
     def theta(self, eta: Array) -> Array:
         """The shape of the gamma."""
-        return np.exp(-self.psi[0])
+        return np.exp(-self.aux[0])
 
     def log_base(self, y: Array, trials: Array) -> Array:
         return -special.gammaln(y + 1)
@@ -55,7 +55,7 @@ class NegativeBinomial(Density):
 
 
 class Nbinom1(NegativeBinomial):
-    """The variance is mu (1 + alpha), and psi is log(alpha). So theta is mu / alpha."""
+    """The variance is mu (1 + alpha), and aux is log(alpha). So theta is mu / alpha."""
 
     name = "nbinom1"
     title = "linear negative binomial"
@@ -64,12 +64,12 @@ class Nbinom1(NegativeBinomial):
     concave = False
     parameters = (Parameter("alpha", 1, limit="poisson", title="α (variance μ + αμ)"),)
 
-    def formula(self, eta: Jet, y: Array, trials: Array, *psi: Jet) -> Jet:
-        spread, excess = psi[0] - eta, jets.softplus(psi[0])
+    def formula(self, eta: Jet, y: Array, trials: Array, *aux: Jet) -> Jet:
+        spread, excess = aux[0] - eta, jets.softplus(aux[0])
         return y * eta + jets.log_rising(spread, y) - (jets.exp(-spread) + y) * excess
 
     def theta(self, eta: Array) -> Array:
-        return np.exp(eta - self.psi[0])
+        return np.exp(eta - self.aux[0])
 
     def usual(self, y: Array, trials: Array, eta: Array) -> list[float]:
         return [_usual_spread(y) + np.log(y.mean() + 1)]

@@ -11,7 +11,7 @@ _FAR = 1e6  # stands for the thresholds at either infinity
 
 
 class Ordinal(Density):
-    """psi holds the thresholds, the same in every row.
+    """aux holds the thresholds, the same in every row.
 
     Its mean and variance are those of the level's number.
     """
@@ -22,33 +22,33 @@ class Ordinal(Density):
     links = tuple(CHANCES)
     mean_has_link = False
 
-    def formula(self, eta: Jet, y: Array, trials: Array, *psi: Jet) -> Jet:
-        return CHANCES[self.link].log_between(psi[0], psi[1], eta)
+    def formula(self, eta: Jet, y: Array, trials: Array, *aux: Jet) -> Jet:
+        return CHANCES[self.link].log_between(aux[0], aux[1], eta)
 
     def inputs(self, y: Array) -> tuple[Array, ...]:
         """A row's density reads only the two thresholds around its own level."""
-        cuts, level = np.array([-_FAR, *(at.flat[0] for at in self.psi), _FAR]), y.astype(int)
+        cuts, level = np.array([-_FAR, *(at.flat[0] for at in self.aux), _FAR]), y.astype(int)
         return cuts[level], cuts[level + 1]
 
-    def to_psi(self, y: Array, inputs_: Array) -> Array:
-        threshold = np.arange(len(self.psi))[:, None]
+    def to_aux(self, y: Array, inputs_: Array) -> Array:
+        threshold = np.arange(len(self.aux))[:, None]
         return (threshold == y - 1) * inputs_[0] + (threshold == y) * inputs_[1]
 
     def prediction(self, eta: Array) -> Array:
         """(levels, ...): the chance of each level."""
-        levels = (np.full(self.psi[0].shape, j) for j in range(len(self.psi) + 1))
+        levels = (np.full(self.aux[0].shape, j) for j in range(len(self.aux) + 1))
         return np.exp([self.expand(eta, y, y, 0).value for y in levels])
 
     def mean(self, eta: Array) -> Array:
-        return np.sum([CHANCES[self.link].above(at - eta) for at in self.psi], axis=0)
+        return np.sum([CHANCES[self.link].above(at - eta) for at in self.aux], axis=0)
 
     def response_variance(self, eta: Array, trials: Array) -> Array:
-        gaps = np.arange(len(self.psi) + 1)[:, None] - self.mean(eta)
+        gaps = np.arange(len(self.aux) + 1)[:, None] - self.mean(eta)
         return (self.prediction(eta) * gaps**2).sum(0)
 
     def sample(self, eta: Array, trials: Array, rng: np.random.Generator) -> Array:
         latent = eta + CHANCES[self.link].of(rng.random(len(eta)))
-        return (latent > np.array(self.psi)).sum(0).astype(float)
+        return (latent > np.array(self.aux)).sum(0).astype(float)
 
     def latent_variance(self, eta: Array) -> Array:
         return np.full(len(eta), CHANCES[self.link].variance)

@@ -36,7 +36,7 @@ class Poisson(Exponential):
         np.exp(np.minimum(eta, 300 if eta.itemsize == 8 else 70, out=eta), out=eta)
         return eta, eta
 
-    def formula(self, eta: Jet, y: Array, trials: Array, *psi: Jet) -> Jet:
+    def formula(self, eta: Jet, y: Array, trials: Array, *aux: Jet) -> Jet:
         return y * eta - jets.exp(eta)
 
     def eta_for(self, mean: Array, near: Array) -> Array:

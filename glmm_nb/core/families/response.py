@@ -12,11 +12,11 @@ from .density import HUGE, Density, Split, along, finite
 
 
 class Slopes(NamedTuple):
-    """What the gradient needs at the mode, beyond r and W."""
+    """What the gradient needs at the mode, beyond resid and W."""
 
     #: From an adjoint (n, width), the gradient in eta of sum(adjoint * W).
     of_curvature: Callable[[Array], Array]
-    own: Array  # (3, inputs, n): of l, r and W in the family's own parameters
+    in_aux: Array  # (3, inputs, n): of l, resid and W in the family parameters
 
 
 @dataclass(frozen=True)
@@ -32,9 +32,9 @@ class Response:
         """Some of the rows."""
         return Response(self.family.take(rows), self.y[rows], self.trials[rows], self.weights[rows])
 
-    def given(self, psi: Sequence[Array]) -> "Response":
-        """With these values for the family's own parameters."""
-        return replace(self, family=self.family.given(*psi)) if psi else self
+    def given(self, aux: Sequence[Array]) -> "Response":
+        """With these values for the family parameters."""
+        return replace(self, family=self.family.given(*aux)) if aux else self
 
     @property
     def informative(self) -> Array:
@@ -46,37 +46,38 @@ class Response:
         """The form that a pass over the points takes."""
         return self.family.split(self.y, self.trials, self.weights)
 
-    @property
-    def sizes(self) -> Array:
-        """Roughly how large the terms in each row's log density are: that sets its rounding."""
-        return np.maximum(np.abs(self.split.linear), np.abs(self.split.scale))
+    def magnitudes(self, eta_scale: float = 1.0) -> Array:
+        """Roughly how large the terms in each row's log density are, which sets their rounding."""
+        linked = self.family.link_of(self.y)
+        sizes = self.y if linked is None else np.nan_to_num(linked) / eta_scale
+        return self.weights * np.maximum(np.abs(sizes), self.trials)
 
     def at(self, eta: Array) -> tuple[Array, Array]:
-        """l less its constant, and r, for eta of shape (n,) or (n, k)."""
+        """l less its constant, and resid, for eta of shape (n,) or (n, k)."""
         linear, scale = self.split.linear[along(eta)], self.split.scale[along(eta)]
         value, slope, *_ = self.split.curve(eta.copy())
         return linear * eta + scale * value, linear + scale * slope
 
-    def parabola(self, eta: Array) -> tuple[Array, Array, Array]:
-        """l, r and W together."""
+    def second_order(self, eta: Array) -> tuple[Array, Array, Array]:
+        """l, resid and W together."""
         if self.family.canonical:
             return *self.at(eta), self.curvature(eta)
-        l, r, second = self.family.expand(eta, self.y, self.trials, 2).series
-        l, r, second = (self.weights * a for a in finite(l, r, second, outside=-HUGE))
-        return l, r, -second[:, None]
+        l, resid, second = self.family.expand(eta, self.y, self.trials, 2).series
+        l, resid, second = (self.weights * a for a in finite(l, resid, second, outside=-HUGE))
+        return l, resid, -second[:, None]
 
     def slopes(self, eta: Array) -> Slopes:
         """All from one expansion, where the family has parameters of its own."""
-        if not self.family.psi:
+        if not self.family.aux:
             return Slopes(partial(self.curvature_gradient, eta), np.zeros((3, 0, len(eta))))
-        jet = self.family.expand(eta, self.y, self.trials, 3, own=True)
-        own, third = np.empty((3, len(jet.own), len(eta))), -self.weights * jet.series[3]
-        for j, (l, r, second) in jet.own.items():
-            own[0, j], own[1, j], own[2, j] = l, r, -second
-        return Slopes(lambda adjoint: third * adjoint[:, 0], self.weights * own)
+        jet = self.family.expand(eta, self.y, self.trials, 3, partials=True)
+        in_aux, third = np.empty((3, len(jet.partials), len(eta))), -self.weights * jet.series[3]
+        for j, (l, resid, second) in jet.partials.items():
+            in_aux[0, j], in_aux[1, j], in_aux[2, j] = l, resid, -second
+        return Slopes(lambda adjoint: third * adjoint[:, 0], self.weights * in_aux)
 
     def totals(self, eta: Array, X: Array) -> tuple[Array, Array]:
-        """The sum of l, and X'r, for each column of eta (n, k). Far cheaper than summing `at`."""
+        """The sum of l, and X'resid, for each column of eta (n, k): a quick sum of `at`."""
         linear, scale, curve, _ = self.split
         value, slope, *_ = curve(eta.copy())
         return linear @ eta + scale @ value, (X.T @ linear)[:, None] + (X.T * scale) @ slope

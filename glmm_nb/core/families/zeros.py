@@ -29,15 +29,15 @@ class ZeroTruncated(Density):
             each._replace(limit=f"zero_truncated_{each.limit}") for each in whole.parameters
         )
 
-    def formula(self, eta: Jet, y: Array, trials: Array, *psi: Jet) -> Jet:
-        return self.whole.formula(eta, y, trials, *psi) - jets.log1mexp(self._log_zero(eta, *psi))
+    def formula(self, eta: Jet, y: Array, trials: Array, *aux: Jet) -> Jet:
+        return self.whole.formula(eta, y, trials, *aux) - jets.log1mexp(self._log_zero(eta, *aux))
 
-    def _log_zero(self, eta: Jet, *psi: Jet) -> Jet:
-        return -jets.exp(-psi[0]) * jets.softplus(eta + psi[0]) if psi else -jets.exp(eta)
+    def _log_zero(self, eta: Jet, *aux: Jet) -> Jet:
+        return -jets.exp(-aux[0]) * jets.softplus(eta + aux[0]) if aux else -jets.exp(eta)
 
     def _positive(self, eta: Array) -> Array:
         """The chance of a count above zero, before truncation."""
-        return -np.expm1(self._log_zero(*(Jet([a]) for a in (eta, *self.psi))).value)
+        return -np.expm1(self._log_zero(*(Jet([a]) for a in (eta, *self.aux))).value)
 
     def log_base(self, y: Array, trials: Array) -> Array:
         return self.whole.log_base(y, trials)
@@ -46,15 +46,15 @@ class ZeroTruncated(Density):
         return np.exp(eta) / self._positive(eta)
 
     def response_variance(self, eta: Array, trials: Array) -> Array:
-        square = self.whole.given(*self.psi).response_variance(eta, trials) + np.exp(2 * eta)
+        square = self.whole.given(*self.aux).response_variance(eta, trials) + np.exp(2 * eta)
         return np.maximum(square / self._positive(eta) - self.mean(eta) ** 2, 1e-300)
 
     def sample(self, eta: Array, trials: Array, rng: np.random.Generator) -> Array:
         """As events in a unit of time: the first, given that there is one; and then the rest."""
         rate, waited = np.exp(eta), -np.log1p(-rng.random(len(eta)) * self._positive(eta))
         first = waited / rate
-        if self.psi:  # an early first event tells of a high rate
-            theta = np.exp(-self.psi[0])
+        if self.aux:  # an early first event tells of a high rate
+            theta = np.exp(-self.aux[0])
             first = theta * np.expm1(waited / theta) / rate
             rate = rng.gamma(theta + 1) / (theta / rate + first)
         return 1.0 + rng.poisson(np.clip(rate * (1 - first), 0, 1e18))
@@ -64,7 +64,7 @@ class ZeroTruncated(Density):
 
 
 class ExtraZeros(Density):
-    """A row is an extra zero with log odds psi[-1], or else comes from `rest`.
+    """A row is an extra zero with log odds aux[-1], or else comes from `rest`.
 
     If that has no zeros of its own, this is a hurdle model.
     """
@@ -82,8 +82,8 @@ class ExtraZeros(Density):
         self.positive_eta = rest.positive_eta
         self.parameters = (*rest.parameters, Parameter("zero", 1, limit=rest.name, role="zeros"))
 
-    def formula(self, eta: Jet, y: Array, trials: Array, *psi: Jet) -> Jet:
-        odds, rest = psi[-1], self.rest.formula(eta, self._possible(y), trials, *psi[:-1])
+    def formula(self, eta: Jet, y: Array, trials: Array, *aux: Jet) -> Jet:
+        odds, rest = aux[-1], self.rest.formula(eta, self._possible(y), trials, *aux[:-1])
         zero = odds if self.is_hurdle else odds + jets.softplus(rest - odds)
         return jets.where(y == 0, zero, rest) - jets.softplus(odds)
 
@@ -93,11 +93,11 @@ class ExtraZeros(Density):
 
     @property
     def without_zeros(self) -> Density:
-        return self.rest.given(*self.psi[:-1])
+        return self.rest.given(*self.aux[:-1])
 
     @property
     def share_not_extra(self) -> Array:
-        return special.expit(-self.psi[-1])
+        return special.expit(-self.aux[-1])
 
     def log_base(self, y: Array, trials: Array) -> Array:
         return np.where(y == 0, 0, self.rest.log_base(self._possible(y), trials))
@@ -112,16 +112,16 @@ class ExtraZeros(Density):
         return self.without_zeros.eta_for(mean / self.share_not_extra, near)
 
     def response_variance(self, eta: Array, trials: Array) -> Array:
-        rest, extra = self.without_zeros, special.expit(self.psi[-1])
+        rest, extra = self.without_zeros, special.expit(self.aux[-1])
         between = extra * (trials * rest.mean(eta)) ** 2
         return (1 - extra) * (rest.response_variance(eta, trials) + between)
 
     def sample(self, eta: Array, trials: Array, rng: np.random.Generator) -> Array:
-        extra = rng.random(len(eta)) < special.expit(self.psi[-1])
+        extra = rng.random(len(eta)) < special.expit(self.aux[-1])
         return np.where(extra, 0, self.without_zeros.sample(eta, trials, rng))
 
-    def pointed_to(self, y: Array) -> Array | None:
-        return self.rest.pointed_to(y)
+    def link_of(self, y: Array) -> Array | None:
+        return self.rest.link_of(y)
 
     def usual(self, y: Array, trials: Array, eta: Array) -> list[float]:
         share, seen = (np.sum(y == 0) + 0.5) / (len(y) + 1), y > 0

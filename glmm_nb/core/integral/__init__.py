@@ -1,1 +1,1 @@
-"""The integral over the effects at one parameter value, and its gradient. Nothing here climbs."""
+"""The integral over the effects at one parameter value, and its gradient. Nothing here searches."""

@@ -8,7 +8,7 @@ importance weights and no approximation. The normal approximation only shapes th
 import numpy as np
 
 from ...progress import tick
-from ..arrays import Array, jacobian, summing
+from ..arrays import Array, jacobian, summing_matrix
 from ..families.response import Response
 from ..layout.batch import lay_out
 from ..problem import Problem
@@ -30,10 +30,13 @@ def chain_scores(
     effects, response, p = problem.effects, problem.response_at(x), problem.p
     Z, A, T, count = effects.Z, normal.A, normal.T, normal.blocks.count + 1
     block = normal.blocks.of_effect + 1  # effects that no row touches go in block 0
-    over_rows, over_effects = summing(normal.blocks.of_row + 1, count), summing(block, count)
-    Zt, At, Tt, base = Z.T.tocsr(), A.T, T.T, problem.base(x)[:, None]
+    over_rows, over_effects = (
+        summing_matrix(normal.blocks.of_row + 1, count),
+        summing_matrix(block, count),
+    )
+    Zt, At, Tt, fixed_eta = Z.T.tocsr(), A.T, T.T, problem.fixed_eta(x)[:, None]
 
-    # By parts, v(z)'F'(s) + div v has mean zero for any field v, and may be added to the score.
+    # By parts, v(z)'h'(s) + div v has mean zero for any field v, and may be added to the score.
     # Taking v to be how s moves with each parameter, at a fixed z, cancels most of the noise.
     layout, moves = lay_out(problem), 1e-6 * np.eye(len(x))[p:]
     near = find_modes(problem, layout, x)
@@ -49,10 +52,10 @@ def chain_scores(
 
     def at(z: Array) -> tuple[Array, Array, Array, Array, Array]:
         s = normal.mode[:, None] + T @ z
-        terms, r = response.at(base + Z @ (A @ s))
-        g = Zt @ r
+        terms, resid = response.at(fixed_eta + Z @ (A @ s))
+        g = Zt @ resid
         log_density = over_rows @ terms - over_effects @ s**2 / 2
-        return log_density, At @ g - s, s, r, g
+        return log_density, At @ g - s, s, resid, g
 
     z = rng.normal(size=(effects.q, CHAINS)) / 2
     log_density, slope, *_ = at(z)
@@ -72,22 +75,22 @@ def chain_scores(
             np.log(rng.random(energy.shape)) < proposed - over_effects @ momentum**2 / 2 - energy
         )
         z = np.where(accept[block], moved, z)
-        log_density, slope, s, r, g = at(z)
+        log_density, slope, s, resid, g = at(z)
         if number < 0:  # tune the step while warming up, and never after
             step = np.minimum(step * np.exp(0.5 * (accept.mean(1, keepdims=True) - 0.85)), 0.6)
             continue
         accepted += accept[1:].mean() / steps
-        direct = [problem.Q.T @ r, *((g * (d @ s)).sum(0) for d in dA)]
-        if problem.own:
-            etas = (base + Z @ (A @ s)).T
-            direct.append(np.transpose([own_score(problem, x, response, eta) for eta in etas]))
+        direct = [problem.X_orth.T @ resid, *((g * (d @ s)).sum(0) for d in dA)]
+        if problem.family_params:
+            etas = (fixed_eta + Z @ (A @ s)).T
+            direct.append(np.transpose([family_score(problem, x, response, eta) for eta in etas]))
         total += np.vstack(direct) + drift.T @ slope
         total[p:] += np.array([(slope * (d @ z)).sum(0) for d in dT]) + divergence
     return total.T / steps, accepted
 
 
-def own_score(problem: Problem, x: Array, response: Response, eta: Array) -> Array:
+def family_score(problem: Problem, x: Array, response: Response, eta: Array) -> Array:
     """The gradient of log f(y | eta) in xi."""
     inputs_ = response.weights * np.array(response.split.curve(eta.copy())[2:])
-    psi_ = response.family.to_psi(response.y, inputs_)
-    return problem.own.pull_back(x[problem.xi], psi_, np.arange(len(eta))).sum(0)
+    aux_ = response.family.to_aux(response.y, inputs_)
+    return problem.family_params.pull_back(x[problem.xi], aux_, np.arange(len(eta))).sum(0)

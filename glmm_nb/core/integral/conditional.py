@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Sparse, apply, flip, operator
+from ..arrays import Array, Sparse, matvec, operator, transpose
 from ..families.response import weighted
 from ..layout.batch import Layout, lay_out
 from ..layout.blocks import Blocks
@@ -23,10 +23,10 @@ class Conditional:
     """The normal approximation: s is about `mode + T z` for standard normal z."""
 
     mode: Array  # (q,)
-    T: Sparse  # (q, q), with T T' = H^-1. For a large block, an operator that can only multiply
+    T: Sparse  # (q, q), with T T' = C^-1. For a large block, an operator that can only multiply
     A: Sparse  # (q, q)
     eta: Array  # (n,) at the mode
-    half_log_det: Array  # of H, for each block
+    half_log_det: Array  # of C, for each block
     blocks: Blocks
 
 
@@ -43,8 +43,8 @@ def conditional(problem: Problem, x: Array) -> Conditional:
         mode=s,
         T=T,
         A=A,
-        eta=problem.base(x) + problem.effects.Z @ (A @ s),
-        half_log_det=layout.by_block([mode.H.half_log_det for mode in modes]),
+        eta=problem.fixed_eta(x) + problem.effects.Z @ (A @ s),
+        half_log_det=layout.by_block([mode.C.half_log_det for mode in modes]),
         blocks=layout.blocks,
     )
 
@@ -72,12 +72,12 @@ def _explicit_root(layout: Layout, modes: list[Mode]) -> Sparse:
     unused, q = np.flatnonzero(layout.blocks.of_effect < 0), len(layout.blocks.of_effect)
     parts = [(unused, unused, np.ones(len(unused)))]
     for mode in modes:
-        H, (top, leaf) = mode.H, mode.batch.split(mode.batch.effects)
-        assert isinstance(H, DensePrecision)
+        C, (top, leaf) = mode.C, mode.batch.split(mode.batch.effects)
+        assert isinstance(C, DensePrecision)
         for rows, columns, values in (
-            (top[:, :, None], top[:, None], H.R),
-            (leaf[:, :, None], top[:, None], -H.G @ H.R),
-            (leaf, leaf, H.d**-0.5),
+            (top[:, :, None], top[:, None], C.R),
+            (leaf[:, :, None], top[:, None], -C.G @ C.R),
+            (leaf, leaf, C.d**-0.5),
         ):
             rows, columns = np.broadcast_arrays(rows, columns)
             keep = (rows >= 0) & (columns >= 0) & (values != 0)
@@ -91,15 +91,15 @@ def _root_times(modes: list[Mode], transposed: bool, v: Array) -> Array:
     given = np.vstack([v.reshape(len(v), -1), np.zeros(v.size // len(v))])
     result = given.copy()
     for mode in modes:
-        own, H = given[mode.batch.effects], mode.H
-        top, leaf = mode.batch.split(own)
-        leaf = leaf / np.sqrt(H.d)[..., None]
+        values, C = given[mode.batch.effects], mode.C
+        top, leaf = mode.batch.split(values)
+        leaf = leaf / np.sqrt(C.d)[..., None]
         if transposed:
-            top = H.standardise(own)
+            top = C.whiten(values)
         else:
-            top, _, centre = H.spread(top)
+            top, _, centre = C.unwhiten(top)
             leaf = leaf + centre
-        result[mode.batch.effects] = np.append(top, leaf).reshape(own.shape)
+        result[mode.batch.effects] = np.append(top, leaf).reshape(values.shape)
     return result[:-1].reshape(v.shape)
 
 
@@ -109,18 +109,18 @@ def mean_and_variance(mode: Mode, moments: Moments | None) -> tuple[Array, Array
     A large block has few draws for its many effects. Their variances are the approximation's, and
     their means are rid of most of their noise by a Newton step, since the true mean score is zero.
     """
-    batch, H, A = mode.batch, mode.H, mode.A
+    batch, C, A = mode.batch, mode.C, mode.A
     variance = -2 * mode.through_log_det[1][batch.on_diagonal]
     if moments is None:
         return A.times(mode.s), variance
     of, s = moments.of, mean_of_s(mode, moments)
     top, leaf = batch.split(variance)
-    if batch.J:
+    if batch.n_leaves:
         leaf[:] = A.leaf**2 * (of["ss"] - of["s"] ** 2)
-    if isinstance(H, DensePrecision):
-        AR = H.A.top @ H.R
-        top[:] = (AR @ of["zz"] @ flip(AR)).diagonal(0, 1, 2) - apply(AR, of["z"]) ** 2
+    if isinstance(C, DensePrecision):
+        AR = C.A.top @ C.R
+        top[:] = (AR @ of["zz"] @ transpose(AR)).diagonal(0, 1, 2) - matvec(AR, of["z"]) ** 2
     else:
         linear, scale, *_ = batch.response.split
-        s = s + H.solve(A.t_times(batch.Zt @ (linear + scale * moments.slopes[0])) - s)
+        s = s + C.solve(A.t_times(batch.Zt @ (linear + scale * moments.slopes[0])) - s)
     return A.times(s), variance

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...progress import tick
-from ..arrays import Array, Sparse, apply, dots, flip, summing
+from ..arrays import Array, Sparse, matvec, row_dots, summing_matrix, transpose
 from ..layout.batch import Batch
 from .mode import Mode
 from .points import Points, hermite
@@ -29,14 +29,15 @@ _SLAB = 600  # rows, whose leaves are integrated together
 class Moments:
     """Means under the normalised weights of each block.
 
-    With g = Z'r and f the gradient of the log integrand in s, `of` holds `z`, `zz` and `gz` for
-    the top, and `s`, `ss`, `gs`, `fx` and `fz` for the leaves: each the mean of that product.
+    With g = Z'resid and f the gradient of the log integrand in s, `of` holds `z`, `zz` and `gz` for
+    the top, and `s`, `ss`, `gs`, `fx` and `fz` for the leaves: each the mean of that product. There
+    x is a leaf's standardised Gauss-Hermite node.
     In a large block, the products with z would be too many. It keeps `each` chunk's points instead.
     """
 
-    log_total: Array  # (B,) the log of the sum of the weights
-    squares: Array  # (B,) the sum of squared normalised weights: 1 / effective sample size
-    slopes: Array  # (1 + inputs, n) of the curve: in eta, then in the family's own parameters
+    log_total: Array  # (nb,) the log of the sum of the weights
+    squares: Array  # (nb,) the sum of squared normalised weights: 1 / effective sample size
+    slopes: Array  # (1 + inputs, n) of the curve: in eta, then in the family parameters
     of: dict[str, Array] = field(default_factory=dict)
     each: tuple[dict[str, Array], ...] = ()
 
@@ -67,7 +68,7 @@ class Slab(NamedTuple):
     rows: slice
     leaves: slice
     leaf_of_row: Array
-    to_units: Sparse
+    to_totals: Sparse
     to_leaves: Sparse
 
 
@@ -86,12 +87,12 @@ class Sums:
     @cached_property
     def to_top(self) -> Sparse:
         """Z' diag(scale), for the top effects."""
-        return self._to_effects(slice(self.batch.B * self.batch.t))
+        return self._to_effects(slice(self.batch.n_blocks * self.batch.n_top))
 
     @cached_property
     def to_leaves(self) -> Sparse:
         """Z' diag(scale), for the leaves."""
-        return self._to_effects(slice(self.batch.B * self.batch.t, None))
+        return self._to_effects(slice(self.batch.n_blocks * self.batch.n_top, None))
 
     def _to_effects(self, effects: slice) -> Sparse:
         matrix = self.batch.Zt[effects].astype(self.dtype)
@@ -99,20 +100,22 @@ class Sums:
         return matrix
 
     @cached_property
-    def to_units(self) -> Sparse:
+    def to_totals(self) -> Sparse:
         """Sums scale * curve over each leaf's rows or, without leaves, over each block's."""
         batch = self.batch
-        labels = batch.leaf_of_row if batch.J else batch.block_of_row
-        return summing(
-            labels, batch.B * max(batch.J, 1), batch.response.split.scale.astype(self.dtype)
+        labels = batch.leaf_of_row if batch.n_leaves else batch.block_of_row
+        return summing_matrix(
+            labels,
+            batch.n_blocks * max(batch.n_leaves, 1),
+            batch.response.split.scale.astype(self.dtype),
         )
 
     @cached_property
     def slabs(self) -> list[Slab]:
         """Rows are in the order of their leaves, so both can be cut into ranges."""
-        leaf, count = self.batch.leaf_of_row, self.batch.B * self.batch.J
+        leaf, count = self.batch.leaf_of_row, self.batch.n_blocks * self.batch.n_leaves
         if len(leaf) < 2 * _SLAB:
-            return [Slab(slice(None), slice(None), leaf, self.to_units, self.to_leaves)]
+            return [Slab(slice(None), slice(None), leaf, self.to_totals, self.to_leaves)]
         cuts = np.unique([0, *leaf[_SLAB::_SLAB], count])
         pieces = zip(pairwise(np.searchsorted(leaf, cuts)), pairwise(cuts), strict=True)
         return [
@@ -120,7 +123,7 @@ class Sums:
                 slice(a, b),
                 slice(c, d),
                 leaf[a:b] - c,
-                self.to_units[c:d, a:b],
+                self.to_totals[c:d, a:b],
                 self.to_leaves[c:d, a:b],
             )
             for (a, b), (c, d) in pieces
@@ -133,44 +136,44 @@ class Sums:
 
 
 class Integrand:
-    """exp(F(s) - F(mode)) as a function of z, with the leaves integrated out by quadrature."""
+    """exp(h(s) - h(mode)) as a function of z, with the leaves integrated out by quadrature."""
 
     def __init__(self, mode: Mode, sums: Sums, nodes: int, shift: Array | None = None) -> None:
-        batch, A, H, real = mode.batch, mode.A, mode.H, sums.dtype
+        batch, A, C, real = mode.batch, mode.A, mode.C, sums.dtype
         self.mode, self.sums, self.real = mode, sums, real
         self.shift = None if shift is None else shift[..., None].astype(real)
         self.top_s, leaf_s = batch.split(mode.s)
         top_pull, leaf_pull = batch.split(sums.pull)
         self.eta, self.top_pull = mode.eta[:, None].astype(real), top_pull[..., None].astype(real)
         # With the step R z, the log integrand is `linear` step - |step|^2 / 2, plus the curves and
-        # the leaves' own terms.
+        # the terms of the leaves.
         self.linear = batch.split(A.t_times(sums.pull) - mode.s)[0][..., None].astype(real)
         self.curve = mode.response.split.curve
-        self.at_mode = (sums.to_units @ self.curve(mode.eta.copy())[0])[:, None].astype(real)
+        self.at_mode = (sums.to_totals @ self.curve(mode.eta.copy())[0])[:, None].astype(real)
         self.nodes = 1
-        if batch.J:
+        if batch.n_leaves:
             x, log_weight = hermite(nodes)
             self.nodes, self.x = len(x), x.astype(real)
             self.log_node = log_weight[:, None].astype(real)
             self.powers = np.array([np.ones_like(self.x), self.x, self.x**2])
-            self.spread, self.sigma, self.leaf_s, self.leaf_pull = (
-                a.reshape(-1, 1, 1).astype(real) for a in (H.d**-0.5, A.leaf, leaf_s, leaf_pull)
+            self.leaf_sd, self.sigma, self.leaf_s, self.leaf_pull = (
+                a.reshape(-1, 1, 1).astype(real) for a in (C.d**-0.5, A.leaf, leaf_s, leaf_pull)
             )
-            loading = np.concatenate([np.zeros(self.top_s.size), (A.leaf * H.d**-0.5).ravel()])
-            self.loading = np.outer(batch.Z @ loading, x)[..., None].astype(real)
+            eta_per_node = np.concatenate([np.zeros(self.top_s.size), (A.leaf * C.d**-0.5).ravel()])
+            self.eta_per_node = np.outer(batch.Z @ eta_per_node, x)[..., None].astype(real)
             self.curves = [self.curve] * len(sums.slabs)
-            if len(sums.slabs) > 1 and (mode.response.split.reads or mode.response.family.psi):
+            if len(sums.slabs) > 1 and (mode.response.split.reads or mode.response.family.aux):
                 self.curves = [mode.response.take(slab.rows).split.curve for slab in sums.slabs]
 
     def chunks(self, start: int, stop: int) -> list[slice]:
         """Cut a range of points into pieces of a size that suits the cache."""
-        size = max(len(self.eta), self.mode.batch.B * self.mode.batch.t)
+        size = max(len(self.eta), self.mode.batch.n_blocks * self.mode.batch.n_top)
         most = max(_CHUNK // (size * self.nodes), min(32, max(2, 4_000_000 // size)))
         size = -(-(stop - start) // -(-(stop - start) // most))
         return [slice(at, min(at + size, stop)) for at in range(start, stop, size)]
 
     def log_weights(self, points: Points) -> Array:
-        """(B, m) log importance weights, whose sum is the ratio to the Laplace value."""
+        """(nb, m) log importance weights, whose sum is the ratio to the Laplace value."""
         return np.hstack([self._weigh(points, at)[0] for at in self.chunks(0, points.m)])
 
     def moments(self, points: Points, start: int, stop: int) -> Moments:
@@ -182,41 +185,46 @@ class Integrand:
         return total
 
     def force(self, z: Array) -> Array:
-        """The gradient in z (B, t, m) of the log integrand, less that of -z'z / 2."""
+        """The gradient in z (nb, nt, m) of the log integrand, less that of -z'z / 2."""
         batch, m = self.mode.batch, z.shape[2]
         _, step, slopes, leaves = self._at(z if self.shift is None else z + self.shift)
-        g = np.vstack([self.sums.to_top @ slopes[0], np.zeros((batch.B * batch.J, m), self.real)])
+        g = np.vstack(
+            [
+                self.sums.to_top @ slopes[0],
+                np.zeros((batch.n_blocks * batch.n_leaves, m), self.real),
+            ]
+        )
         f = self.mode.A.t_times(g)
         top, leaf = batch.split(f)
         top += self.linear - step
-        leaf[:] = leaves["fz"].reshape(leaf.shape) if batch.J else 0
-        return self.mode.H.standardise(f) + z
+        leaf[:] = leaves["fz"].reshape(leaf.shape) if batch.n_leaves else 0
+        return self.mode.C.whiten(f) + z
 
     def _weigh(
         self, points: Points, at: slice
     ) -> tuple[Array, Array, list[Array], dict[str, Array]]:
-        """For one chunk: log weights (B, m), z, the curves' slopes (n, m), the leaves' moments."""
+        """For one chunk: log weights (nb, m), z, the curves' slopes (n, m), the leaves' moments."""
         z = points.z[:, :, at]
         z = z.astype(self.real) if self.shift is None else np.add(z, self.shift, dtype=self.real)
-        height, _, slopes, leaves = self._at(z)
-        return height + points.log_weight[:, at], z, slopes, leaves
+        h, _, slopes, leaves = self._at(z)
+        return h + points.log_weight[:, at], z, slopes, leaves
 
     def _at(self, z: Array) -> tuple[Array, Array, list[Array], dict[str, Array]]:
-        """The log integrand (B, m), R z, and the slopes and moments of `_weigh`."""
+        """The log integrand (nb, m), R z, and the slopes and moments of `_weigh`."""
         tick()
         batch, sums, m = self.mode.batch, self.sums, z.shape[2]
-        step, du, centre = self.mode.H.spread(z)
-        height = np.einsum("btm,btm->bm", step, self.linear - step / 2).astype(float)
-        if not batch.J:
+        step, du, leaf_shift = self.mode.C.unwhiten(z)
+        h = np.einsum("btm,btm->bm", step, self.linear - step / 2).astype(float)
+        if not batch.n_leaves:
             eta = sums.Z @ du.reshape(-1, m)
             eta += self.eta
             value, *slopes = self.curve(eta)
-            return height + (sums.to_units @ value - self.at_mode), step, slopes, {}
-        centre = centre.reshape(-1, 1, m)
-        eta = sums.Z @ np.vstack([du.reshape(-1, m), (self.sigma * centre)[:, 0]])
+            return h + (sums.to_totals @ value - self.at_mode), step, slopes, {}
+        leaf_shift = leaf_shift.reshape(-1, 1, m)
+        eta = sums.Z @ np.vstack([du.reshape(-1, m), (self.sigma * leaf_shift)[:, 0]])
         eta += self.eta
         parts = [
-            self._integrate_leaves(slab, curve, eta[slab.rows], centre[slab.leaves])
+            self._integrate_leaves(slab, curve, eta[slab.rows], leaf_shift[slab.leaves])
             for slab, curve in zip(sums.slabs, self.curves, strict=True)
         ]
         logs, x, xx, g, gx, *slopes = (
@@ -224,27 +232,35 @@ class Integrand:
             for pieces in zip(*parts, strict=True)
         )
         # s is linear in the node, so moments in x and x^2 give all that is needed.
-        sigma, spread, centre = self.sigma[:, 0], self.spread[:, 0], (centre + self.leaf_s)[:, 0]
-        s, sx = centre + spread * x, centre * x + spread * xx
+        sigma, leaf_sd, leaf_shift = (
+            self.sigma[:, 0],
+            self.leaf_sd[:, 0],
+            (leaf_shift + self.leaf_s)[:, 0],
+        )
+        s, sx = leaf_shift + leaf_sd * x, leaf_shift * x + leaf_sd * xx
         leaves = {
             "s": s,
-            "ss": centre * s + spread * sx,
-            "gs": centre * g + spread * gx,
+            "ss": leaf_shift * s + leaf_sd * sx,
+            "gs": leaf_shift * g + leaf_sd * gx,
             "fx": sigma * gx - sx,
             "fz": sigma * g - s,  # still to be multiplied by z
         }
-        return height + logs.reshape(batch.B, -1, m).sum(1, dtype=float), step, slopes, leaves
+        return h + logs.reshape(batch.n_blocks, -1, m).sum(1, dtype=float), step, slopes, leaves
 
-    def _integrate_leaves(self, slab: Slab, curve: Any, eta: Array, centre: Array) -> list[Array]:
+    def _integrate_leaves(
+        self, slab: Slab, curve: Any, eta: Array, leaf_shift: Array
+    ) -> list[Array]:
         """Gauss-Hermite over some leaves given the top. Arrays are (leaves or rows, nodes, m).
 
         It gives each leaf's log integral and its means of x, x^2, g and g x; then the mean slopes.
         """
-        own, n = slab.leaves, len(eta)
-        value, *slopes = curve(eta[:, None] + self.loading[slab.rows])
-        step = centre + self.spread[own] * self.x[:, None]
-        weight = step * (self.sigma[own] * self.leaf_pull[own] - self.leaf_s[own] - step / 2)
-        weight += (slab.to_units @ value.reshape(n, -1)).reshape(step.shape)
+        leaves, n = slab.leaves, len(eta)
+        value, *slopes = curve(eta[:, None] + self.eta_per_node[slab.rows])
+        step = leaf_shift + self.leaf_sd[leaves] * self.x[:, None]
+        weight = step * (
+            self.sigma[leaves] * self.leaf_pull[leaves] - self.leaf_s[leaves] - step / 2
+        )
+        weight += (slab.to_totals @ value.reshape(n, -1)).reshape(step.shape)
         weight += self.log_node
         peak = weight.max(1, keepdims=True)
         weight -= peak
@@ -252,10 +268,10 @@ class Integrand:
         total = weight.sum(1, keepdims=True)
         weight /= total
         g = (slab.to_leaves @ slopes[0].reshape(n, -1)).reshape(step.shape)
-        g = weight * (self.leaf_pull[own] + g)
+        g = weight * (self.leaf_pull[leaves] + g)
         by_row = weight[slab.leaf_of_row]
         return [
-            np.log(total[:, 0]) + (peak[:, 0] - self.at_mode[own]),
+            np.log(total[:, 0]) + (peak[:, 0] - self.at_mode[leaves]),
             *(self.powers[1:] @ weight).swapaxes(0, 1),
             *(self.powers[:2] @ g).swapaxes(0, 1),
             *(np.einsum("nkm,nkm->nm", slope, by_row) for slope in slopes),
@@ -268,19 +284,21 @@ class Integrand:
         weight = np.exp(log_weight - peak)
         total = weight.sum(1, keepdims=True)
         weight = (weight / total).astype(self.real)
-        g = self.top_pull + (self.sums.to_top @ slopes[0]).reshape(batch.B, batch.t, -1)
-        leaves = {key: value.reshape(batch.B, batch.J, -1) for key, value in leaves.items()}
+        g = self.top_pull + (self.sums.to_top @ slopes[0]).reshape(batch.n_blocks, batch.n_top, -1)
+        leaves = {
+            key: value.reshape(batch.n_blocks, batch.n_leaves, -1) for key, value in leaves.items()
+        }
         f, each = leaves.pop("fz", z[:, :0]), []
-        of = {key: apply(value, weight) for key, value in (leaves | {"z": z}).items()}
+        of = {key: matvec(value, weight) for key, value in (leaves | {"z": z}).items()}
         if batch.kind == "dense":
-            weighted_z = flip(z * weight[:, None])
+            weighted_z = transpose(z * weight[:, None])
             of |= {"zz": z @ weighted_z, "gz": g @ weighted_z, "fz": f @ weighted_z}
         else:
             each = [{"each z": z, "each g": g, "each f": f, "log weight": log_weight}]
-        if batch.B <= _FEW_BLOCKS:  # every block's weights on every row is one quick product
+        if batch.n_blocks <= _FEW_BLOCKS:  # every block's weights on every row is one quick product
             means = [(s @ weight.T)[np.arange(len(s)), batch.block_of_row] for s in slopes]
         else:
-            means = [dots(slope, weight[batch.block_of_row]) for slope in slopes]
+            means = [row_dots(slope, weight[batch.block_of_row]) for slope in slopes]
         return Moments(
             (peak + np.log(total))[:, 0],
             np.einsum("bm,bm->b", weight, weight).astype(float),

@@ -1,10 +1,11 @@
-"""The conditional mode: the s that maximises log f(y | A s) - s's / 2.
+"""The conditional mode, by penalised IRLS (PIRLS): the s that maximises h. A s is then the BLUP.
 
-For most families the function is strictly concave, so Newton's method with a line search always
-finds it. The blocks of a batch take their steps together and scale them separately.
+For most families h is strictly concave, so these Newton steps, with a line search, always find it.
+The blocks of a batch take their steps together and scale them separately. The `decrement`
+is Newton's: the gradient times the step, or twice the gain in h that the step promises.
 
-Where W can be negative there may be two peaks. The search then starts from an earlier mode only
-after a tiny move, so that the peak that is found depends on the parameters alone.
+Where W can be negative there may be two modes. The search then starts from an earlier mode only
+after a tiny move, so that the mode that is found depends on the parameters alone.
 """
 
 from collections.abc import Callable
@@ -16,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...progress import tick
-from ..arrays import TOO_EXTREME, Array, NotComputable
+from ..arrays import NUMERICAL_ERRORS, Array, NotComputable
 from ..families.density import Density
 from ..families.response import Response, Slopes, weighted
 from ..layout.algebra import factor_of
@@ -24,7 +25,7 @@ from ..layout.batch import Batch, Layout
 from ..layout.precision import Factor, Precision
 from ..problem import Problem
 
-EXACTLY = 1e-23  # a gain in height that is only rounding error
+EXACTLY = 1e-23  # a gain in h that is only rounding error
 _SOFTENING = 0.15  # less in many dimensions, where a small mismatch in each adds up
 
 
@@ -32,40 +33,40 @@ _SOFTENING = 0.15  # less in many dimensions, where a small mismatch in each add
 class Mode:
     """The mode of each block of a batch, and what was computed on the way."""
 
-    response: Response  # with the family's own parameters
+    response: Response  # with the family parameters
     s: Array  # over effects
     eta: Array  # over rows
-    r: Array  # over rows: the residuals
-    g: Array  # over effects: Z'r
+    resid: Array  # over rows: the residuals
+    g: Array  # over effects: Z'resid
     W: Array
-    H: Precision  # which sets the spread of the points
-    height: Array  # (B,) the maximum
-    peak: Precision  # minus the Hessian at the mode. It is H, unless that was `softened`
-    share: float = 1.0  # of W that is in H
+    C: Precision  # which sets the spread of the points
+    h: Array  # (nb,) the maximum
+    C_at_mode: Precision  # minus the Hessian at the mode. It is C, unless that was `softened`
+    share: float = 1.0  # of W that is in C
 
     def softened(self) -> "Mode":
-        """With H moved a little toward I, the prior's precision, and so kept clear of zero.
+        """With C moved a little toward I, the prior's precision, and so kept clear of zero.
 
-        Where two peaks merge, the curvature at the top vanishes though the integrand is no wider.
-        Laplace's value then soars, and points scaled by H would all miss.
+        Where two modes merge, the curvature vanishes though the integrand is no wider.
+        Laplace's value then soars, and points scaled by C would all miss.
         """
-        share = 1 - _SOFTENING / np.sqrt(self.batch.t)
-        return replace(self, H=self.A.precision(share * self.peak.K), share=share)
+        share = 1 - _SOFTENING / np.sqrt(self.batch.n_top)
+        return replace(self, C=self.A.precision(share * self.C_at_mode.ZWZ), share=share)
 
     @property
     def batch(self) -> Batch:
         """The blocks that this is the mode of."""
-        return self.H.batch
+        return self.C.batch
 
     @property
     def A(self) -> Factor:
         """The factor of the covariance."""
-        return self.H.A
+        return self.C.A
 
     @cached_property
     def through_log_det(self) -> tuple[Array, Array]:
-        """The gradients in A and K of -log det(H) / 2. That in K is -Var(u) / 2, on its pattern."""
-        return self.H.pull_back()
+        """The gradients in A and ZWZ of -log det(C) / 2. The latter has entries of -Var(u) / 2."""
+        return self.C.pull_back()
 
     @cached_property
     def slopes(self) -> Slopes:
@@ -84,30 +85,30 @@ def find_modes(
 
     The search ends when the gain that is left is below `enough`.
     """
-    base, values = problem.base(x), problem.effects.form.values(x[problem.phi])
-    psi, modes = problem.own.psi(x[problem.xi], len(base)), []
+    fixed_eta, values = problem.fixed_eta(x), problem.effects.form.values(x[problem.omega])
+    aux, modes = problem.family_params.aux(x[problem.xi], len(fixed_eta)), []
     for k, batch in enumerate(layout.batches):
-        response = batch.response.given([own[batch.rows] for own in psi])
-        search = _Search(batch, response, base[batch.rows], factor_of(batch, values), enough)
+        response = batch.response.given([by_row[batch.rows] for by_row in aux])
+        search = _Pirls(batch, response, fixed_eta[batch.rows], factor_of(batch, values), enough)
         modes.append(search.mode(near[k] if near else None))
     return modes
 
 
-class _Place(NamedTuple):
+class _Iterate(NamedTuple):
     s: Array
     eta: Array
-    r: Array
+    resid: Array
     W: Array
-    height: Array  # (B,)
+    h: Array  # (nb,)
 
 
 @dataclass(frozen=True)
-class _Search:
-    """For one batch, where eta = base + Z A s."""
+class _Pirls:
+    """For one batch, where eta = fixed_eta + Z A s."""
 
     batch: Batch
     response: Response
-    base: Array
+    fixed_eta: Array
     A: Factor
     enough: float
 
@@ -118,11 +119,13 @@ class _Search:
         if near:
             # Expand the data term about the old eta. Reusing the old s would be a poor start when
             # the data pin eta down and the parameters move.
-            with suppress(*TOO_EXTREME):
-                return self.newton(self.toward(near.eta, near.g, near.W, near.peak.K), steps=30)
+            with suppress(*NUMERICAL_ERRORS):
+                return self.newton(
+                    self.toward(near.eta, near.g, near.W, near.C_at_mode.ZWZ), steps=30
+                )
         mode = self.newton(self.cold_start(), steps=200)
         if family.has_extra_zeros and not family.is_hurdle:
-            with suppress(*TOO_EXTREME):
+            with suppress(*NUMERICAL_ERRORS):
                 return self.higher(mode, family.without_zeros)
         return mode
 
@@ -130,104 +133,102 @@ class _Search:
         """A group's zeros may be extra ones, or show a low effect. `plain` leads to the latter."""
         low = replace(self, response=replace(self.response, family=plain), enough=0.1)
         other = self.newton(low.newton(mode.s, steps=200).s, steps=200)
-        if not (better := other.height > mode.height + 1e-6).any():
+        if not (better := other.h > mode.h + 1e-6).any():
             return mode
         return self.newton(np.where(better[self.batch.block_of_effect], other.s, mode.s), steps=30)
 
-    def at(self, s: Array) -> _Place:
+    def at(self, s: Array) -> _Iterate:
         batch = self.batch
-        eta = self.base + batch.Z @ self.A.times(s)
-        terms, r, W = self.response.parabola(eta)
-        height = np.bincount(batch.block_of_row, terms) - batch.over_effects(s * s) / 2
-        return _Place(s, eta, r, W, height)
+        eta = self.fixed_eta + batch.Z @ self.A.times(s)
+        terms, resid, W = self.response.second_order(eta)
+        h = np.bincount(batch.block_of_row, terms) - batch.over_effects(s * s) / 2
+        return _Iterate(s, eta, resid, W, h)
 
-    def toward(self, eta: Array, g: Array | float, W: Array, K: Array) -> Array:
+    def toward(self, eta: Array, g: Array | float, W: Array, ZWZ: Array) -> Array:
         """The mode if the data term were the parabola with this slope and curvature at eta."""
-        target = g + self.batch.Zt @ weighted(W, eta - self.base)
-        return self.A.precision(K).solve(self.A.t_times(target))
+        target = g + self.batch.Zt @ weighted(W, eta - self.fixed_eta)
+        return self.A.precision(ZWZ).solve(self.A.t_times(target))
 
     def cold_start(self) -> Array:
         """Zero; or, where that is higher, the effects that a continuous response points to."""
         zero = np.zeros(self.batch.Z.shape[1])
-        if (pointed := self.response.family.pointed_to(self.response.y)) is None:
+        if (pointed := self.response.family.link_of(self.response.y)) is None:
             return zero
-        eta = np.where(known := np.isfinite(pointed), pointed, self.base)
+        eta = np.where(known := np.isfinite(pointed), pointed, self.fixed_eta)
         W = np.where(known[:, None], np.abs(self.response.curvature(eta)), 0)
-        s = self.toward(eta, 0.0, W, self.batch.to_K @ W.ravel())
-        return np.where(
-            (self.at(s).height > self.at(zero).height)[self.batch.block_of_effect], s, 0
-        )
+        s = self.toward(eta, 0.0, W, self.batch.to_ZWZ @ W.ravel())
+        return np.where((self.at(s).h > self.at(zero).h)[self.batch.block_of_effect], s, 0)
 
     def precision(self, W: Array) -> tuple[Precision, bool]:
-        """H, and True. Between two peaks H is no precision: then one from W's positive part."""
+        """C, and whether it is positive definite. If not, one made from W's positive part."""
         with suppress(np.linalg.LinAlgError):
-            H = self.A.precision(self.batch.to_K @ W.ravel())
-            if self.response.family.concave or np.isfinite(H.half_log_det).all():
-                return H, True
-        return self.A.precision(self.batch.to_K @ np.maximum(W, 0).ravel()), False
+            C = self.A.precision(self.batch.to_ZWZ @ W.ravel())
+            if self.response.family.concave or np.isfinite(C.half_log_det).all():
+                return C, True
+        return self.A.precision(self.batch.to_ZWZ @ np.maximum(W, 0).ravel()), False
 
     def solved(self) -> Mode:
         """For a data term that is a parabola, one step is exact."""
-        batch, W = self.batch, self.response.curvature(self.base)
-        H = self.A.precision(batch.to_K @ W.ravel())
-        s = H.solve(self.A.t_times(batch.Zt @ (W[:, 0] * (self.response.y - self.base))))
+        batch, W = self.batch, self.response.curvature(self.fixed_eta)
+        C = self.A.precision(batch.to_ZWZ @ W.ravel())
+        s = C.solve(self.A.t_times(batch.Zt @ (W[:, 0] * (self.response.y - self.fixed_eta))))
         at = self.at(s)
-        return Mode(self.response, s, at.eta, at.r, batch.Zt @ at.r, W, H, at.height, H)
+        return Mode(self.response, s, at.eta, at.resid, batch.Zt @ at.resid, W, C, at.h, C)
 
     def newton(self, s: Array, steps: int) -> Mode:
         batch, response, owner = self.batch, self.response, self.batch.block_of_effect
 
-        def height_along(s: Array, step: Array, length: Array) -> Array:
-            return self.at(s + step * length[owner]).height
+        def h_along(s: Array, step: Array, length: Array) -> Array:
+            return self.at(s + step * length[owner]).h
 
         here, last = self.at(s), np.inf
         for _ in range(steps):
             tick()
-            s, eta, r, W, height = here
-            g, (H, is_true) = batch.Zt @ r, self.precision(W)
+            s, eta, resid, W, h = here
+            g, (C, is_definite) = batch.Zt @ resid, self.precision(W)
             # Convergence is quadratic, so one step after 1e-11 leaves only rounding error.
-            if is_true and last < 1e-11:
-                return Mode(response, s, eta, r, g, W, H, height, H)
+            if is_definite and last < 1e-11:
+                return Mode(response, s, eta, resid, g, W, C, h, C)
             score = self.A.t_times(g) - s
-            step = H.solve(score)
-            gain = batch.over_effects(score * step)
-            worst = gain.max()
-            if not np.isfinite(worst) or height.min() < -1e100:
+            step = C.solve(score)
+            decrement = batch.over_effects(score * step)
+            worst = decrement.max()
+            if not np.isfinite(worst) or h.min() < -1e100:
                 break
-            if is_true and worst < self.enough:
-                return Mode(response, s, eta, r, g, W, H, height, H)
-            last, here = worst if is_true else np.inf, self.at(s + step)
-            if worst > 1e-3 or not is_true:
+            if is_definite and worst < self.enough:
+                return Mode(response, s, eta, resid, g, W, C, h, C)
+            last, here = worst if is_definite else np.inf, self.at(s + step)
+            if worst > 1e-3 or not is_definite:
                 blur = 1e-15 * np.bincount(batch.block_of_row, np.abs(response.split.linear * eta))
-                along = partial(height_along, s, step)
-                length = _step_lengths(along, height, here.height, gain, blur, is_true)
+                along = partial(h_along, s, step)
+                length = _step_lengths(along, h, here.h, decrement, blur, is_definite)
                 here = here if (length == 1).all() else self.at(s + step * length[owner])
         raise NotComputable
 
 
 def _step_lengths(
-    height_at: Callable[[Array], Array],
-    height: Array,
+    h_at: Callable[[Array], Array],
+    h: Array,
     best: Array,
-    gain: Array,
+    decrement: Array,
     blur: Array,
-    is_true: bool,
+    is_definite: bool,
 ) -> Array:
     """For each block, a multiple of the Newton step that goes uphill.
 
-    `best` is the height after a whole step. `blur` is the rounding error in the height, which with
+    `best` is h after a whole step. `blur` is the rounding error in h, which with
     huge counts can exceed a real gain.
     """
-    length = np.ones(len(height))
-    # Coming down an exponential, Newton's steps are short: they win 0.63 of `gain`, and not half.
-    growing = (gain > 100 + 100 * blur) & (best - height > 0.6 * gain)
-    growing |= (best > height) & (not is_true)  # so are those that take H for more than it is
+    length = np.ones(len(h))
+    # Coming down an exponential, Newton's steps are short: they gain 0.63 of `decrement`.
+    growing = (decrement > 100 + 100 * blur) & (best - h > 0.6 * decrement)
+    growing |= (best > h) & (not is_definite)  # so are those that take C for more than it is
     for _ in range(40):
-        shrinking = ~(best >= height - blur) & (gain > 1e-4)
+        shrinking = ~(best >= h - blur) & (decrement > 1e-4)
         if not (growing | shrinking).any():
             break
         tried = length * np.where(shrinking, 0.25, 1 + growing)
-        trial = height_at(tried)
+        trial = h_at(tried)
         growing &= trial > best
         length, best = np.where(growing | shrinking, [tried, trial], [length, best])
     return length

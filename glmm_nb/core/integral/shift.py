@@ -16,7 +16,7 @@ from .mode import Mode
 
 @dataclass(frozen=True)
 class Shift:
-    """What is added to z for one batch. Both arrays are (B, t)."""
+    """What is added to z for one batch. Both arrays are (nb, nt)."""
 
     size: Array  # at the centre
     variance: Array  # of each effect, at the centre
@@ -24,11 +24,11 @@ class Shift:
     @classmethod
     def at_centre(cls, mode: Mode) -> "Shift | None":
         """None if it is not worth having. In one or two dimensions the proposal is wide enough."""
-        if mode.batch.t <= 2 and not mode.response.family.concave:
-            return None  # beside a second peak, the skew at the mode misleads
+        if mode.batch.n_top <= 2 and not mode.response.family.concave:
+            return None  # beside a second mode, the skew at the mode misleads
         size = skew(mode)
-        if mode.batch.t <= 2:
-            size = size * ((size**2).sum(1, keepdims=True) > 0.6)
+        if mode.batch.n_top <= 2:
+            size = np.where((size**2).sum(1, keepdims=True) > 0.6, size, 0)
         return cls(size, _variances(mode) + 1e-100) if size.any() else None
 
     def value(self, mode: Mode) -> Array:

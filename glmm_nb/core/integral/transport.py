@@ -36,13 +36,13 @@ class Transport:
     """For one batch, at a centre."""
 
     integrand: Integrand
-    scale: Array  # (B, 1, 1)
+    scale: Array  # (nb, 1, 1)
 
     @classmethod
     def fitted(cls, integrand: Integrand, rng: np.random.Generator) -> "Transport | None":
         """None if the weights are even already, or if the maps do not help."""
         batch = integrand.mode.batch
-        z = rng.standard_normal((batch.B, batch.t, _TRIAL), dtype=np.float32)
+        z = rng.standard_normal((batch.n_blocks, batch.n_top, _TRIAL), dtype=np.float32)
         trial = Points(z, _half_square(z))
         if not (before := _unevenness(integrand, trial)) > _UNEVEN:
             return None

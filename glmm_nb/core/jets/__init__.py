@@ -1,4 +1,4 @@
-"""Exact derivatives of a formula, carried along as it is computed."""
+"""Forward-mode automatic differentiation, by truncated Taylor series, which are called jets."""
 
 from .functions import exp, log, log1mexp, log_gamma, log_normal_cdf, log_rising, softplus
 from .jet import Jet, where

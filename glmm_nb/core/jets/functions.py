@@ -38,7 +38,7 @@ def exp(x: Array) -> Iterator[Array]:
 
 @_of_a_jet
 def log(x: Array) -> Iterator[Array]:
-    """NaN below zero, which the engine takes for a density of zero."""
+    """NaN below zero, which the fitting code takes for a density of zero."""
     yield np.log(x)
     yield 1 / x
     yield -1 / x**2

@@ -1,7 +1,7 @@
-"""A jet: a value together with its first few derivatives.
+"""A jet: a value together with its first few derivatives, for automatic differentiation.
 
 Arithmetic on jets follows the product and chain rules, so a family writes its log density once and
-gets r, W, dW/deta and the derivatives of l, r and W in its own parameters, all exact.
+gets resid, W, dW/deta and the derivatives of l, resid and W in its parameters, all exact.
 
 >>> eta = Jet.variable(3.0, order=2)
 >>> (eta * eta - 1).series
@@ -25,14 +25,14 @@ Series = list[Any]  # a function of eta, and its derivatives in order
 class Jet:
     """`series` runs from the value to the derivative of some order in eta.
 
-    `own[j]` is the series, one shorter, of the derivative in the family's j-th parameter.
+    `partials[j]` is the series, one shorter, of the derivative in the family's j-th parameter.
     """
 
-    __slots__ = ("own", "series")
+    __slots__ = ("partials", "series")
     __array_ufunc__ = None  # so that array * jet comes here
 
-    def __init__(self, series: Series, own: dict[int, Series] | None = None) -> None:
-        self.series, self.own = series, own or {}
+    def __init__(self, series: Series, partials: dict[int, Series] | None = None) -> None:
+        self.series, self.partials = series, partials or {}
 
     @classmethod
     def variable(cls, eta: Any, order: int) -> "Jet":
@@ -53,17 +53,17 @@ class Jet:
         """f(self), where `function(x, order)` gives f and its derivatives up to that order."""
         x, *inner = self.series
         if not inner or _is(inner[0], 0):  # free of eta
-            value, *slope = function(self.value, 1 if self.own else 0)
-            own = {j: [_times(slope[0], s[0]), *s[1:]] for j, s in self.own.items()}
-            return Jet([value, *inner], own)
+            value, *slope = function(self.value, 1 if self.partials else 0)
+            partials = {j: [_times(slope[0], s[0]), *s[1:]] for j, s in self.partials.items()}
+            return Jet([value, *inner], partials)
         value, *outer = function(x, len(inner))
         slope = _chain(outer, inner)
-        own = {j: _product(slope, series) for j, series in self.own.items()}
-        return Jet([value, *_product(slope, inner)], own)
+        partials = {j: _product(slope, series) for j, series in self.partials.items()}
+        return Jet([value, *_product(slope, inner)], partials)
 
     def __add__(self, other: Any) -> "Jet":
         if not isinstance(other, Jet):
-            return Jet([self.series[0] + other, *self.series[1:]], self.own)
+            return Jet([self.series[0] + other, *self.series[1:]], self.partials)
         return _termwise(_plus, self, other)
 
     def __sub__(self, other: Any) -> "Jet":
@@ -71,17 +71,19 @@ class Jet:
 
     def __mul__(self, other: Any) -> "Jet":
         if not isinstance(other, Jet):
-            own = {j: [_times(term, other) for term in series] for j, series in self.own.items()}
-            return Jet([_times(term, other) for term in self.series], own)
-        own = {j: _product(series, other.series) for j, series in self.own.items()}
-        for j, series in other.own.items():
-            pairs = zip_longest(own.get(j, ()), _product(series, self.series), fillvalue=0)
-            own[j] = [_plus(*pair) for pair in pairs]
-        return Jet(_product(self.series, other.series), own)
+            partials = {
+                j: [_times(term, other) for term in series] for j, series in self.partials.items()
+            }
+            return Jet([_times(term, other) for term in self.series], partials)
+        partials = {j: _product(series, other.series) for j, series in self.partials.items()}
+        for j, series in other.partials.items():
+            pairs = zip_longest(partials.get(j, ()), _product(series, self.series), fillvalue=0)
+            partials[j] = [_plus(*pair) for pair in pairs]
+        return Jet(_product(self.series, other.series), partials)
 
     def __neg__(self) -> "Jet":
-        own = {j: [-term for term in series] for j, series in self.own.items()}
-        return Jet([-term for term in self.series], own)
+        partials = {j: [-term for term in series] for j, series in self.partials.items()}
+        return Jet([-term for term in self.series], partials)
 
     def __rsub__(self, other: Any) -> "Jet":
         return -self + other
@@ -100,10 +102,11 @@ def where(condition: Array, yes: Jet, no: Jet) -> Jet:
 
 def _termwise(operation: Callable[[Any, Any], Any], a: Jet, b: Jet) -> Jet:
     absent = [0] * (len(a.series) - 1)
-    own = {
-        j: list(map(operation, a.own.get(j, absent), b.own.get(j, absent))) for j in a.own | b.own
+    partials = {
+        j: list(map(operation, a.partials.get(j, absent), b.partials.get(j, absent)))
+        for j in a.partials | b.partials
     }
-    return Jet(list(map(operation, a.series, b.series)), own)
+    return Jet(list(map(operation, a.series, b.series)), partials)
 
 
 def _product(a: Series, b: Series) -> Series:

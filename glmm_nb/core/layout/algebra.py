@@ -2,15 +2,15 @@
 
 from ..arrays import Array
 from .batch import Batch
-from .chain import ChainFactor
 from .crossed import SparseFactor
 from .dense import DenseFactor
 from .precision import Factor
+from .series import SeriesFactor
 
 _KINDS: dict[str, type[Factor]] = {
     "dense": DenseFactor,
     "sparse": SparseFactor,
-    "chain": ChainFactor,
+    "series": SeriesFactor,
 }
 
 

@@ -1,7 +1,7 @@
 """Blocks of one shape, laid out so that NumPy handles them together.
 
-A batch has B blocks, each padded to t top effects and J leaves. A vector over its effects is
-flat: the B * t top effects, then the B * J leaves. A padded effect touches no row.
+A batch has nb blocks, each padded to nt top effects and nl leaves. A vector over its effects is
+flat: the nb * nt top effects, then the nb * nl leaves. A padded effect touches no row.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from ...errors import GlmmError
-from ..arrays import Array, Sparse, ranks, ranks_within, summing
+from ..arrays import Array, Sparse, index_in_group, index_in_run, summing_matrix
 from ..families.response import Response
 from ..problem import Problem
 from .blocks import Blocks, find_blocks, find_leaves, find_twins
@@ -30,23 +30,23 @@ _ROWS = 4_096  # a batch of this many rows, times a few draws, stays in cache
 class Batch:
     """One group of blocks, and the fixed sparse maps between its rows and its effects."""
 
-    kind: str  # of algebra: "dense", "sparse" (one large crossed block) or "chain"
-    t: int
-    J: int
-    blocks: Array  # (B,) their labels
-    copies: Array  # (B,) how many identical blocks each stands for
+    kind: str  # of algebra: "dense", "sparse" (one large crossed block) or "series"
+    n_top: int
+    n_leaves: int
+    blocks: Array  # (nb,) their labels
+    copies: Array  # (nb,) how many identical blocks each stands for
     rows: Array  # (n,) positions in the problem
-    effects: Array  # (B * (t + J),) positions in the problem; -1 for padding
+    effects: Array  # (nb * (nt + nl),) positions in the problem; -1 for padding
     block_of_row: Array  # (n,)
-    leaf_of_row: Array  # (n,) among the B * J leaves
+    leaf_of_row: Array  # (n,) among the nb * nl leaves
     response: Response
-    Q: Array  # (n, p)
-    Z: Sparse  # (n, B * (t + J))
+    X_orth: Array  # (n, p)
+    Z: Sparse  # (n, nb * (nt + nl))
     entries: Array  # (2, entries) the rows and columns of A's pattern: the top's, then the leaves'
     source: Array  # which value fills each of those
 
     @cached_property
-    def B(self) -> int:
+    def n_blocks(self) -> int:
         """The number of blocks."""
         return len(self.blocks)
 
@@ -56,7 +56,7 @@ class Batch:
             self.Zt,
             self.over_rows,
             self.over_entries,
-            self.to_K,
+            self.to_ZWZ,
             self.top_entries,
             self.is_diagonal,
         )
@@ -65,19 +65,21 @@ class Batch:
         return other
 
     def split(self, v: Array) -> tuple[Array, Array]:
-        """A vector over effects as views of shape (B, t) and (B, J); a matrix keeps its columns."""
-        B, t, rest = self.B, self.t, v.shape[1:]
-        return v[: B * t].reshape((B, t) + rest), v[B * t :].reshape((B, self.J) + rest)
+        """A vector over effects as views (nb, nt) and (nb, nl). A matrix keeps its columns."""
+        nb, nt, rest = self.n_blocks, self.n_top, v.shape[1:]
+        return v[: nb * nt].reshape((nb, nt) + rest), v[nb * nt :].reshape(
+            (nb, self.n_leaves) + rest
+        )
 
     def over_effects(self, v: Array) -> Array:
         """Sum a vector over each block's effects."""
-        return np.bincount(self.block_of_effect, v, self.B)
+        return np.bincount(self.block_of_effect, v, self.n_blocks)
 
     @cached_property
     def block_of_effect(self) -> Array:
-        """(B * (t + J),)"""
-        blocks = np.arange(self.B)
-        return np.concatenate([np.repeat(blocks, self.t), np.repeat(blocks, self.J)])
+        """(nb * (nt + nl),)"""
+        blocks = np.arange(self.n_blocks)
+        return np.concatenate([np.repeat(blocks, self.n_top), np.repeat(blocks, self.n_leaves)])
 
     @cached_property
     def Zt(self) -> Sparse:
@@ -87,12 +89,12 @@ class Batch:
     @cached_property
     def over_rows(self) -> Sparse:
         """Sums rows by block."""
-        return summing(self.block_of_row, self.B)
+        return summing_matrix(self.block_of_row, self.n_blocks)
 
     @cached_property
     def over_entries(self) -> Sparse:
         """Sums the entries of A, in the order of `source`, by block."""
-        return summing(self.block_of_effect[self.entries[0]], self.B)
+        return summing_matrix(self.block_of_effect[self.entries[0]], self.n_blocks)
 
     @cached_property
     def is_diagonal(self) -> bool:
@@ -101,56 +103,68 @@ class Batch:
 
     @cached_property
     def top_entries(self) -> Array:
-        """The flat positions of the top's entries in a (B, t, t) array."""
-        i, j = self.entries[:, : self.entries.shape[1] - self.B * self.J]
-        return np.asarray(i * self.t + j % self.t)
+        """The flat positions of the top's entries in a (nb, nt, nt) array."""
+        i, j = self.entries[:, : self.entries.shape[1] - self.n_blocks * self.n_leaves]
+        return np.asarray(i * self.n_top + j % self.n_top)
 
     @property
     def to_W(self) -> Sparse:
-        """The transpose of `to_K`."""
+        """The transpose of `to_ZWZ`."""
         return self._curvature[0]
 
     @property
     def cells(self) -> Array:
-        """Unless the batch is dense, K keeps only these of its positions."""
+        """Unless the batch is dense, ZWZ keeps only these of its positions."""
         return self._curvature[1]
 
     @cached_property
     def diagonal(self) -> Array:
-        """The position in K of each effect's own curvature."""
-        top, leaves = np.arange(self.B * self.t), np.arange(self.B * self.J)
-        return np.append(top * self.t + top % self.t, self.B * self.t * (self.t + self.J) + leaves)
+        """The position in ZWZ of each effect's own curvature."""
+        top, leaves = (
+            np.arange(self.n_blocks * self.n_top),
+            np.arange(self.n_blocks * self.n_leaves),
+        )
+        return np.append(
+            top * self.n_top + top % self.n_top,
+            self.n_blocks * self.n_top * (self.n_top + self.n_leaves) + leaves,
+        )
 
     @cached_property
     def on_diagonal(self) -> Array:
-        """The same, among the positions that K keeps."""
+        """The same, among the positions that ZWZ keeps."""
         return self.diagonal if self.kind == "dense" else np.searchsorted(self.cells, self.diagonal)
 
     @cached_property
     def pairs(self) -> Array:
         """(2, pairs): every two entries of a sparse cross that are in the same leaf's row."""
-        leaf = self.cells[(self.cells >= self.t**2) & (self.cells < self.t * (self.t + self.J))]
-        counts = np.bincount(leaf := leaf // self.t - self.t)
+        leaf = self.cells[
+            (self.cells >= self.n_top**2) & (self.cells < self.n_top * (self.n_top + self.n_leaves))
+        ]
+        counts = np.bincount(leaf := leaf // self.n_top - self.n_top)
         first = np.repeat(np.arange(len(leaf), dtype=np.int32), counts[leaf])
-        second = (np.cumsum(counts) - counts)[leaf][first] + ranks(counts[leaf])
+        second = (np.cumsum(counts) - counts)[leaf][first] + index_in_run(counts[leaf])
         return np.array([first, second], dtype=np.int32)
 
     @cached_property
     def _curvature(self) -> tuple[Sparse, Array]:
-        Z, width, (B, t, J) = self.Z, self.response.family.width, (self.B, self.t, self.J)
+        Z, width, (nb, nt, nl) = (
+            self.Z,
+            self.response.family.width,
+            (self.n_blocks, self.n_top, self.n_leaves),
+        )
         left = np.repeat(np.arange(Z.shape[0]), width)
         right = left // width * width + np.tile(np.arange(width), Z.shape[0])
         counts = np.diff(Z.indptr).astype(int)
         products = counts[left] * counts[right]
         if products.sum() > MAX_ENTRIES:
-            raise _too_large(t, products.sum())
-        pair, k = np.repeat(np.arange(len(left)), products), ranks(products)
+            raise _too_large(nt, products.sum())
+        pair, k = np.repeat(np.arange(len(left)), products), index_in_run(products)
         i, j = np.divmod(k, counts[right][pair])
         i, j = i + Z.indptr[left][pair], j + Z.indptr[right][pair]
         a, b = Z.indices[i].astype(int), Z.indices[j].astype(int)
-        position = np.where(b < B * t, a * t + b % t, B * t * (t + J) + a - B * t)
-        keep = (b < B * t) | (a >= B * t)  # K is symmetric: leaf by top is enough
-        position, cells, size = position[keep], np.empty(0, int), B * (t * t + J * t + J)
+        position = np.where(b < nb * nt, a * nt + b % nt, nb * nt * (nt + nl) + a - nb * nt)
+        keep = (b < nb * nt) | (a >= nb * nt)  # ZWZ is symmetric: leaf by top is enough
+        position, cells, size = position[keep], np.empty(0, int), nb * (nt * nt + nl * nt + nl)
         if self.kind != "dense":
             cells = np.union1d(position, self.diagonal)
             position, size = np.searchsorted(cells, position), len(cells)
@@ -158,8 +172,12 @@ class Batch:
         return sparse.csr_array(entries, shape=(len(left), size)), cells
 
     @cached_property
-    def to_K(self) -> Sparse:
-        """The linear map from W to Z'WZ: its top (B, t, t), cross (B, J, t) and leaves (B, J)."""
+    def to_ZWZ(self) -> Sparse:
+        """The linear map from W to Z'WZ, laid out flat in three parts.
+
+        They are top by top (nb, nt, nt), the *cross* of leaves by top (nb, nl, nt), and the leaves'
+        diagonal (nb, nl).
+        """
         return self.to_W.T
 
 
@@ -183,7 +201,7 @@ class Layout:
         return result
 
     def by_block(self, parts: list[Array]) -> Array:
-        """Gather one (B, ...) array a batch into an array over all blocks."""
+        """Gather one (nb, ...) array a batch into an array over all blocks."""
         result = np.empty((self.blocks.count, *parts[0].shape[1:]), dtype=parts[0].dtype)
         for batch, part in zip(self.batches, parts, strict=True):
             result[batch.blocks] = part
@@ -206,7 +224,7 @@ def lay_out(
 ) -> Layout:
     """Cut a problem into batches; with `merge`, identical blocks are kept once.
 
-    `leaves` may be a function that decides, given the t and J that the batches would have.
+    `leaves` may be a function that decides, given the nt and nl that the batches would have.
     """
     blocks = find_blocks(problem)
     effects, width, count = problem.effects, problem.family.width, blocks.count
@@ -214,20 +232,20 @@ def lay_out(
     twin = find_twins(problem, blocks) if merge else np.arange(count)
     copies = np.bincount(twin, minlength=count)
     is_leaf = find_leaves(problem, blocks) if leaves else np.zeros(effects.q, dtype=bool)
-    slot = ranks_within(2 * (blocks.of_effect + 1) + is_leaf)
-    J = np.bincount(blocks.of_effect[is_leaf], minlength=count)
-    t = np.maximum(blocks.sizes - J, 1)
+    slot = index_in_group(2 * (blocks.of_effect + 1) + is_leaf)
+    nl = np.bincount(blocks.of_effect[is_leaf], minlength=count)
+    nt = np.maximum(blocks.sizes - nl, 1)
 
     # Rows that meet no leaf share one padded leaf.
     entries = effects.Z.tocoo()
     at_leaf = is_leaf[entries.col]
-    leaf_slot = J[blocks.of_row[::width]]
+    leaf_slot = nl[blocks.of_row[::width]]
     leaf_slot[entries.row[at_leaf] // width] = slot[entries.col[at_leaf]]
     leaf_slot = np.repeat(leaf_slot, width)
-    np.maximum.at(J, blocks.of_row, (leaf_slot + 1) * (J[blocks.of_row] > 0))
+    np.maximum.at(nl, blocks.of_row, np.where(nl[blocks.of_row] > 0, leaf_slot + 1, 0))
 
-    groups = list(_alike(np.flatnonzero(copies), t, J, np.bincount(blocks.of_row)))
-    shapes = np.array([[t[members].max(), J[members].max()] for members in groups])
+    groups = list(_alike(np.flatnonzero(copies), nt, nl, np.bincount(blocks.of_row)))
+    shapes = np.array([[nt[members].max(), nl[members].max()] for members in groups])
     if callable(leaves) and not leaves(*shapes.T):
         return lay_out(problem, leaves=False, merge=merge)
     batch_of, local = np.full(count + 1, -1), np.zeros(count + 1, dtype=int)  # -1: no block
@@ -238,26 +256,28 @@ def lay_out(
         for labels in (blocks.of_row, blocks.of_effect, blocks.of_effect[form.rows])
     ]
     batches, column = [], np.zeros(effects.q, dtype=int)
-    for members, rows, own, cells in zip(groups, *by_batch, strict=True):
-        B, top, leaf = len(members), int(t[members].max()), int(J[members].max())
-        block = local[blocks.of_effect[own]]
-        column[own] = slot[own] + np.where(is_leaf[own], B * top + block * leaf, block * top)
-        positions = np.full(B * (top + leaf), -1)
-        positions[column[own]] = own
+    for members, rows, chosen, cells in zip(groups, *by_batch, strict=True):
+        nb, top, leaf = len(members), int(nt[members].max()), int(nl[members].max())
+        block = local[blocks.of_effect[chosen]]
+        column[chosen] = slot[chosen] + np.where(
+            is_leaf[chosen], nb * top + block * leaf, block * top
+        )
+        positions = np.full(nb * (top + leaf), -1)
+        positions[column[chosen]] = chosen
         rows = rows[np.lexsort((leaf_slot[rows], local[blocks.of_row[rows]]))]
         block_of_row, Z = local[blocks.of_row[rows]], effects.Z[rows]
         i, j, source = form.rows[cells], form.columns[cells], form.source[cells]
         Z = sparse.csr_array((Z.data, column[Z.indices], Z.indptr), (len(rows), len(positions)))
         leaf_of_row, on_top = block_of_row * leaf + leaf_slot[rows], ~is_leaf[i]
-        own_leaves = np.tile(B * top + np.arange(B * leaf), (2, 1))
-        kind = form.algebra or _kind(B, top, leaf, Z, leaf_of_row, on_top.sum())
-        leaf_source = np.full(B * leaf, form.padding)
-        leaf_source[column[i[is_leaf[i]]] - B * top] = source[is_leaf[i]]
+        leaf_entries = np.tile(nb * top + np.arange(nb * leaf), (2, 1))
+        kind = form.algebra or _kind(nb, top, leaf, Z, leaf_of_row, on_top.sum())
+        leaf_source = np.full(nb * leaf, form.padding)
+        leaf_source[column[i[is_leaf[i]]] - nb * top] = source[is_leaf[i]]
         batches.append(
             Batch(
                 kind=kind,
-                t=top,
-                J=leaf,
+                n_top=top,
+                n_leaves=leaf,
                 blocks=members,
                 copies=copies[members].astype(float),
                 rows=rows,
@@ -265,25 +285,25 @@ def lay_out(
                 block_of_row=block_of_row,
                 leaf_of_row=leaf_of_row,
                 response=problem.response.take(rows),
-                Q=problem.Q[rows],
+                X_orth=problem.X_orth[rows],
                 Z=Z,
-                entries=np.hstack([column[np.array([i, j])[:, on_top]], own_leaves]),
+                entries=np.hstack([column[np.array([i, j])[:, on_top]], leaf_entries]),
                 source=np.concatenate([source[on_top], leaf_source]),
             )
         )
     return Layout(blocks, twin, batches)
 
 
-def _alike(blocks: Array, t: Array, J: Array, rows: Array) -> Iterator[Array]:
+def _alike(blocks: Array, nt: Array, nl: Array, rows: Array) -> Iterator[Array]:
     """Group blocks of nearly one shape. Few dimensions are never padded: quadrature would pay."""
-    top_class = np.where(t <= 3, t, 1 + np.floor(np.log(t) / np.log(1.5)))
-    leaf_class = np.where(J == 0, -1, np.ceil(np.log2(np.maximum(J, 32))))
+    top_class = np.where(nt <= 3, nt, 1 + np.floor(np.log(nt) / np.log(1.5)))
+    leaf_class = np.where(nl == 0, -1, np.ceil(np.log2(np.maximum(nl, 32))))
     shape = (100 * top_class + leaf_class)[blocks]
     for value in np.unique(shape):
         members = blocks[shape == value]
-        members = members[np.argsort(J[members], kind="stable")]
+        members = members[np.argsort(nl[members], kind="stable")]
         load = np.cumsum(rows[members]) - rows[members]
-        load += _ROWS * np.cumsum(t[members] > MAX_TOP // 4)  # a wide block goes on its own
+        load += _ROWS * np.cumsum(nt[members] > MAX_TOP // 4)  # a wide block goes on its own
         yield from np.split(members, np.flatnonzero(np.diff(load // _ROWS)) + 1)
 
 
@@ -293,16 +313,16 @@ def _indices(labels: Array, count: int) -> list[Array]:
     return np.split(np.argsort(labels, kind="stable"), ends[:-1])[1:]
 
 
-def _kind(B: int, t: int, J: int, Z: Sparse, leaf_of_row: Array, entries: int) -> str:
+def _kind(nb: int, nt: int, nl: int, Z: Sparse, leaf_of_row: Array, entries: int) -> str:
     """Sparse if that is quicker, or is the only way. `entries` are those of A's top."""
-    is_small = t <= MAX_TOP and J * t <= MAX_ENTRIES
-    if B == 1 and _WIDE <= t <= MAX_SPARSE_TOP and entries <= 12 * t:
-        met = summing(leaf_of_row, max(J, 1)) @ abs(Z[:, :t])
-        pairs = (np.diff(met.indptr).astype(float) ** 2).sum() * bool(J)
-        if pairs <= MAX_PAIRS and (_SPARSE_GAIN * pairs < (J + t) * t * t / 4 or not is_small):
+    is_small = nt <= MAX_TOP and nl * nt <= MAX_ENTRIES
+    if nb == 1 and _WIDE <= nt <= MAX_SPARSE_TOP and entries <= 12 * nt:
+        incidence = summing_matrix(leaf_of_row, max(nl, 1)) @ abs(Z[:, :nt])
+        pairs = (np.diff(incidence.indptr).astype(float) ** 2).sum() if nl else 0
+        if pairs <= MAX_PAIRS and (_SPARSE_GAIN * pairs < (nl + nt) * nt * nt / 4 or not is_small):
             return "sparse"
     if not is_small:
-        raise _too_large(t, J * t)
+        raise _too_large(nt, nl * nt)
     return "dense"
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..arrays import Array, ranks_within
+from ..arrays import Array, index_in_group
 from ..problem import Problem
 
 
@@ -34,23 +34,27 @@ class Blocks:
     @property
     def rank(self) -> Array:
         """Each effect's position within its block."""
-        return ranks_within(self.of_effect + 1)
+        return index_in_group(self.of_effect + 1)
 
 
 def find_blocks(problem: Problem) -> Blocks:
     """The connected components. Rows with no random effect make one block together."""
     effects, width = problem.effects, problem.family.width
-    units, entries = len(problem.y) // width, effects.Z.tocoo()
-    unit = entries.row // width
-    bare = np.flatnonzero(np.bincount(unit, minlength=units) == 0)
-    left = np.concatenate([unit, units + effects.form.rows, bare[1:]])
-    right = np.concatenate([units + entries.col, units + effects.form.columns, bare[:-1]])
-    graph = sparse.csr_array((np.ones(len(left)), (left, right)), shape=(units + effects.q,) * 2)
+    individuals, entries = len(problem.y) // width, effects.Z.tocoo()
+    individual = entries.row // width
+    bare = np.flatnonzero(np.bincount(individual, minlength=individuals) == 0)
+    left = np.concatenate([individual, individuals + effects.form.rows, bare[1:]])
+    right = np.concatenate(
+        [individuals + entries.col, individuals + effects.form.columns, bare[:-1]]
+    )
+    graph = sparse.csr_array(
+        (np.ones(len(left)), (left, right)), shape=(individuals + effects.q,) * 2
+    )
     total, labels = connected_components(graph, directed=False)
-    used, of_unit = np.unique(labels[:units], return_inverse=True)
+    used, of_individual = np.unique(labels[:individuals], return_inverse=True)
     renumber = np.full(total, -1)
     renumber[used] = np.arange(len(used))
-    return Blocks(len(used), np.repeat(of_unit, width), renumber[labels[units:]])
+    return Blocks(len(used), np.repeat(of_individual, width), renumber[labels[individuals:]])
 
 
 def find_leaves(problem: Problem, blocks: Blocks) -> Array:
@@ -79,12 +83,14 @@ def find_twins(problem: Problem, blocks: Blocks) -> Array:
     n = len(problem.y)
     design = _total(entries.row, n, _hash(rank[entries.col], entries.data))
     linear, scale, _, reads = problem.response.split
-    rows = design + _hash(linear, scale, *reads, *problem.own.columns, problem.offset, *problem.X.T)
-    units = _mix(
+    rows = design + _hash(
+        linear, scale, *reads, *problem.family_params.columns, problem.offset, *problem.X.T
+    )
+    individuals = _mix(
         _total(np.arange(n) // width, n // width, _mix(rows + _hash(np.arange(n) % width)))
     )
     covariance = _hash(rank[effects.form.rows], rank[effects.form.columns], effects.form.source)
-    hashes = _total(blocks.of_row[::width], blocks.count, units)
+    hashes = _total(blocks.of_row[::width], blocks.count, individuals)
     hashes += _total(blocks.of_effect[effects.form.rows] + 1, blocks.count + 1, covariance)[1:]
     _, first, which = np.unique(hashes, return_index=True, return_inverse=True)
     return first[which]

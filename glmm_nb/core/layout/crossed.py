@@ -13,7 +13,7 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
 from ...progress import tick
-from ..arrays import Array, Sparse, dots, down
+from ..arrays import Array, Sparse, by_rows, row_dots
 from .precision import Factor, Precision
 
 _MOST_STEPS = 150  # of conjugate gradients, after which factoring is the cheaper way
@@ -25,30 +25,30 @@ class SparseFactor(Factor):
 
     @cached_property
     def top(self) -> Sparse:
-        """(t, t)"""
-        count, t = len(self.entries) - self.batch.J, self.batch.t
-        return sparse.csr_array((self.entries[:count], self.batch.entries[:, :count]), (t, t))
+        """(nt, nt)"""
+        count, nt = len(self.entries) - self.batch.n_leaves, self.batch.n_top
+        return sparse.csr_array((self.entries[:count], self.batch.entries[:, :count]), (nt, nt))
 
     def _times(self, v: Array, transposed: bool) -> Array:
-        top, leaf = v[: self.batch.t], v[self.batch.t :]
+        top, leaf = v[: self.batch.n_top], v[self.batch.n_top :]
         top = (self.top.T if transposed else self.top) @ top
-        return np.concatenate([top, down(self.leaf[0], v) * leaf])
+        return np.concatenate([top, by_rows(self.leaf[0], v) * leaf])
 
-    def precision(self, K: Array) -> Precision:
-        return CrossedPrecision(self, K)
+    def precision(self, ZWZ: Array) -> Precision:
+        return CrossedPrecision(self, ZWZ)
 
 
 class CrossedPrecision(Precision):
-    """H, factored only when its determinant or its root is wanted."""
+    """C, factored only when its determinant or its root is wanted."""
 
     A: SparseFactor
 
-    def __init__(self, A: SparseFactor, K: Array) -> None:
-        super().__init__(A, K)
-        t, J, cells = self.batch.t, self.batch.J, self.batch.cells
-        ends = np.searchsorted(cells, t * np.arange(t + J + 1))
-        both = sparse.csr_array((K[: ends[-1]], cells[: ends[-1]] % t, ends), (t + J, t))
-        self.top, self.cross, self.k = both[:t], both[t:], K[ends[-1] :]
+    def __init__(self, A: SparseFactor, ZWZ: Array) -> None:
+        super().__init__(A, ZWZ)
+        nt, nl, cells = self.batch.n_top, self.batch.n_leaves, self.batch.cells
+        ends = np.searchsorted(cells, nt * np.arange(nt + nl + 1))
+        both = sparse.csr_array((ZWZ[: ends[-1]], cells[: ends[-1]] % nt, ends), (nt + nl, nt))
+        self.top, self.cross, self.k = both[:nt], both[nt:], ZWZ[ends[-1] :]
         self.d = 1 + A.leaf**2 * self.k
         self.gain = (A.leaf / self.d)[0]  # G is diag(gain) cross A
         self.taken = A.leaf[0] * self.gain
@@ -83,38 +83,43 @@ class CrossedPrecision(Precision):
 
     def _reduced(self, v: Array) -> Array:
         """The top of v, less G' times its leaves."""
-        t = self.batch.t
-        return (v[:t] - self.A.top.T @ (self.cross.T @ (down(self.gain, v) * v[t:]))).astype(
+        nt = self.batch.n_top
+        return (v[:nt] - self.A.top.T @ (self.cross.T @ (by_rows(self.gain, v) * v[nt:]))).astype(
             v.dtype
         )
 
-    def standardise(self, v: Array) -> Array:
+    def whiten(self, v: Array) -> Array:
         return self._divided(self._reduced(v))[None]
 
-    def spread(self, z: Array) -> tuple[Array, Array, Array]:
+    def unwhiten(self, z: Array) -> tuple[Array, Array, Array]:
         step = np.ascontiguousarray(self._divided(z[0], transposed=True))
         du = self.A.top.astype(z.dtype) @ step
         return (
             step[None],
             du[None],
-            (down(-self.gain, du) * (self.cross.astype(z.dtype) @ du))[None],
+            (by_rows(-self.gain, du) * (self.cross.astype(z.dtype) @ du))[None],
         )
 
     def solve(self, v: Array) -> Array:
         if v.ndim == 2 or "lower" in vars(self) or self.batch.response.family.quadratic:
             return super().solve(v)
-        A, At, cross_t, t = self.A.top, self.A.top.T.tocsr(), self.cross.T.tocsr(), self.batch.t
+        A, At, cross_t, nt = (
+            self.A.top,
+            self.A.top.T.tocsr(),
+            self.cross.T.tocsr(),
+            self.batch.n_top,
+        )
 
         def times(s: Array) -> Array:
             u = A @ s
             return s + At @ (self.top @ u - cross_t @ (self.taken * (self.cross @ u)))
 
         diagonal = 1 + At.power(2) @ (self.top.diagonal() - cross_t.power(2) @ self.taken)
-        S, rough = LinearOperator((t, t), times, dtype=float), sparse.diags_array(1 / diagonal)
+        S, rough = LinearOperator((nt, nt), times, dtype=float), sparse.diags_array(1 / diagonal)
         top, failed = cg(S, self._reduced(v), rtol=1e-9, maxiter=_MOST_STEPS, M=rough)
         if failed:
             return super().solve(v)
-        return np.append(top, v[t:] / self.d[0] - self.gain * (self.cross @ (A @ top)))
+        return np.append(top, v[nt:] / self.d[0] - self.gain * (self.cross @ (A @ top)))
 
     def pull_back(
         self, moments: Mapping[str, Array] | None = None, mode: Array | None = None
@@ -130,10 +135,10 @@ class CrossedPrecision(Precision):
             S_ *= -0.5
         else:
             z, g, weight = moments["each z"][0], moments["each g"][0], moments["weight"]
-            step, du, _ = (part[0] for part in self.spread(z[None]))
+            step, du, _ = (part[0] for part in self.unwhiten(z[None]))
             if len(d):  # the leaves' centre is -gain * (cross du)
                 f = moments["each f"][0] * weight
-                gain_, d_ = -dots(f, cross @ du), d_ - moments["fx"][0] / (2 * d**1.5)
+                gain_, d_ = -row_dots(f, cross @ du), d_ - moments["fx"][0] / (2 * d**1.5)
                 cross_ = -self.gain[leaf_of] * _gathered(f, du, leaf_of, cross.indices)
                 g = g - cross.T @ (self.gain[:, None] * moments["each f"][0])
             top_ = _gathered(g * weight, step, rows, columns)
@@ -156,10 +161,10 @@ class CrossedPrecision(Precision):
     def _through_the_root(self, f: Array, z: Array) -> Array:
         """The gradient in S, from that in R z. It is small, so single precision will do for it."""
         upper = self._divided(f).astype(np.float32) @ z.T.astype(np.float32)
-        own = upper.diagonal() + 1
+        diagonal = upper.diagonal() + 1
         upper = np.triu(upper, 1)
         upper += upper.T
-        np.fill_diagonal(upper, own)
+        np.fill_diagonal(upper, diagonal)
         half = linalg.blas.strsm(-0.5, self._single, upper.T, lower=1, trans_a=1, overwrite_b=1)
         return np.asarray(linalg.blas.strsm(1, self._single, half, side=1, lower=1, overwrite_b=1))
 
@@ -168,7 +173,7 @@ def _gathered(left: Array, right: Array, rows: Array, columns: Array) -> Array:
     """Some entries of left right'."""
     size = max(_PIECE // left.shape[1], 1)
     pieces = [slice(at, at + size) for at in range(0, len(rows), size)]
-    return np.concatenate([[], *(dots(left[rows[at]], right[columns[at]]) for at in pieces)])
+    return np.concatenate([[], *(row_dots(left[rows[at]], right[columns[at]]) for at in pieces)])
 
 
 def _sampled_product(left: Sparse, right: Array, rows: Array, columns: Array) -> Array:

@@ -21,13 +21,13 @@ _NUDGE = 1e-4
 class Approximation(Objective):
     """An approximation to the log likelihood. A method subclasses it, and writes `evaluate`."""
 
-    #: How near the search for a mode must come, as the gain in height that it may leave.
+    #: How near the search for a mode must come, as the gain in h that it may leave.
     enough = EXACTLY
     #: Whether it approximates the log likelihood at all parameters, and not only near an estimate.
     holds_everywhere = False
 
     def __init__(self, problem: Problem, layout: Layout, soft: bool = False) -> None:
-        """`soft` is for a method that is free to choose H. See `Mode.softened`."""
+        """`soft` is for a method that is free to choose C. See `Mode.softened`."""
         super().__init__(problem)
         self.layout, self.soft = layout, soft and not problem.family.concave
         self.last: tuple[Array, list[Mode]] | None = None  # the latest x, and its modes
@@ -51,14 +51,14 @@ class Approximation(Objective):
 
     def derivatives(self, x: Array) -> Array:
         """The derivatives of the entries of A."""
-        return self.problem.effects.derivatives(x[self.problem.phi])
+        return self.problem.effects.derivatives(x[self.problem.omega])
 
     def laplace(self, x: Array) -> Evaluation:
         """The Laplace approximation."""
         value, total, terms, scores = self.problem.constant, np.zeros(len(x)), [], []
         in_x = gradient.scores(self.problem, x)
         for mode in self.modes(x):
-            terms.append(mode.height - mode.H.half_log_det)
+            terms.append(mode.h - mode.C.half_log_det)
             value += mode.batch.copies @ terms[-1]
             scores.append(in_x(mode, gradient.of_laplace(mode)))
             total += mode.batch.copies @ scores[-1]
@@ -77,27 +77,28 @@ class Approximation(Objective):
         return np.zeros((0, 7))
 
     def sensitivity(self, x: Array) -> Array:
-        """V'PV, where P = W - W Z A H^-1 A'Z'W is the precision of the working response.
+        """V'PV, where P = W - W Z A C^-1 A'Z'W is the precision of the working response.
 
-        V holds the columns of Q and, for each entry of phi, the derivative of Var(eta) times r.
+        V holds the columns of X_orth and, for each entry of omega, the derivative of Var(eta) times
+        resid.
         """
         p, derivatives = self.problem.p, self.derivatives(x)
         total = np.zeros((len(x), len(x)))
         for mode in self.modes(x):
             batch, A = mode.batch, mode.A
             V = np.empty((len(batch.rows), len(x)))
-            V[:, self.problem.xi] = self._own_columns(x, mode)
-            V[:, :p] = batch.Q
+            V[:, self.problem.xi] = self._family_columns(x, mode)
+            V[:, :p] = batch.X_orth
             for j, column in enumerate(derivatives.T):
-                V[:, p + j] = batch.Z @ A.moves(column[batch.source], mode.s, mode.g)
+                V[:, p + j] = batch.Z @ A.d_covariance_times(column[batch.source], mode.s, mode.g)
             total += squares(mode, *unexplained(mode, V))
         return total
 
-    def _own_columns(self, x: Array, mode: Mode) -> Array | float:
+    def _family_columns(self, x: Array, mode: Mode) -> Array | float:
         return 0.0
 
     def average_information(self, x: Array) -> Array:
-        """That of linear mixed models: cheap, and near enough to steer by."""
+        """That of linear mixed models: cheap, and near enough to choose directions by."""
         total, p = self.sensitivity(x), self.problem.p
         total[p:, p:] /= 2
         total[:p, p:] /= 2
@@ -105,9 +106,9 @@ class Approximation(Objective):
         return total
 
     def information(self, x: Array) -> Array:
-        """The average information; in the family's own parameters, Laplace's, by differences."""
+        """The average information; in the family parameters, Laplace's, by differences."""
         total, xi, last = self.average_information(x), self.problem.xi, self.last
-        if self.problem.own:
+        if self.problem.family_params:
             here = self.laplace(x).gradient
             moves = _NUDGE * np.eye(len(x))[xi]
             total[xi] = rows = (
@@ -117,17 +118,17 @@ class Approximation(Objective):
             total[xi, xi], self.last = (rows[:, xi] + rows[:, xi].T) / 2, last
         return total
 
-    def unit(self, x: Array) -> Array:
+    def noise_sd(self, x: Array) -> Array:
         sums, counts = np.zeros((2, len(self.problem.effects.kinds)))
         derivatives = self.derivatives(x)
         for mode in self.modes(x):
             batch = mode.batch
-            k = mode.H.K[batch.on_diagonal[batch.entries[0]]]
+            k = mode.C.ZWZ[batch.on_diagonal[batch.entries[0]]]
             moved = derivatives[batch.source] ** 2
             sums += np.abs(k) @ moved
             counts += (moved > 0).sum(0)
-        units = np.minimum(np.sqrt((counts + 1e-12) / (sums + 1e-12)), 1.0)
-        return np.append(units, np.ones(len(self.problem.own)))
+        sizes = np.minimum(np.sqrt((counts + 1e-12) / (sums + 1e-12)), 1.0)
+        return np.append(sizes, np.ones(len(self.problem.family_params)))
 
     def mode_of_u(self, x: Array) -> Array:
         """(q,) the conditional mode of u."""
@@ -140,7 +141,7 @@ class Approximation(Objective):
             strict=True,
         )
         form = self.problem.effects.form
-        prior = form.variances(x[self.problem.phi], sparse.eye_array(form.q, format="csr")).sum(1)
+        prior = form.variances(x[self.problem.omega], sparse.eye_array(form.q, format="csr")).sum(1)
         variance = self.layout.by_effect(variances, prior)
         return self.layout.by_effect(means), np.sqrt(np.maximum(variance, 0))
 
@@ -155,11 +156,11 @@ def unexplained(mode: Mode, V: Array, refine: bool = False) -> tuple[Array, Arra
     Where they leave next to nothing, that is mostly rounding error. `refine` solves again for it.
     """
     batch, A = mode.batch, mode.A
-    s = mode.peak.solve(A.t_times(batch.Zt @ weighted(mode.W, V)))
+    s = mode.C_at_mode.solve(A.t_times(batch.Zt @ weighted(mode.W, V)))
     rest = V - batch.Z @ A.times(s)
     if not refine:
         return rest, s
-    step = mode.peak.solve(A.t_times(batch.Zt @ weighted(mode.W, rest)) - s)
+    step = mode.C_at_mode.solve(A.t_times(batch.Zt @ weighted(mode.W, rest)) - s)
     return rest - batch.Z @ A.times(step), s + step
 
 

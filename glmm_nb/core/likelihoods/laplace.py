@@ -1,6 +1,6 @@
-"""The Laplace approximation. For one block, with F(s) = log f(y | A s) - s's / 2 and H = -F'',
+"""The Laplace approximation. For one block, with h(s) = log f(y | A s) - s's / 2 and C = -h'',
 
-log L = F(mode) - log det(H) / 2
+log L = h(mode) - log det(C) / 2
 """
 
 from ..arrays import Array

@@ -19,7 +19,7 @@ from .restricted import restriction
 class Normal(Laplace):
     """The exact likelihood, restricted if the problem says so."""
 
-    difference = 1e-4  # a residual variance next to zero makes r, and so the gradient, noisy
+    difference = 1e-4  # a residual variance next to zero makes resid, and so the gradient, noisy
 
     def evaluate(self, x: Array, errors: bool) -> Evaluation:
         at = self.laplace(x)
@@ -32,6 +32,6 @@ class Normal(Laplace):
     def information(self, x: Array) -> Array:
         return self.average_information(x)
 
-    def _own_columns(self, x: Array, mode: Mode) -> Array:
+    def _family_columns(self, x: Array, mode: Mode) -> Array:
         residual = (mode.response.y - mode.eta)[None]
-        return self.problem.own.pull_back(x[self.problem.xi], residual, mode.batch.rows)
+        return self.problem.family_params.pull_back(x[self.problem.xi], residual, mode.batch.rows)

@@ -21,9 +21,9 @@ from .laplace import Laplace
 
 
 def _left_of_fixed_part(problem: Problem, mode: Mode) -> tuple[Array, Array]:
-    """`unexplained`, for Q; and last for a constant, where thresholds stand for the intercept."""
-    Q = mode.batch.Q
-    columns = np.column_stack([Q, np.ones(len(Q))]) if len(problem.thresholds) else Q
+    """`unexplained`, for X_orth and for the constant that any thresholds stand for."""
+    X_orth = mode.batch.X_orth
+    columns = np.column_stack([X_orth, np.ones(len(X_orth))]) if len(problem.thresholds) else X_orth
     return unexplained(mode, columns, refine=True)
 
 
@@ -76,5 +76,5 @@ class Restricted(Objective):
     def information(self, x: Array) -> Array:
         return self.likelihood.information(x)
 
-    def unit(self, x: Array) -> Array:
-        return self.likelihood.unit(x)
+    def noise_sd(self, x: Array) -> Array:
+        return self.likelihood.noise_sd(x)

@@ -12,12 +12,12 @@ import numpy as np
 from scipy import sparse, special
 from scipy.sparse.linalg import splu
 
-from ..arrays import Array, Sparse, summing
+from ..arrays import Array, Sparse, summing_matrix
 from ..families.gaussian import Gaussian
 from ..families.response import weighted
+from ..family_parameters import FamilyParameters
 from ..integral.conditional import conditional
 from ..mixture import Mixture, log_normal, log_t
-from ..own import Own
 from ..problem import Problem
 
 
@@ -47,9 +47,9 @@ class Proposal:
         self.centre, self.T = normal.A @ normal.mode, normal.T
         self.W = problem.response_at(x).curvature(normal.eta)
         self.count = normal.blocks.count if by_block else 1
-        self.block = np.maximum(normal.blocks.of_effect, 0) * by_block
-        self.over_effects = summing(self.block, self.count)
-        self.over_rows = summing(normal.blocks.of_row * by_block, self.count)
+        self.block = np.where(by_block, np.maximum(normal.blocks.of_effect, 0), 0)
+        self.over_effects = summing_matrix(self.block, self.count)
+        self.over_rows = summing_matrix(np.where(by_block, normal.blocks.of_row, 0), self.count)
         self.sizes = np.bincount(self.block, minlength=self.count)[:, None]
         self.half_log_det = normal.half_log_det.reshape(self.count, -1).sum(1, keepdims=True)
 
@@ -89,7 +89,7 @@ class Proposal:
 
     def log_joint(self, problem: Problem, x: Array, u: Array) -> Array:
         """(count, m): log f(y, u) at other parameters, less the constant."""
-        terms = problem.response_at(x).at(problem.base(x)[:, None] + self.Z @ u)[0]
+        terms = problem.response_at(x).at(problem.fixed_eta(x)[:, None] + self.Z @ u)[0]
         (squared,), log_det = self._distances(problem.explicit.factor(x), u)
         return self.over_rows @ terms + log_normal(squared, self.sizes) - log_det
 
@@ -108,8 +108,14 @@ class Proposal:
 
 def _with_mode_at_zero(problem: Problem, x: Array) -> Problem:
     """A problem with the same curvature at u = 0, and no slope there."""
-    eta = problem.base(x)
+    eta = problem.fixed_eta(x)
     if problem.family.canonical:
         return replace(problem, y=problem.trials * problem.family.mean(eta))
-    W = np.maximum(problem.response_at(x).parabola(eta)[2][:, 0], 0)
-    return replace(problem, family=Gaussian().given(0 * eta), own=Own(), y=eta, weights=W)
+    W = np.maximum(problem.response_at(x).second_order(eta)[2][:, 0], 0)
+    return replace(
+        problem,
+        family=Gaussian().given(0 * eta),
+        family_params=FamilyParameters(),
+        y=eta,
+        weights=W,
+    )

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...errors import GlmmError, doubt
 from ...progress import tick
-from ..arrays import Array, outer, summing
+from ..arrays import Array, outer, summing_matrix
 from ..integral.weights import Weights
 from ..layout.batch import Layout
 from ..likelihoods.approximation import Approximation
@@ -22,8 +22,8 @@ from ..likelihoods.laplace import Laplace
 from ..mixture import Mixture
 from ..problem import Problem
 from ..search.boundary import off_the_boundary
-from ..search.climb import Journey
 from ..search.objective import Evaluation
+from ..search.quasi_newton import Iterations
 from ..search.solution import Solution, maximise
 from .fixed_proposal import Proposal
 from .method import Found, Method, Options, Tuning
@@ -39,7 +39,7 @@ _PASSES = 8  # in a usual fit
 
 @dataclass(frozen=True)
 class Pass:
-    """The approximation and its derivatives in (gamma, phi^2), from one pass over the sample."""
+    """The approximation and its derivatives in (gamma, omega^2), from one pass over the sample."""
 
     weights: Weights
     value: float  # (3.1)
@@ -58,9 +58,9 @@ class FixedSample(Approximation):
         self.proposal, self.m, self.seed = proposal, m, seed
         effects = problem.effects
         owner = np.concatenate([np.full(t.Z.shape[1], t.structure) for t in effects.terms])
-        self.scale = effects.form.factor(np.ones(len(effects.kinds))).diagonal()  # sd for phi = 1
+        self.scale = effects.form.factor(np.ones(len(effects.kinds))).diagonal()  # sd for omega = 1
         self.counts = np.bincount(owner)
-        self.squares = summing(owner, len(self.counts), self.scale**-2)
+        self.squares = summing_matrix(owner, len(self.counts), self.scale**-2)
         self._passed: tuple[bytes, Pass] | None = None
 
     def _generate(self) -> Iterator[tuple[Array, Array]]:
@@ -85,20 +85,20 @@ class FixedSample(Approximation):
         """One pass at x."""
         if (last := self._passed) and last[0] == x.tobytes():
             return last[1]
-        problem, p, Q, response = (
+        problem, p, X_orth, response = (
             self.problem,
             self.problem.p,
-            self.problem.Q,
+            self.problem.X_orth,
             self.problem.response,
         )
         nu, counts = x[p:, None] ** 2, self.counts[:, None]
-        base = problem.base(x)[:, None]
+        fixed_eta = problem.fixed_eta(x)[:, None]
         constant = problem.constant - np.log(self.scale).sum()
-        logs, scores, W, peak = [], [], np.zeros(len(Q)), -np.inf
+        logs, scores, W, peak = [], [], np.zeros(len(X_orth)), -np.inf
         for u, log_proposal in self.sample():
             tick()
-            eta, squares = base + problem.effects.Z @ u, self.squares @ u**2
-            data, fixed = response.totals(eta, Q)
+            eta, squares = fixed_eta + problem.effects.Z @ u, self.squares @ u**2
+            data, fixed = response.totals(eta, X_orth)
             log_prior = -(counts * np.log(2 * np.pi * nu) + squares / nu).sum(0) / 2
             logs.append(constant + data + log_prior - log_proposal)
             scores.append(np.vstack([fixed, (squares / nu - counts) / (2 * nu)]))
@@ -114,7 +114,7 @@ class FixedSample(Approximation):
         gradient = score @ w
         centred = score - gradient[:, None]
         hessian = (centred * w) @ centred.T
-        hessian[:p, :p] -= (Q.T * (W / total)) @ Q
+        hessian[:p, :p] -= (X_orth.T * (W / total)) @ X_orth
         hessian[p:, p:] -= np.diag(2 * gradient[p:] / nu[:, 0] + self.counts / (2 * nu[:, 0] ** 2))
         value = peak + np.log(total / self.m)
         result = Pass(weights, value, gradient, hessian, (centred * w**2) @ centred.T)
@@ -164,7 +164,7 @@ class FixedSampleMethod(Method):
     estimates_family_parameters = False
 
     def fit(
-        self, problem: Problem, layout: Layout, options: Options, x: Array, journey: Journey
+        self, problem: Problem, layout: Layout, options: Options, x: Array, iterations: Iterations
     ) -> Found:
         if not problem.effects.independent or problem.family.width > 1:
             raise GlmmError(
@@ -172,12 +172,12 @@ class FixedSampleMethod(Method):
                 'effects in ordinary GLMMs only. Use the default, method="mcla".'
             )
         if options.warm_start:
-            x = maximise(Pql(problem, layout), x, Journey(stage="pql", steps=journey.steps)).x
+            x = maximise(Pql(problem, layout), x, Iterations(stage="pql", steps=iterations.steps)).x
         x = off_the_boundary(Laplace(problem, layout), x)
         tuning = Tuning(m=options.m or DEFAULT_M, centre=problem.natural(x))
         objective = self.likelihood(problem, layout, options, tuning, x)
         _check_cost(objective, x)
-        return _by_trust_region(objective, x, journey), tuning
+        return _by_trust_region(objective, x, iterations), tuning
 
     def likelihood(
         self, problem: Problem, layout: Layout, options: Options, tuning: Tuning, x: Array
@@ -207,31 +207,33 @@ def _check_cost(objective: FixedSample, x: Array) -> None:
         )
 
 
-def _by_trust_region(objective: FixedSample, x: Array, journey: Journey) -> Solution[Approximation]:
+def _by_trust_region(
+    objective: FixedSample, x: Array, iterations: Iterations
+) -> Solution[Approximation]:
     """Maximise by a trust region, as the thesis does."""
     from scipy.optimize import minimize
 
     if not np.isfinite(objective(x).value):
         raise GlmmError("The likelihood is zero at the starting values. Leave `start` out.")
-    journey.stage = "mcla-fixed"
-    journey.record(x, objective(x).value)
+    iterations.stage = "mcla-fixed"
+    iterations.record(x, objective(x).value)
     x = minimize(
         lambda x: -objective(x).value,
         x,
         jac=lambda x: -objective(x).gradient,
         hess=lambda x: np.nan_to_num(objective.information(x)),
         method="trust-exact",
-        callback=lambda intermediate_result: journey.record(
+        callback=lambda intermediate_result: iterations.record(
             intermediate_result.x.copy(), -intermediate_result.fun
         ),
         options={
-            "maxiter": journey.max_iter,
-            "max_trust_radius": journey.max_radius,
-            "initial_trust_radius": min(1.0, journey.max_radius / 2),
+            "maxiter": iterations.max_iter,
+            "max_trust_radius": iterations.max_radius,
+            "initial_trust_radius": min(1.0, iterations.max_radius / 2),
             "gtol": 1e-6,
         },
     ).x
     x[objective.problem.p :] = np.abs(x[objective.problem.p :])
     at, information = objective(x, errors=True), objective.information(x)
     remaining = abs(at.gradient @ np.linalg.lstsq(information, at.gradient)[0])
-    return Solution(objective, x, at, information, bool(remaining < 1e-6), journey)
+    return Solution(objective, x, at, information, bool(remaining < 1e-6), iterations)

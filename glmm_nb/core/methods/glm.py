@@ -20,22 +20,25 @@ class GlmFit:
 
 
 def fit_glm(problem: Problem) -> GlmFit:
-    """Newton's method with step halving. The family's own parameters stay where they start."""
-    Q, response = problem.Q, problem.response_at(problem.start(np.zeros(problem.p)))
+    """Newton's method with step halving. The family parameters stay where they start."""
+    X_orth, response = problem.X_orth, problem.response_at(problem.start(np.zeros(problem.p)))
 
     def at(gamma: Array) -> tuple[float, Array, Array]:
-        eta = problem.offset + Q @ gamma
-        terms, r = response.at(eta)
-        return terms.sum(), eta, r
+        eta = problem.offset + X_orth @ gamma
+        terms, resid = response.at(eta)
+        return terms.sum(), eta, resid
 
     # A constant eta, as near as the columns allow; -1 and 1 are for families with a domain.
     levels = [0.0, -1.0, 1.0, np.log(np.abs(problem.y).mean() + 0.1)]
-    if (pointed := problem.family.pointed_to(problem.y)) is not None:
+    if (pointed := problem.family.link_of(problem.y)) is not None:
         levels += [middle := np.nanmedian(pointed), np.where(np.isnan(pointed), middle, pointed)]
-    size = len(Q) * problem.unit**2
-    starts = [np.zeros(problem.p), *(Q.T @ (level - problem.offset) / size for level in levels)]
+    size = len(X_orth) * problem.eta_scale**2
+    starts = [
+        np.zeros(problem.p),
+        *(X_orth.T @ (level - problem.offset) / size for level in levels),
+    ]
     gamma = max(starts, key=lambda start: at(start)[0])
-    value, eta, r = at(gamma)
+    value, eta, resid = at(gamma)
     if not value > -1e100:
         raise GlmmError(
             "The likelihood cannot be computed at any starting value. Check that the offset is on "
@@ -44,8 +47,10 @@ def fit_glm(problem: Problem) -> GlmFit:
     step = np.zeros(problem.p)
     for _ in range(1000 if problem.p else 0):
         tick()
-        score = Q.T @ r
-        information = positive_definite(Q.T @ weighted(response.curvature(eta), Q), floor=1e-15)
+        score = X_orth.T @ resid
+        information = positive_definite(
+            X_orth.T @ weighted(response.curvature(eta), X_orth), floor=1e-15
+        )
         step = np.linalg.solve(information, score)
         if step @ score < 1e-9:
             break
@@ -54,8 +59,8 @@ def fit_glm(problem: Problem) -> GlmFit:
             if trial[0] >= value - 1e-13 * abs(value):
                 break
             step = step / 2
-        gamma, (value, eta, r) = gamma + step, trial
-        if np.abs(eta).max() > 1e12 * max(problem.unit, 1):
+        gamma, (value, eta, resid) = gamma + step, trial
+        if np.abs(eta).max() > 1e12 * max(problem.eta_scale, 1):
             raise GlmmError(
                 "The likelihood has no maximum: the response lies outside what the family can "
                 "produce. Check it against the family's range."
@@ -64,4 +69,4 @@ def fit_glm(problem: Problem) -> GlmFit:
     extreme = (
         np.abs(response.curvature(eta)).max(1) < 1e-9 * problem.weights * problem.trials
     ).any()
-    return GlmFit(gamma, suspect=bool(extreme or np.abs(Q @ step).max() > 1e-3))
+    return GlmFit(gamma, suspect=bool(extreme or np.abs(X_orth @ step).max() > 1e-3))

@@ -6,7 +6,7 @@ from ..likelihoods.approximation import Approximation
 from ..likelihoods.laplace import Laplace
 from ..likelihoods.normal import Normal
 from ..problem import Problem
-from ..search.climb import Journey
+from ..search.quasi_newton import Iterations
 from ..search.solution import maximise
 from .local import LocalSearch
 from .method import Found, Options, Tuning
@@ -19,9 +19,9 @@ class LaplaceMethod(LocalSearch):
     title = "the Laplace approximation"
 
     def nearest_maximum(
-        self, problem: Problem, layout: Layout, options: Options, x: Array, journey: Journey
+        self, problem: Problem, layout: Layout, options: Options, x: Array, iterations: Iterations
     ) -> Found:
-        return maximise(_laplace(problem, layout), x, journey), Tuning()
+        return maximise(_laplace(problem, layout), x, iterations), Tuning()
 
     def likelihood(
         self, problem: Problem, layout: Layout, options: Options, tuning: Tuning, x: Array

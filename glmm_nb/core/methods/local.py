@@ -7,16 +7,16 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import GlmmError
-from ..arrays import TOO_EXTREME, Array
+from ..arrays import NUMERICAL_ERRORS, Array
 from ..integral.points import Sampler
 from ..layout.batch import Layout
 from ..likelihoods.approximation import Approximation
-from ..likelihoods.integrated import Integrated
+from ..likelihoods.corrected_laplace import CorrectedLaplace
 from ..likelihoods.laplace import Laplace
 from ..problem import Problem
-from ..search.climb import Journey, State, begin, climb
+from ..search.multistart import may_be_multimodal, other_maxima
 from ..search.objective import Evaluation
-from ..search.rivals import may_have_rivals, rivals
+from ..search.quasi_newton import Iterations, State, begin, bfgs
 from ..search.solution import Solution
 from .method import Found, Method, Options
 
@@ -36,15 +36,15 @@ class LocalSearch(Method):
 
     @abstractmethod
     def nearest_maximum(
-        self, problem: Problem, layout: Layout, options: Options, x: Array, journey: Journey
+        self, problem: Problem, layout: Layout, options: Options, x: Array, iterations: Iterations
     ) -> Found:
         """One search, from x."""
 
     def fit(
-        self, problem: Problem, layout: Layout, options: Options, x: Array, journey: Journey
+        self, problem: Problem, layout: Layout, options: Options, x: Array, iterations: Iterations
     ) -> Found:
-        best = self.nearest_maximum(problem, layout, options, x, journey)
-        if options.start is None and may_have_rivals(best[0]):
+        best = self.nearest_maximum(problem, layout, options, x, iterations)
+        if options.start is None and may_be_multimodal(best[0]):
             return self._multistart(problem, layout, replace(options, pql=False), best)
         return best
 
@@ -52,16 +52,22 @@ class LocalSearch(Method):
         """A cheap one. Laplace's would jump where an integrand's two modes change places."""
         if problem.family.concave:
             return Laplace(problem, layout)
-        return Integrated(problem, layout, Sampler(seed).points(layout, _SCREENING_M), nodes=5)
+        return CorrectedLaplace(
+            problem, layout, Sampler(seed).points(layout, _SCREENING_M), nodes=5
+        )
 
     def _multistart(self, problem: Problem, layout: Layout, options: Options, best: Found) -> Found:
         """Try each other maximum on a small sample, and in earnest if it promises to be higher."""
-        for start in rivals(self.screening_likelihood(problem, layout, options.seed), best[0].x):
-            with suppress(GlmmError, *TOO_EXTREME):
+        for start in other_maxima(
+            self.screening_likelihood(problem, layout, options.seed), best[0].x
+        ):
+            with suppress(GlmmError, *NUMERICAL_ERRORS):
                 trial = self._trial(problem, layout, options, start)
                 if trial[0].at.value <= best[0].at.value + _NEGLIGIBLE:
                     continue
-                full = self.nearest_maximum(problem, layout, options, trial[0].x, trial[0].journey)
+                full = self.nearest_maximum(
+                    problem, layout, options, trial[0].x, trial[0].iterations
+                )
                 if _is_higher(full[0], best[0].at):
                     best = full
                 elif _is_higher(trial[0], best[0].at):
@@ -71,8 +77,8 @@ class LocalSearch(Method):
 
     def _trial(self, problem: Problem, layout: Layout, options: Options, start: Array) -> Found:
         for m in self.trial_sizes:
-            journey = Journey(options.max_iter, options.max_radius, stage=self.name)
-            found = self.nearest_maximum(problem, layout, replace(options, m=m), start, journey)
+            iterations = Iterations(options.max_iter, options.max_radius, stage=self.name)
+            found = self.nearest_maximum(problem, layout, replace(options, m=m), start, iterations)
             if found[0].converged:
                 break
         return found
@@ -84,7 +90,7 @@ def _is_higher(solution: Solution[Approximation], than: Evaluation) -> bool:
 
 
 def warm_start(
-    problem: Problem, layout: Layout, options: Options, x: Array, journey: Journey
+    problem: Problem, layout: Layout, options: Options, x: Array, iterations: Iterations
 ) -> State:
     """A few cheap steps on the Laplace approximation, unless the options forbid them."""
     laplace = Laplace(problem, layout, soft=True)
@@ -93,6 +99,6 @@ def warm_start(
     if not np.isfinite(state.at.value):
         raise GlmmError("The likelihood is zero at the starting values. Try another `start`.")
     steps = _WARM_STEPS if options.warm_start else 0
-    early = Journey(steps, journey.max_radius, "laplace", _WARM_LARGEST, journey.steps)
+    early = Iterations(steps, iterations.max_radius, "laplace", _WARM_LARGEST, iterations.steps)
     early.record(x, state.at.value)
-    return climb(laplace, state, problem.free(x), _WARM_DISTANCE, early)
+    return bfgs(laplace, state, problem.free(x), _WARM_DISTANCE, early)

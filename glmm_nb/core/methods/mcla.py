@@ -1,7 +1,7 @@
-"""The default method: Monte Carlo likelihood, with a sample that grows until it is enough.
+"""The default method: Monte Carlo likelihood approximation (MCLA), with a sample that grows.
 
-1. Climb on a small pilot sample, and measure its Monte Carlo error.
-2. Grow the sample to the size that this error calls for, and climb again: a step or two.
+1. Maximise on a small pilot sample, and measure its Monte Carlo error.
+2. Grow the sample to the size that this error calls for, and search again: a step or two.
 3. Take the Hessian. If the real standard errors call for more draws, go back to step 2.
 """
 
@@ -13,15 +13,15 @@ from ..arrays import Array, outer, positive_definite
 from ..integral.points import Sampler
 from ..layout.batch import Layout, lay_out
 from ..likelihoods.approximation import Approximation
-from ..likelihoods.integrated import Integrated
+from ..likelihoods.corrected_laplace import CorrectedLaplace
 from ..problem import Problem
-from ..search.boundary import settle
-from ..search.climb import Journey, State, begin, climb, is_well_inside
+from ..search.boundary import bfgs_with_boundary
 from ..search.objective import Evaluation
+from ..search.quasi_newton import Iterations, State, begin, bfgs, is_well_inside
 from ..search.solution import Solution, finish, predicted_top
 from .local import LocalSearch, warm_start
 from .method import Found, Options, Tuning
-from .quadrature import NODES, gap
+from .quadrature import NODES, quadrature_error
 from .sample_size import (
     MAX_DEFAULT_M,
     check_memory,
@@ -32,7 +32,7 @@ from .sample_size import (
     pilot_size,
 )
 
-# Distances from the top, in standard errors. The first two also bound the leaves' quadrature error.
+# Distances from the maximum, in standard errors. The first two also bound the quadrature error.
 _ROUGHLY = 0.1  # near enough to judge how large a sample is needed
 _CLOSELY = 0.002  # well inside the Monte Carlo error
 _FAR = 0.3  # after so long a move, the leaves may need more nodes
@@ -53,40 +53,40 @@ class MclaMethod(LocalSearch):
         return lay_out(problem, leaves=_leaves_pay)
 
     def nearest_maximum(
-        self, problem: Problem, layout: Layout, options: Options, x: Array, journey: Journey
+        self, problem: Problem, layout: Layout, options: Options, x: Array, iterations: Iterations
     ) -> Found:
-        start = warm_start(problem, layout, options, x, journey)
+        start = warm_start(problem, layout, options, x, iterations)
         check_memory(layout, options.m or 0)
         sampler = Sampler(options.seed, options.proposal)
-        run = _Run(problem, layout, start, sampler, options.m, journey)
-        run.climb_on_the_pilot()
-        solution = run.solve()
-        while solution.converged and run.wanted() > run.objective.m:
-            solution = run.solve()
+        fitting = _Fitting(problem, layout, start, sampler, options.m, iterations)
+        fitting.maximise_on_the_pilot()
+        solution = fitting.solve()
+        while solution.converged and fitting.wanted() > fitting.objective.m:
+            solution = fitting.solve()
         objective = solution.objective
         assert objective.centre is not None
         tuning = Tuning(objective.m, objective.nodes, problem.natural(objective.centre))
-        return run.with_other_errors(solution), tuning
+        return fitting.with_other_errors(solution), tuning
 
     def likelihood(
         self, problem: Problem, layout: Layout, options: Options, tuning: Tuning, x: Array
     ) -> Approximation:
         sampler = Sampler(options.seed, options.proposal)
-        sampled = Integrated.sampled(problem, layout, sampler, tuning.m, tuning.nodes)
+        sampled = CorrectedLaplace.sampled(problem, layout, sampler, tuning.m, tuning.nodes)
         return sampled.recentred(x if tuning.centre is None else problem.working(tuning.centre))
 
 
-def _leaves_pay(t: Array, J: Array) -> bool:
+def _leaves_pay(nt: Array, nl: Array) -> bool:
     """A leaf's quadrature costs several evaluations a draw.
 
     In a small crossed block it removes only half of the dimensions, so sampling all is cheaper.
     """
     return not all(
-        2 <= leaf <= 1.5 * top and 6 <= top <= 16 for top, leaf in zip(t, J, strict=True)
+        2 <= leaf <= 1.5 * top and 6 <= top <= 16 for top, leaf in zip(nt, nl, strict=True)
     )
 
 
-class _Run:
+class _Fitting:
     """One fit as it goes: the `objective` with its draws and nodes so far, and the `state`."""
 
     def __init__(
@@ -96,40 +96,40 @@ class _Run:
         start: State,
         sampler: Sampler,
         m: int | None,
-        journey: Journey,
+        iterations: Iterations,
     ) -> None:
-        self.state, self.m, self.journey = start, m, journey
+        self.state, self.m, self.iterations = start, m, iterations
         pilot = min(pilot_size(layout), m or MAX_DEFAULT_M)
-        self.objective = Integrated.sampled(problem, layout, sampler, pilot, NODES[0])
+        self.objective = CorrectedLaplace.sampled(problem, layout, sampler, pilot, NODES[0])
         #: What the next rule for the leaves would change.
         self.missed = Evaluation(0.0, np.zeros(len(start.x)))
 
-    def climb_on_the_pilot(self) -> None:
+    def maximise_on_the_pilot(self) -> None:
         """Step 1."""
         x, free = self.state.x, self.objective.problem.free(self.state.x)
         self.objective = self.objective.recentred(x)
-        self.journey.stage = f"mcla, m = {self.objective.m}"
+        self.iterations.stage = f"mcla, m = {self.objective.m}"
         self.add_nodes(self.state, _ROUGHLY)
         start = begin(self.objective, x, self.state.information)
-        self.state = climb(self.objective, start, free, _ROUGHLY, self.journey)
+        self.state = bfgs(self.objective, start, free, _ROUGHLY, self.iterations)
         self.objective = self.objective.recentred(self.state.x)
         self.add_nodes(self.state, _CLOSELY)
         self.measure(self.state.x)
 
-    def solve(self) -> Solution[Integrated]:
+    def solve(self) -> Solution[CorrectedLaplace]:
         """Steps 2 and 3."""
-        top, lighter, tolerance = self.grow_and_climb()
+        top, lighter, tolerance = self.grow_and_maximise()
         while self.is_far(top) and self.add_nodes(top, _CLOSELY):
             self.measure(top.x)
-            top, lighter, tolerance = self.grow_and_climb()
-        solution = finish(self.objective, top, tolerance, self.journey, lighter)
+            top, lighter, tolerance = self.grow_and_maximise()
+        solution = finish(self.objective, top, tolerance, self.iterations, lighter)
         self.state = State(solution.x, solution.at, solution.information)
         return solution
 
-    def grow_and_climb(self) -> tuple[State, Integrated | None, float]:
-        """Draw until the error at `state` is small enough, and go from there to the top.
+    def grow_and_maximise(self) -> tuple[State, CorrectedLaplace | None, float]:
+        """Draw until the error at `state` is small enough, and go from there to the maximum.
 
-        It also gives what the Hessian may be taken from, and how near the top the climb came.
+        It also gives what the Hessian may be taken from, and how near the maximum the search came.
         """
         while (wanted := self.wanted()) > self.objective.m:
             self.grow(wanted)
@@ -139,13 +139,17 @@ class _Run:
         if lighter and is_well_inside(self.objective.problem, start):
             # The last Newton step leaves about a fifth of the square of the distance.
             tolerance = float(np.clip(np.sqrt(ratio), _CLOSELY, _ROUGHLY / 2))
-        return settle(self.objective, start, tolerance, self.journey), lighter, tolerance
+        return (
+            bfgs_with_boundary(self.objective, start, tolerance, self.iterations),
+            lighter,
+            tolerance,
+        )
 
     def grow(self, m: int) -> None:
         """Take m draws. If they should be enough, their errors can wait until the end."""
         expected = expected_of(self.objective, self.state.at, m)
         self.objective, self.state = self.objective.drawing(m), replace(self.state, at=expected)
-        self.journey.stage = f"mcla, m = {self.objective.m}"
+        self.iterations.stage = f"mcla, m = {self.objective.m}"
         if self.wanted() > self.objective.m:
             self.measure(self.state.x)
         else:
@@ -163,34 +167,37 @@ class _Run:
         self.state = State(x, at, self.state.information)
 
     def is_far(self, top: State) -> bool:
-        """Whether the climb went far from where the nodes were chosen."""
+        """Whether the search went far from where the nodes were chosen."""
         move = top.x - self.state.x
         return bool(move @ top.information @ move > _FAR**2)
 
     def add_nodes(self, state: State, tolerance: float) -> bool:
         """Add nodes for the leaves until more change nothing. True if any were added."""
         objective, x, free = self.objective, state.x, self.objective.problem.free(state.x)
-        if not any(batch.J for batch in objective.layout.batches):
+        if not any(batch.n_leaves for batch in objective.layout.batches):
             return False
         few = objective.using([points.first(_FEW_DRAWS) for points in objective.points])
         nodes, at = objective.nodes, few(x)
-        # Two small rules may agree because both miss a second peak. A large one reaches it.
+        # Two small rules may agree because both miss a second mode. A large one reaches it.
         widest = None if objective.problem.family.concave else few.using(nodes=_WIDEST)(x)
         for more in NODES[NODES.index(nodes) + 1 :]:
             finer = widest or few.using(nodes=more)(x)
-            if gap(replace(state, at=at), finer, free) <= tolerance or more > _MAX_NODES:
+            if (
+                quadrature_error(replace(state, at=at), finer, free) <= tolerance
+                or more > _MAX_NODES
+            ):
                 break
             nodes, at = more, few.using(nodes=more)(x) if widest else finer
         self.objective = objective.using(nodes=nodes)
         self.missed = Evaluation(finer.value - at.value, finer.gradient - at.gradient)
         return nodes > objective.nodes
 
-    def with_other_errors(self, solution: Solution[Integrated]) -> Solution[Integrated]:
+    def with_other_errors(self, solution: Solution[CorrectedLaplace]) -> Solution[CorrectedLaplace]:
         """Count the leaves' quadrature error, and the optimiser's, as Monte Carlo error too."""
         at, missed = solution.at, self.missed
         if at.gradient_variance is None:
             return solution
-        left = at.gradient * solution.converged
+        left = at.gradient if solution.converged else np.zeros(len(at.gradient))
         variance = at.gradient_variance + outer(missed.gradient, missed.gradient)
         at = replace(
             at,

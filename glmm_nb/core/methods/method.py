@@ -8,7 +8,7 @@ from ..layout.batch import Layout, lay_out
 from ..likelihoods.approximation import Approximation
 from ..mixture import Mixture
 from ..problem import Problem
-from ..search.climb import Journey
+from ..search.quasi_newton import Iterations
 from ..search.solution import Solution
 
 
@@ -60,7 +60,7 @@ class Method(ABC):
 
     @abstractmethod
     def fit(
-        self, problem: Problem, layout: Layout, options: Options, x: Array, journey: Journey
+        self, problem: Problem, layout: Layout, options: Options, x: Array, iterations: Iterations
     ) -> Found:
         """The estimate, from the starting values x."""
 

@@ -1,10 +1,10 @@
 """Penalised quasi-likelihood, as in section 8 of Knudson's design document.
 
-Inside, for a given phi, beta and s jointly maximise the penalised likelihood
+Inside, for a given omega, beta and s jointly maximise the penalised likelihood
 
     h = log f(y | A s) - s's / 2.
 
-Outside, phi maximises h - log det(H) / 2 at that joint mode. The only difference from the Laplace
+Outside, omega maximises h - log det(C) / 2 at that joint mode. The only difference from the Laplace
 approximation is that beta never feels the determinant.
 """
 
@@ -18,8 +18,8 @@ from ..layout.batch import Layout
 from ..likelihoods.approximation import Approximation
 from ..likelihoods.laplace import Laplace
 from ..problem import Problem
-from ..search.climb import Journey
 from ..search.objective import Evaluation
+from ..search.quasi_newton import Iterations
 from ..search.solution import maximise
 from .method import Found, Method, Options, Tuning
 
@@ -32,8 +32,8 @@ class Penalised(Approximation):
         in_x = gradient.scores(self.problem, x)
         for mode in self.modes(x):
             copies = mode.batch.copies
-            value += copies @ mode.height
-            total += copies @ in_x(mode, gradient.of_height(mode))
+            value += copies @ mode.h
+            total += copies @ in_x(mode, gradient.of_h(mode))
         return Evaluation(value, total)
 
     def joint_mode(self, x: Array) -> tuple[Array, Evaluation, Array]:
@@ -56,7 +56,7 @@ class Penalised(Approximation):
 
 
 class Pql(Penalised):
-    """h(beta, phi) - log det(H) / 2, with H at the joint mode for that phi.
+    """h(beta, omega) - log det(C) / 2, with C at the joint mode for that omega.
 
     Its maximum is the PQL estimate, and it has a value at any beta, for profiles.
     """
@@ -72,18 +72,20 @@ class Pql(Penalised):
         p = self.problem.p
         here = super().evaluate(x, errors)
         last = self._inner.last[0] if self._inner.last else x  # a better start than x's gamma
-        joint, height, sensitivity = self._inner.joint_mode(np.concatenate([last[:p], x[p:]]))
+        joint, h, sensitivity = self._inner.joint_mode(np.concatenate([last[:p], x[p:]]))
         self._laplace.last = self._inner.last
         laplace = self._laplace.evaluate(joint, errors)
-        determinant = laplace.gradient - height.gradient  # the gradient of -log det(H) / 2
-        follows = -np.linalg.solve(sensitivity[:p, :p], sensitivity[:p, p:])  # d gamma / d phi
+        determinant = laplace.gradient - h.gradient  # the gradient of -log det(C) / 2
+        follows = -np.linalg.solve(sensitivity[:p, :p], sensitivity[:p, p:])  # d gamma / d omega
         outer = np.concatenate([np.zeros(p), determinant[p:] + determinant[:p] @ follows])
-        if self.problem.own:  # `sensitivity` lacks these cross derivatives, so take differences
+        if (
+            self.problem.family_params
+        ):  # `sensitivity` lacks these cross derivatives, so take differences
             step = np.zeros(len(x))
             step[:p] = np.linalg.solve(sensitivity[:p, :p], determinant[:p])
             slope = jacobian(lambda t: self._inner(joint + t * step).gradient, np.zeros(1), 1e-3)
             outer[self.problem.xi] += slope[self.problem.xi, 0]
-        return Evaluation(here.value + laplace.value - height.value, here.gradient + outer)
+        return Evaluation(here.value + laplace.value - h.value, here.gradient + outer)
 
 
 class PqlMethod(Method):
@@ -94,9 +96,9 @@ class PqlMethod(Method):
     maximises_likelihood = False
 
     def fit(
-        self, problem: Problem, layout: Layout, options: Options, x: Array, journey: Journey
+        self, problem: Problem, layout: Layout, options: Options, x: Array, iterations: Iterations
     ) -> Found:
-        return maximise(Pql(problem, layout), x, journey), Tuning()
+        return maximise(Pql(problem, layout), x, iterations), Tuning()
 
     def likelihood(
         self, problem: Problem, layout: Layout, options: Options, tuning: Tuning, x: Array

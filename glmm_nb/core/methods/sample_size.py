@@ -9,10 +9,10 @@ from ...errors import GlmmError
 from ..arrays import positive_definite
 from ..integral.points import REPLICATES
 from ..layout.batch import Layout
-from ..likelihoods.integrated import Integrated
+from ..likelihoods.corrected_laplace import CorrectedLaplace
 from ..problem import Problem
-from ..search.climb import State, on_a_ridge
 from ..search.objective import Evaluation
+from ..search.quasi_newton import State, on_a_ridge
 
 TARGET = 0.01  # Monte Carlo error of each estimate, as a share of its standard error
 LOGLIK_TARGET = 0.02
@@ -36,20 +36,21 @@ class _Regime(NamedTuple):
 
 
 def _regime(layout: Layout) -> _Regime:
-    few = max(batch.t for batch in layout.batches) <= 2
+    few = max(batch.n_top for batch in layout.batches) <= 2
     return _Regime(128, 0.6, 0.25) if few else _Regime(256, 1.5, _AIM)
 
 
 def _stored(layout: Layout) -> int:
     """The numbers kept in memory for each draw: z in four bytes, and its weight in eight."""
-    return sum(batch.B * (batch.t + 2) for batch in layout.batches)
+    return sum(batch.n_blocks * (batch.n_top + 2) for batch in layout.batches)
 
 
 def _work(layout: Layout, nodes: int) -> float:
     """The cost of one draw, in evaluations of a row."""
-    met = {"dense": 1, "sparse": 0.3, "chain": 0}  # of the effects, by one in R z
+    density = {"dense": 1, "sparse": 0.3, "series": 0}  # of the effects, by one in R z
     return sum(
-        len(b.rows) * (nodes if b.J else 1) + b.B * b.t * (1 + met[b.kind] * (b.t + b.J) / 50)
+        len(b.rows) * (nodes if b.n_leaves else 1)
+        + b.n_blocks * b.n_top * (1 + density[b.kind] * (b.n_top + b.n_leaves) / 50)
         for b in layout.batches
     )
 
@@ -68,10 +69,10 @@ def error_ratio(problem: Problem, state: State) -> float:
     if at.gradient_variance is None:
         return np.inf
     free = problem.free(x)
-    block, J = np.ix_(free, free), problem.jacobian(x)[:, free]
-    response = J @ np.linalg.inv(positive_definite(information[block]))
-    sampling = np.einsum("ij,ij->i", response, J)
-    monte_carlo = np.einsum("ij,jk,ik->i", response, at.gradient_variance[block], response)
+    block, jac = np.ix_(free, free), problem.jacobian(x)[:, free]
+    influence = jac @ np.linalg.inv(positive_definite(information[block]))
+    sampling = np.einsum("ij,ij->i", influence, jac)
+    monte_carlo = np.einsum("ij,jk,ik->i", influence, at.gradient_variance[block], influence)
     # An effect within groups can have no Monte Carlo error at all, which may round to below zero.
     return float(np.sqrt((monte_carlo[sampling > 0] / sampling[sampling > 0]).max(initial=0)))
 
@@ -90,7 +91,7 @@ def pilot_size(layout: Layout) -> int:
     return min(_regime(layout).pilot, _most_draws(layout, 5, _CHEAP_WORK))
 
 
-def draws_needed(objective: Integrated, state: State) -> int:
+def draws_needed(objective: CorrectedLaplace, state: State) -> int:
     """The power of two at which the errors should meet their targets, within the caps."""
     problem, layout, regime = objective.problem, objective.layout, _regime(objective.layout)
 
@@ -111,19 +112,21 @@ def draws_needed(objective: Integrated, state: State) -> int:
     )
 
 
-def expected_of(objective: Integrated, at: Evaluation, m: int) -> Evaluation:
+def expected_of(objective: CorrectedLaplace, at: Evaluation, m: int) -> Evaluation:
     """`at`, with the errors that m draws should leave in place of the objective's."""
     fall = (objective.m / m) ** (2 / _regime(objective.layout).power)
     variance = None if at.gradient_variance is None else fall * at.gradient_variance
     return replace(at, value_variance=fall * at.value_variance, gradient_variance=variance)
 
 
-def for_hessian(objective: Integrated, ratio: float) -> Integrated | None:
+def for_hessian(objective: CorrectedLaplace, ratio: float) -> CorrectedLaplace | None:
     """Part of the sample, if that alone would do for the standard errors.
 
     `ratio` is the whole sample's `error_ratio`. A part that is just within the target for the
     estimates gives their standard errors to a few parts in a thousand.
     """
-    runs = int(np.ceil(REPLICATES * min(ratio / TARGET, 1) ** 2))
+    replicates = int(np.ceil(REPLICATES * min(ratio / TARGET, 1) ** 2))
     costly = _work(objective.layout, objective.nodes) * objective.m > _SLIGHT_WORK
-    return objective.thinned(max(runs, 1)) if costly and runs <= REPLICATES / 2 else None
+    return (
+        objective.thinned(max(replicates, 1)) if costly and replicates <= REPLICATES / 2 else None
+    )

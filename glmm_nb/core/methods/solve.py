@@ -6,7 +6,7 @@ from ...errors import GlmmError
 from ..arrays import Array
 from ..likelihoods.approximation import Approximation
 from ..problem import Problem
-from ..search.climb import Journey
+from ..search.quasi_newton import Iterations
 from .fixed_sample import FixedSampleMethod
 from .fixed_w import FixedWMethod
 from .laplace import ClosedForm, LaplaceMethod
@@ -39,7 +39,7 @@ def solve(problem: Problem, options: Options, gamma: Array) -> Found:
     """Fit by the chosen method, starting from the GLM's coefficients `gamma`."""
     asked = METHODS[options.method]
     layout = asked.layout(problem)
-    if problem.own and problem.effects.q and not asked.estimates_family_parameters:
+    if problem.family_params and problem.effects.q and not asked.estimates_family_parameters:
         raise GlmmError(
             f"method={asked.name!r} cannot estimate a family's own parameters, which this model "
             'has. Use the default, method="mcla"; or "laplace".'
@@ -50,8 +50,8 @@ def solve(problem: Problem, options: Options, gamma: Array) -> Found:
     elif not options.pql and problem.effects.q:
         x = problem.working(np.where(problem.kinds == "fixed", 0, problem.natural(x)))
         x = problem.working(np.where(problem.kinds == "variance", 1, problem.natural(x)))
-    journey = Journey(options.max_iter, options.max_radius, stage=asked.name)
-    return method_for(problem, options).fit(problem, layout, options, x, journey)
+    iterations = Iterations(options.max_iter, options.max_radius, stage=asked.name)
+    return method_for(problem, options).fit(problem, layout, options, x, iterations)
 
 
 def objective_for(problem: Problem, options: Options, tuning: Tuning, x: Array) -> Approximation:

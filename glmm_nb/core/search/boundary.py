@@ -1,4 +1,4 @@
-"""Climbing in a parameter space with a boundary.
+"""Maximising in a parameter space with a boundary.
 
 In standard deviations the space has no edge, but the likelihood is even: zero is always a
 stationary point, and an optimiser only ever comes near it. So a parameter that ends up next to
@@ -8,20 +8,22 @@ zero is set to exactly zero, and then stays there only if the likelihood falls a
 import numpy as np
 
 from ..arrays import Array
-from .climb import Journey, State, begin, climb
 from .objective import Objective
+from .quasi_newton import Iterations, State, begin, bfgs
 
 
-def settle(objective: Objective, state: State, tolerance: float, journey: Journey) -> State:
-    """Climb, and decide which parameters lie on the boundary."""
+def bfgs_with_boundary(
+    objective: Objective, state: State, tolerance: float, iterations: Iterations
+) -> State:
+    """Maximise, and decide which parameters lie on the boundary."""
     problem = objective.problem
     released: set[int] = set()
-    for _ in range(4 + 2 * len(problem.vanishing)):
-        state = climb(objective, state, problem.free(state.x), tolerance, journey)
+    for _ in range(4 + 2 * len(problem.boundary_sets)):
+        state = bfgs(objective, state, problem.free(state.x), tolerance, iterations)
         if not np.isfinite(state.at.value):
             break
         x = state.x.copy()
-        for members, _ in problem.vanishing:
+        for members, _ in problem.boundary_sets:
             size = x[members] @ state.information[np.ix_(members, members)] @ x[members]
             tiny = np.abs(x[members]).max() < 0.5  # a flat ridge far out is not the boundary
             if tiny and size < max(objective.resolution, tolerance) ** 2:
@@ -29,7 +31,7 @@ def settle(objective: Objective, state: State, tolerance: float, journey: Journe
             elif x[members[0]] < 0:
                 x[members] *= -1
         if np.array_equal(x, state.x):
-            for number, (members, _) in enumerate(problem.vanishing):
+            for number, (members, _) in enumerate(problem.boundary_sets):
                 if state.converged and not x[members].any() and number not in released:
                     x = _leave_zero(objective, state, members)
                     if x[members].any():
@@ -43,8 +45,8 @@ def settle(objective: Objective, state: State, tolerance: float, journey: Journe
 
 def _leave_zero(objective: Objective, state: State, members: Array) -> Array:
     """The best of a few points along the direction of ascent, if there is one."""
-    starts = objective.problem.reshaped(state.x, members)
-    if starts[0][members].any():  # a correlation of 1, which may have a rival peak far from it
+    starts = objective.problem.with_trial_shapes(state.x, members)
+    if starts[0][members].any():  # a correlation of 1, which may have a second maximum far from it
         rival = max(starts, key=lambda x: objective(x).value)
         if objective(rival).value > state.at.value:
             return rival
@@ -54,8 +56,8 @@ def _leave_zero(objective: Objective, state: State, members: Array) -> Array:
     best, height = state.x.copy(), -np.inf
     if values[-1] > 0:
         direction = vectors[:, -1] * (1 if vectors[0, -1] >= 0 else -1)
-        unit = objective.unit(state.x)[members - objective.problem.p].min()
-        for size in unit * np.array([0.05, 0.15, 0.4, 1.0]):
+        noise_sd = objective.noise_sd(state.x)[members - objective.problem.p].min()
+        for size in noise_sd * np.array([0.05, 0.15, 0.4, 1.0]):
             x = start.copy()
             x[members] = size * direction
             if (value := objective(x).value) <= height:
@@ -67,8 +69,8 @@ def _leave_zero(objective: Objective, state: State, members: Array) -> Array:
 def off_the_boundary(objective: Objective, x: Array) -> Array:
     """x, with a small value for each standard deviation that is zero."""
     x, p = x.copy(), objective.problem.p
-    unit = objective.unit(x)
-    for members, _ in objective.problem.vanishing:
+    noise_sd = objective.noise_sd(x)
+    for members, _ in objective.problem.boundary_sets:
         if not x[members].any():
-            x[members[0]] = 0.1 * unit[members[0] - p]
+            x[members[0]] = 0.1 * noise_sd[members[0] - p]
     return x

@@ -1,4 +1,4 @@
-"""Minus the Hessian: a rough one to steer by, and the observed one for standard errors."""
+"""Minus the Hessian: a rough one for the search, and the observed one for standard errors."""
 
 import numpy as np
 
@@ -11,8 +11,8 @@ def rough_information(objective: Objective, x: Array, at: Evaluation) -> Array:
     """The average information, plus the curvature that squaring a standard deviation adds."""
     information, problem = objective.information(x), objective.problem
     information[range(problem.p, len(x)), range(problem.p, len(x))] += 0.01
-    for members, _ in problem.vanishing:
-        if members[0] < problem.phi.stop and (size := x[members] @ x[members]):
+    for members, _ in problem.boundary_sets:
+        if members[0] < problem.omega.stop and (size := x[members] @ x[members]):
             information[members, members] += max(0, -(x[members] @ at.gradient[members]) / size)
     return positive_definite(information)
 
@@ -23,9 +23,9 @@ def observed_information(objective: Objective, x: Array, at: Evaluation, free: A
     The differences are taken along directions one standard error long, so that a badly
     conditioned model loses no digits.
     """
-    block, spreads = np.ix_(free, free), objective.problem.spreads
+    block, sd_like = np.ix_(free, free), objective.problem.sd_like
     guess = rough_information(objective, x, at)
-    guess[spreads, spreads] += 1 / (x[spreads] ** 2 + 1e-6)
+    guess[sd_like, sd_like] += 1 / (x[sd_like] ** 2 + 1e-6)
     root = np.linalg.cholesky(guess[block])
     directions = np.linalg.inv(root)
     changes = np.empty_like(directions)

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from ..arrays import TOO_EXTREME, Array
+from ..arrays import NUMERICAL_ERRORS, Array
 from ..problem import Problem
 
 
@@ -21,8 +21,8 @@ class Evaluation:
     value_variance: float = 0.0
     gradient_variance: Array | None = None
     effective: Array | None = None  # each block's effective sample size
-    terms: Sequence[Array] = ()  # of the value: (B,) for each batch, where a method has them
-    scores: Sequence[Array] = ()  # their gradients, (B, parameters)
+    terms: Sequence[Array] = ()  # of the value: (nb,) for each batch, where a method has them
+    scores: Sequence[Array] = ()  # their gradients, (nb, parameters)
 
 
 class Objective(ABC):
@@ -45,7 +45,7 @@ class Objective(ABC):
             result = self.evaluate(x, errors)
             if np.isfinite(result.value) and np.isfinite(result.gradient).all():
                 return result
-        except TOO_EXTREME:
+        except NUMERICAL_ERRORS:
             pass
         return Evaluation(-np.inf, np.zeros(len(x)))
 
@@ -58,15 +58,15 @@ class Objective(ABC):
         """Roughly minus the Hessian."""
 
     @abstractmethod
-    def unit(self, x: Array) -> Array:
-        """For each entry of phi and xi, the size at which it starts to rival the data's noise."""
+    def noise_sd(self, x: Array) -> Array:
+        """For each entry of omega and xi, the size at which it is as large as the data's noise."""
 
     def curvature_at_zero(self, x: Array, members: Array) -> Array:
         """The Hessian in a set of parameters that are zero: twice the slope in their variance.
 
         The slope in a standard deviation is zero there by symmetry, and so says nothing.
         """
-        size = self.resolution * self.unit(x)[members - self.problem.p].min() / 4
+        size = self.resolution * self.noise_sd(x)[members - self.problem.p].min() / 4
         moves = size * np.eye(len(x))[members]
         rows = np.array([(self(x + h).gradient - self(x - h).gradient)[members] for h in moves])
         return (rows + rows.T) / (4 * size)

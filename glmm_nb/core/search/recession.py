@@ -33,9 +33,9 @@ def find_recession(problem: Problem) -> Array:
 
     # Variables: the direction, split into positive and negative parts, then one gain a child.
     gains = sparse.csr_array((np.ones(len(child)), (parent, range(len(child)))), (n, len(child)))
-    own = sparse.csr_array((np.ones(len(child)), (child, range(len(child)))), (n, len(child)))
+    at_child = sparse.csr_array((np.ones(len(child)), (child, range(len(child)))), (n, len(child)))
     push = sparse.hstack([sparse.csr_array(np.hstack([X, -X])), gains], format="csr")
-    gain = sparse.hstack([sparse.csr_array((n, 2 * p)), own], format="csr")
+    gain = sparse.hstack([sparse.csr_array((n, 2 * p)), at_child], format="csr")
     seen, linked = trials > 0, before >= 0
     at_low, at_high = seen & (y == trials * low), seen & (y == trials * high)
 

@@ -1,4 +1,4 @@
-"""The end of a search: the curvature at the top, a check of convergence, and the record of both."""
+"""The end of a search: the Hessian, a check of convergence, and the record of both."""
 
 from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
@@ -7,10 +7,10 @@ import numpy as np
 
 from ..arrays import Array, positive_definite
 from ..problem import Problem
-from .boundary import settle
-from .climb import Journey, State, begin, near_enough, newton_step
+from .boundary import bfgs_with_boundary
 from .information import observed_information
 from .objective import Evaluation, Objective
+from .quasi_newton import Iterations, State, begin, near_enough, newton_step
 
 _FALL = 0.05  # in the log likelihood: far more than a last, short step could lose
 
@@ -27,14 +27,14 @@ class Solution(Generic[Method_co]):
     at: Evaluation
     information: Array  # minus the Hessian; meaningful where `problem.free(x)`
     converged: bool
-    journey: Journey
+    iterations: Iterations
 
 
 def finish(
     objective: Method,
     state: State,
     tolerance: float,
-    journey: Journey,
+    iterations: Iterations,
     lighter: Objective | None = None,
 ) -> Solution[Method]:
     """Take the Hessian, check convergence against it, and end with one true Newton step.
@@ -45,25 +45,27 @@ def finish(
     for _ in range(3 if np.isfinite(state.at.value) else 0):
         x, free = state.x, objective.problem.free(state.x)
         information = _curvature(objective, lighter, state, free)
-        steering = positive_definite(information, floor=1e-9)
-        step = newton_step(steering, state.at.gradient, free)
+        definite = positive_definite(information, floor=1e-9)
+        step = newton_step(definite, state.at.gradient, free)
         if not state.converged:
             break
         if converged := near_enough(
-            objective.problem, replace(state, information=steering), step, 5 * tolerance
+            objective.problem, replace(state, information=definite), step, 5 * tolerance
         ):
             x = x + _if_safe(objective.problem, x, step)
             break
-        state = settle(objective, replace(state, information=steering), tolerance, journey)
+        state = bfgs_with_boundary(
+            objective, replace(state, information=definite), tolerance, iterations
+        )
     at = objective(x, errors=True)
     if at.value < state.at.value - _FALL - objective.noise:  # so the Hessian was wrong
         x, at, converged = state.x, objective(state.x, errors=True), False
-    journey.record(x, at.value)
-    return Solution(objective, x, at, information, converged, journey)
+    iterations.record(x, at.value)
+    return Solution(objective, x, at, information, converged, iterations)
 
 
 def _curvature(objective: Objective, lighter: Objective | None, state: State, free: Array) -> Array:
-    """A lighter objective needs a first pass of its own, which may as well be nearer the top."""
+    """A lighter objective needs a first pass of its own, which is best made nearer the maximum."""
     x, at = state.x, state.at
     if lighter:
         x = predicted_top(objective.problem, state) if state.converged else x
@@ -73,21 +75,27 @@ def _curvature(objective: Objective, lighter: Objective | None, state: State, fr
 
 
 def predicted_top(problem: Problem, state: State) -> Array:
-    """For a state that is near the top: where its quadratic model puts that."""
+    """For a state that is near the maximum: where its quadratic model puts that."""
     step = newton_step(state.information, state.at.gradient, problem.free(state.x))
     return state.x + _if_safe(problem, state.x, step)
 
 
 def _if_safe(problem: Problem, x: Array, step: Array) -> Array:
-    """The step, or none. Where the likelihood is flat a long one may leave the peak."""
-    crosses = any((x + step)[members[0]] < 0 for members, _ in problem.vanishing)
-    return step * (not crosses and np.abs(step[problem.p :]).max(initial=0) <= 0.05)
+    """The step, or none. Where the likelihood is flat a long one may leave the maximum."""
+    crosses = any((x + step)[members[0]] < 0 for members, _ in problem.boundary_sets)
+    is_short = np.abs(step[problem.p :]).max(initial=0) <= 0.05
+    return step if is_short and not crosses else np.zeros(len(step))
 
 
 def maximise(
-    objective: Method, x: Array, journey: Journey, tolerance: float = 1e-4
+    objective: Method, x: Array, iterations: Iterations, tolerance: float = 1e-4
 ) -> Solution[Method]:
     """The whole job, for a deterministic objective."""
     state = begin(objective, x)
-    journey.record(x, state.at.value)
-    return finish(objective, settle(objective, state, tolerance, journey), tolerance, journey)
+    iterations.record(x, state.at.value)
+    return finish(
+        objective,
+        bfgs_with_boundary(objective, state, tolerance, iterations),
+        tolerance,
+        iterations,
+    )

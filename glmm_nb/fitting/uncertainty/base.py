@@ -72,18 +72,18 @@ class Uncertainty:
         """For a test of several at once: a multiplier of Wald's statistic, and F's second df."""
         return 1.0, np.inf
 
-    def given_the_rest(self, own_root: Array) -> Self:
+    def given_the_rest(self, location_root: Array) -> Self:
         """With this root for the covariance of the working `location` parameters, given the others.
 
         The others' own covariance stays, as does what they pass on to the location parameters.
         """
-        location, J = self.problem.location, self.problem.jacobian(self.x)
+        location, jac = self.problem.location, self.problem.jacobian(self.x)
         others = _unit_rows(self.working_root[~location])
         theirs = linalg.orth(others.T, 1e-12) if others.size else others.T
-        own = np.eye(len(self.x))[:, location] @ own_root
-        root = np.hstack([self.root @ theirs, J @ own])
+        placed = np.eye(len(self.x))[:, location] @ location_root
+        root = np.hstack([self.root @ theirs, jac @ placed])
         root[np.isnan(self.se)] = np.nan
-        working_root = np.hstack([self.working_root @ theirs, own])
+        working_root = np.hstack([self.working_root @ theirs, placed])
         return replace(self, vcov=root @ root.T, root=root, working_root=working_root)
 
 

@@ -17,7 +17,7 @@ from functools import partial
 
 import numpy as np
 
-from ...core.arrays import Array, Sparse, inverse_root, ranks_within, square_root
+from ...core.arrays import Array, Sparse, index_in_group, inverse_root, square_root
 from ...core.integral.conditional import marginal_precision
 from ...core.layout.blocks import find_blocks
 from ...core.problem import Problem
@@ -71,8 +71,8 @@ def kenward_roger(plain: Uncertainty) -> KenwardRoger:
     """From the covariance of a fit by REML."""
     problem, x = plain.problem, plain.x
     solve, (slopes, repeats) = marginal_precision(problem, x), _slopes_of_V(problem, x)
-    solved = solve(problem.Q)
-    Phi = np.linalg.inv(problem.Q.T @ solved)
+    solved = solve(problem.X_orth)
+    Phi = np.linalg.inv(problem.X_orth.T @ solved)
     moved = np.array([slope(solved) for slope in slopes])  # V_i V^-1 X
     again = np.array([solve(columns) for columns in moved])
     P = solved.T @ moved
@@ -96,14 +96,14 @@ def kenward_roger(plain: Uncertainty) -> KenwardRoger:
 def _slopes_of_V(problem: Problem, x: Array) -> tuple[list[Product], Array]:
     """Each V_i; and what the rows that a weight stands for add to the traces, among themselves."""
     effects, Z, n = problem.effects, problem.effects.Z, len(problem.y)
-    basis, free = effects.form.basis(), problem.free(x)[problem.phi]
+    basis, free = effects.form.basis(), problem.free(x)[problem.omega]
 
     def through_Z(G: Sparse, v: Array) -> Array:
         return np.asarray(Z @ (G @ (Z.T @ v)))
 
     def by_differences(j: int, v: Array) -> Array:
         moves = 1e-5 * np.eye(len(free))[j] * [[1], [-1]]
-        up, down = (effects.form.factor(x[problem.phi] + move) for move in moves)
+        up, down = (effects.form.factor(x[problem.omega] + move) for move in moves)
         return np.asarray(Z @ (up @ (up.T @ (Z.T @ v)) - down @ (down.T @ (Z.T @ v))) / 2e-5)
 
     slopes: list[Product] = []
@@ -112,10 +112,10 @@ def _slopes_of_V(problem: Problem, x: Array) -> tuple[list[Product], Array]:
             slopes += [partial(through_Z, G) for G in basis[at]]
         else:
             slopes += [partial(by_differences, j) for j in range(at.start, at.stop) if free[j]]
-    W, used = problem.response_at(x).curvature(problem.base(x)), problem.weights > 0
-    in_psi = problem.own.pull_back(x[problem.xi], used[None] * 1.0, np.arange(n))
-    repeats = in_psi.T * (problem.weights - 1) @ in_psi
-    residual = in_psi / np.where(W > 0, W, 1)
+    W, used = problem.response_at(x).curvature(problem.fixed_eta(x)), problem.weights > 0
+    in_aux = problem.family_params.pull_back(x[problem.xi], used[None] * 1.0, np.arange(n))
+    repeats = in_aux.T * (problem.weights - 1) @ in_aux
+    residual = in_aux / np.where(W > 0, W, 1)
     return (
         slopes + [partial(np.multiply, column[:, None]) for column in residual.T],
         np.pad(repeats, (len(slopes), 0)),
@@ -130,7 +130,7 @@ def _blocks(problem: Problem) -> Array:
 
 def _probes(problem: Problem, width: int) -> Iterator[Array]:
     """Columns of the identity. Blocks do not meet in V, so one column serves a row of each."""
-    rank = ranks_within(_blocks(problem))
+    rank = index_in_group(_blocks(problem))
     for start in range(0, count := rank.max() + 1, width):
         tick()
         yield 1.0 * (rank[:, None] == np.arange(start, min(start + width, count)))

@@ -15,9 +15,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from ...core.arrays import Array, apply, flip, ranks_within, summing
+from ...core.arrays import Array, index_in_group, matvec, summing_matrix, transpose
+from ...core.family_parameters import Regression
 from ...core.integral.conditional import marginal_precision
-from ...core.own import Regression
 from ...core.problem import Problem
 from ...progress import tick
 from .base import Uncertainty
@@ -49,13 +49,13 @@ def information_by_cluster(plain: Uncertainty, cluster: Array) -> Array:
     sizes = np.diag(linalg.pinvh(plain.working_root @ plain.working_root.T, rtol=1e-14))
     sizes = np.maximum(sizes, 1e-12 * sizes.max())
     total = np.tile(np.diag(sizes * ~problem.location / count), (count, 1, 1))
-    for part, own in zip(problem.own.parts, problem.own.slices, strict=True):
+    for part, span in zip(problem.family_params.parts, problem.family_params.slices, strict=True):
         if isinstance(part, Regression):
-            at = slice(problem.xi.start + own.start, problem.xi.start + own.stop)
+            at = slice(problem.xi.start + span.start, problem.xi.start + span.stop)
             weights = problem.weights[:, None] / problem.weights.sum() * sizes[at].mean()
-            total[:, at, at] = _products(part.Q, weights * part.Q, cluster)
+            total[:, at, at] = _products(part.X_orth, weights * part.X_orth, cluster)
 
-    X, to_X = problem.Q, np.eye(problem.p, len(x))
+    X, to_X = problem.X_orth, np.eye(problem.p, len(x))
     if k := len(cuts := problem.thresholds):  # to raise eta is to lower them all
         X = np.column_stack([X, np.ones(len(X))])
         to_X = np.vstack([to_X, -1.0 * np.isin(np.arange(len(x)), cuts) / k])
@@ -63,13 +63,13 @@ def information_by_cluster(plain: Uncertainty, cluster: Array) -> Array:
     if X.size:  # with extra zeros, the observed curvature can be negative
         values, vectors = np.linalg.eigh(_products(X, marginal_precision(problem, x)(X), cluster))
         values = np.maximum(values, 1e-14 * values.max())
-        total += to_X.T @ (vectors * values[:, None]) @ flip(vectors) @ to_X
+        total += to_X.T @ (vectors * values[:, None]) @ transpose(vectors) @ to_X
     return total
 
 
 def _products(left: Array, right: Array, cluster: Array) -> Array:
     """(C, k, k): left'right, over each cluster's rows."""
-    add = summing(cluster + 1, int(cluster.max()) + 2)[1:]
+    add = summing_matrix(cluster + 1, int(cluster.max()) + 2)[1:]
     return np.stack([add @ (column[:, None] * right) for column in left.T], 1)
 
 
@@ -81,9 +81,11 @@ def adjusted_scores(scores: Array, leverage: Array, power: float) -> Scores:
     scores = scores - leverage @ scores.sum(0)
     values, vectors = np.linalg.eigh(leverage)
     factors = np.where(values < _ALL, (1 - np.minimum(values, _ALL)) ** -power, 0)
-    enlarge = (vectors * factors[:, None]) @ flip(vectors)
+    enlarge = (vectors * factors[:, None]) @ transpose(vectors)
     pull = leverage @ enlarge
-    return Scores(apply(enlarge, scores), pull @ enlarge, pull, flip(vectors)[values >= _ALL].T)
+    return Scores(
+        matvec(enlarge, scores), pull @ enlarge, pull, transpose(vectors)[values >= _ALL].T
+    )
 
 
 def can_be_cr2(problem: Problem, cluster: Array) -> bool:
@@ -99,9 +101,9 @@ def with_cr2(usual: Scores, problem: Problem, x: Array, cluster: Array, whiten: 
     A cluster's residuals are multiplied by the one symmetric matrix that brings their covariance,
     V - X (X'V^-1 X)^-1 X', back to V. A row of weight w stands for w rows.
     """
-    p, rank = problem.p, np.where(cluster < 0, -1, ranks_within(cluster + 1))
+    p, rank = problem.p, np.where(cluster < 0, -1, index_in_group(cluster + 1))
     precision = marginal_precision(problem, x)(1.0 * (rank[:, None] == np.arange(rank.max() + 1)))
-    both = np.column_stack([problem.Q @ whiten.T, problem.y - problem.base(x)])
+    both = np.column_stack([problem.X_orth @ whiten.T, problem.y - problem.fixed_eta(x)])
     scores, spread, pull = usual.scores.copy(), usual.spread.copy(), usual.pull.copy()
     order, sizes = np.argsort(cluster, kind="stable"), np.bincount(cluster + 1)
     for c, rows in enumerate(np.split(order, np.cumsum(sizes)[:-1])[1:]):

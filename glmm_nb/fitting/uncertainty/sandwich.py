@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from ...core.arrays import Array, flip, inverse_root, summing, triangular
+from ...core.arrays import Array, inverse_root, qr_triangle, summing_matrix, transpose
 from ...core.integral import gradient
 from ...core.likelihoods.approximation import Approximation
 from ...errors import GlmmError
@@ -35,18 +35,18 @@ class Moments(NamedTuple):
     """Of the sum of the scores' squares, if the model is right. See `leverage.Scores`."""
 
     mean: Array  # (m, m)
-    own: Array  # a stack of (m, m), like the rest: each cluster's covariance,
+    within: Array  # a stack of (m, m), like the rest: each cluster's covariance,
     shared: Array  # its pull' pull,
     pull: Array  # and its pull
 
 
 def _moments(found: Scores) -> Moments:
     """Only a stack's sums of squares and products matter, so m² matrices can stand for them all."""
-    shared, (count, m) = flip(found.pull) @ found.pull, found.scores.shape
+    shared, (count, m) = transpose(found.pull) @ found.pull, found.scores.shape
     stacks = [found.spread - shared, shared, found.pull]
     mean = stacks[0].sum(0)
     if count > m * m:
-        stacks = [triangular(stack.reshape(count, -1)).reshape(-1, m, m) for stack in stacks]
+        stacks = [qr_triangle(stack.reshape(count, -1)).reshape(-1, m, m) for stack in stacks]
     return Moments(mean, *stacks)
 
 
@@ -82,15 +82,15 @@ class Sandwich(Uncertainty):
 
     def df(self, loadings: Array) -> Array:
         """Twice the variance's mean squared, over its own variance."""
-        mean, own, shared, pull = self.moments
+        mean, within, shared, pull = self.moments
         weights = self._weights(loadings).reshape(-1, len(mean))
         df, step = np.empty(len(weights)), max(_MOST_CELLS // 10 // pull.size, 1)
         for start in range(0, len(weights), step):
             tick()
             w = weights[start : start + step]
             pulled = (pull @ w.T).transpose(2, 0, 1)
-            squares = ((flip(pulled) @ pulled) ** 2).sum((1, 2))
-            squares += ((w @ own * w).sum(-1) ** 2 - (w @ shared * w).sum(-1) ** 2).sum(0)
+            squares = ((transpose(pulled) @ pulled) ** 2).sum((1, 2))
+            squares += ((w @ within * w).sum(-1) ** 2 - (w @ shared * w).sum(-1) ** 2).sum(0)
             expected = (w @ mean * w).sum(1)
             is_seen = expected > 1e-8 * (w**2).sum(1)
             df[start : start + step] = np.where(
@@ -100,7 +100,7 @@ class Sandwich(Uncertainty):
 
     def joint(self, loadings: Array) -> tuple[float, float]:
         """The covariance of q contrasts is matched to a Wishart matrix, by its total variance."""
-        (mean, own, shared, pull), q, count = self.moments, len(loadings), self.count
+        (mean, within, shared, pull), q, count = self.moments, len(loadings), self.count
         if q == 1:
             return 1.0, float(self.df(loadings)[0])
         wishart = 0.0
@@ -109,7 +109,7 @@ class Sandwich(Uncertainty):
             w = w @ inverse_root(w.T @ mean @ w, 1e-8)
             products = np.tensordot(pull @ w, pull @ w, (0, 0))
             total = (products**2).sum() + np.einsum("asbt,atbs", products, products)
-            total += _wishart_terms(w.T @ own @ w) - _wishart_terms(w.T @ shared @ w)
+            total += _wishart_terms(w.T @ within @ w) - _wishart_terms(w.T @ shared @ w)
             wishart = min(q * (q + 1) / total, count) if total > 0 else 0.0
         if wishart <= q - 1:
             raise GlmmError(
@@ -154,7 +154,7 @@ def sandwich(
     # Where the clusters can show no spread, the model's own variance stands in.
     _, sizes, directions = np.linalg.svd(R, full_matrices=False)
     lone, flat = bread @ found.lone, directions[sizes > _UNKNOWN].T
-    from_plain = np.hstack([bread @ triangular(found.scores).T, lone, flat, _TRACE * bread])
+    from_plain = np.hstack([bread @ qr_triangle(found.scores).T, lone, flat, _TRACE * bread])
     root = plain.root @ from_plain
     robust = replace(
         plain,
@@ -180,10 +180,10 @@ def _scores(likelihood: Approximation, x: Array, cluster: Array) -> Array:
     blocks, of_block = layout.blocks, np.full(layout.blocks.count, -1)
     np.maximum.at(of_block, blocks.of_row, cluster)
     of_block[blocks.sizes == 0] = -1
-    total = summing(of_block + 1, count + 1) @ likelihood.block_scores(x)
+    total = summing_matrix(of_block + 1, count + 1) @ likelihood.block_scores(x)
     for mode in likelihood.modes(x):  # rows with no random effect share a block, but no cluster
         rows = mode.batch.rows
         if (is_bare := blocks.sizes[blocks.of_row[rows]] == 0).any():
             each = gradient.row_scores(problem, x, mode)
-            total += summing((cluster[rows] + 1) * is_bare, count + 1) @ each
+            total += summing_matrix(np.where(is_bare, cluster[rows] + 1, 0), count + 1) @ each
     return np.asarray(total[1:])

@@ -11,7 +11,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ...core.arrays import Array, numerics, triangular
+from ...core.arrays import Array, numerics, qr_triangle
 from ...core.likelihoods.approximation import Approximation
 from ...core.likelihoods.restricted import fixed_information
 from ...progress import tick
@@ -86,7 +86,7 @@ def satterthwaite(likelihood: Approximation, estimate: Estimate) -> Uncertainty:
 def changes_with(likelihood: Approximation, x: Array, root: Array) -> Array:
     """`Satterthwaite.changes` at x, given a root of the covariance of the variances' estimates."""
     moving = root.any(1)
-    directions = np.eye(len(x))[:, moving] @ triangular(root[moving].T).T
+    directions = np.eye(len(x))[:, moving] @ qr_triangle(root[moving].T).T
     changes = []
     for direction in directions.T:
         tick()

@@ -10,12 +10,12 @@ from functools import partial
 
 import numpy as np
 
-from ...core.arrays import TOO_EXTREME, Array, inverse_root, positive_definite
+from ...core.arrays import NUMERICAL_ERRORS, Array, inverse_root, positive_definite
 from ...core.likelihoods.approximation import Approximation
 from ...core.likelihoods.laplace import Laplace
 from ...core.likelihoods.restricted import Restricted
 from ...core.problem import Problem
-from ...core.search.climb import RUNAWAY, Journey
+from ...core.search.quasi_newton import RUNAWAY, Iterations
 from ...core.search.solution import maximise
 from ...errors import GlmmError
 from ..estimate import Estimate
@@ -54,9 +54,9 @@ def _by_restriction(likelihood: Approximation, plain: Uncertainty) -> Uncertaint
         likelihood = Laplace(problem, likelihood.layout)
     restricted = Restricted(likelihood, plain.x, spread)
     try:
-        peak = maximise(restricted, plain.x, Journey(), _TOLERANCE)
-        found = peak.converged and np.abs(peak.x[problem.spreads]).max(initial=0) < RUNAWAY
-    except TOO_EXTREME:
+        peak = maximise(restricted, plain.x, Iterations(), _TOLERANCE)
+        found = peak.converged and np.abs(peak.x[problem.sd_like]).max(initial=0) < RUNAWAY
+    except NUMERICAL_ERRORS:
         found = False
     if not found:
         raise GlmmError(
@@ -67,7 +67,7 @@ def _by_restriction(likelihood: Approximation, plain: Uncertainty) -> Uncertaint
     information = positive_definite(peak.information[np.ix_(free, free)])
     location = np.ix_(problem.location[free], problem.location[free])
     method = "the restricted likelihood and Satterthwaite's degrees of freedom"
-    if not free[problem.phi].all():
+    if not free[problem.omega].all():
         method += " (the fit is singular, which can make those too many)"
     corrected = replace(plain.given_the_rest(inverse_root(information[location])), method=method)
     at, root = restricted.held(peak.x), np.diag(1.0 * spread)[:, free] @ inverse_root(information)

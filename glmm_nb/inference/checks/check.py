@@ -198,10 +198,10 @@ class _Run:
         ]
         checks = []
         for name in self.found.names:
-            own = [k for k, other in enumerate(self.alternatives) if name in other.predictors]
-            if own:
-                most = np.max([surprise[k] for k in own], axis=0)
-                best = self._best([(surprise[k][0], self.alternatives[k]) for k in own])
+            about_it = [k for k, other in enumerate(self.alternatives) if name in other.predictors]
+            if about_it:
+                most = np.max([surprise[k] for k in about_it], axis=0)
+                best = self._best([(surprise[k][0], self.alternatives[k]) for k in about_it])
                 title = f"pattern: {name}"
                 self.judged[title], self.telling[title] = most, best
                 checks.append(Check.of(title, most[0], p_value(most), best.finding, best.changes))

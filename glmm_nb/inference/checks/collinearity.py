@@ -42,11 +42,11 @@ def _factors(
     X = (X - np.average(X, 0, weights[:, 0])) * np.sqrt(weights)
     bases = {name: _basis(X[:, at]) for name, at in places.items()}
     factors = {}
-    for name, own in bases.items():
+    for name, columns in bases.items():
         others = _basis(np.hstack([basis for other, basis in bases.items() if other != name]))
-        shared = np.linalg.svd(others.T @ own, compute_uv=False)  # the canonical correlations
+        shared = np.linalg.svd(others.T @ columns, compute_uv=False)  # the canonical correlations
         left = np.log(np.maximum(1 - shared**2, 1e-16)).sum()
-        factors[name] = float(np.exp(-left / max(own.shape[1], 1)))
+        factors[name] = float(np.exp(-left / max(columns.shape[1], 1)))
     return factors
 
 

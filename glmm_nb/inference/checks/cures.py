@@ -57,8 +57,8 @@ class Cures:
     def _has_no_extra_spread(self) -> bool:
         """Whether a negative binomial or the like is all but its simpler family, in most rows."""
         problem = self.fit.problem
-        psi = problem.family_at(self.fit.x).psi[0]
-        return bool(np.median(psi) < problem.own.parts[0].usual - 5)
+        aux = problem.family_at(self.fit.x).aux[0]
+        return bool(np.median(aux) < problem.family_params.parts[0].usual - 5)
 
     def more_zeros(self) -> Changes:
         """There are more zeros than it expects."""

@@ -47,7 +47,7 @@ class Patterns:
         self._fit, self._cures, self._with_spread = fit, cures, with_spread
         self.predictors, self._used = Predictors(fit.model), fit.problem.response.informative
         self._rows = self.predictors.rows.reset_index(drop=True)
-        self._X = np.column_stack([np.ones(self._used.sum()), fit.problem.Q[self._used]])
+        self._X = np.column_stack([np.ones(self._used.sum()), fit.problem.X_orth[self._used]])
         self._X = self._X[:, independent_columns(self._X)]
         self.names = [name for name in self.predictors.fixed if self._rows[name].nunique() > 1]
 
@@ -68,9 +68,9 @@ class Patterns:
 
     def _written(self, name: str) -> str:
         """As the formula's first main effect of it is; or else bare."""
-        own = [term[0] for term in self._terms(name) if len(term) == 1]
+        main_effects = [term[0] for term in self._terms(name) if len(term) == 1]
         is_coded = self.predictors.is_factor(name) and self._rows[name].dtype.kind in "iuf"
-        return own[0] if own else f"C({quote(name)})" if is_coded else quote(name)
+        return main_effects[0] if main_effects else f"C({quote(name)})" if is_coded else quote(name)
 
     def _terms(self, name: str) -> list[Term]:
         return [term for term in self._cures.outline.terms if uses(term, name)]
@@ -103,10 +103,10 @@ class Patterns:
 
     def _zeros(self, name: str) -> list[Alternative]:
         """Only if the model has extra zeros, and their formula lacks this predictor."""
-        written, own = self._written(name), self.predictors.of_side.get("zeros", ())
+        written, in_zeros = self._written(name), self.predictors.of_side.get("zeros", ())
         if (
             not self._cures.given.zeros
-            or name in own
+            or name in in_zeros
             or (columns := self._columns(written)) is None
         ):
             return []

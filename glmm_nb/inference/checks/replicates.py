@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from ...core.arrays import TOO_EXTREME, Array, NotComputable
+from ...core.arrays import NUMERICAL_ERRORS, Array, NotComputable
 from ...core.families.density import Density
 from ...core.layout.batch import lay_out
 from ...core.likelihoods.laplace import Laplace
@@ -45,11 +45,11 @@ def replicates(fit: Solved, rng: np.random.Generator) -> Iterator[Replicate]:
         laplace = Laplace(replace(problem, y=y), layout.observing(y), soft=True)
         try:
             scores, modes = laplace.laplace(x).gradient[problem.free(x)], laplace.modes(x)
-            eta, r = layout.by_row([np.column_stack([m.eta, m.r]) for m in modes])[used].T
+            eta, r = layout.by_row([np.column_stack([m.eta, m.resid]) for m in modes])[used].T
             if not np.isfinite(scores).all():
                 raise NotComputable
             yield Replicate(y[used], eta, r, scores)
-        except TOO_EXTREME:
+        except NUMERICAL_ERRORS:
             failures += 1 if y is not problem.y else 50
         y = problem.simulate(x, rng)
     raise GlmmError(

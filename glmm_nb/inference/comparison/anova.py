@@ -154,7 +154,7 @@ def _added(small: Solved, large: Solved) -> Array:
     """Rows of weights on the larger fit's working coefficients, which the smaller holds at zero."""
     if small.problem.p == large.problem.p:
         return np.zeros((0, large.problem.p))
-    shared = small.problem.Q.T @ large.problem.Q[alignment(small, large)]
+    shared = small.problem.X_orth.T @ large.problem.X_orth[alignment(small, large)]
     return np.asarray(linalg.null_space(shared).T if len(shared) else np.eye(large.problem.p))
 
 
@@ -162,8 +162,9 @@ def describe(fit: Solved, with_family: bool) -> str:
     """A model on one line."""
     description = fit.model.description
     ties = f"; equal {list(description.varcomps_equal)}" if description.varcomps_equal else ""
-    own = fit.problem.family
-    family = f"; {own.name}{f' ({own.link} link)' * (own.link in own.links[1:])}" * with_family
+    density = fit.problem.family
+    link = f" ({density.link} link)" if density.link in density.links[1:] else ""
+    family = f"; {density.name}{link}" if with_family else ""
     sides = {"dispersion": description.dispersion, "zeros": description.zeros}
     return (
         fit.formula

@@ -21,7 +21,7 @@ from ...progress import tick
 from .nesting import Difference
 
 _DATA_SETS = 500  # which put the weights within about 0.01
-_NEAR_NULL = -16.0  # a psi next to its boundary
+_NEAR_NULL = -16.0  # a aux next to its boundary
 
 
 def chibar_weights(covariance: Array) -> Array:
@@ -116,10 +116,12 @@ def simulated_information(null: Problem, x: Array, difference: Difference) -> Ar
         response = Response(family, y, null.trials, null.weights)
         r, W = response.at(eta)[1], response.curvature(eta)[:, 0]
         variances = [np.sum((Zt @ r) ** 2) - W @ loads for Zt, loads in designs]
-        psi_ = family.to_psi(y, response.slopes(eta).own[0])
-        scores.append([*psi_[added].sum(1), *variances, *(r @ difference.X)])
-        if null.own:
+        aux_ = family.to_aux(y, response.slopes(eta).in_aux[0])
+        scores.append([*aux_[added].sum(1), *variances, *(r @ difference.X)])
+        if null.family_params:
             scores[-1] += [
-                *null.own.pull_back(x[null.xi], np.delete(psi_, added, 0), everything).sum(0)
+                *null.family_params.pull_back(
+                    x[null.xi], np.delete(aux_, added, 0), everything
+                ).sum(0)
             ]
     return np.cov(scores, rowvar=False)

@@ -13,8 +13,8 @@ from scipy import sparse
 from ...core.arrays import Array, Sparse
 from ...core.effects import Effects
 from ...core.families.density import Density, Parameter
+from ...core.family_parameters import Regression
 from ...core.methods.solve import METHODS
-from ...core.own import Regression
 from ...core.problem import Problem
 from ...errors import GlmmError, listing
 from ...fitting.solved import Solved, alignment
@@ -44,11 +44,11 @@ class Difference:
         parameters = enumerate(self.family.parameters)
         return [k for k, each in parameters if not null.family.parameter(each.role)]
 
-    def family_near(self, null: Problem, x: Array, psi: float) -> Density:
-        """The larger family, as the null at x has it, except for `psi` in each added parameter."""
-        values = list(null.family_at(x).psi)
+    def family_near(self, null: Problem, x: Array, aux: float) -> Density:
+        """The larger family, as the null at x has it, except for `aux` in each added parameter."""
+        values = list(null.family_at(x).aux)
         for k in self.added(null):
-            values.insert(k, np.full(len(null.y), psi))
+            values.insert(k, np.full(len(null.y), aux))
         return self.family.given(*values)
 
 
@@ -106,8 +106,8 @@ def check_same_likelihood(fits: list[Solved]) -> None:
 
 
 def _blur(problem: Problem) -> float:
-    """The rounding error in Q."""
-    sizes = np.abs(problem.X).max(0) @ np.abs(problem.inverse_root) / problem.unit
+    """The rounding error in X_orth."""
+    sizes = np.abs(problem.X).max(0) @ np.abs(problem.inverse_root) / problem.eta_scale
     return 1e-15 * float(sizes.max(initial=0))
 
 
@@ -130,15 +130,17 @@ def compare(small: Solved, large: Solved) -> Difference:
             "test does not apply; compare their `aic` instead, with gn.compare."
         )
 
-    # By Q and not X: a column that is far from zero lies close to the intercept, yet is not it.
-    if (outside := _coordinates(full.Q[order], null.Q, _blur(null) + _blur(full))[1]).any():
+    # By X_orth and not X, in which a column that is far from zero is nearly the intercept.
+    if (
+        outside := _coordinates(full.X_orth[order], null.X_orth, _blur(null) + _blur(full))[1]
+    ).any():
         raise not_nested(
             f"the second cannot express {listing(np.array(small.model.fixed_names)[outside])}"
         )
     shift = null.offset - full.offset[order]
     if len(null.thresholds):  # which take up a constant
         shift -= shift.mean()
-    if np.abs(shift).max() > 1e-9 and _coordinates(full.Q[order], shift[:, None])[1].any():
+    if np.abs(shift).max() > 1e-9 and _coordinates(full.X_orth[order], shift[:, None])[1].any():
         raise not_nested("their offsets differ")
 
     if null.reml and full.reml and not same_fixed_part(null, full, order):
@@ -153,7 +155,7 @@ def compare(small: Solved, large: Solved) -> Difference:
     effects, Z = full.effects, full.effects.Z[order]
     solved, outside, alike = _in_basis_of(effects, order, null.effects)
     if outside.any():
-        lacking = np.array(small.names[null.phi])[outside[null.effects.order]]
+        lacking = np.array(small.names[null.omega])[outside[null.effects.order]]
         raise not_nested(f"the second cannot express the random term {listing(lacking)}")
     generic = null.effects.kinds[np.argsort(null.effects.order)] == "variance"
     entries, touched = solved @ generic, np.abs(solved).sum(1) > 0
@@ -189,9 +191,9 @@ def compare(small: Solved, large: Solved) -> Difference:
             f"{small.formula!r} and {large.formula!r} are the same model, so there is nothing to "
             "test."
         )
-    difference = Difference(0, tested, nuisance, full.Q[order], irregular, full.family)
+    difference = Difference(0, tested, nuisance, full.X_orth[order], irregular, full.family)
     for k in (vanished := difference.added(null)):
-        if isinstance(full.own.parts[k], Regression):
+        if isinstance(full.family_params.parts[k], Regression):
             irregular = (
                 f"`{full.family.parameters[k].role}` has terms that mean nothing under the null"
             )
@@ -228,10 +230,10 @@ def _in_basis_of(
 
 def same_fixed_part(null: Problem, full: Problem, order: Array) -> bool:
     """In span and in coding: rescaling a column would shift a restricted likelihood."""
-    volumes = [np.linalg.slogdet(problem.root * problem.unit)[1] for problem in (null, full)]
+    volumes = [np.linalg.slogdet(problem.root * problem.eta_scale)[1] for problem in (null, full)]
     if null.p != full.p or np.ptp(volumes) > 1e-6:
         return False
-    return not _coordinates(full.Q[order], null.Q, _blur(null) + _blur(full))[1].any()
+    return not _coordinates(full.X_orth[order], null.X_orth, _blur(null) + _blur(full))[1].any()
 
 
 def _lacking_part(null: Problem, full: Problem, order: Array) -> str:
@@ -239,9 +241,9 @@ def _lacking_part(null: Problem, full: Problem, order: Array) -> str:
 
     def design(problem: Problem, parameter: Parameter) -> tuple[Array, Array]:
         roles = [each.role for each in problem.family.parameters]
-        part, n = problem.own.parts[roles.index(parameter.role)], len(problem.y)
+        part, n = problem.family_params.parts[roles.index(parameter.role)], len(problem.y)
         return (
-            (part.Q, part.offset)
+            (part.X_orth, part.offset)
             if isinstance(part, Regression)
             else (np.ones((n, 1)), np.zeros(n))
         )

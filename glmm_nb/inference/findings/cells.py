@@ -44,9 +44,9 @@ class Cells:
         return len(self.labels)
 
     @property
-    def Q(self) -> Array:
+    def X_orth(self) -> Array:
         """Each cell's weights on the working coefficients."""
-        return self.new.Q if self.shares is None else np.asarray(self.shares @ self.new.Q)
+        return self.new.X_orth if self.shares is None else np.asarray(self.shares @ self.new.X_orth)
 
     def unknowable(self, C: Sparse | None = None) -> Array:
         """The cells, or combinations of them, that need a coefficient which the fit lacks."""
@@ -100,10 +100,10 @@ def grid_cells(fit: Solved, grid: Grid, kind: str, part: str | None, scale: str)
         raise GlmmError(f"{error.cause} {cure} values that occur with `at`.") from None
     _say_if_a_limit_is_averaged(new)
 
-    known = (*grid.names, *grid.given, *grid.own)
+    known = (*grid.names, *grid.given, *grid.per_group)
     has_effects = kind == "conditional" and part not in SIDES
     shown = [*predictors.used, *grid.given, *(name for axes in grid.sites for name in axes)]
-    others = [name for name in dict.fromkeys(shown) if name not in (*grid.names, *grid.own)]
+    others = [name for name in dict.fromkeys(shown) if name not in (*grid.names, *grid.per_group)]
     varies = {name: rows[name].groupby(cell).nunique().max() > 1 for name in others}
     return Cells(
         labels,

@@ -213,7 +213,7 @@ def hidden_sides(cells: Cells, moved: set[str]) -> list[str]:
 
 def say_if_taken_as_known(fit: Solved) -> None:
     """At a variance of zero, for one, the model is sure that no two groups differ."""
-    at = fit.problem.phi
+    at = fit.problem.omega
     if names := np.array(fit.names[at])[np.isnan(fit.uncertainty.se[at])].tolist():
         doubt(
             f"{listing(names)} has no standard error, and is taken as known. So the errors of "

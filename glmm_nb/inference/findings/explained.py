@@ -61,8 +61,10 @@ def _parts(fit: Solved) -> tuple[float, pd.Series, float]:
     weights = problem.weights * problem.response.informative
     with numerics():
         if problem.family.has_extra_zeros:  # a level with only zeros has no such response
-            weights = weights * (running_off(fit, len(problem.own.parts) - 1) <= 0)
-        fixed = np.average((eta := problem.Q @ fit.x[: problem.p]), weights=weights)
+            weights = np.where(
+                running_off(fit, len(problem.family_params.parts) - 1) > 0, 0, weights
+            )
+        fixed = np.average((eta := problem.X_orth @ fit.x[: problem.p]), weights=weights)
         count = max(
             weights.sum(), np.count_nonzero(weights)
         )  # weights that are counts stand for so many rows
@@ -79,13 +81,13 @@ def _parts(fit: Solved) -> tuple[float, pd.Series, float]:
 
 def _usual_eta(fit: Solved, family: Density, variances: Array, weights: Array) -> Array:
     """In every row, the link of the overall mean."""
-    eta = fit.problem.base(fit.x)
+    eta = fit.problem.fixed_eta(fit.x)
     if family.link == "log":
         usual = special.logsumexp(eta + variances / 2, b=weights / weights.sum())
     elif family.continuous:
-        known = weights * (fit.problem.y != 0)
+        known = np.where(fit.problem.y != 0, weights, 0)
         mean = np.array([np.average(fit.problem.y, weights=known)])
-        usual = np.asarray(family.pointed_to(mean))[0]
+        usual = np.asarray(family.link_of(mean))[0]
     elif family.link in CHANCES and family.has_trials:
         present = family.share_not_extra
         share = weights @ fit.problem.y / (weights @ (present * fit.problem.trials))

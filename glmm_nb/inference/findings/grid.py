@@ -69,7 +69,7 @@ class Grid:
         self.names = self.outer + names
         self.ties: list[Columns] = []
         #: The columns in which each named group has a value of its own.
-        self.own: list[str] = []
+        self.per_group: list[str] = []
         #: Sets of coordinates, over which a series or places are averaged.
         self.sites: list[Columns] = []
         if kind == "conditional":
@@ -99,15 +99,15 @@ class Grid:
     def _tie_groups(self, asked: list[str]) -> None:
         """A group keeps its own arm, covariates, outer groups, and times or places."""
         p = self.predictors
-        units: list[Columns] = [(name,) for name in asked if name in p.groups]
-        units += [groups for groups in p.groupings if set(groups) <= set(asked)]
-        for unit in dict.fromkeys(units):
+        groupings: list[Columns] = [(name,) for name in asked if name in p.groups]
+        groupings += [groups for groups in p.groupings if set(groups) <= set(asked)]
+        for grouping in dict.fromkeys(groupings):
             for name in dict.fromkeys([*p.used, *p.groups, *asked]):
                 is_adjusted = name in self.given and name not in p.groups and not self._is_arm(name)
-                if name not in unit and not is_adjusted and p.determines(unit, name):
-                    self.ties.append((name, *unit))
-                    self.own += [name] if name not in (*asked, *self.own) else []
-        known = {*asked, *self.own, *p.used}
+                if name not in grouping and not is_adjusted and p.determines(grouping, name):
+                    self.ties.append((name, *grouping))
+                    self.per_group += [name] if name not in (*asked, *self.per_group) else []
+        known = {*asked, *self.per_group, *p.used}
         for groups in p.groupings:
             is_nested = any(len(p.written_within(c, p.together)) + 1 >= len(groups) for c in groups)
             if len(groups) > 1 and set(groups) <= known and is_nested:
@@ -139,7 +139,7 @@ class Grid:
     def _tie_factors(self) -> None:
         """As in emmeans, nesting is read from the data and from the formula."""
         p = self.predictors
-        active = dict.fromkeys([*p.used, *self.names, *self.given, *self.own])
+        active = dict.fromkeys([*p.used, *self.names, *self.given, *self.per_group])
         groups = [name for name in active if name in p.groups]
         factors = [c for c in active if c not in groups and p.is_factor(c) and p.count(c) > 1]
         for a, b in combinations(factors + groups, 2):

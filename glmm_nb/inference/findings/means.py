@@ -169,7 +169,7 @@ def with_caption(
         sentences.append("Errors that hold a group's own effect take the variances as known.")
     if not method and new.part not in SIDES:
         weights = np.pad(
-            cells.Q, [(0, 0), (0, min(len(fit.problem.thresholds), 1))], constant_values=1
+            cells.X_orth, [(0, 0), (0, min(len(fit.problem.thresholds), 1))], constant_values=1
         )
         weights = weights if C is None else C @ weights
         sentences.append(few_groups_caption(fit, weights[~found.has_effects[: len(weights)]]))
@@ -186,7 +186,7 @@ def the_rest(cells: Cells) -> list[str]:
     parts = {
         "Held at": list(held),
         "Averaged over": cells.averaged,
-        "Each group has its own": cells.grid.own,
+        "Each group has its own": cells.grid.per_group,
         "Taken in a new": cells.new_groups,
     }
     said = [f"{words} {', '.join(names)}." for words, names in parts.items() if names]

@@ -99,7 +99,7 @@ def _caution(experiment: Experiment, test: str) -> str:
     term = _term(model, test)
     if not term or term.kind != "fixed" or model.description.graph:
         return ""
-    rows = _hypothesis(model, term.name).own[:, : model.problem.p]
+    rows = _hypothesis(model, term.name).tested[:, : model.problem.p]
     with numerics():
         study = replace(model.problem, y=model.problem.simulate(x, np.random.default_rng(0)))
         df, _ = rough_df(replace(model, problem=study), x, rows @ study.inverse_root)
@@ -211,8 +211,8 @@ def _refuse_to_remove(name: str, model: Model) -> Model:
 def _hypothesis(model: Model, name: str) -> Hypothesis:
     """Of a coefficient, or else a term."""
     if name in model.names and name not in model.random.names:
-        own = np.eye(len(model.names))[[model.names.index(name)]]
-        return Hypothesis(name, "coefficient", own, own[:0])
+        tested = np.eye(len(model.names))[[model.names.index(name)]]
+        return Hypothesis(name, "coefficient", tested, tested[:0])
     return next(term for term in hypotheses(model) if term.name == name)
 
 

@@ -31,7 +31,7 @@ class Hypothesis:
 
     name: str
     kind: str
-    own: Array  # what it adds to the terms that do not contain it
+    tested: Array  # what it adds to the terms that do not contain it
     outer: Array  # what those that contain it add to that
 
 
@@ -60,12 +60,16 @@ def removals(model: Model) -> list[Removal]:
     for j, component in enumerate(model.random.components):
         found += _random_removals(j, component)
     for part, predictor in model.family.predictors.items():
-        encoding, own = predictor.encoding, predictor.parameter
+        encoding, parameter = predictor.encoding, predictor.parameter
         for k in _outermost(encoding):
             spellings = encoding.term_names[k], _columns(encoding, k)
-            name, *others = (lead + s for lead in (own.prefix, f"{own.role}: ") for s in spellings)
+            name, *others = (
+                lead + s for lead in (parameter.prefix, f"{parameter.role}: ") for s in spellings
+            )
             smaller = partial(without_side_term, part=part, k=k)
-            found.append(Removal(name, model.family.own.parts[part].kinds[0], smaller, (*others,)))
+            found.append(
+                Removal(name, model.family.params.parts[part].kinds[0], smaller, (*others,))
+            )
     return found
 
 
@@ -102,15 +106,15 @@ def hypotheses(model: Model) -> list[Hypothesis]:
     X = model.encoding.apply(model.fitted_rows)[model.telling] if model.aliased else None
     for k, name in enumerate(model.encoding.term_names):
         if model.encoding.terms[k]:
-            own, outer = (rows @ every[: problem.p] for rows in _fixed_rows(model, k, X))
-            found.append(Hypothesis(name, "fixed", own, outer))
+            tested, outer = (rows @ every[: problem.p] for rows in _fixed_rows(model, k, X))
+            found.append(Hypothesis(name, "fixed", tested, outer))
     for part, predictor in model.family.predictors.items():
-        encoding, rows = predictor.encoding, every[problem.xi][problem.own.slices[part]]
-        owner, kind = encoding.term_of_column, problem.own.parts[part].kinds[0]
+        encoding, rows = predictor.encoding, every[problem.xi][problem.family_params.slices[part]]
+        owner, kind = encoding.term_of_column, problem.family_params.parts[part].kinds[0]
         for k, name in enumerate(encoding.term_names):
             if encoding.terms[k]:
-                own, outer = rows[owner == k], rows[containing(encoding)[k, owner]]
-                found.append(Hypothesis(predictor.parameter.prefix + name, kind, own, outer))
+                tested, outer = rows[owner == k], rows[containing(encoding)[k, owner]]
+                found.append(Hypothesis(predictor.parameter.prefix + name, kind, tested, outer))
     return found
 
 

@@ -133,7 +133,7 @@ def _by_wald(fit: Solved, terms: list[Hypothesis]) -> Rows:
         raise GlmmError('This fit has no standard errors. Use method="lrt", or simplify it.')
     rows = Rows()
     for term in terms:
-        row = rows[term.name] = _blank(term.kind, len(term.own))
+        row = rows[term.name] = _blank(term.kind, len(term.tested))
         try:
             row |= type_two(fit, term)
         except GlmmError as error:
@@ -143,13 +143,13 @@ def _by_wald(fit: Solved, terms: list[Hypothesis]) -> Rows:
 
 def type_two(fit: Solved, term: Hypothesis) -> dict[str, Any]:
     """The term is tested as if those in its `outer` were zero."""
-    if not len(term.own):
+    if not len(term.tested):
         raise GlmmError(_NOTHING_LEFT)
-    weights, root = term.own, np.nan_to_num(fit.uncertainty.by_model.root)
+    weights, root = term.tested, np.nan_to_num(fit.uncertainty.by_model.root)
     if len(term.outer):  # the term's coefficients, less their regression on those others
         sizes = np.linalg.norm(outer := term.outer @ root, axis=1)
-        slopes = linalg.lstsq(outer.T / sizes, (term.own @ root).T)[0].T / sizes
-        weights = term.own - slopes @ term.outer
+        slopes = linalg.lstsq(outer.T / sizes, (term.tested @ root).T)[0].T / sizes
+        weights = term.tested - slopes @ term.outer
     test = wald_test(fit, weights, 0.0)
     row = {
         "statistic": test.statistic,

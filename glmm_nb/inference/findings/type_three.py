@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from ...core.arrays import Array, triangular
+from ...core.arrays import Array, qr_triangle
 from ...model.build import Model
 from ...model.formulas.encoding import Encoding, Variable
 from ...model.formulas.evaluation import value_of
@@ -27,12 +27,14 @@ def type_three_hypotheses(model: Model) -> list[Hypothesis]:
     """For the terms of `hypotheses`, in their order."""
     problem, every, rows = model.problem, np.eye(len(model.names)), model.fitted_rows
     fixed = _by_term(model.encoding, rows, model.telling, model.kept)
-    weights = [own @ every[: problem.p] for own in fixed]
+    weights = [tested @ every[: problem.p] for tested in fixed]
     for part, predictor in model.family.predictors.items():
         side = _by_term(predictor.encoding, rows, problem.response.informative, slice(None))
-        weights += [own @ every[problem.xi][problem.own.slices[part]] for own in side]
+        weights += [
+            tested @ every[problem.xi][problem.family_params.slices[part]] for tested in side
+        ]
     pairs = zip(hypotheses(model), weights, strict=True)
-    return [replace(term, own=own, outer=own[:0]) for term, own in pairs]
+    return [replace(term, tested=tested, outer=tested[:0]) for term, tested in pairs]
 
 
 def covariates_at_zero(model: Model) -> list[str]:
@@ -73,7 +75,7 @@ def _by_term(
         return []
     parts = [_all_columns(encoding, term, rows, used) for term in terms]
     owner = np.repeat(np.arange(len(terms)), [part.shape[1] for part in parts])
-    small = triangular(np.hstack([*parts, encoding.apply(rows)[used][:, kept]]))
+    small = qr_triangle(np.hstack([*parts, encoding.apply(rows)[used][:, kept]]))
     full, coded = small[:, : len(owner)], small[:, len(owner) :]
 
     # The fit, and each way in which the columns are too many, in terms of an independent set.
@@ -89,8 +91,8 @@ def _by_term(
             outer = np.array([_contains(other, term) for other in terms])[owner]
             theirs = _estimable(redundancies, outer)
             ours = _estimable(redundancies, outer | (owner == k))
-            own = ours @ _null_space(theirs.T @ ours)
-            found.append(_independent(own.T @ to_full, np.linalg.norm(coded, axis=0)))
+            tested = ours @ _null_space(theirs.T @ ours)
+            found.append(_independent(tested.T @ to_full, np.linalg.norm(coded, axis=0)))
     return found
 
 

@@ -81,12 +81,12 @@ class Estimates:
 
     def correlations(self, chosen: Array) -> Array:
         """Among some of them. The random effects' part comes from the variances of their sums."""
-        own = sparse.eye_array(len(self.value), format="csr")[chosen]
+        picked = sparse.eye_array(len(self.value), format="csr")[chosen]
         loadings, se = self.loadings[chosen], self.se[chosen]
         covariance = loadings @ loadings.T
         if self.has_effects[chosen].any():
             i, j = np.triu_indices(len(chosen), 1)
-            sums = self.combined(own[i] + own[j]).se
+            sums = self.combined(picked[i] + picked[j]).se
             covariance = np.diag(se**2)
             covariance[i, j] = covariance[j, i] = (sums**2 - se[i] ** 2 - se[j] ** 2) / 2
         return np.asarray(covariance / np.outer(se, se))
@@ -154,10 +154,12 @@ def _aster(new: NewRows, family: AsterFamily, kind: str, errors: bool) -> Estima
 
 def _parameter(new: NewRows, side: str, errors: bool) -> Estimates:
     """The chance of an extra zero, or the family's parameter as users know it."""
-    (own,) = (own for own in new.problem.family.parameters if own.role == side)
-    found = _linearised(new, lambda x: own.sign * new.psi(side, x), "zero", errors)
+    (parameter,) = (
+        parameter for parameter in new.problem.family.parameters if parameter.role == side
+    )
+    found = _linearised(new, lambda x: parameter.sign * new.aux(side, x), "zero", errors)
     low, high = new.limits[side] == 1
-    value = np.select([low, high], [-own.sign * np.inf, own.sign * np.inf], found.value)
+    value = np.select([low, high], [-parameter.sign * np.inf, parameter.sign * np.inf], found.value)
     shown = "no extra zeros, or nothing else" if side == "zeros" else "no spread of that kind"
     found = _without_errors(replace(found, value=value), low | high, shown, errors)
     if new.scale == "link":

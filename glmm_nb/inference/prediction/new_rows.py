@@ -41,9 +41,9 @@ class NewRows:
         self.average = sparse.eye_array(len(rows), format="csr") if average is None else average
         self.n = self.average.shape[0]
         self._sides = {
-            own.role: (k, fit.model.family.part_on(k, rows))
-            for k, own in enumerate(self.problem.family.parameters)
-            if own.role in sides_read(self.problem.family, part, scale)
+            parameter.role: (k, fit.model.family.part_on(k, rows))
+            for k, parameter in enumerate(self.problem.family.parameters)
+            if parameter.role in sides_read(self.problem.family, part, scale)
         }
 
     def repeated(self, tables: list[pd.DataFrame]) -> "NewRows":
@@ -59,7 +59,7 @@ class NewRows:
         return np.asarray(self.average @ self.fit.model.encoding.apply(self.rows))
 
     @cached_property
-    def Q(self) -> Array:
+    def X_orth(self) -> Array:
         """For the working coefficients."""
         return (self.X[:, self.fit.model.kept] - self.problem.centre) @ self.problem.inverse_root
 
@@ -81,7 +81,7 @@ class NewRows:
         X = self.X if combined is None else combined @ self.X
         return bad | ~estimable(fitted, model.spanning, X)
 
-    # The family's own parameters
+    # The family parameters
 
     @cached_property
     def limits(self) -> dict[str, Array]:
@@ -96,31 +96,31 @@ class NewRows:
         """Whether an average holds rows at an infinity with other rows."""
         return bool((self.limits[side] % 1).any())
 
-    def psi(self, side: str, x: Array) -> Array:
+    def aux(self, side: str, x: Array) -> Array:
         """(n,) averaged; but beside an infinite log, which would swamp the rest, as values."""
         k, part = self._sides[side]
-        psi = part.psi(x[self.problem.xi][self.problem.own.slices[k]], len(self.rows))[0]
+        aux = part.aux(x[self.problem.xi][self.problem.family_params.slices[k]], len(self.rows))[0]
         if not self.mixes_a_limit(side):
-            return np.asarray(self.average @ psi)
+            return np.asarray(self.average @ aux)
 
         def log_mean(values: Array) -> Array:
             return np.log(np.maximum(self.average @ values, 1e-300))
 
         if side == "zeros":
-            return log_mean(special.expit(psi)) - log_mean(special.expit(-psi))
-        return log_mean(np.exp(psi))
+            return log_mean(special.expit(aux)) - log_mean(special.expit(-aux))
+        return log_mean(np.exp(aux))
 
     def family(self, x: Array) -> Density:
         """With these rows' values of its own parameters; zero for any that the mean ignores."""
         family = self.problem.family
         if len(self.problem.thresholds):
-            return family.given(*self.problem.own.psi(x[self.problem.xi], self.n))
-        values, parts = [], self.problem.own
+            return family.given(*self.problem.family_params.aux(x[self.problem.xi], self.n))
+        values, parts = [], self.problem.family_params
         for parameter, part, at in zip(family.parameters, parts.parts, parts.slices, strict=True):
             if parameter.role == "shape":
-                values.append(part.psi(x[self.problem.xi][at], self.n)[0])
+                values.append(part.aux(x[self.problem.xi][at], self.n)[0])
             elif parameter.role in self._sides:
-                values.append(self.psi(parameter.role, x))
+                values.append(self.aux(parameter.role, x))
             else:
                 values.append(np.zeros(self.n))
         family = family.given(*values)
@@ -129,20 +129,26 @@ class NewRows:
     # The linear predictor
 
     def _terms(self, x: Array) -> Iterator[tuple[Grouped | Located, Structure, Array]]:
-        effects, phi = self.problem.effects, x[self.problem.phi]
+        effects, omega = self.problem.effects, x[self.problem.omega]
         for labelled, term in zip(self.fit.model.random.labelled, effects.terms, strict=True):
-            yield labelled, effects.structures[term.structure], phi[effects.slices[term.structure]]
+            yield (
+                labelled,
+                effects.structures[term.structure],
+                omega[effects.slices[term.structure]],
+            )
 
     def _side_by_side(self, parts: list[Sparse]) -> Sparse:
         return sparse.hstack([sparse.csr_array((len(self.rows), 0)), *parts], format="csr")
 
     def zero(self, x: Array) -> Array:
         """eta with no random effects."""
-        return self.offset + self.Q @ x[: self.problem.p]
+        return self.offset + self.X_orth @ x[: self.problem.p]
 
     def conditional(self, x: Array) -> Array:
         """eta at the conditional modes."""
-        Z = self._side_by_side([term.design(self.rows, s, phi) for term, s, phi in self._terms(x)])
+        Z = self._side_by_side(
+            [term.design(self.rows, s, omega) for term, s, omega in self._terms(x)]
+        )
         return self.zero(x) + self.average @ (Z @ self.fit.mode_of_u(x))
 
     def link(self, kind: str, x: Array) -> Array:
@@ -167,7 +173,7 @@ class NewRows:
 
     def response_slope(self) -> Array:
         """The derivative of `means` in eta, at the conditional modes."""
-        x, step = self.fit.x, 1e-5 * self.problem.unit
+        x, step = self.fit.x, 1e-5 * self.problem.eta_scale
         at = self.conditional(x)
         return (self.means(x, at + step) - self.means(x, at - step)) / (2 * step)
 
@@ -183,9 +189,9 @@ class NewRows:
         """
         family, eta, terms = self.problem.family, self.zero(x), list(self._terms(x))
         if family.width > 1:
-            root = self._side_by_side([term.root(self.rows, s, phi) for term, s, phi in terms])
+            root = self._side_by_side([term.root(self.rows, s, omega) for term, s, omega in terms])
             return _simulated_mean(family, eta, root)
-        variances = (term.variance(self.rows, s, phi) for term, s, phi in terms)
+        variances = (term.variance(self.rows, s, omega) for term, s, omega in terms)
         variance = np.maximum(self.average @ sum(variances, np.zeros(len(self.rows))), 0)
         return self.family(x).marginal_mean(eta, variance)
 
@@ -197,11 +203,11 @@ class NewRows:
         """
         normal, mixing = conditional(self.problem, self.fit.x), mixing @ self.average
         designs, borrowed, total = [], [], np.zeros(mixing.shape[0])
-        for term, structure, phi in self._terms(self.fit.x):
+        for term, structure, omega in self._terms(self.fit.x):
             unseen = sparse.diags_array(1.0 * term.unseen(self.rows))
-            designs.append(term.design(self.rows, structure, phi))
+            designs.append(term.design(self.rows, structure, omega))
             borrowed.append(unseen @ designs[-1])
-            total += term.variance(self.rows, structure, phi, mixing @ unseen)
+            total += term.variance(self.rows, structure, omega, mixing @ unseen)
         Z, kriged = (mixing @ self._side_by_side(parts) for parts in (designs, borrowed))
         is_sparse = sparse.issparse(normal.T)
         size = 2000 if is_sparse else max(2_000_000 // Z.shape[1], 1)

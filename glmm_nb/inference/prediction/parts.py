@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from ...core.arrays import Array, triangular
+from ...core.arrays import Array, qr_triangle
 from ...core.families.density import Density
-from ...core.own import Part, Regression
+from ...core.family_parameters import Part, Regression
 from ...errors import GlmmError
 from ...fitting.arguments import choice
 from ...fitting.solved import Solved
@@ -41,18 +41,18 @@ def sides_read(family: Density, part: str | None, scale: str) -> list[str]:
 
 
 def running_off(fit: Solved, k: int, part: Part | None = None) -> Array:
-    """For each row, -1 or 1 if the k-th psi is on its way to that infinity, and otherwise 0.
+    """For each row, -1 or 1 if the k-th aux is on its way to that infinity, and otherwise 0.
 
     That happens in a level with no extra zeros, or with nothing else. The search stops far out,
     where the likelihood is so flat that the standard error is larger than the distance it went.
     `part` is for rows other than the fitted ones.
     """
     problem = fit.problem
-    part, at = part or problem.own.parts[k], problem.own.slices[k]
+    part, at = part or problem.family_params.parts[k], problem.family_params.slices[k]
     if not isinstance(part, Regression):
         return -1.0 * ~problem.free(fit.x)[problem.xi][at]
-    distance = part.psi(fit.x[problem.xi][at], len(part.Q))[0] - part.usual
-    se = np.linalg.norm(part.Q @ fit.uncertainty.working_root[problem.xi][at], axis=1)
+    distance = part.aux(fit.x[problem.xi][at], len(part.X_orth))[0] - part.usual
+    se = np.linalg.norm(part.X_orth @ fit.uncertainty.working_root[problem.xi][at], axis=1)
     is_far = np.abs(distance) > np.where(np.isnan(se), _VERY_FAR, _FAR)
     return np.where(is_far & ~(se < np.abs(distance)), np.sign(distance), 0)
 
@@ -60,13 +60,13 @@ def running_off(fit: Solved, k: int, part: Part | None = None) -> Array:
 def infinite_coefficients(fit: Solved) -> Array:
     """Which parameters are on their way to infinity: those that only such rows could determine."""
     problem, found = fit.problem, np.zeros(len(fit.names), dtype=bool)
-    for k, part in enumerate(problem.own.parts):
+    for k, part in enumerate(problem.family_params.parts):
         if isinstance(part, Regression) and (off := running_off(fit, k) != 0).any():
-            left = part.Q[~off & problem.response.informative]
+            left = part.X_orth[~off & problem.response.informative]
             free = (
-                linalg.null_space(triangular(left), 1e-9) if len(left) else np.eye(len(part.root))
+                linalg.null_space(qr_triangle(left), 1e-9) if len(left) else np.eye(len(part.root))
             )
             sizes = np.linalg.norm(part.inverse_root, axis=1)
             moved = np.linalg.norm(part.inverse_root @ free, axis=1) > 1e-6 * sizes
-            found[problem.xi][problem.own.slices[k]] = moved
+            found[problem.xi][problem.family_params.slices[k]] = moved
     return found

@@ -185,7 +185,7 @@ class Outline:
         whole = self.response if left == (".",) or not left else _filled(left, self.response)
         is_kept = any("." in term for _, term in signed)
         new = replace(self, response=whole) if is_kept else Outline(whole)
-        fixed, own = "", _joined(self.terms)
+        fixed, current = "", _joined(self.terms)
         inner = " + ".join(":".join(term) for term in self.terms if term) or "1"
         for sign, term in signed:
             if offset := inside(term, "offset"):
@@ -193,7 +193,7 @@ class Outline:
             elif _is_random(term):
                 new = new.with_random(sign, spelt(term))
             else:
-                piece, before = own if term == (".",) else _filled(term, inner), expand(fixed)
+                piece, before = current if term == (".",) else _filled(term, inner), expand(fixed)
                 fixed = _unsigned(f"{fixed} {sign} {piece}")
                 if sign == "-" and expand(fixed) == before:
                     _not_there(piece, [":".join(term) for term in before if term])

@@ -50,9 +50,9 @@ def _row(content: Content, row: Row, decimals: list[int], tight: set[int]) -> li
     for at, cell in row.placed():
         text = cell.text if cell.kind == "number" else escaped(cell.text)
         if cell.kind == "number" and "×" not in text and at + 1 not in tight:
-            own = _decimals(cell)
+            digits = _decimals(cell)
             if decimals[at]:
-                text += "&puncsp;" * (not own) + "&numsp;" * (decimals[at] - max(own, 1))
+                text += "&puncsp;" * (not digits) + "&numsp;" * (decimals[at] - max(digits, 1))
         elif cell.kind == "symbol":
             text = f"*{text}*"
         is_bold = row.kind in ("section", "headings") and row is not content.head[0]

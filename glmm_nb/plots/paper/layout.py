@@ -96,9 +96,9 @@ class Grid:
 
     def _columns_of(self, row: list[Cell]) -> list[Span]:
         """A row that is not full keeps to the columns of one that is."""
-        own = {cell.across for cell in row}
+        in_row = {cell.across for cell in row}
         spans = ([cell.across for cell in other] for other in self.rows)
-        return max((columns for columns in spans if own <= set(columns)), key=len)
+        return max((columns for columns in spans if in_row <= set(columns)), key=len)
 
     def _place(self, left: float, right: float, top: float, height: float | None) -> None:
         rows = list(zip(self.rows, self._columns, strict=True))
@@ -250,7 +250,9 @@ class Grid:
             needed = np.clip(
                 max(panel.title.width for panel in self.panels) - 2, 0.45 * needed, needed
             )
-        is_short = any(one.left_out and one.is_level for own in self.rulers.values() for one in own)
+        is_short = any(
+            one.left_out and one.is_level for of_panel in self.rulers.values() for one in of_panel
+        )
         return bool(cells[0].box.width < needed or (is_short and len(self.rows[0]) > 2))
 
     def _rearrange(self, most: int) -> None:

@@ -75,8 +75,10 @@ def read_panels(spec: Spec, font: Font) -> list[Panel]:
     leaders = {name: _leader(spec, name) for pair in pairs for name in pair}
     scales = {}
     for name, leader in leaders.items():
-        own = [t for t in spec.traces if leaders[axis_of(t, name[0])] == leader and name[0] in t]
-        scales[name] = read_scale(axis_settings(spec, name), [trace[name[0]] for trace in own])
+        on_axis = [
+            t for t in spec.traces if leaders[axis_of(t, name[0])] == leader and name[0] in t
+        ]
+        scales[name] = read_scale(axis_settings(spec, name), [trace[name[0]] for trace in on_axis])
     panels: list[Panel] = []
     for x, y in pairs:
         shown = {name for panel in panels for name in panel.names if name[0] in panel.axes}

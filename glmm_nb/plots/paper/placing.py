@@ -69,18 +69,20 @@ def _inside(canvas: Canvas, note: Note, box: Box) -> Box:
 
 def _free_box(canvas: Canvas, note: Note, ink: Array) -> Box:
     """The nearest to its own that covers no text; or one nearby that covers no `ink` either."""
-    own, found = _inside(canvas, note, note.box()), None
-    near = [box for box in canvas.taken if box.meets(own, 25)]
-    ink = ink[_are_under(ink, own, 25)]
+    wanted, found = _inside(canvas, note, note.box()), None
+    near = [box for box in canvas.taken if box.meets(wanted, 25)]
+    ink = ink[_are_under(ink, wanted, 25)]
     for move in _MOVES:
         if found and _effort(move) > _DETOUR:
             break
-        box = _inside(canvas, note, replace(own, left=own.left + move[0], top=own.top + move[1]))
+        box = _inside(
+            canvas, note, replace(wanted, left=wanted.left + move[0], top=wanted.top + move[1])
+        )
         if not any(box.meets(other, -0.6) for other in near):
             if not _covers_ink(note, box, ink):
                 return box
             found = found or box
-    return found or own
+    return found or wanted
 
 
 def _covers_ink(note: Note, box: Box, ink: Array) -> bool:

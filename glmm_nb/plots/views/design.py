@@ -62,8 +62,8 @@ def _map(plot: Plot, study: Study, terms: list[RandomTerm], row: int) -> None:
         name = shorten(term.grouping.name, 14) + ", with slopes" * bool(term.slopes)
         plot.label(plot.x.value((k + 0.5) / len(terms)), plot.y.low, name, colour, "on")
         group, (left, right, low, high) = _pieces(study, term.grouping.of_row, room)
-        own = group == term.grouping.of_row[row]
-        plot.boxes(left[own], right[own], low[own], high[own], colour, 0.3)
+        in_group = group == term.grouping.of_row[row]
+        plot.boxes(left[in_group], right[in_group], low[in_group], high[in_group], colour, 0.3)
         corners = ([left, right, right, left, left], [low, low, high, high, low])
         xs, ys = (np.column_stack([*ends, np.nan * low]).ravel() for ends in corners)
         opacity = 0.7 if tiles.count > 1 else 0.25  # crossed outlines would make a thicket

@@ -103,7 +103,7 @@ def climbing(
 
 def interval(
     name: str,
-    own: Curve,
+    profile: Curve,
     wald: Curve | None,
     limits: dict[str, tuple[float, float]],
     level: float,
@@ -111,12 +111,12 @@ def interval(
 ) -> Picture:
     """The cut-off across the profile, and the interval that it leaves."""
     picture, colour, height = Picture(), THINGS[method][1], -cutoff(level)
-    low, high = own.values[[0, -1]]
+    low, high = profile.values[[0, -1]]
     plot = picture.plot(Axis(name, low, high), Axis("log likelihood, below its peak", -_DEPTH, 0.5))
-    y = own.loglik - own.maximum
-    plot.area(own.values, height, np.maximum(y, height), colour, 0.18)
-    if own.error.any():
-        plot.area(own.values, y - 2 * own.error, y + 2 * own.error, colour)
+    y = profile.loglik - profile.maximum
+    plot.area(profile.values, height, np.maximum(y, height), colour, 0.18)
+    if profile.error.any():
+        plot.area(profile.values, y - 2 * profile.error, y + 2 * profile.error, colour)
     bars = [("profile", colour, -_DEPTH + 0.95)]
     if wald is not None:
         plot.line(
@@ -127,9 +127,9 @@ def interval(
             wald.values[k], wald.loglik[k] - wald.maximum, "Wald's parabola", PURPLE, "right"
         )
         bars.append(("wald", PURPLE, -_DEPTH + 0.3))
-    plot.line(own.values, y, colour, 3.5, name=f"{THINGS[method][0]} profile")
+    plot.line(profile.values, y, colour, 3.5, name=f"{THINGS[method][0]} profile")
     k = np.flatnonzero(y > -0.6)[-1]
-    plot.label(own.values[k], y[k], "profile likelihood", colour, "right")
+    plot.label(profile.values[k], y[k], "profile likelihood", colour, "right")
     plot.level(height, INK, 2, dash=False)
     for kind, shade, at in bars:
         ends = np.clip(limits[kind], low, high)
@@ -143,9 +143,11 @@ def interval(
     return picture
 
 
-def methods(name: str, curves: dict[str, Curve], own: str, at: float, absolute: bool) -> Picture:
+def methods(
+    name: str, curves: dict[str, Curve], fitted_by: str, at: float, absolute: bool
+) -> Picture:
     """Each method's profile, and the slice."""
-    picture, main = Picture(), curves[own]
+    picture, main = Picture(), curves[fitted_by]
     peaks = [curve.maximum if absolute else 0 for curve in curves.values()]
     title = "log likelihood" if absolute else "log likelihood, below each one's peak"
     plot = picture.plot(
@@ -160,8 +162,8 @@ def methods(name: str, curves: dict[str, Curve], own: str, at: float, absolute: 
             curve.values,
             y,
             colour,
-            3.5 if kind == own else 2.5,
-            kind in ("slice", "quadrature") and kind != own,
+            3.5 if kind == fitted_by else 2.5,
+            kind in ("slice", "quadrature") and kind != fitted_by,
             name=label,
         )
         plot.dots(at, np.interp(at, curve.values, y), colour, 5)

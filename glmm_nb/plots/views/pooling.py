@@ -60,8 +60,8 @@ def models(scene: PoolingScene, model: int, fitted: list[Lines], slopes: Axis) -
     plot.boxes(
         across(shown, left), across(shown, right), up(shown, low), up(shown, high), GREY, 0.1
     )
-    own = [scene.rows_of(g) for g in shown]
-    dots = np.concatenate([each[:: ceil(len(each) / _MOST_DOTS)] for each in own])
+    rows_shown = [scene.rows_of(g) for g in shown]
+    dots = np.concatenate([each[:: ceil(len(each) / _MOST_DOTS)] for each in rows_shown])
     group = data.group[dots]
     plot.dots(across(group, data.x[dots]), up(group, y[dots]), INK, 2.4, opacity=0.7, name="data")
     drawn = [(lines.groups, COLOURS[model], 3.0, False)]
@@ -111,11 +111,11 @@ def one_group(scene: PoolingScene, group: int, edited: Edited, lift: float) -> P
     others = data.shown(PANELS)
     _, x, others = _joined(scene, scene.curve(lines.groups), others[others != group])
     plot.line(x, others, BLUE, 1, opacity=0.25, name="the other groups")
-    is_above = edited.own[1] > lines.groups[group, 1]
+    is_above = edited.unpooled[1] > lines.groups[group, 1]
     for line, colour, width, name, place, side in (
         (lines.typical, GREY, 2.5, "the average", 0.3, "above"),
         (lines.groups[group], BLUE, 5, "mixed model", 0.6, "below" if is_above else "above"),
-        (edited.own, RED, 2.5, "own data alone", 0.75, "above" if is_above else "below"),
+        (edited.unpooled, RED, 2.5, "own data alone", 0.75, "above" if is_above else "below"),
     ):
         x, y_line = data.averaged(scene.curve(line), group)
         if np.isfinite(y_line).all():

@@ -95,10 +95,15 @@ def _one(picture: Picture, view: ProposalView, shown: Array, radius: Array) -> N
         -top * (0.08 + 0.22 * component + 0.12 * scatter(len(shown))),
     )
     for k, (name, colour) in enumerate(COMPONENTS):
-        own = component == k
+        of_part = component == k
         plot.line(u, view.parts[k], colour, 2, name=name)
         plot.dots(
-            view.draws[0, shown][own], heights[own], colour, radius[own], opacity=0.6, name=name
+            view.draws[0, shown][of_part],
+            heights[of_part],
+            colour,
+            radius[of_part],
+            opacity=0.6,
+            name=name,
         )
         plot.label(u[0], -top * (0.14 + 0.22 * k), name, colour, "right")
     plot.line(u, whole, BLUE, 3.5, name="whole mixture")
@@ -113,9 +118,9 @@ def _pair(picture: Picture, view: ProposalView, shown: Array, radius: Array) -> 
         _effect(view.names[0], u[0], u[-1]), Axis(shorten(view.names[1], 44), v[0], v[-1])
     )
     for k, (name, colour) in enumerate(COMPONENTS):
-        own = view.component[shown] == k
-        x, y = view.draws[:, shown[own]]
-        plot.dots(x, y, colour, radius[own], opacity=0.55, name=name)
+        of_part = view.component[shown] == k
+        x, y = view.draws[:, shown[of_part]]
+        plot.dots(x, y, colour, radius[of_part], opacity=0.55, name=name)
     for density, name, words, colour in (
         (view.target, "conditional density", "target", INK),
         (view.parts.sum(0), "whole mixture", "the three parts together", BLUE),

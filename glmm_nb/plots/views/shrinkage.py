@@ -21,12 +21,12 @@ def pull(view: ShrinkageView, edge: float, k: int, raw: float, pulled: float, na
         ticks=dict(sorted(ticks.items())),
     )
     plot, others = picture.plot(axis), np.arange(len(view.levels)) != k
-    own, pooled = np.clip(view.unpooled, -edge, edge)[others], view.pooled[others]
+    unpooled, pooled = np.clip(view.unpooled, -edge, edge)[others], view.pooled[others]
     sd, z = view.variance**0.5, np.linspace(-4, 4, 81)
     plot.area(sd * z, 0, 0.24 * np.exp(-(z**2) / 2), GREY, 0.3)
     plot.line(0, [0, _TOP], GREY, 1.5, dash=True, name="full pooling")
-    plot.segments(own, _TOP, pooled, _BOTTOM, GREY, 1.2, opacity=0.55)
-    plot.dots(own, _TOP, RED, 5, hollow=True, name="no pooling")
+    plot.segments(unpooled, _TOP, pooled, _BOTTOM, GREY, 1.2, opacity=0.55)
+    plot.dots(unpooled, _TOP, RED, 5, hollow=True, name="no pooling")
     plot.dots(pooled, _BOTTOM, BLUE, 5, opacity=0.6, name="partial pooling")
     plot.line([raw, pulled], [_TOP, _BOTTOM], INK, 3)
     plot.dots(pulled, _BOTTOM, BLUE, 9)

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from ...core.arrays import Array, summing
+from ...core.arrays import Array, summing_matrix
 from ...errors import GlmmError, collecting
 from ...inference.design import Grouping, by_values
 from ...model.family_part import side_offset
@@ -123,7 +123,7 @@ def probes_for(rows: int) -> Array:
 
 def shared(grouping: Grouping, a: Array, b: Array, probes: Array) -> Array:
     """V times the probes, where V[i, j] is a[i] b[j] if rows i and j share a group, or else 0."""
-    totals = summing(grouping.of_row, grouping.count, b) @ probes
+    totals = summing_matrix(grouping.of_row, grouping.count, b) @ probes
     return np.asarray(a[:, None] * totals[grouping.of_row])
 
 
@@ -137,8 +137,8 @@ def basis(columns: Array) -> Array:
 
 def in_span(targets: Array, columns: Array) -> bool:
     """Whether each column of `targets` is a sum of multiples of `columns`."""
-    Q = basis(columns)
-    left = np.linalg.norm(targets - Q @ (Q.T @ targets), axis=0)
+    X_orth = basis(columns)
+    left = np.linalg.norm(targets - X_orth @ (X_orth.T @ targets), axis=0)
     return bool((left <= 1e-7 * np.linalg.norm(targets, axis=0)).all())
 
 

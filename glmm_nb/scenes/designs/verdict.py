@@ -223,8 +223,8 @@ class _Reading:
 
     def _missing_slope(self, source: Source) -> tuple[str, str]:
         name, slope = source.group, source.slope
-        own = [t for t in self.claim.terms if t.grouping.is_same(source.term.grouping)]
-        if any(slope in term.slopes for term in own):
+        same_groups = [t for t in self.claim.terms if t.grouping.is_same(source.term.grouping)]
+        if any(slope in term.slopes for term in same_groups):
             return (
                 "correlation missing",
                 f"The slope is there, but may not be correlated with the intercept. That claim "

@@ -39,9 +39,9 @@ class Panels:
 
     def averaged(self, values: Array, group: int) -> tuple[Array, Array]:
         """One group's distinct x, and the mean of `values` at each."""
-        own = self.group == group
-        x, label = np.unique(self.x[own], return_inverse=True)
-        return x, np.bincount(label, values[own]) / np.bincount(label)
+        in_group = self.group == group
+        x, label = np.unique(self.x[in_group], return_inverse=True)
+        return x, np.bincount(label, values[in_group]) / np.bincount(label)
 
 
 def panels(fit: Solved, x: str, grouping: str | None = None) -> Panels:
@@ -102,21 +102,21 @@ def _places(column: pd.Series) -> tuple[Array, dict[float, str]]:
 
 
 def _grouping_columns(fit: Solved, named: str | None, x: Array, rows: Array) -> tuple[str, ...]:
-    own = {":".join(t.groups): t.groups for t in fit.model.random.labelled if t.groups}
+    fitted = {":".join(t.groups): t.groups for t in fit.model.random.labelled if t.groups}
     if named is not None:  # the fit's own, even if it takes an outer label to tell them apart
         is_label = named not in columns_in(fit.model.formula.fixed)
-        nested = (columns for columns in own.values() if is_label and columns[-1] == named)
-        return own.get(named) or next(nested, (named,))
-    if not own:
+        nested = (columns for columns in fitted.values() if is_label and columns[-1] == named)
+        return fitted.get(named) or next(nested, (named,))
+    if not fitted:
         raise GlmmError(
             "This model has no groups. Name the column that holds them, as in group='site', or "
             "add a term such as (1 | site)."
         )
-    for columns in own.values():
+    for columns in fitted.values():
         groups = by_values("", group_rows(fit.model.fitted_rows, columns)[0][rows])
         if not groups.is_within(by_values("", x)):
             return columns
-    return next(iter(own.values()))
+    return next(iter(fitted.values()))
 
 
 def _response(fit: Solved) -> str:

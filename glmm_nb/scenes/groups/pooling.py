@@ -43,7 +43,7 @@ class Edited:
 
     y: Array
     is_kept: Array
-    own: Array  # (2,) that group's line from its rows alone
+    unpooled: Array  # (2,) that group's line from its rows alone
     lines: Lines  # with random slopes
 
 
@@ -147,14 +147,14 @@ class PoolingScene:
         return Lines(typical + effects, typical)
 
     @cached_property
-    def own_lines(self) -> Array:
+    def unpooled_lines(self) -> Array:
         """(groups, 2), each from that group's rows alone."""
         y = self.table["y"].to_numpy()
         return np.array([self._alone(self.rows_of(g), y) for g in range(len(self.data.levels))])
 
     def _separate(self) -> Lines:
         """The groups' slopes are a sample, so their mean has the usual t interval."""
-        lines = self.own_lines
+        lines = self.unpooled_lines
         found = lines[np.isfinite(lines[:, 1])]
         could = sum(np.ptp(self.data.x[self.rows_of(g)]) > 0 for g in range(len(lines)))
         if len(found) < max(could, 2):
@@ -182,7 +182,7 @@ class PoolingScene:
             glm = fit_glm(problem)
             if glm.suspect and not self.is_normal:
                 return nothing
-            if self.is_normal or not len(problem.own):
+            if self.is_normal or not len(problem.family_params):
                 return problem.inverse_root @ glm.gamma
             with collecting():  # the family's own parameter bears on the line
                 part = build(whole.description, self.table.iloc[rows])

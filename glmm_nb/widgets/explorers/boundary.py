@@ -192,17 +192,17 @@ class BoundaryExplorer(Explorer):
         test, whose = self._test(now), "The example's" if self._is_example else "Your fit's"
         added = [name for name in test.large.names if name not in test.small.names]
         tested = listing([shorten(name, 20) for name in added if not name.startswith("cor(")], 2)
-        own = f"{whose} own test, of {tested or 'its added terms'},"
+        subject = f"{whose} own test, of {tested or 'its added terms'},"
         if not test.on_boundary:
-            return [], f"{own} is on no boundary, so this picture is not about it."
+            return [], f"{subject} is on no boundary, so this picture is not about it."
         p = number(test.law.tail(test.observed), 2)
-        headline = Headline(f"p = {p}", f"{own} gives", THINGS["mixture"][1])
+        headline = Headline(f"p = {p}", f"{subject} gives", THINGS["mixture"][1])
         return [headline] * (not self._is_example), (
-            f"{own} has a statistic of {test.observed:.2f}, and p = {p}."
+            f"{subject} has a statistic of {test.observed:.2f}, and p = {p}."
         )
 
     def _draw_projection(self, now: Any) -> Frame:
-        statistic, (lead, own) = max(now.free, 0) ** 2, self._own_result(now)
+        statistic, (lead, result) = max(now.free, 0) ** 2, self._own_result(now)
         story = (
             f"A peak at {now.free:.2f} is allowed, and becomes the estimate."
             if now.free > 0
@@ -215,7 +215,7 @@ class BoundaryExplorer(Explorer):
             draw.projection(now.free),
             [*lead, Headline(f"{statistic:.2f}", meaning, INK)],
             f"{story} If the true variance is zero, the peak falls on each side equally often, so "
-            f"half of all statistics are 0. {own}",
+            f"half of all statistics are 0. {result}",
         )
 
     def _draw_quadrant(self, now: Any) -> Frame:

@@ -103,7 +103,10 @@ class LikelihoodExplorer(Explorer):
 
     def _kinds(self, now: Any) -> list[str]:
         scene = self._scene
-        return [scene.own, *(kind for kind in (*scene.methods[1:], "slice") if vars(now)[kind])]
+        return [
+            scene.fitted_by,
+            *(kind for kind in (*scene.methods[1:], "slice") if vars(now)[kind]),
+        ]
 
     def _curve(self, now: Any, kind: str) -> int:
         """Compute a curve if it is new, and give the parameter's position."""
@@ -113,7 +116,7 @@ class LikelihoodExplorer(Explorer):
         return j
 
     def _values(self, now: Any) -> dict[str, Any]:
-        scene, j = self._scene, self._curve(now, self._scene.own)
+        scene, j = self._scene, self._curve(now, self._scene.fitted_by)
         estimates = {kind: scene.estimate(j, kind) for kind in self._kinds(now) if kind != "slice"}
         return {**scene.intervals(j, now.level), "estimates": estimates}
 
@@ -131,7 +134,7 @@ class LikelihoodExplorer(Explorer):
         return [self._described(self._solved.names[j]) for j in self._land(now).held]
 
     def _draw_hill(self, now: Any) -> Frame:
-        land, names, method = self._land(now), self._axes(now), self._scene.own
+        land, names, method = self._land(now), self._axes(now), self._scene.fitted_by
         best, point = float(land.profile(now.at)[0]), (now.at, now.at_second)
         profile = Headline(
             f"{best:.1f}", "Moved to the ridge, it would be below by", THINGS[method][1]
@@ -163,7 +166,7 @@ class LikelihoodExplorer(Explorer):
         )
 
     def _draw_interval(self, now: Any) -> Frame:
-        scene, j = self._scene, self._curve(now, self._scene.own)
+        scene, j = self._scene, self._curve(now, self._scene.fitted_by)
         limits, name = scene.intervals(j, now.level), self._described(now.parameter)
         has_wald = not self.fit.se.isna().iloc[j]
         profile, wald = (" to ".join(map(number, limits[kind])) for kind in ("profile", "wald"))
@@ -178,33 +181,38 @@ class LikelihoodExplorer(Explorer):
         parabola = scene.parabola(j) if now.wald and has_wald else None
         return Frame(
             "Drag the cut-off: the values that stay above it make the interval",
-            draw.interval(name, scene.smooth(j, scene.own), parabola, limits, now.level, scene.own),
+            draw.interval(
+                name, scene.smooth(j, scene.fitted_by), parabola, limits, now.level, scene.fitted_by
+            ),
             [
                 Headline(
-                    profile, f"The {percent(now.level)} profile interval:", THINGS[scene.own][1]
+                    profile,
+                    f"The {percent(now.level)} profile interval:",
+                    THINGS[scene.fitted_by][1],
                 )
             ],
-            f"The estimate of {name} is {number(scene.estimate(j, scene.own))}. Values whose log "
+            f"The estimate of {name} is {number(scene.estimate(j, scene.fitted_by))}. Values "
+            "whose log "
             f"likelihood is within {cutoff(now.level):.2f} of the peak run from {profile}. "
             f"{remark} "
-            f"{scene.curves[j, scene.own].doubt}".strip(),
+            f"{scene.curves[j, scene.fitted_by].doubt}".strip(),
         )
 
     def _draw_methods(self, now: Any, kinds: list[str]) -> Frame:
         scene, name = self._scene, self._described(now.parameter)
         curves = {kind: scene.smooth(self._curve(now, kind), kind) for kind in kinds}
-        own = curves[scene.own]
-        at = float(np.clip(now.at, *own.values[[0, -1]]))
+        profile = curves[scene.fitted_by]
+        at = float(np.clip(now.at, *profile.values[[0, -1]]))
         falls = {k: c.maximum - np.interp(at, c.values, c.loglik) for k, c in curves.items()}
         words = {kind: "the slice" if kind == "slice" else THINGS[kind][0] for kind in kinds}
-        furthest = max(kinds, key=lambda kind: abs(curves[kind].estimate - own.estimate))
+        furthest = max(kinds, key=lambda kind: abs(curves[kind].estimate - profile.estimate))
         headlines = [
             Headline(
                 number(curves[kind].estimate),
                 f"The estimate by {words[kind]}:",
                 THINGS[kind][1],
             )
-            for kind in dict.fromkeys([scene.own, furthest])
+            for kind in dict.fromkeys([scene.fitted_by, furthest])
         ]
         drops = ", ".join(f"{falls[kind]:.1f} by {words[kind]}" for kind in kinds)
         story = (
@@ -218,10 +226,10 @@ class LikelihoodExplorer(Explorer):
             + max(
                 (self._invite(m, ", or tick another method") for m in scene.methods[1:]), default=""
             ),
-            draw.methods(name, curves, scene.own, at, now.absolute),
+            draw.methods(name, curves, scene.fitted_by, at, now.absolute),
             headlines,
             f"{story} At {name} = {number(at)}, the drop from the peak is {drops}. "
-            f"{own.doubt}".strip(),
+            f"{profile.doubt}".strip(),
         )
 
     def _draw_climb(self, now: Any) -> Frame:
@@ -248,7 +256,7 @@ class LikelihoodExplorer(Explorer):
         return Frame(
             "Press Play to watch the optimiser climb"
             + self._invite("start", ". Then drop the start somewhere else"),
-            draw.climbing(land, names, start, climb, now.step, self._scene.own),
+            draw.climbing(land, names, start, climb, now.step, self._scene.fitted_by),
             [
                 Headline(
                     f"{abs(fall):.2f}",

@@ -72,7 +72,7 @@ class PoolingExplorer(Explorer):
                 View("group", "One group", ("kept",), ("level", "reset")),
             )
         levels, shown = scene.data.levels, scene.data.shown(600)
-        slopes = scene.own_lines[shown, 1] if scene.is_normal else np.full(len(shown), np.nan)
+        slopes = scene.unpooled_lines[shown, 1] if scene.is_normal else np.full(len(shown), np.nan)
         known = np.isfinite(slopes)
         oddness = np.where(known, np.abs(slopes - slopes[known].sum() / max(known.sum(), 1)), -1)
         if not known.any():
@@ -123,7 +123,7 @@ class PoolingExplorer(Explorer):
         if np.isfinite(self._lines(SLOPES).typical).all():
             edited = self._edited(now)
             slopes = [
-                edited.own[1],
+                edited.unpooled[1],
                 edited.lines.groups[self._group(now), 1],
                 edited.lines.typical[1],
             ]
@@ -164,16 +164,24 @@ class PoolingExplorer(Explorer):
     def _draw_group(self, now: Any) -> Frame:
         scene, group, edited = self._scene, self._group(now), self._edited(now)
         name = f"{shorten(scene.data.grouping, 16)} {shorten(now.level, 12)}"
-        own, pooled, average = edited.own[1], edited.lines.groups[group, 1], edited.lines.typical[1]
-        alone = f"Alone, the data of {name} give a slope of {number(own)}."
-        if np.isnan(own):
+        unpooled, pooled, average = (
+            edited.unpooled[1],
+            edited.lines.groups[group, 1],
+            edited.lines.typical[1],
+        )
+        alone = f"Alone, the data of {name} give a slope of {number(unpooled)}."
+        if np.isnan(unpooled):
             alone = f"Alone, the data of {name} give no line."
         return Frame(
             "The less a group's data say, the nearer its line lies to the average. Drag a handle",
             draw.one_group(scene, group, edited, now.lift),
             [
                 Headline(number(pooled), "The mixed model's slope for it is", BLUE),
-                Headline("none" if np.isnan(own) else number(own), "By its own data alone:", RED),
+                Headline(
+                    "none" if np.isnan(unpooled) else number(unpooled),
+                    "By its own data alone:",
+                    RED,
+                ),
             ],
             f"{alone} The average slope is {number(average)}, and the model with random slopes "
             f"gives this group {number(pooled)}. The model is fitted again at each change.",

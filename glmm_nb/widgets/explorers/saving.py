@@ -40,7 +40,7 @@ def saved_views(explorer: Any, plan: Plan) -> dict[str, Any]:
 def _restoring(explorer: Any) -> Iterator[None]:
     """Whatever is done to the explorer is neither drawn nor kept."""
     traits = ("options", "min", "max", "step", "value")
-    own = dict(vars(explorer))
+    before = dict(vars(explorer))
     states = [
         (control, {name: getattr(control, name) for name in traits if control.has_trait(name)})
         for control in explorer.controls.values()
@@ -55,7 +55,7 @@ def _restoring(explorer: Any) -> Iterator[None]:
                 with control.hold_trait_notifications():
                     for name in (name for name in state if name != "options"):
                         setattr(control, name, state[name])
-            vars(explorer).update(own)
+            vars(explorer).update(before)
 
 
 class _SavedView:

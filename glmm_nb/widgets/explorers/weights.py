@@ -61,7 +61,7 @@ class WeightsExplorer(Explorer):
 
     def _build(self) -> dict[str, Any]:
         self._scene, self._seed, self._first_seed = WeightsScene(self._solved), 0, 0
-        sizes, names = self._scene.sizes, self._solved.names[: self._solved.problem.phi.stop]
+        sizes, names = self._scene.sizes, self._solved.names[: self._solved.problem.omega.stop]
         return {
             "distance": slider("θ", 0, -_REACH, _REACH, 0.05),
             "value": w.BoundedFloatText(description="θ"),

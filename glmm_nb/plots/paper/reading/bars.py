@@ -102,8 +102,8 @@ def _drawing(
     known = np.isfinite(middles + tops)
     marks: list[Mark] = []
     for face in np.unique(faces, axis=0):
-        own = known & (faces == face).all(axis=1)
-        marks.append(Area(x[own].ravel(), y[own].ravel(), tuple(face)))
+        of_colour = known & (faces == face).all(axis=1)
+        marks.append(Area(x[of_colour].ravel(), y[of_colour].ravel(), tuple(face)))
     if width := each(get(trace, "marker.line.width"), 1, 0)[0]:
         edge = colour(each(get(trace, "marker.line.color"), 1, "#444")[0])
         marks.append(Stroke(x[known].ravel(), y[known].ravel(), edge, width * PIXEL))

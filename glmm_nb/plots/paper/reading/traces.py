@@ -55,8 +55,12 @@ def scatter(
     """`before` is the panel's previous scatter trace, to which this one may be filled."""
     x, y = coordinates(trace, across, up)
     mode = trace.get("mode", "lines+markers" if len(x) < 20 else "lines")
-    opacity, own = trace.get("opacity", 1), get(trace, "marker.color")
-    usual = get(trace, "line.color", own if isinstance(own, str) else default_colour(spec, trace))
+    opacity, marker_colour = trace.get("opacity", 1), get(trace, "marker.color")
+    usual = get(
+        trace,
+        "line.color",
+        marker_colour if isinstance(marker_colour, str) else default_colour(spec, trace),
+    )
     marks: list[Mark] = []
     key: list[Mark] = []
     path = _path(trace, x, y)
@@ -253,8 +257,8 @@ def _colours(names: list[Any]) -> Array:
 
 
 def _opacities(trace: Settings, count: int) -> Array:
-    own = np.array(each(get(trace, "marker.opacity"), count, 1), dtype=float)
-    return np.asarray(own * trace.get("opacity", 1))
+    by_marker = np.array(each(get(trace, "marker.opacity"), count, 1), dtype=float)
+    return np.asarray(by_marker * trace.get("opacity", 1))
 
 
 def _dots(trace: Settings, x: Array, y: Array, sizes: Array, faces: Array) -> list[Dots]:
@@ -265,12 +269,20 @@ def _dots(trace: Settings, x: Array, y: Array, sizes: Array, faces: Array) -> li
     widths = PIXEL * np.array(each(get(trace, "marker.line.width"), len(x), 0), dtype=float)
     dots = []
     for symbol in dict.fromkeys(symbols.tolist()):
-        own = symbols == symbol
-        face, edge, width = faces[own], edges[own], widths[own]
+        of_symbol = symbols == symbol
+        face, edge, width = faces[of_symbol], edges[of_symbol], widths[of_symbol]
         if "-open" in symbol:
             face, edge, width = np.zeros_like(face), face, np.maximum(width, PIXEL)
         dots.append(
-            Dots(x[own], y[own], symbol.replace("-open", ""), sizes[own], face, edge, width)
+            Dots(
+                x[of_symbol],
+                y[of_symbol],
+                symbol.replace("-open", ""),
+                sizes[of_symbol],
+                face,
+                edge,
+                width,
+            )
         )
     return dots
 

@@ -73,7 +73,10 @@ class Layout:
             data,
             outline,
             rows,
-            {by_values(":".join(g), group_rows(rows, g)[0]): own for g, own in bars.items()},
+            {
+                by_values(":".join(g), group_rows(rows, g)[0]): effects
+                for g, effects in bars.items()
+            },
             {name: by_values(name, pd.factorize(rows[name])[0]) for name in predictors},
         )
 
@@ -181,11 +184,13 @@ class Layout:
     def _slope(self, column: str, bar: Random) -> list[Cure]:
         """A factor of several levels gets one variance for them all, and not a large covariance."""
         group, is_factor = plain(bar.groups[-1]), self._is_factor(column)
-        own = [t[0] for t in self.outline.terms if len(t) == 1 and column_in(t[0]) == column]
-        if not own or group in self.predictors:
+        main_effects = [
+            t[0] for t in self.outline.terms if len(t) == 1 and column_in(t[0]) == column
+        ]
+        if not main_effects or group in self.predictors:
             return []
         if not (is_factor and self.predictors[column].count > 2):
-            cures = [Cure(f"Add the slope of {column}", "slopes", (plain(own[0]), group))]
+            cures = [Cure(f"Add the slope of {column}", "slopes", (plain(main_effects[0]), group))]
         else:
             label = f"Let the effect of {column} differ by {group}"
             cures = [Cure(label, "nesting", (column, group))]

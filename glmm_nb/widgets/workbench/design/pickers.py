@@ -241,10 +241,10 @@ class Nesting(Picker):
         above = next((bar.groups for bar in outline.bars if bar.groups[-1] == outer), (outer,))
         fixed = [name for name in value if name in self._treatments(outline)]
         alone = [Random(((),), "|", (self.columns.written(name),)) for name in fixed]
-        bars, own = [], Random(((),), "|", (*above, inner))
+        bars, intercept = [], Random(((),), "|", (*above, inner))
         if value[0] in fixed:  # it may make plots within each of several groupings
             bars = [bar for bar in outline.bars if bar.groups[-2:] != (outer, inner)]
-            bars += [own] if on else []
+            bars += [intercept] if on else []
         else:
             for bar in outline.bars:  # those within the inner grouping follow it
                 if inner in bar.groups:

@@ -50,10 +50,10 @@ def raw_sheet(
     factor = next((f for f in factors if (f,) != by and 1 < rows[f].nunique() <= len(CYCLE)), None)
     kind, names = code(rows[factor]) if factor else (np.zeros(len(y)), [""])
     for k, level in enumerate(names):
-        own = dots[kind[dots] == k]
+        of_kind = dots[kind[dots] == k]
         label = plain(f"{factor} {level}" if k == 0 or len(f"{factor} {level}") < 12 else level)
         colour = faded(CYCLE[k] if factor else BLUE, 0.55)
-        panel.points(spread[own], heights[own], label if factor else "", colour, 5)
+        panel.points(spread[of_kind], heights[of_kind], label if factor else "", colour, 5)
     if is_grouped:
         means = pd.Series(y).groupby(x).mean()
         panel.segments(means.index - 0.4, means, means.index + 0.4, means, GREY, 3, "mean")

@@ -187,7 +187,7 @@ class Analysis:
 
     def suggested(self, failed: Check) -> Request:
         """The model that one of its checks says to try."""
-        changes, own = dict(failed.changes), self.request
+        changes, request = dict(failed.changes), self.request
         with collecting():
             model = changed(self.solved, changes.pop("formula", None), changes)
-        return Request(own.data, model, own.method, own.row)
+        return Request(request.data, model, request.method, request.row)

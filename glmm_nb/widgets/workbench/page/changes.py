@@ -125,9 +125,11 @@ def _term(term: Term) -> str:
 def _fixed(a: Outline, b: Outline) -> list[str]:
     """A term that gives way to another form of the same column is not said to go."""
     added = [term for term in b.terms if not a.has(term)]
-    reshaped = [columns_named(term[0]) for term in added if len(term) == 1]
+    with_trial_shapes = [columns_named(term[0]) for term in added if len(term) == 1]
     gone = [term for term in a.terms if not b.has(term)]
-    gone = [term for term in gone if len(term) != 1 or columns_named(term[0]) not in reshaped]
+    gone = [
+        term for term in gone if len(term) != 1 or columns_named(term[0]) not in with_trial_shapes
+    ]
     return [*map(_term, added), *(f"no {_term(term).removeprefix('a ')}" for term in gone)]
 
 

@@ -112,10 +112,10 @@ class Shelf:
         if not (about := saved.contents):
             return f"{saved.path.name} (cannot be opened)"
         fits = {0: "no fit", 1: "1 fit"}.get(about.fits, f"{about.fits} fits")
-        own = " (this workbench)" if saved.path == self.keeper.path else ""
+        mark = " (this workbench)" if saved.path == self.keeper.path else ""
         when = f"{about.saved.astimezone():%d %b %Y at %H:%M %Z}"
         tables = about.table if len(about.table) < 60 else f"{about.table[:56]}…"
-        return f"{tables}, {fits}, saved {when}{own}"
+        return f"{tables}, {fits}, saved {when}{mark}"
 
     @property
     def _chosen(self) -> Saved | None:
@@ -135,9 +135,9 @@ class Shelf:
     def _ask(self, is_asking: bool) -> None:
         c, chosen = self.controls, self._chosen
         if is_asking and chosen:
-            own = " Saving will be turned off." if chosen.path == self.keeper.path else ""
+            caution = " Saving will be turned off." if chosen.path == self.keeper.path else ""
             self._words.value = notices(
-                [f"Delete {chosen.path.name!r}, with its data and fits?{own}"]
+                [f"Delete {chosen.path.name!r}, with its data and fits?{caution}"]
             )
         for part in (c["confirm"], self._keep_it):
             reveal(part, chosen and is_asking)
@@ -169,8 +169,12 @@ class Shelf:
     def take_up(self, work: Work, go_on: Callable[[], None] | None = None) -> None:
         """Replace the work in hand, if that is safe in its file. `go_on` is from `Keeper.open`."""
         self.changed(at_once=True)
-        own = self._work()
-        if own and own.analyses and (self.keeper.fault or not self.controls["saving"].value):
+        current = self._work()
+        if (
+            current
+            and current.analyses
+            and (self.keeper.fault or not self.controls["saving"].value)
+        ):
             raise GlmmError(
                 "This workbench has fits that are not saved, and would lose them. Tick “save as I "
                 "go”, or run the cell again for an empty workbench, and open the analysis there."

@@ -5,14 +5,14 @@ import pytest
 from cases import grouped
 
 import glmm_nb as gn
+from glmm_nb.core.methods.batched import stack_size
 from glmm_nb.core.methods.method import Options
-from glmm_nb.core.methods.together import stack_size
 from glmm_nb.fit import solved
 from glmm_nb.fitting.fitter import refit, refit_each
 
 
 def responses(fit, count, scale=1.0):
-    x, rng = fit.x * np.where(fit.problem.spreads, scale, 1), np.random.default_rng(0)
+    x, rng = fit.x * np.where(fit.problem.sd_like, scale, 1), np.random.default_rng(0)
     return [fit.problem.simulate(x, rng) for _ in range(count)]
 
 

@@ -1,8 +1,8 @@
-"""Fitting one small model to many responses at once.
+"""Batched refits: one small model, fitted to many responses at once.
 
 A small fit spends its time on the overhead of NumPy's calls, and not on arithmetic. So the data
 sets are laid side by side as one problem, each with parameters of its own. Its likelihood is the
-sum of theirs, and one pass gives every gradient. Each then climbs by its own quasi-Newton steps.
+sum of theirs, and one pass gives every gradient. Each then takes its own quasi-Newton steps.
 
 This takes the plain cases only. Any that ends in doubt is left for the ordinary fit.
 """
@@ -14,12 +14,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..arrays import TOO_EXTREME, Array, NotComputable, Sparse, apply, flip, outer
+from ..arrays import NUMERICAL_ERRORS, Array, NotComputable, Sparse, outer, transpose
 from ..effects import Effects
 from ..layout.batch import lay_out
 from ..likelihoods.approximation import Approximation
 from ..likelihoods.laplace import Laplace
 from ..problem import Problem
+from ..search.quasi_newton import bfgs_update
 from .glm import fit_glm
 from .method import Options
 from .quadrature import quadrature, work
@@ -29,14 +30,14 @@ _CELLS = 200_000  # in the side-by-side X, which grows as the square of the numb
 _MOST_ROWS, _MOST_WORK = 1_500, 500_000  # of one data set, beyond which there is little to gain
 _NODES = (7, 14, 28, 56, 80)
 _STEPS = 30
-# In standard errors: the distance left to the top; and the error of a rule, which is also the
+# In standard errors: the distance left to the maximum; and the error of a rule, which is also the
 # distance from zero at which a standard deviation is taken as zero.
 _TOLERANCE, _RESOLUTION = 1e-4, 2e-3
 _NUDGE = 1e-5
 _FLAT, _LARGE = 0.01, 6.0  # a curvature, and a standard deviation, that call for the ordinary fit
 
 
-class Peak(NamedTuple):
+class Maximum(NamedTuple):
     """A maximum, in the working parameters of the model on its own."""
 
     x: Array
@@ -48,12 +49,16 @@ class Peak(NamedTuple):
 def stack_size(problem: Problem, options: Options) -> int:
     """How many data sets to fit at once: 1 if the model or the method does not allow it."""
     family, n = problem.family, len(problem.y)
-    plain = family.concave and not (family.quadratic or family.positive_eta or problem.own)
+    plain = family.concave and not (
+        family.quadratic or family.positive_eta or problem.family_params
+    )
     plain = plain and problem.effects.independent and family.width == 1 and n <= _MOST_ROWS
     if not (plain and problem.effects.q) or options != Options(options.method, seed=options.seed):
         return 1
     layout = lay_out(problem, merge=False)
-    small = max(batch.t for batch in layout.batches) <= 2 and work(layout, _NODES[1]) <= _MOST_WORK
+    small = (
+        max(batch.n_top for batch in layout.batches) <= 2 and work(layout, _NODES[1]) <= _MOST_WORK
+    )
     method = METHODS[options.method]
     if (
         method.has_fixed_sample
@@ -66,7 +71,7 @@ def stack_size(problem: Problem, options: Options) -> int:
     return max(int(np.sqrt(_CELLS / (n * len(problem.kinds)))), 1)
 
 
-def fit_together(problem: Problem, ys: Array, exact: bool) -> list[Peak | None]:
+def fit_batched(problem: Problem, ys: Array, exact: bool) -> list[Maximum | None]:
     """The maximum for each row of `ys`, by quadrature if `exact`, and otherwise by Laplace."""
     stack = _Stack(problem, ys)
     ladder = [k for k in _NODES if work(stack.layout, k) <= 8 * len(ys) * _MOST_WORK]
@@ -76,23 +81,24 @@ def fit_together(problem: Problem, ys: Array, exact: bool) -> list[Peak | None]:
         value, gradient = stack.at(x, ladder[0])
         information = _positive(stack.information(x, gradient, ladder[0]))
         for nodes, finer in pairwise(ladder):
-            x, value, gradient, information = _climb(stack, nodes, x, value, gradient, information)
+            x, value, gradient, information = _search(stack, nodes, x, value, gradient, information)
             coarse, (value, gradient) = value, stack.at(x, finer)
             gap = np.maximum(np.abs(value - coarse), _step(information, gradient)[1])
             if ((gap < _RESOLUTION) | _is_wild(problem, x, information)).all():
                 break
         information = stack.information(x, gradient, finer)
-    except TOO_EXTREME:
+    except NUMERICAL_ERRORS:
         return [None] * len(ys)
     step, distance = _step(_positive(information), gradient)
     sound = (np.maximum(gap, distance) < _RESOLUTION) & ~_is_wild(problem, x, information)
-    x, phi = x + step, problem.phi
-    # The likelihood is even in a standard deviation, so a climb can end at either sign, or by zero.
-    signs = np.where((x < 0) & problem.spreads, -1, 1)
+    x, omega = x + step, problem.omega
+    # The likelihood is even in a standard deviation, so a search may end at either sign.
+    signs = np.where((x < 0) & problem.sd_like, -1, 1)
     x, information = x * signs, information * outer(signs, signs)
-    x[:, phi] *= x[:, phi] ** 2 * information.diagonal(0, 1, 2)[:, phi] > _RESOLUTION**2
+    is_zero = x[:, omega] ** 2 * information.diagonal(0, 1, 2)[:, omega] <= _RESOLUTION**2
+    x[:, omega] = np.where(is_zero, 0, x[:, omega])
     return [
-        Peak(x[k], value[k], information[k], finer) if sound[k] else None for k in range(len(x))
+        Maximum(x[k], value[k], information[k], finer) if sound[k] else None for k in range(len(x))
     ]
 
 
@@ -115,7 +121,7 @@ class _Stack:
             np.tile(a, count) for a in (problem.trials, problem.weights, problem.offset)
         )
         X, effects = (
-            np.kron(np.eye(count), problem.Q),
+            np.kron(np.eye(count), problem.X_orth),
             Effects(ys.size, effects.structures * count, terms),
         )
         whole = Problem(problem.family, ys.ravel(), trials, weights, offset, X, effects)
@@ -136,7 +142,7 @@ class _Stack:
             raise NotComputable
         value = self.constants.copy()
         for batch, terms in zip(self.layout.batches, at.terms, strict=True):
-            first_rows = batch.rows[np.searchsorted(batch.block_of_row, np.arange(batch.B))]
+            first_rows = batch.rows[np.searchsorted(batch.block_of_row, np.arange(batch.n_blocks))]
             value += np.bincount(first_rows // self._n, batch.copies * terms, count)
         parts = np.split(at.gradient, [count * self.p])
         return value, np.hstack([part.reshape(count, -1) for part in parts])
@@ -145,7 +151,7 @@ class _Stack:
         """Minus each Hessian, by differences."""
         changes = [gradient - self.at(x + h, nodes)[1] for h in _NUDGE * np.eye(x.shape[1])]
         information = np.stack(changes, axis=1) / _NUDGE
-        return (information + flip(information)) / 2
+        return (information + transpose(information)) / 2
 
 
 def _placed(Z: Sparse, k: int, count: int) -> Sparse:
@@ -155,10 +161,10 @@ def _placed(Z: Sparse, k: int, count: int) -> Sparse:
     return sparse.csr_array((Z.data, Z.indices, ends), (count * n, Z.shape[1]))
 
 
-def _climb(
+def _search(
     stack: _Stack, nodes: int, x: Array, value: Array, gradient: Array, information: Array
 ) -> tuple[Array, Array, Array, Array]:
-    """BFGS with Powell's damping. Where a step fails, that data set tries a shorter one."""
+    """All the data sets take their steps at once. One whose step fails tries a shorter one."""
     reach = np.ones(len(x))
     for _ in range(_STEPS):
         step, distance = _step(information, gradient)
@@ -168,11 +174,7 @@ def _climb(
         tried, slope = stack.at(x + step, nodes)
         good = active & (tried >= value - 1e-9)
         reach = np.where(good, 1, np.abs(step).max(1) / 3)
-        change, expected = (gradient - slope)[good], apply(information, step)[good]
-        modelled, seen = ((step[good] * a).sum(1, keepdims=True) for a in (expected, change))
-        blend = np.where(seen < 0.2 * modelled, 0.8 * modelled / (modelled - seen), 1)
-        change = (blend * change + (1 - blend) * expected) / np.maximum(seen, 0.2 * modelled) ** 0.5
-        information[good] += outer(change, change) - outer(expected, expected / modelled)
+        information[good] = bfgs_update(information[good], step[good], (gradient - slope)[good])
         x[good], value[good], gradient[good] = (x + step)[good], tried[good], slope[good]
     return x, value, gradient, information
 
@@ -185,10 +187,10 @@ def _step(information: Array, gradient: Array) -> tuple[Array, Array]:
 
 def _positive(matrices: Array) -> Array:
     values, vectors = np.linalg.eigh(matrices)
-    return np.asarray((vectors * np.maximum(np.abs(values), _FLAT)[:, None]) @ flip(vectors))
+    return np.asarray((vectors * np.maximum(np.abs(values), _FLAT)[:, None]) @ transpose(vectors))
 
 
 def _is_wild(problem: Problem, x: Array, information: Array) -> Array:
     """Separated data, a ridge and a saddle all have a direction with next to no curvature."""
-    large = np.abs(x[:, problem.phi]).max(1, initial=0) > _LARGE
+    large = np.abs(x[:, problem.omega]).max(1, initial=0) > _LARGE
     return np.asarray(large | (np.linalg.eigvalsh(information)[:, 0] < _FLAT))

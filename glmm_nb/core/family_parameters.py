@@ -1,7 +1,8 @@
-"""A family's own parameters: from the optimiser's xi to each row's psi, and to what users see.
+"""The family parameters: from the optimiser's xi to each row's aux, and to what users see.
 
-A spread that can vanish, such as 1 / theta or the odds of an extra zero, is the square of its xi.
-That makes it one more standard deviation, and the search treats its boundary like any other.
+A variance-like one that can be zero, such as 1 / theta or the odds of an extra zero, is the square
+of its xi. That makes it one more standard deviation, and the search treats its boundary like any
+other.
 """
 
 from abc import ABC, abstractmethod
@@ -11,26 +12,26 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, slices, triangular
+from .arrays import Array, qr_triangle, slices
 from .families.density import Parameter
 
-_LEAST = -60.0  # the psi that stands for minus infinity
+_LEAST = -60.0  # the aux that stands for minus infinity
 
 
 class Part(ABC):
     """Some entries of xi, which set one parameter or a set of them."""
 
     kinds: list[str]
-    usual: Any  # a psi that suits the data, and so the origin of xi or its start
-    count = 1  # rows of psi
+    usual: Any  # a aux that suits the data, and so the origin of xi or its start
+    count = 1  # rows of aux
 
     @abstractmethod
-    def psi(self, xi: Array, n: int) -> Array:
+    def aux(self, xi: Array, n: int) -> Array:
         """(count, n)"""
 
     @abstractmethod
-    def pull_back(self, xi: Array, psi_: Array, rows: Array) -> Array:
-        """(rows, len(xi)): each row's gradient in xi, from its gradient in psi (count, rows)."""
+    def pull_back(self, xi: Array, aux_: Array, rows: Array) -> Array:
+        """(rows, len(xi)): each row's gradient in xi, from its gradient in aux (count, rows)."""
 
     @abstractmethod
     def natural(self, xi: Array) -> Array:
@@ -49,8 +50,8 @@ class Part(ABC):
         """Where the search begins."""
 
 
-class Single(Part):
-    """One value for all rows. psi is `usual` + log(xi^2) if it can vanish, or else `usual` + xi.
+class Constant(Part):
+    """One value for all rows. aux is `usual` + log(xi^2) if it can vanish, or else `usual` + xi.
 
     With a `kind` of its own it is a formula's lone intercept, and users see its log.
     """
@@ -59,21 +60,21 @@ class Single(Part):
         self.parameter, self.usual, self.kinds = parameter, usual, [kind]
         self.vanishes, self.logged = bool(parameter.limit), kind != "family"
 
-    def _psi(self, xi: Array) -> Array:
+    def _aux(self, xi: Array) -> Array:
         with np.errstate(divide="ignore"):
             return self.usual + (np.log(xi**2) if self.vanishes else xi)
 
     def _slope(self, xi: Array) -> Array:
         return 2 / np.where(xi, xi, np.inf) if self.vanishes else np.ones(1)
 
-    def psi(self, xi: Array, n: int) -> Array:
-        return np.full((1, n), np.maximum(self._psi(xi), _LEAST if self.vanishes else -np.inf))
+    def aux(self, xi: Array, n: int) -> Array:
+        return np.full((1, n), np.maximum(self._aux(xi), _LEAST if self.vanishes else -np.inf))
 
-    def pull_back(self, xi: Array, psi_: Array, rows: Array) -> Array:
-        return psi_.T * self._slope(xi)
+    def pull_back(self, xi: Array, aux_: Array, rows: Array) -> Array:
+        return aux_.T * self._slope(xi)
 
     def natural(self, xi: Array) -> Array:
-        log = self.parameter.sign * self._psi(xi)
+        log = self.parameter.sign * self._aux(xi)
         return log if self.logged else np.exp(log)
 
     def working(self, natural: Array) -> Array:
@@ -90,27 +91,27 @@ class Single(Part):
 
 
 class Regression(Part):
-    """sign * psi = offset + X b. As for the fixed effects, xi is b for orthonormal columns."""
+    """sign * aux = offset + X b. As for the fixed effects, xi is b for orthonormal columns."""
 
     def __init__(
         self, parameter: Parameter, usual: float, kind: str, X: Array, offset: Array
     ) -> None:
         self.parameter, self.usual, self.kinds = parameter, usual, [kind] * X.shape[1]
-        self.root = triangular(X / np.sqrt(len(X)))
+        self.root = qr_triangle(X / np.sqrt(len(X)))
         self.inverse_root = np.linalg.inv(self.root)
-        self.Q, self.offset = X @ self.inverse_root, offset
+        self.X_orth, self.offset = X @ self.inverse_root, offset
 
     def on(self, X: Array, offset: Array) -> "Regression":
         """The same parameters, for other rows."""
         other = copy(self)
-        other.Q, other.offset = X @ self.inverse_root, offset
+        other.X_orth, other.offset = X @ self.inverse_root, offset
         return other
 
-    def psi(self, xi: Array, n: int) -> Array:
-        return self.parameter.sign * (self.offset + self.Q @ xi)[None]
+    def aux(self, xi: Array, n: int) -> Array:
+        return self.parameter.sign * (self.offset + self.X_orth @ xi)[None]
 
-    def pull_back(self, xi: Array, psi_: Array, rows: Array) -> Array:
-        return self.parameter.sign * psi_.T * self.Q[rows]
+    def pull_back(self, xi: Array, aux_: Array, rows: Array) -> Array:
+        return self.parameter.sign * aux_.T * self.X_orth[rows]
 
     def natural(self, xi: Array) -> Array:
         return self.inverse_root @ xi
@@ -122,7 +123,7 @@ class Regression(Part):
         return self.inverse_root
 
     def start(self) -> Array:
-        return self.Q.T @ (self.parameter.sign * self.usual - self.offset) / len(self.Q)
+        return self.X_orth.T @ (self.parameter.sign * self.usual - self.offset) / len(self.X_orth)
 
 
 class Thresholds(Part):
@@ -131,11 +132,11 @@ class Thresholds(Part):
     def __init__(self, usual: Array) -> None:
         self.usual, self.count, self.kinds = usual, len(usual), ["threshold"] * len(usual)
 
-    def psi(self, xi: Array, n: int) -> Array:
+    def aux(self, xi: Array, n: int) -> Array:
         return np.broadcast_to(self.working(xi)[:, None], (self.count, n))
 
-    def pull_back(self, xi: Array, psi_: Array, rows: Array) -> Array:
-        return psi_.T
+    def pull_back(self, xi: Array, aux_: Array, rows: Array) -> Array:
+        return aux_.T
 
     def natural(self, xi: Array) -> Array:
         return xi
@@ -150,7 +151,7 @@ class Thresholds(Part):
         return self.usual
 
 
-class Own:
+class FamilyParameters:
     """The parts side by side. Most families have none."""
 
     def __init__(self, parts: Sequence[Part] = ()) -> None:
@@ -165,35 +166,37 @@ class Own:
         return zip(self.parts, (values[at] for at in self.slices), strict=True)
 
     @property
-    def singles(self) -> dict[int, Single]:
+    def constants(self) -> dict[int, Constant]:
         """The parts that are one number, by their place in xi. The others are linear."""
         pairs = zip(self.parts, self.slices, strict=True)
-        return {at.start: part for part, at in pairs if isinstance(part, Single)}
+        return {at.start: part for part, at in pairs if isinstance(part, Constant)}
 
     @property
     def columns(self) -> list[Array]:
-        """What can make psi differ between rows."""
+        """What can make aux differ between rows."""
         regressions = (part for part in self.parts if isinstance(part, Regression))
-        return [column for part in regressions for column in (part.offset, *part.Q.T)]
+        return [column for part in regressions for column in (part.offset, *part.X_orth.T)]
 
-    def psi(self, xi: Array, n: int) -> list[Array]:
+    def aux(self, xi: Array, n: int) -> list[Array]:
         """An (n,) array for each of the family's parameters."""
         if not self.parts:
             return []
-        return [row for part, own in self._with(xi) for row in part.psi(own, n)]
+        return [row for part, entries in self._with(xi) for row in part.aux(entries, n)]
 
-    def pull_back(self, xi: Array, psi_: Array, rows: Array) -> Array:
+    def pull_back(self, xi: Array, aux_: Array, rows: Array) -> Array:
         """(rows, len(xi))"""
         pairs = zip(self._with(xi), slices([part.count for part in self.parts]), strict=True)
-        return np.hstack([part.pull_back(own, psi_[at], rows) for (part, own), at in pairs])
+        return np.hstack([part.pull_back(entries, aux_[at], rows) for (part, entries), at in pairs])
 
     def natural(self, xi: Array) -> Array:
         """What users see."""
-        return np.concatenate([[], *(part.natural(own) for part, own in self._with(xi))])
+        return np.concatenate([[], *(part.natural(entries) for part, entries in self._with(xi))])
 
     def working(self, natural: Array) -> Array:
         """The inverse of `natural`."""
-        return np.concatenate([[], *(part.working(own) for part, own in self._with(natural))])
+        return np.concatenate(
+            [[], *(part.working(entries) for part, entries in self._with(natural))]
+        )
 
     def jacobian(self, xi: Array) -> Array:
         """The derivative of `natural`."""

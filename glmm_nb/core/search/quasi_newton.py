@@ -1,4 +1,4 @@
-"""A quasi-Newton climb that starts from a known curvature and stops in standard errors.
+"""A quasi-Newton search that starts from a known curvature and stops in standard errors.
 
 SciPy's optimisers would rebuild their curvature from nothing each time the sample grows, and their
 line searches cannot tell rounding in a Monte Carlo value from failure. Each evaluation here is a
@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...progress import tick
-from ..arrays import Array, outer, positive_definite
+from ..arrays import Array, matvec, outer, positive_definite
 from ..problem import Problem
 from .information import rough_information
 from .objective import Evaluation, Objective
@@ -29,7 +29,7 @@ class State:
 
 
 @dataclass
-class Journey:
+class Iterations:
     """The limits on an optimisation, and the record of its steps."""
 
     max_iter: int = 200
@@ -55,7 +55,7 @@ def begin(objective: Objective, x: Array, information: Array | None = None) -> S
 
 
 def newton_step(information: Array, gradient: Array, free: Array) -> Array:
-    """The step to the top of the quadratic model, moving only the `free` entries."""
+    """The step to the maximum of the quadratic model, moving only the `free` entries."""
     step = np.zeros(len(gradient))
     step[free] = np.linalg.solve(information[np.ix_(free, free)], gradient[free])
     return step
@@ -64,7 +64,7 @@ def newton_step(information: Array, gradient: Array, free: Array) -> Array:
 def on_a_ridge(problem: Problem, x: Array, information: Array) -> Array:
     """Which standard deviations are large on the link scale, and yet hardly known at all."""
     large = np.zeros(len(x), dtype=bool)
-    for members, _ in problem.vanishing:
+    for members, _ in problem.boundary_sets:
         large[members] = np.abs(x[members]) > 2.5
     if large.any():
         free = problem.free(x)
@@ -74,9 +74,9 @@ def on_a_ridge(problem: Problem, x: Array, information: Array) -> Array:
 
 
 def is_well_inside(problem: Problem, state: State) -> bool:
-    """Whether every spread is well known and clear of zero, so that the top is like a parabola."""
-    se = np.sqrt(np.diag(np.linalg.inv(state.information)))[problem.spreads]
-    return bool((se < np.minimum(np.abs(state.x[problem.spreads]) / 2, 0.5)).all())
+    """Whether all that is `sd_like` is well known and clear of zero, so that a parabola fits."""
+    se = np.sqrt(np.diag(np.linalg.inv(state.information)))[problem.sd_like]
+    return bool((se < np.minimum(np.abs(state.x[problem.sd_like]) / 2, 0.5)).all())
 
 
 def near_enough(problem: Problem, state: State, step: Array, tolerance: float) -> bool:
@@ -88,27 +88,27 @@ def near_enough(problem: Problem, state: State, step: Array, tolerance: float) -
     )
 
 
-def climb(
-    objective: Objective, state: State, free: Array, tolerance: float, journey: Journey
+def bfgs(
+    objective: Objective, state: State, free: Array, tolerance: float, iterations: Iterations
 ) -> State:
     """Go uphill until the next step would be shorter than `tolerance` standard errors."""
     x, at, information = state.x, state.at, state.information
     p, rebuilt = objective.problem.p, False
     if not np.isfinite(at.value):
         return state
-    unit = objective.unit(x)
+    noise_sd = objective.noise_sd(x)
     while True:
         step = newton_step(information, at.gradient, free)
         if near_enough(objective.problem, State(x, at, information), step, tolerance):
             return State(x, at, information, converged=True)
         if (
-            journey.taken >= journey.max_iter
-            or np.abs(x * free)[objective.problem.spreads].max(initial=0) > journey.largest
+            iterations.taken >= iterations.max_iter
+            or np.abs(x * free)[objective.problem.sd_like].max(initial=0) > iterations.largest
         ):
             return State(x, at, information)
-        journey.taken += 1
-        step = _limited(step, 0.6 * np.abs(x[p:]) + unit / 2, information, at.gradient, free)
-        step *= min(1, journey.max_radius / np.linalg.norm(step))
+        iterations.taken += 1
+        step = _limited(step, 0.6 * np.abs(x[p:]) + noise_sd / 2, information, at.gradient, free)
+        step *= min(1, iterations.max_radius / np.linalg.norm(step))
 
         slack = objective.noise + 1e-13 * abs(at.value)
         for _ in range(20):
@@ -123,15 +123,15 @@ def climb(
             continue
 
         change, x, at = at.gradient - trial.gradient, x + step, trial
-        journey.record(x, at.value)
-        if (np.abs(step[p:]) > 0.3 * (np.abs(x[p:]) + unit / 4)).any() or slope > 100:
+        iterations.record(x, at.value)
+        if (np.abs(step[p:]) > 0.3 * (np.abs(x[p:]) + noise_sd / 4)).any() or slope > 100:
             information = rough_information(objective, x, at)  # the old curvature is stale
         else:
-            information = _updated(information, step, change)
+            information = positive_definite(bfgs_update(information, step, change))
 
 
 def _limited(step: Array, reach: Array, information: Array, gradient: Array, free: Array) -> Array:
-    """Keep the move in phi within `reach`, and give gamma its best response to that move."""
+    """Keep the move in omega within `reach`, and give gamma its best response to that move."""
     p = len(step) - len(reach)
     excess = (np.abs(step[p:]) / reach).max(initial=0)
     if excess <= 1:
@@ -147,13 +147,14 @@ def _limited(step: Array, reach: Array, information: Array, gradient: Array, fre
     return max(clipped, scaled, key=gain)
 
 
-def _updated(information: Array, step: Array, change: Array) -> Array:
-    """The BFGS update, with Powell's damping where the function curves the wrong way."""
-    expected = information @ step
-    modelled, seen = step @ expected, step @ change
-    if seen < 0.2 * modelled:
-        blend = 0.8 * modelled / (modelled - seen)
-        change, seen = blend * change + (1 - blend) * expected, 0.2 * modelled
-    return positive_definite(
-        information - outer(expected, expected) / modelled + outer(change, change) / seen
-    )
+def bfgs_update(information: Array, step: Array, change: Array) -> Array:
+    """After a step, and this fall in the gradient: for one search, or for a stack of them.
+
+    Powell's damping keeps the result positive definite where the function curves the wrong way.
+    """
+    expected = matvec(information, step)
+    modelled, seen = ((step * a).sum(-1, keepdims=True) for a in (expected, change))
+    is_damped = seen < 0.2 * modelled
+    blend = np.divide(0.8 * modelled, modelled - seen, out=np.ones_like(seen), where=is_damped)
+    change, seen = blend * change + (1 - blend) * expected, np.maximum(seen, 0.2 * modelled)
+    return information - outer(expected, expected / modelled) + outer(change, change / seen)

@@ -1,8 +1,8 @@
 """The Laplace approximation corrected by points: Monte Carlo draws, or quadrature nodes.
 
-For one block, with F(s) = log f(y | A s) - s's / 2 and T T' = H^-1,
+For one block, with h(s) = log f(y | A s) - s's / 2 and T T' = C^-1,
 
-    log L = F(mode) - log det(H) / 2 + log mean[ exp(F(mode + T z) - F(mode)) / density(z) ]
+    log L = h(mode) - log det(C) / 2 + log mean[ exp(h(mode + T z) - h(mode)) / density(z) ]
 
 The first two terms are Laplace's. The last is small and smooth in theta, since the same z serve
 every theta, and it is zero when the integrand is normal.
@@ -28,10 +28,10 @@ from ..search.objective import Evaluation
 from .approximation import Approximation
 
 
-class Integrated(Approximation):
+class CorrectedLaplace(Approximation):
     """Laplace corrected by `points` over each block's top, and `nodes` over each leaf.
 
-    With `fast`, passes that only steer the optimiser run in single precision where that is safe.
+    With `fast`, passes that only guide the search run in single precision where that is safe.
     Values that are reported, those that ask for `errors`, are always in double precision.
     """
 
@@ -50,7 +50,7 @@ class Integrated(Approximation):
         self._exact = self._quick = [Sums(batch, np.float64) for batch in layout.batches]
         if fast and problem.family.single_precision and all(map(_is_light, layout.batches)):
             self._quick = [Sums(batch, np.float32) for batch in layout.batches]
-            self.noise += 2e-6 * float(np.linalg.norm(problem.response.sizes))
+            self.noise += 2e-6 * float(np.linalg.norm(problem.magnitudes))
             self.difference = 4e-3
         if self.random:
             self.resolution = 0.04
@@ -58,7 +58,7 @@ class Integrated(Approximation):
     @classmethod
     def sampled(
         cls, problem: Problem, layout: Layout, sampler: Sampler, m: int, nodes: int
-    ) -> "Integrated":
+    ) -> "CorrectedLaplace":
         """The likelihood of the default method, with m draws."""
         objective = cls(problem, layout, sampler.points(layout, m), nodes, fast=True)
         objective.sampler = sampler
@@ -69,13 +69,15 @@ class Integrated(Approximation):
         """Points a block."""
         return self.points[0].m
 
-    def using(self, points: list[Points] | None = None, nodes: int | None = None) -> "Integrated":
+    def using(
+        self, points: list[Points] | None = None, nodes: int | None = None
+    ) -> "CorrectedLaplace":
         """The same, with other points or another number of nodes."""
         other = copy(self)
         other.points, other.nodes = points or self.points, nodes or self.nodes
         return other
 
-    def drawing(self, m: int) -> "Integrated":
+    def drawing(self, m: int) -> "CorrectedLaplace":
         """The same, with m new draws."""
         return self.using(self._draws(m))
 
@@ -90,9 +92,9 @@ class Integrated(Approximation):
             for way, points in zip(self.transports, drawn, strict=True)
         ]
 
-    def thinned(self, runs: int) -> "Integrated":
-        """The same, with only the first few of the independent runs of draws."""
-        kept = self.m // self.points[0].replicates * runs
+    def thinned(self, replicates: int) -> "CorrectedLaplace":
+        """The same, with only the first few of the independent replicates of the draws."""
+        kept = self.m // self.points[0].replicates * replicates
         return self.using([points.first(kept) for points in self.points])
 
     def recentred(self, x: Array) -> Self:
@@ -108,7 +110,7 @@ class Integrated(Approximation):
         return other
 
     def _transport(self, x: Array, k: int) -> Transport | None:
-        if self.layout.batches[k].t < transport.LARGE:
+        if self.layout.batches[k].n_top < transport.LARGE:
             return None
         integrand = self.using(nodes=transport.NODES).integrand(x, k, exact=False)
         return Transport.fitted(integrand, np.random.default_rng(k))
@@ -138,18 +140,20 @@ class Integrated(Approximation):
             mode, batch = integrand.mode, integrand.mode.batch
             count = points.replicates if errors else 1
             size = points.m // count
-            runs = [integrand.moments(points, k * size, (k + 1) * size) for k in range(count)]
-            whole = reduce(partial(Moments.merged, batch=batch), runs)
+            replicates = [integrand.moments(points, k * size, (k + 1) * size) for k in range(count)]
+            whole = reduce(partial(Moments.merged, batch=batch), replicates)
             by_block.append(score := scores(mode, whole, shift))
-            terms.append(mode.height - mode.H.half_log_det + whole.log_total)
+            terms.append(mode.h - mode.C.half_log_det + whole.log_total)
             value += batch.copies @ terms[-1]
             total += batch.copies @ score
             effective.append(1 / whole.squares)
             if count > 1 and points.share is not None:
-                # Runs are independent, and so are blocks: their linearised errors add in squares.
-                for run, expected in zip(runs, points.share.T, strict=True):
-                    share = np.exp(run.log_total - whole.log_total)
-                    error = (batch.copies * share)[:, None] * (scores(mode, run, shift) - score)
+                # Replicates and blocks are independent, so linearised errors add in squares.
+                for replicate, expected in zip(replicates, points.share.T, strict=True):
+                    share = np.exp(replicate.log_total - whole.log_total)
+                    error = (batch.copies * share)[:, None] * (
+                        scores(mode, replicate, shift) - score
+                    )
                     value_error = batch.copies * (share - expected)
                     value_variance += value_error @ value_error * count / (count - 1)
                     variance += error.T @ error * count / (count - 1)
@@ -177,11 +181,11 @@ class Integrated(Approximation):
         return self.integrand(x, k).moments(self.points[k], 0, self.points[k].m)
 
     def log_weights(self, x: Array) -> list[Array]:
-        """(B, m) log importance weights for each batch."""
+        """(nb, m) log importance weights for each batch."""
         return [self.integrand(x, k).log_weights(points) for k, points in enumerate(self.points)]
 
 
 def _is_light(batch: Batch) -> bool:
     """Whether the sums in a log weight are short enough for float32 to hold five decimals."""
-    labels = batch.leaf_of_row if batch.J else batch.block_of_row
-    return bool(np.bincount(labels, batch.response.sizes).max() <= 300)
+    labels = batch.leaf_of_row if batch.n_leaves else batch.block_of_row
+    return bool(np.bincount(labels, batch.response.magnitudes()).max() <= 300)

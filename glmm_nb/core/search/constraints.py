@@ -1,4 +1,4 @@
-"""Maximising with some natural parameters held fixed, for profiles.
+"""Maximising under equality constraints on some natural parameters, for profiles.
 
 Each covariance structure offers working parameters in which a held parameter is one coordinate.
 A held coefficient is a linear constraint on x. So the search runs over a flat subspace.
@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import null_space
 
-from ..arrays import TOO_EXTREME, Array
+from ..arrays import NUMERICAL_ERRORS, Array
 from ..effects import Effects
-from .climb import RUNAWAY, Journey, begin, climb
 from .objective import Evaluation, Objective
+from .quasi_newton import RUNAWAY, Iterations, begin, bfgs
 
 
 @dataclass(frozen=True)
@@ -38,24 +38,26 @@ class Rotated(Objective):
     def information(self, x: Array) -> Array:
         return self.rotation.T @ self.inner.information(self.rotation @ x) @ self.rotation
 
-    def unit(self, x: Array) -> Array:
-        return self.inner.unit(self.rotation @ x)
+    def noise_sd(self, x: Array) -> Array:
+        return self.inner.noise_sd(self.rotation @ x)
 
 
-class Holding:
+class Constrained:
     """A likelihood with the natural parameters `held` at values of our choice."""
 
     def __init__(self, objective: Objective, held: list[int], x: Array) -> None:
         problem, effects, p = objective.problem, objective.problem.effects, objective.problem.p
         self.held = np.array(held)
         self.linear = problem.linear[self.held]
-        self.covariances = (p <= self.held) & (self.held < problem.phi.stop)
-        self.coordinates = effects.order[self.held[self.covariances] - p]  # in phi
+        self.covariances = (p <= self.held) & (self.held < problem.omega.stop)
+        self.coordinates = effects.order[self.held[self.covariances] - p]  # in omega
         structures = [
-            structure.holding([j - at.start for j in self.coordinates if at.start <= j < at.stop])
+            structure.for_constraints(
+                [j - at.start for j in self.coordinates if at.start <= j < at.stop]
+            )
             for structure, at in zip(effects.structures, effects.slices, strict=True)
         ]
-        self.unit = objective.unit(x)
+        self.noise_sd = objective.noise_sd(x)
         if structures != list(effects.structures):
             effects = Effects(len(problem.y), structures, effects.terms)
             objective = objective.on(replace(problem, effects=effects))
@@ -75,24 +77,26 @@ class Holding:
 
     def _start(self, values: Array, near: Array, zero: int | None) -> Array:
         """The working point nearest to `near` that has the held values, off any stationary one."""
-        problem, effects, phi = self.problem, self.problem.effects, self.problem.phi
+        problem, effects, omega = self.problem, self.problem.effects, self.problem.omega
         x = problem.working(near)
         pairs = zip(effects.structures, effects.slices, strict=True)
-        x[phi] = np.concatenate([[], *(s.loosened(x[phi][at], self.unit[at]) for s, at in pairs)])
-        x[problem.xi] = np.where(
-            problem.spreads[problem.xi], np.maximum(x[problem.xi], 0.1), x[problem.xi]
+        x[omega] = np.concatenate(
+            [[], *(s.off_stationary_points(x[omega][at], self.noise_sd[at]) for s, at in pairs)]
         )
-        x[problem.spreads] = np.clip(x[problem.spreads], -RUNAWAY / 2, RUNAWAY / 2)
+        x[problem.xi] = np.where(
+            problem.sd_like[problem.xi], np.maximum(x[problem.xi], 0.1), x[problem.xi]
+        )
+        x[problem.sd_like] = np.clip(x[problem.sd_like], -RUNAWAY / 2, RUNAWAY / 2)
         x[[] if zero is None else zero] = 0
         for j, value in zip(self.held, values, strict=True):
-            if j in problem.singles:
-                x[j] = problem.singles[j].working(np.array([value]))[0]
+            if j in problem.constants:
+                x[j] = problem.constants[j].working(np.array([value]))[0]
             elif problem.kinds[j] == "threshold":  # the others move along, and stay in order
                 x[problem.thresholds] += value - problem.natural(x)[j]
             elif not problem.linear[j]:
                 alone = np.where(effects.kinds == "correlation", 0.0, 1.0)
                 alone[j - problem.p] = value
-                x[phi][effects.order[j - problem.p]] = effects.working(alone)[
+                x[omega][effects.order[j - problem.p]] = effects.working(alone)[
                     effects.order[j - problem.p]
                 ]
         return x + np.linalg.pinv(self.normals, 1e-300) @ (values[self.linear] - self.normals @ x)
@@ -104,10 +108,10 @@ class Holding:
         problem, x = self.problem, self._start(values, near, zero)
         try:
             rotated = Rotated(self.objective.recentred(x), self.rotation)
-            state = climb(
-                rotated, begin(rotated, x @ self.rotation), self.free, tolerance, Journey(60)
+            state = bfgs(
+                rotated, begin(rotated, x @ self.rotation), self.free, tolerance, Iterations(60)
             )
-        except TOO_EXTREME:
+        except NUMERICAL_ERRORS:
             return Point(near, -np.inf, False)
         params = problem.natural(self.rotation @ state.x)
         params[self.held] = values
@@ -118,9 +122,9 @@ class Holding:
         points, problem = [self.best(values, near, tolerance)], self.problem
         for j in self.held[problem.kinds[self.held] == "correlation"]:
             coordinate = problem.effects.order[j - problem.p]
-            own = next(at for at in problem.effects.slices if at.start <= coordinate < at.stop)
-            if not problem.effects.structures[problem.effects.slices.index(own)].trial_shapes:
-                lengths = [members[0] for members, _ in problem.vanishing if self.free[members[0]]]
-                starts = [k for k in lengths if own.start <= k - problem.p < own.stop]
+            span = next(at for at in problem.effects.slices if at.start <= coordinate < at.stop)
+            if not problem.effects.structures[problem.effects.slices.index(span)].trial_shapes:
+                sds = [members[0] for members, _ in problem.boundary_sets if self.free[members[0]]]
+                starts = [k for k in sds if span.start <= k - problem.p < span.stop]
                 points += [self.best(values, near, tolerance, zero=k) for k in starts]
         return max(points, key=lambda point: point.loglik)

@@ -9,7 +9,7 @@ from ..arrays import Array
 from .base import Structure, correlation_matrix, semidefinite_cholesky, variances_and_correlations
 
 
-class Held(Structure):
+class PolarCholesky(Structure):
     """A Cholesky factor with the effect `first` on top, and the rows `polar` as lengths and angles.
 
     A row's length is its effect's standard deviation, and the cosine of its first angle is its
@@ -24,40 +24,47 @@ class Held(Structure):
         self.polar = [row for row, j in enumerate(self.order) if j in polar]
         pairs = [(j, j) for j in range(k)] + list(combinations(range(k), 2))
         self.kinds = ("variance",) * k + ("correlation",) * (len(pairs) - k)
-        self.vanishing = tuple((j,) for j in range(k))
+        self.boundary_sets = tuple((j,) for j in range(k))
         #: For each parameter, its row and column in the factor of the reordered effects.
         self.cells = tuple(np.array([sorted(map(self.order.index, p))[::-1] for p in pairs]).T)
 
     def start(self) -> Array:
         return self.working(1.0 * (np.array(self.kinds) == "variance"))
 
-    def factor(self, phi: Array, where: Array) -> Array:
+    def factor(self, omega: Array, where: Array) -> Array:
         lower = np.zeros((self.size, self.size))
-        lower[self.cells] = phi
+        lower[self.cells] = omega
         for row in self.polar:
             angles = lower[row, :row]
             direction = np.append(np.cos(angles), 1) * np.append(1, np.sin(angles)).cumprod()
             lower[row, : row + 1] = lower[row, row] ** self.power * direction
         return (lower[np.argsort(self.order)] / self.scales[:, None])[None]
 
-    def in_units(self, unit: float) -> Structure:
+    def rescaled(self, eta_scale: float) -> Structure:
         other = copy(self)
-        other.scales = self.scales / unit
+        other.scales = self.scales / eta_scale
         return other
 
-    def natural(self, phi: Array) -> Array:
-        return variances_and_correlations(self.covariance(phi, np.empty(0))[0])
+    def natural(self, omega: Array) -> Array:
+        return variances_and_correlations(self.covariance(omega, np.empty(0))[0])
 
     def working(self, natural: Array) -> Array:
         correlation = correlation_matrix(natural[self.size :], self.size)
-        unit = semidefinite_cholesky(correlation[np.ix_(self.order, self.order)], 1e-13)
+        directions = semidefinite_cholesky(correlation[np.ix_(self.order, self.order)], 1e-13)
         sd = (np.sqrt(natural[: self.size]) * self.scales)[self.order]
-        lower = unit * sd[:, None]
+        lower = directions * sd[:, None]
         for row in self.polar:
-            rest = np.sqrt(np.maximum(1 - (unit[row] ** 2).cumsum(), 0))
-            lower[row], lower[row, row] = np.arctan2(rest, unit[row]), sd[row] ** (1 / self.power)
+            rest = np.sqrt(np.maximum(1 - (directions[row] ** 2).cumsum(), 0))
+            lower[row], lower[row, row] = (
+                np.arctan2(rest, directions[row]),
+                sd[row] ** (1 / self.power),
+            )
         return lower[self.cells]
 
-    def loosened(self, phi: Array, unit: Array) -> Array:
+    def off_stationary_points(self, omega: Array, noise_sd: Array) -> Array:
         angles = np.isin(self.cells[0], self.polar) & (self.cells[0] != self.cells[1])
-        return np.where(angles, np.clip(phi, 0.15, np.pi - 0.15), super().loosened(phi, unit))
+        return np.where(
+            angles,
+            np.clip(omega, 0.15, np.pi - 0.15),
+            super().off_stationary_points(omega, noise_sd),
+        )

@@ -1,0 +1,57 @@
+"""Multistart: searching from scattered points for other maxima of the likelihood.
+
+The search is local. With few groups, a correlated term can have one maximum at a correlation of 1
+and another at -1; and variation can be put down to one term, or another, or a family parameter.
+"""
+
+import numpy as np
+
+from ..arrays import NUMERICAL_ERRORS, Array, positive_definite
+from .boundary import bfgs_with_boundary
+from .objective import Objective
+from .quasi_newton import Iterations, State, begin
+from .solution import Solution
+
+_STARTS, _STEPS = 6, 30
+_NEAR = 0.05  # standard errors from a maximum at which a search ends
+_MOST_EFFECTS = 300  # with more, the data leave a lower maximum little room
+_SURE = 3.0  # standard errors from zero at which a standard deviation is well known
+_HOPELESS = 1.5  # so far below on the cheap likelihood, a maximum is not worth a real search
+_LARGE = 1.5  # a standard deviation on the link scale
+_APART = 0.3  # standard errors between two ends of a search that count as different maxima
+
+
+def may_be_multimodal(solution: Solution[Objective]) -> bool:
+    """Whether the model is of a kind that can have them, and the data weak enough."""
+    problem, x = solution.objective.problem, solution.x
+    effects, concave = problem.effects, problem.family.concave
+    if (effects.independent and concave) or not 0 < effects.q <= _MOST_EFFECTS:
+        return False
+    if not np.isfinite(solution.information).all() or not np.isfinite(solution.at.value):
+        return False
+    se = np.sqrt(np.diag(np.linalg.inv(positive_definite(solution.information))))
+    if (
+        len(effects.kinds) == 1
+    ):  # the only other maximum is at a large variance, for groups of zeros
+        return problem.family.has_extra_zeros and (x + _SURE * se)[problem.p] > _LARGE
+    return any(np.abs(x / se)[members].max() < _SURE for members, _ in problem.boundary_sets)
+
+
+def other_maxima(cheap: Objective, x: Array) -> list[Array]:
+    """The maxima of a cheap likelihood, other than the one near x, from scattered starts."""
+    problem, rng = cheap.problem, np.random.default_rng(0)
+    starts = np.tile(x, (2 + _STARTS, 1))
+    starts[1, problem.p] = 2 * x[problem.p] + _LARGE
+    starts[2:, problem.sd_like] = rng.normal(size=(_STARTS, problem.sd_like.sum()))
+    peaks: list[State] = []
+    for start in starts:
+        try:
+            end = bfgs_with_boundary(
+                cheap, begin(cheap, start), _NEAR, Iterations(_STEPS, stage="other peaks")
+            )
+        except NUMERICAL_ERRORS:
+            continue
+        moves = [(end.x - peak.x, peak.information) for peak in peaks]
+        if not peaks or (end.converged and all(d @ I @ d > _APART**2 for d, I in moves)):
+            peaks.append(end)
+    return [peak.x for peak in peaks[1:] if peak.at.value > peaks[0].at.value - _HOPELESS]
