@@ -95,7 +95,7 @@ def mcmc_check(
             "exact maximum. (A large z beside so small a distance is harmless.)"
         ),
     )
-    cure = ' Fit with method="mcla".' * (params is None and fit.method != "mcla")
+    cure = ' Fit with method="mcla".' if params is None and fit.method != "mcla" else ""
     if excess[worst] > TOLERANCE:
         verdict = "fail"
         message = (

@@ -54,7 +54,7 @@ class Summary:
         lines += [f"{key}: {value}" for key, value in self._facts]
         for title, table in self._tables.items():
             lines += ["", title, table.to_string()]
-        return "\n".join([*lines, *[""] * bool(self._notes), *map(fill, self._notes)])
+        return "\n".join([*lines, *([""] if self._notes else []), *map(fill, self._notes)])
 
     __repr__ = __str__
 
@@ -154,7 +154,7 @@ def _data(fit: Solved) -> str:
     if not np.isin(weights := fit.problem.weights, (0, 1)).all():
         text += f", weighted to count as {weights.sum():,.6g}"
     if dropped := fit.dropped_rows:
-        text += f" ({dropped:,} row{'s' * (dropped > 1)} dropped for missing values)"
+        text += f" ({dropped:,} row{'s' if dropped > 1 else ''} dropped for missing values)"
     groups = {
         term.group_name: len(term.levels) if isinstance(term, Grouped) else len(term.group)
         for term in fit.model.random.labelled

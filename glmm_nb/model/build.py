@@ -215,7 +215,7 @@ def _build(description: Description, data: Any, keep: Callable[[Array], Array] |
             formula.response, rows, names, family, weights, table.index[positions]
         )
     is_ordinal = outcome.levels is not None
-    encoding, X = Encoding.learn(formula.fixed + ("+", "1") * is_ordinal, rows, names)
+    encoding, X = Encoding.learn(formula.fixed + (("+", "1") if is_ordinal else ()), rows, names)
     informative = outcome.weights * outcome.trials > 0
     telling = X[informative & reaches_eta(family, outcome.y)]
     kept = keep(telling) if keep else independent_columns(telling, encoding.is_far)

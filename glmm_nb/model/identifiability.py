@@ -155,7 +155,7 @@ def check_recession(
     """Refuse a model whose fixed effects have no finite estimate. `notes` may hold the cause."""
     if guilty := np.array(columns)[find_recession(problem)].tolist():
         cells = "; ".join((found := _uniform_cells(problem, encoding, rows))[:5])
-        more = f"; and {len(found) - 5} more" * (len(found) > 5)
+        more = f"; and {len(found) - 5} more" if len(found) > 5 else ""
         raise GlmmError(
             f"The data show separation (a direction of recession) in {listing(guilty)}: some rows "
             "are predicted perfectly, so the likelihood keeps rising as these coefficients go to "

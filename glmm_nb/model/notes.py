@@ -135,7 +135,7 @@ def flag_notes(encodings: Iterable[Encoding]) -> list[str]:
 def _lone_flags(encoding: Encoding) -> list[Variable]:
     """A boolean is one 0/1 column. R would make two where the term without it is absent."""
     terms = [{variable.name for variable in term} for term in encoding.terms]
-    terms += [set()] * any(v.levels is not None for v in encoding.variables.values())
+    terms += [set()] if any(v.levels is not None for v in encoding.variables.values()) else []
     return [
         variable
         for term in encoding.terms

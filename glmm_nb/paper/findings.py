@@ -180,7 +180,9 @@ def _tests(
             (heading, lambda k: degrees(records[k]["denominator_df"]) if has_F[k] else Cell())
         ]
     if not is_plain:
-        columns += [(Cell("Null distribution"), lambda k: Cell(_null(nulls[k]) * (not has_F[k])))]
+        columns += [
+            (Cell("Null distribution"), lambda k: Cell("" if has_F[k] else _null(nulls[k])))
+        ]
     columns += [(_P, lambda k: p_value(records[k]["p_value"]))]
     kinds = table.get("kind", ["fixed"] * len(table))
     rows = [

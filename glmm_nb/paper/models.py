@@ -181,8 +181,12 @@ def models_content(
         head.insert(0, Row([Cell(), *spanning], "names"))
     found = notes.merged(methods, names or []) + notes.merged(doubts, names or [])
     has_dash = any(cell.text == MISSING.text for row in body for cell in row.cells[1:])
-    last = " ".join(filter(None, [reason, "A dash marks what cannot be estimated." * has_dash]))
-    return Content(head, body, 1, [b.size for b in blocks], found + [last] * bool(last)), raised
+    last = " ".join(
+        filter(None, [reason, "A dash marks what cannot be estimated." if has_dash else ""])
+    )
+    return Content(
+        head, body, 1, [b.size for b in blocks], found + ([last] if last else [])
+    ), raised
 
 
 def _tidy(fit: Fit, intervals: dict[str, Any] | None) -> tuple[pd.DataFrame, list[str]]:

@@ -42,7 +42,8 @@ def method(fit: Solved, labels: Labels) -> Iterator[str]:
         kind, how = "Cumulative link", f" ({family.link} link)"
     elif model.description.graph:
         kind, how = "Aster", ""
-    yield f"{kind} {'mixed ' * is_mixed}model of {outcome}{how}, fitted by {_fitting(fit)}."
+    kind += " mixed" if is_mixed else ""
+    yield f"{kind} model of {outcome}{how}, fitted by {_fitting(fit)}."
     if fit.tuning.m and (ratios := (fit.estimate.mcse / fit.estimate.se)[fit.estimate.se > 0]).size:
         bound = max(np.ceil(1000 * ratios.max()), 1) / 10
         yield f"Monte Carlo errors are at most {bound:g}% of the standard errors."
@@ -80,15 +81,15 @@ def scales(fit: Solved, lines: list[Line], labels: Labels) -> Iterator[str]:
     has_link = family.link != "identity"
     if fixed and (ratio := fixed[0].ratio):
         plural = ratio.name.replace("ratio", "ratios")
-        given = ", given the random effects" * bool(fit.problem.effects.q and has_link)
+        given = ", given the random effects" if fit.problem.effects.q and has_link else ""
         yield f"Fixed effects are {plural} {with_labels(ratio.of, labels)}{given}."
         if any(line.name.differences > 1 for line in fixed):
             yield "An interaction is a ratio of ratios."
         if any(line.is_baseline for line in fixed):
             yield "A baseline is not a ratio."
         if has_link and (fit.problem.effects.q or len(fit.problem.thresholds)):
-            what = ["random effects"] * bool(fit.problem.effects.q)
-            what += ["thresholds"] * bool(len(fit.problem.thresholds))
+            what = ["random effects"] if fit.problem.effects.q else []
+            what += ["thresholds"] if len(fit.problem.thresholds) else []
             yield f"{joined(what).capitalize()} are on the {family.link} scale."
         elif not has_link:
             yield f"Variances are on the scale of {response(fit, labels)}."
@@ -150,5 +151,5 @@ def merged(each: list[list[str]], names: list[str]) -> list[str]:
     for which in sorted(paragraphs, key=lambda w: (w not in openings, len(w) == len(each), w)):
         every = "Both models" if len(each) == 2 else "All models"
         lead = joined([names[k] for k in which]) if len(which) < len(each) else every
-        found.append(f"{lead}: " * (len(each) > 1) + " ".join(paragraphs[which]))
+        found.append((f"{lead}: " if len(each) > 1 else "") + " ".join(paragraphs[which]))
     return found

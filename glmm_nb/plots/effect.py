@@ -103,12 +103,12 @@ def _draw_data(panel: Panel, shown: Effect, k: int, top: float, is_rating: bool)
     if shown.is_binned:
         among = k / max(len(shown.curves) - 1, 1) - 0.5  # so that equal shares hide no circle
         aside = 0.08 if shown.is_factor else 0.02 * among * np.ptp(shown.curves[k].x) * (not alone)
-        panel.points(x + aside, y, "observed shares" * alone, colour, 9, "circle-open")
+        panel.points(x + aside, y, "observed shares" if alone else "", colour, 9, "circle-open")
         return
     x = x + (scatter(len(x)) - 0.5) * shown.is_factor * 0.45 / len(shown.curves)
     y = y + (np.random.default_rng(k).random(len(y)) - 0.5) * 0.3 * is_rating
     beyond = (y > top) & (not is_rating)
-    panel.points(x[~beyond], y[~beyond], "data" * alone, faded(colour, 0.4), 6)
+    panel.points(x[~beyond], y[~beyond], "data" if alone else "", faded(colour, 0.4), 6)
     if beyond.any():
         name = f"above the edge, up to {y.max():.3g}" if alone else "above the edge"
         panel.points(

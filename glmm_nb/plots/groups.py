@@ -51,7 +51,15 @@ def groups(fit: Fit, x: str, *, group: str | None = None, most: int = MOST_PANEL
         panel.points(across[in_group], up[in_group], "data", faded(GREY, 0.7), 6)
         for name, (means, colour, dash) in reversed(lines.items()):
             at, mean = shown.averaged(means, number)
-            panel.line(at, mean, name, colour, 2.5, dash, mode="lines" + "+markers" * (len(at) < 2))
+            panel.line(
+                at,
+                mean,
+                name,
+                colour,
+                2.5,
+                dash,
+                mode="lines" + ("+markers" if len(at) < 2 else ""),
+            )
     count = f"{len(chosen)} of {len(shown.levels):,}" if len(chosen) < len(shown.levels) else "each"
     sheet.heading(f"A panel for {count} {plain(shown.grouping)}")
     return sheet.figure()

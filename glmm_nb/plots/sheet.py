@@ -199,7 +199,7 @@ class Panel:
             "color": colour,
             "size": size,
             "symbol": symbol,
-            "line": {"color": colour, "width": 2 * ("open" in str(symbol))},
+            "line": {"color": colour, "width": 2 if "open" in str(symbol) else 0},
         }
         self.add("scatter", name, x, y, mode="markers", marker=marker, **settings)
 

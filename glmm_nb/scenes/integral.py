@@ -85,7 +85,7 @@ class IntegralScene:
         response, flipped = group.response, np.isin(np.arange(len(group.z)), case.flipped)
         other = response.trials - response.y
         if response.family.support[1] > 1:
-            other = response.trials * (response.y == 0)
+            other = np.where(response.y == 0, response.trials, 0)
         return replace(group, response=replace(response, y=np.where(flipped, other, response.y)))
 
     def _window(self, case: Case) -> tuple[float, float]:

@@ -36,7 +36,9 @@ class LikelihoodScene:
         self.fit, self.fitted_by = fit, fit.method
         self.methods = [fit.method]
         if fit.problem.effects.q:
-            others = ["mcla", "laplace", "pql"] + ["quadrature"] * feasible(fit.objective.layout)
+            others = ["mcla", "laplace", "pql"]
+            if feasible(fit.objective.layout):
+                others.append("quadrature")
             self.methods += [method for method in others if method != fit.method]
         self._fits: dict[str, Solved] = {}
         self._walks: dict[tuple[str, int], Walk] = {}

@@ -113,7 +113,7 @@ def _guess_separator(data: bytes, start: int) -> str:
         for width, count in Counter(found).most_common(1):
             share = count / len(found) - (0.1 if sep == WHITESPACE else 0)
             # With decimal commas and spaces between cells, only the header tells the two apart.
-            share -= 0.2 * (sep == "," and found[0] == 1 and min(spaced) == max(spaced) > 1)
+            share -= 0.2 if sep == "," and found[0] == 1 and min(spaced) == max(spaced) > 1 else 0
             if width > 1 and share > max(score + 0.05, 0.3):
                 best, score = sep, share
     return best

@@ -73,7 +73,11 @@ def deck(path: Path) -> str:
         raise GlmmError(f"{path.name} has nothing to show: it is empty, or every cell is skipped.")
     body = "\n".join(slide.html(k == 0) for k, slide in enumerate(slides))
     script = Path(__file__).with_suffix(".js").read_text(encoding="utf-8")
-    scripts += [get_plotlyjs()] * ("data-figure" in body) + [script] + [mathjax] * ("$" in body)
+    if "data-figure" in body:
+        scripts.append(get_plotlyjs())
+    scripts.append(script)
+    if "$" in body:
+        scripts.append(mathjax)
     return _PAGE.format(
         title=escape(slides[0].heading or path.stem),
         styles="\n".join([*styles, Path(__file__).with_suffix(".css").read_text(encoding="utf-8")]),

@@ -153,8 +153,9 @@ def bfgs_update(information: Array, step: Array, change: Array) -> Array:
     Powell's damping keeps the result positive definite where the function curves the wrong way.
     """
     expected = matvec(information, step)
-    modelled, seen = ((step * a).sum(-1, keepdims=True) for a in (expected, change))
+    modelled, seen = (matvec(step[..., None, :], a) for a in (expected, change))
     is_damped = seen < 0.2 * modelled
     blend = np.divide(0.8 * modelled, modelled - seen, out=np.ones_like(seen), where=is_damped)
     change, seen = blend * change + (1 - blend) * expected, np.maximum(seen, 0.2 * modelled)
-    return information - outer(expected, expected / modelled) + outer(change, change / seen)
+    lost = outer(expected, expected) / modelled[..., None]
+    return information - lost + outer(change, change) / seen[..., None]

@@ -67,7 +67,7 @@ class Checked:
                 c.statistic,
                 c.p_value,
                 c.verdict,
-                f"{c.finding} Try {as_code(c.changes)}." * bool(c.changes),
+                f"{c.finding} Try {as_code(c.changes)}." if c.changes else "",
             )
             for c in self.checks
         ]

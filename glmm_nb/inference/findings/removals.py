@@ -89,7 +89,8 @@ def _random_removals(j: int, component: Component) -> list[Removal]:
         return [Removal(f"({effect} | {group})", "random", whole, (variance,))]
     assert first.encoding is not None
     names, owner, found = first.encoding.term_names, first.encoding.term_of_column, []
-    shown = " + ".join(["0"] * ("Intercept" not in names) + names).replace("Intercept", "1", 1)
+    written = names if "Intercept" in names else ["0", *names]
+    shown = " + ".join(written).replace("Intercept", "1", 1)
     for k in _outermost(first.encoding):
         effects = np.flatnonzero(owner == k)
         if len(effects) == len(owner):

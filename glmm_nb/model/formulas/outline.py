@@ -55,7 +55,7 @@ def expand(text: str) -> list[Term]:
     """The terms that `a * b - 1` and the like stand for, the simplest first."""
     skeleton, keys = ["1"], dict[str, str]()
     for k, piece in enumerate(operands(tokenise(text))):
-        skeleton += ["+"] * (k == 0 and piece[0] not in "+-")
+        skeleton += ["+"] if k == 0 and piece[0] not in "+-" else []
         if piece[0] in _SIGNS or NUMBER.fullmatch(piece[0]):
             skeleton.append(_SIGNS.get(piece[0], piece[0]))
         else:
@@ -205,7 +205,7 @@ class Outline:
         others = tuple(other for other in self.offsets if other != offset)
         if sign == "-" and others == self.offsets:
             _not_there(f"offset({offset})", [f"offset({other})" for other in others])
-        return replace(self, offsets=others + (offset,) * (sign == "+"))
+        return replace(self, offsets=others + ((offset,) if sign == "+" else ()))
 
     def with_random(self, sign: str, text: str) -> "Outline":
         """Likewise, a random term."""

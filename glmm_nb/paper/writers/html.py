@@ -35,15 +35,15 @@ def write(content: Content) -> str:
 
 def _row(content: Content, k: int, room: list[tuple[float, float]], least: list[float]) -> str:
     rows, tight = content.rows, content.upper_limits
-    row, rules = rows[k], ["border-top:2px solid"] * (k == 0)
-    rules += ["border-bottom:1px solid"] * (row.kind == "headings")
-    rules += ["border-bottom:2px solid"] * (k == len(rows) - 1)
+    row, rules = rows[k], ["border-top:2px solid"] if k == 0 else []
+    rules += ["border-bottom:1px solid"] if row.kind == "headings" else []
+    rules += ["border-bottom:2px solid"] if k == len(rows) - 1 else []
     cells = []
     for at, cell in row.placed():
         is_stub, is_head = at < content.stubs, k < len(content.head)
         left = (TIGHT_GAP if at in tight else GAP * _WIDER) / 2
         right = (TIGHT_GAP if at + cell.span in tight else GAP * _WIDER) / 2
-        left += INDENT * (at == 0 and row.kind == "body" and content.has_sections)
+        left += INDENT if at == 0 and row.kind == "body" and content.has_sections else 0
         top = 0.6 if row.kind == "section" else 0.2
         align = "left" if is_stub else "center"
         style = [
@@ -61,7 +61,9 @@ def _row(content: Content, k: int, room: list[tuple[float, float]], least: list[
             text = f"<div style='border-bottom:1px solid;padding-bottom:.2em'>{text}</div>"
         scope = "col" if is_head else "row" if is_stub else ""
         tag = "th" if scope else "td"
-        more = f" scope='{scope}'" * bool(scope) + f" colspan='{cell.span}'" * (cell.span > 1)
+        more = (f" scope='{scope}'" if scope else "") + (
+            f" colspan='{cell.span}'" if cell.span > 1 else ""
+        )
         cells.append(f"<{tag}{more} style='{';'.join(style)}'>{text}</{tag}>")
     return f"<tr style='background:transparent'>{''.join(cells)}</tr>"
 

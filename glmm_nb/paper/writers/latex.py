@@ -40,7 +40,7 @@ def write(content: Content) -> str:
         if k == len(parts) - 1 and _notes_height(last):
             width = r"\ifdim\wd0<.8\linewidth .8\linewidth\else\wd0\fi"
             lines += [rf"\par\smallskip\parbox{{{width}}}{{{size}\raggedright", *notes, "}"]
-        lines += [r"\end{table}"] + [r"\clearpage"] * (k % _FLOATS == _FLOATS - 1)
+        lines += [r"\end{table}"] + ([r"\clearpage"] if k % _FLOATS == _FLOATS - 1 else [])
     if notes and not _notes_height(last):
         lines += [r"\clearpage", rf"{{{size}\raggedright", *notes, "}"]
     return "\n".join(lines) + "\n"
@@ -99,7 +99,7 @@ def _tabular(content: Content, body: list[Row]) -> list[str]:
     for k, (left, right) in enumerate(sides(content)):
         if k < content.stubs:
             longest = max(ems(cell.text) for cell in content.column(k))
-            wraps = longest + INDENT * content.has_sections > room[k]
+            wraps = longest + (INDENT if content.has_sections else 0) > room[k]
             hanging = rf">{{\raggedright\arraybackslash\hangindent={2 * INDENT}em}}"
             columns.append(f"{hanging}p{{{room[k]:.1f}em}}" if wraps else "l")
         elif left:  # dcolumn counts digits, which are half an em wide
@@ -107,7 +107,7 @@ def _tabular(content: Content, body: list[Row]) -> list[str]:
             columns.append(f"D{{.}}{{.}}{{{digits[0]}.{digits[1]}}}")
         else:
             columns.append("c")
-        columns[-1] += f"@{{\\hspace{{{TIGHT_GAP / 2}em}}}}" * (k + 1 in tight)
+        columns[-1] += f"@{{\\hspace{{{TIGHT_GAP / 2}em}}}}" if k + 1 in tight else ""
     lines = [rf"\setlength{{\tabcolsep}}{{{0.4 * GAP}em}}%"]
     lines += [rf"\begin{{tabular}}{{{' '.join(columns)}}}", r"\toprule"]
     for k, row in enumerate(content.head + body):
@@ -131,11 +131,13 @@ def _cell(content: Content, row: Row, at: int, cell: Cell, room: list[float]) ->
         if row.kind == "section":
             return rf"\textit{{{text}}}"
         is_indented = at == 0 and row.kind == "body" and content.has_sections
-        start = rf"\hspace*{{{INDENT}em}}" if is_indented else "{}" * text.startswith("(")
+        start = (
+            rf"\hspace*{{{INDENT}em}}" if is_indented else ("{}" if text.startswith("(") else "")
+        )
         return start + text  # the braces keep a rule above from reading "(" as its trim
     if not text and cell.span == 1:
         return ""
-    width = sum(room[at : at + cell.span]) + GAP * (cell.span > 1)
+    width = sum(room[at : at + cell.span]) + (GAP if cell.span > 1 else 0)
     if ems(cell.text) > width + 0.01:
         text = rf"\parbox[b]{{{width:.1f}em}}{{\centering {text}}}"
     return rf"\multicolumn{{{cell.span}}}{{c}}{{{text}}}"

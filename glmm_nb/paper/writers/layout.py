@@ -56,7 +56,7 @@ def widths(content: Content, line: float = _LINE) -> list[float]:
     for column, (left, right) in enumerate(sides(content)):
         texts = [cell.text for cell in content.column(column) if cell.kind != "number"]
         if column < content.stubs:
-            found.append(max(map(ems, texts)) + INDENT * content.has_sections + 0.3)
+            found.append(max(map(ems, texts)) + (INDENT if content.has_sections else 0) + 0.3)
         else:
             texts = " ".join(texts).split() if is_crowded else texts
             found.append(max(left + right, min(max(map(ems, texts), default=0), _WORDS)))

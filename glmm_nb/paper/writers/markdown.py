@@ -52,7 +52,7 @@ def _row(content: Content, row: Row, decimals: list[int], tight: set[int]) -> li
         if cell.kind == "number" and "×" not in text and at + 1 not in tight:
             digits = _decimals(cell)
             if decimals[at]:
-                text += "&puncsp;" * (not digits) + "&numsp;" * (decimals[at] - max(digits, 1))
+                text += ("" if digits else "&puncsp;") + "&numsp;" * (decimals[at] - max(digits, 1))
         elif cell.kind == "symbol":
             text = f"*{text}*"
         is_bold = row.kind in ("section", "headings") and row is not content.head[0]

@@ -41,7 +41,11 @@ def _wrapped(content: Content, row: Row) -> list[Row]:
 
 def _panel(content: Content) -> str:
     content = replace(content, body=[r for row in content.body for r in _wrapped(content, row)])
-    room, tight, indent = sides(content, length), content.upper_limits, "  " * content.has_sections
+    room, tight, indent = (
+        sides(content, length),
+        content.upper_limits,
+        "  " if content.has_sections else "",
+    )
     gaps = [0] + [1 if column in tight else 2 for column in range(1, content.size)]
 
     def texts(row: Row) -> list[tuple[int, int, str]]:

@@ -139,7 +139,10 @@ def _table(document: Any, content: Content, size: float, room: float, style: str
         for at, cell in row.placed():
             box = boxes[at].merge(boxes[at + cell.span - 1]) if cell.span > 1 else boxes[at]
             is_underlined = row.kind == "headings"
-            rules = {"top": 8 * (k == 0), "bottom": 8 if k == len(rows) - 1 else 4 * is_underlined}
+            rules = {
+                "top": 8 if k == 0 else 0,
+                "bottom": 8 if k == len(rows) - 1 else (4 if is_underlined else 0),
+            }
             _frame(
                 box, rules, margins[at][0], margins[at + cell.span - 1][1], k < len(content.head)
             )

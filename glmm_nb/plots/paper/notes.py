@@ -129,9 +129,9 @@ def shape_marks(shape: Settings, x: tuple[float, float], y: tuple[float, float])
     fill = colour(shape["fillcolor"], opacity) if "fillcolor" in shape and kind != "line" else CLEAR
     edge = colour(get(shape, "line.color", "#444"), opacity)
     width, dash = get(shape, "line.width", 2) * PIXEL, get(shape, "line.dash", "solid")
-    return [Area(across, up, fill)] * bool(fill[3]) + [
-        Stroke(across, up, edge, width, dash)
-    ] * bool(width)
+    return ([Area(across, up, fill)] if fill[3] else []) + (
+        ([Stroke(across, up, edge, width, dash)]) if width else []
+    )
 
 
 class Overlay:

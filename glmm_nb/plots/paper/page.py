@@ -61,11 +61,11 @@ class Page:
             self.grid.fit(
                 left,
                 width - right,
-                top + 2 * bool(self.bars),
-                inner and inner - 2 * bool(self.bars),
+                top + (2 if self.bars else 0),
+                inner and inner - (2 if self.bars else 0),
             )
             length = self.grid.box.height
-        self.right, self.foot = width - right, top + 2 * bool(self.bars) + self.grid.height
+        self.right, self.foot = width - right, top + (2 if self.bars else 0) + self.grid.height
         self.height = height or self.foot + bottom
         if height is None and self.height > _TALLEST:
             doubt(

@@ -50,7 +50,7 @@ class Ruler:
     @property
     def _label_depth(self) -> float:
         sizes = [text.extent(self.angle)[self.is_level] for _, text in self.labels]
-        return _TICK * bool(self.ticks) + (_GAP + max(sizes) if sizes else 0)
+        return (_TICK if self.ticks else 0) + (_GAP + max(sizes) if sizes else 0)
 
     def overhang(self) -> tuple[float, float]:
         """How far its text passes the axis's start, at the left or bottom, and its end."""
@@ -186,7 +186,7 @@ def least_length(scale: Scale, font: Font, widest: float) -> float:
         for (a, first), (b, second) in pairwise(roomy.labels)
         if _are_names(roomy) and b - a > 1e-3
     ]
-    return max([roomy.title.width / 2.6, 2.5 * font.size * (len(roomy.labels) > 1), *needs])
+    return max([roomy.title.width / 2.6, 2.5 * font.size if len(roomy.labels) > 1 else 0, *needs])
 
 
 def _labelled(bare: Ruler, marked: list[tuple[float, str]], font: Font, widest: float) -> Ruler:

@@ -97,6 +97,6 @@ def race(results: Race, block: int) -> Picture:
         plot.line(BLOCKS, worth, colour, 3.5, name=name)
         plot.dots(block, worth[block == BLOCKS], colour, 7)
         plot.label(BLOCKS[at], worth[at], name, colour, "below" if colour == ORANGE else "above")
-    label = f"{block} effect{'s' * (block > 1)}"
+    label = f"{block} effect{'s' if block > 1 else ''}"
     plot.handle(block, 0.42, label, INK, across="block", grabs=True, side="right")
     return picture

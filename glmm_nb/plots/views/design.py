@@ -59,7 +59,7 @@ def _map(plot: Plot, study: Study, terms: list[RandomTerm], row: int) -> None:
         twin = [j for j, true in enumerate(truth) if true.grouping.is_same(term.grouping)]
         colour = _TERM_COLOURS[twin[0]] if twin else RED
         room = 0.62 if tiles.count > 1 and tiles.is_within(term.grouping) else 0.4
-        name = shorten(term.grouping.name, 14) + ", with slopes" * bool(term.slopes)
+        name = shorten(term.grouping.name, 14) + (", with slopes" if term.slopes else "")
         plot.label(plot.x.value((k + 0.5) / len(terms)), plot.y.low, name, colour, "on")
         group, (left, right, low, high) = _pieces(study, term.grouping.of_row, room)
         in_group = group == term.grouping.of_row[row]

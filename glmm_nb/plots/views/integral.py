@@ -74,7 +74,7 @@ def _outcomes(picture: Picture, given: Outcomes) -> None:
             "flipped",
             items,
         )
-        first = "first " * (len(outcomes) > len(shown))
+        first = "first " if len(outcomes) > len(shown) else ""
         strip.label(0.5, 0.9, f"the group's {first}outcomes{invitation}", INK, "on")
 
 
@@ -106,7 +106,7 @@ def quadrature(view: IntegralView, window: tuple[float, float], nodes: int, most
     plot.dots(u, height, GREEN, 5, name="nodes")
     _label_curves(plot, view, "a bar for each node", GREEN)
     ticks = {k: str(k) for k in (1, *range(5, most + 1, 5))}
-    label = f"{nodes} node{'s' * (nodes > 1)}"
+    label = f"{nodes} node{'s' if nodes > 1 else ''}"
     picture.track(Axis("number of nodes", 1, most, ticks=ticks), "nodes", nodes, label, GREEN)
     return picture
 

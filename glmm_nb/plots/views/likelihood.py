@@ -168,7 +168,7 @@ def methods(
         )
         plot.dots(at, np.interp(at, curve.values, y), colour, 5)
         k = int(np.flatnonzero(y >= np.nanmax(y) - 1.6)[-1])
-        words = label + " (near exact)" * (kind == "mcla")
+        words = label + (" (near exact)" if kind == "mcla" else "")
         is_inner = curve.values[k] < main.values[main.loglik >= main.maximum - 1.6][-1]
         if absolute and kind != "slice":
             plot.label(curve.estimate, peak, words, colour)

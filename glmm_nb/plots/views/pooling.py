@@ -21,7 +21,7 @@ def _span(values: Any, room: float) -> tuple[float, float]:
 
 
 def _response(scene: PoolingScene) -> str:
-    return shorten(scene.data.response, 24) + ", less its offset" * bool(scene.offset.any())
+    return shorten(scene.data.response, 24) + (", less its offset" if scene.offset.any() else "")
 
 
 def _joined(scene: PoolingScene, heights: Array, groups: Array) -> tuple[Array, Array, Array]:

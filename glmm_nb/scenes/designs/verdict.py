@@ -67,7 +67,7 @@ class Judge:
 
     def _parts(self, term: RandomTerm) -> list[str]:
         has_intercept = in_span(np.ones((len(self.table), 1)), term.covariates)
-        return [""] * has_intercept + list(term.slopes)
+        return ([""] if has_intercept else []) + list(term.slopes)
 
     def _source(self, term: RandomTerm, slope: str) -> Source:
         """A factor's slopes tie the rows that share a group and a level."""

@@ -198,7 +198,9 @@ class PoolingScene:
         is_kept[rows[kept:]] = False
         fit = start
         if lift or not is_kept.all():
-            problem = replace(model.problem, y=y, weights=model.problem.weights * is_kept)
+            problem = replace(
+                model.problem, y=y, weights=np.where(is_kept, model.problem.weights, 0)
+            )
             near = None if start.has_trouble else start.estimate.params
             with collecting():
                 fit = fit_model(replace(model, problem=problem), replace(self._options, start=near))

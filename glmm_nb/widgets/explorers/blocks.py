@@ -81,14 +81,14 @@ class BlocksExplorer(Explorer):
         return {"blocks": split.count, "sizes": split.sizes, "largest": split.largest}
 
     def _integrals(self, split: Split) -> str:
-        whole = " in the whole data, of which this is part" * (not self._scene.is_whole)
+        whole = "" if self._scene.is_whole else " in the whole data, of which this is part"
         if split.count == 1:
             return f"There is one block{whole}, of dimension {split.largest:,}."
         size = "each of dimension" if split.sizes.min() == split.largest else "of dimension up to"
         return f"There are {split.count:,} blocks{whole}, {size} {split.largest:,}."
 
     def _dots(self) -> str:
-        return " Correlated effects are drawn as one dot." * bool(self._scene.weights.max() > 1)
+        return " Correlated effects are drawn as one dot." if self._scene.weights.max() > 1 else ""
 
     def _headline(self, size: int, meaning: str) -> Headline:
         total = int(self._scene.weights.sum())

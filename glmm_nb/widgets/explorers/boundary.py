@@ -106,9 +106,9 @@ class BoundaryExplorer(Explorer):
         counts, stored = self._counts(now), self._scene.stored(now.case, now.method)
         if changed == "data_sets":
             counts[now.truth] = now.data_sets
-        counts[now.truth] += 100 * (changed == "simulate")
+        counts[now.truth] += 100 if changed == "simulate" else 0
         for size in SIZES:
-            counts[size] += 30 * (changed == "power")
+            counts[size] += 30 if changed == "power" else 0
             if now.view == "power":
                 counts[size] = max(counts[size], len(stored.get(size, ())) or 10)
         control.max = max(len(stored.get(now.truth, ())) or _MOST, counts[now.truth])
@@ -197,7 +197,7 @@ class BoundaryExplorer(Explorer):
             return [], f"{subject} is on no boundary, so this picture is not about it."
         p = number(test.law.tail(test.observed), 2)
         headline = Headline(f"p = {p}", f"{subject} gives", THINGS["mixture"][1])
-        return [headline] * (not self._is_example), (
+        return [] if self._is_example else [headline], (
             f"{subject} has a statistic of {test.observed:.2f}, and p = {p}."
         )
 
@@ -253,10 +253,10 @@ class BoundaryExplorer(Explorer):
         count = len(tally.statistics)
         truth = f"a true effect of size {now.truth:g}" if now.truth else "no real effect"
         return (
-            f"{count:,} data set{'s' * (count != 1)} so far, simulated with {truth}"
-            + f" ({tally.failed} more could not be fitted)" * bool(tally.failed)
+            f"{count:,} data set{'s' if count != 1 else ''} so far, simulated with {truth}"
+            + (f" ({tally.failed} more could not be fitted)" if tally.failed else "")
             + "."
-            + " That is too few to judge: press Play." * (count < _FEW)
+            + (" That is too few to judge: press Play." if count < _FEW else "")
         )
 
     def _draw_simulation(self, now: Any) -> Frame:
@@ -276,7 +276,7 @@ class BoundaryExplorer(Explorer):
         else:
             law = f" The mixture is {test.law}, and the naive test uses {test.naive}."
         is_rough = now.method == "laplace" and not test.large.problem.family.quadratic
-        rough = " These refits use Laplace, which can distort the test." * is_rough
+        rough = " These refits use Laplace, which can distort the test." if is_rough else ""
         return Frame(
             "With no real effect, a test should reject 5% of the time. Press Play"
             if not now.truth
@@ -291,12 +291,18 @@ class BoundaryExplorer(Explorer):
         count = min(now.data_sets, *(len(test.statistics[now.truth]) for test in tests))
         exact, laplace = (test.tally(now.truth, count) for test in tests)
         is_distorted = laplace.zeros > exact.zeros + 0.1
-        verdict = " Dots on the floor are where Laplace finds no variance at all." * is_distorted
+        verdict = (
+            " Dots on the floor are where Laplace finds no variance at all." if is_distorted else ""
+        )
         if tests[0].large.problem.family.quadratic:
             verdict = " With a normal response Laplace is exact, so the two agree."
         zeros = (
-            f" The statistic is 0 in {exact.zeros:.0%} of them if fitted exactly, and in "
-            f"{laplace.zeros:.0%} by Laplace." * (tests[0].law.df == 0)
+            (
+                f" The statistic is 0 in {exact.zeros:.0%} of them if fitted exactly, and in "
+                f"{laplace.zeros:.0%} by Laplace."
+            )
+            if tests[0].law.df == 0
+            else ""
         )
         x, y = (np.array(test.statistics[now.truth][:count]) for test in tests)
         return Frame(
@@ -320,7 +326,7 @@ class BoundaryExplorer(Explorer):
             "How often is a real effect found? Drag its size",
             draw.power(tallies, now.truth, on_boundary),
             self._rates(now, tally),
-            f"At a true size of {now.truth:g}, the {'mixture ' * on_boundary}test rejects "
+            f"At a true size of {now.truth:g}, the {'mixture ' if on_boundary else ''}test rejects "
             f"{percent(tally.rejected['mixture'])} of {len(tally.statistics):,} simulated data "
             f"sets.{naive * on_boundary} Bars are two standard errors each way.",
         )

@@ -88,7 +88,7 @@ class ChainExplorer(Explorer):
             advice = "Too small: most are accepted, but each goes almost nowhere."
         elif rate < _RASH:
             advice = "Too large: most land where the target is low, so the chain stands still."
-        worth = f"{chain.worth:,.0f} draw{'s' * (round(chain.worth) != 1)}"
+        worth = f"{chain.worth:,.0f} draw{'s' if round(chain.worth) != 1 else ''}"
         return Frame(
             "A chain wanders over its target. Drag the step size, until it covers it well",
             draw.trace(*self._parts(now), ends(self.controls["size"]), now.size),

@@ -77,7 +77,7 @@ class CurvesExplorer(Explorer):
                 self._start[name] = nearest(w.SelectionSlider(options=self._sliders[name]), value)
             else:
                 raise unknown("slider", name, self._start)
-        beside = (*[*self._sliders][_RAILS:], *self._menus, *["new_sample"] * new_sample)
+        beside = (*[*self._sliders][_RAILS:], *self._menus, *(["new_sample"] if new_sample else []))
         self._views = (View("curves", "Drag a handle", tuple(self._sliders), beside),)
         count = 9 if len(self._sliders) == 1 else 3
         spread = [_spread(stops, count) for stops in self._sliders.values()]
@@ -87,7 +87,7 @@ class CurvesExplorer(Explorer):
         across = np.concatenate([table.index.to_numpy(float) for table in tables])
         self._x = draw.axis_for(str(tables[0].index.name or ""), across, "x" in log, draw.ROOM)
         heights = np.concatenate([table.to_numpy().ravel() for table in tables])
-        self._y = draw.axis_for(y, np.array(limits or heights), "y" in log, 0.04 * (not limits))
+        self._y = draw.axis_for(y, np.array(limits or heights), "y" in log, 0 if limits else 0.04)
         self._open("")
 
     def _build(self) -> dict[str, Any]:

@@ -46,7 +46,7 @@ def worth(weights: Weights) -> Headline:
     """A sample's effective size."""
     ess, m = float(weights.effective_size), len(weights.log)
     meaning = f"Counted as draws of equal weight, these {m:,} are worth"
-    return Headline(f"{ess:,.0f} draw{'s' * (round(ess) != 1)}", meaning, BLUE, ess / m)
+    return Headline(f"{ess:,.0f} draw{'s' if round(ess) != 1 else ''}", meaning, BLUE, ess / m)
 
 
 @dataclass(frozen=True)

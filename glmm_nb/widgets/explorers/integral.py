@@ -78,10 +78,10 @@ class IntegralExplorer(Explorer):
         return {**view.errors, "rows": view.rows}
 
     def _setting(self, now: Any, view: IntegralView) -> str:
-        flips = f", {len(now.flipped)} flipped" * bool(now.flipped)
+        flips = f", {len(now.flipped)} flipped" if now.flipped else ""
         return (
             f"{shorten(self.controls['group'].label, 44)} ({number(view.rows)} "
-            f"row{'s' * (view.rows != 1)}{flips}, variance {number(now.variance)})"
+            f"row{'s' if view.rows != 1 else ''}{flips}, variance {number(now.variance)})"
         )
 
     def _likelihood_of(self, now: Any, view: IntegralView) -> str:
@@ -102,11 +102,11 @@ class IntegralExplorer(Explorer):
         else:
             verdict = "It is nearly a bell, so Laplace does well."
         off = f" The log of the area is off by {number(error, 2)}."
-        return verdict + off * (abs(error) > _UNSEEN)
+        return verdict + (off if abs(error) > _UNSEEN else "")
 
     def _or_flip(self, action: str) -> str:
         flip = self._invite("flipped", ", or flip an outcome")
-        return action + flip * bool(self.controls["flipped"].options)
+        return action + (flip if self.controls["flipped"].options else "")
 
     def _outcomes(self, case: Case) -> draw.Outcomes:
         words = self._invite("flipped", ": click one to flip it")
@@ -136,12 +136,13 @@ class IntegralExplorer(Explorer):
 
     def _draw_quadrature(self, now: Any) -> Frame:
         case, view = self._look(now)
+        points = "points" if now.nodes > 1 else "point"
         return Frame(
             "Quadrature adds up bars. Drag to add more, or press Play",
             draw.quadrature(view, self._scene.window(case), now.nodes, _MOST_NODES),
             [_miss("quadrature", view.errors["quadrature"])],
             f"{self._likelihood_of(now, view)} is the area under the curve. "
-            f"Quadrature measures its height at {now.nodes} chosen point{'s' * (now.nodes > 1)}, "
+            f"Quadrature measures its height at {now.nodes} chosen {points}, "
             f"the nodes. One node is Laplace, which is off by {_size(view.errors['laplace'])}.",
         )
 

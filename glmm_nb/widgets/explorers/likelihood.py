@@ -139,8 +139,10 @@ class LikelihoodExplorer(Explorer):
         profile = Headline(
             f"{best:.1f}", "Moved to the ridge, it would be below by", THINGS[method][1]
         )
-        rest = " The other parameters are at their best throughout." * (
-            len(self._solved.names) > len(names)
+        rest = (
+            " The other parameters are at their best throughout."
+            if len(self._solved.names) > len(names)
+            else ""
         )
         if len(names) == 1:
             return Frame(
@@ -171,7 +173,7 @@ class LikelihoodExplorer(Explorer):
         has_wald = not self.fit.se.isna().iloc[j]
         profile, wald = (" to ".join(map(number, limits[kind])) for kind in ("profile", "wald"))
         centre, (low, high) = self._solved.estimate.params[j], limits["wald"]
-        cut = ", cut at the edge" * (not np.isclose(centre - low, high - centre, atol=0))
+        cut = "" if np.isclose(centre - low, high - centre, atol=0) else ", cut at the edge"
         remark = (
             f"Wald's usual estimate ± so many standard errors assumes a parabola, and gives "
             f"{wald}{cut}."

@@ -83,7 +83,7 @@ class PowerExplorer(Explorer):
             count = min(count + 100, _MOST)
         elif changed != "studies":
             done = len(scene.studies(c["effect"].value, c["groups"].value).found)
-            count = max(done, _FIRST * (now.view == "studies"))
+            count = max(done, _FIRST if now.view == "studies" else 0)
         c["studies"].max = max(count, draw.SHOWN)
         c["studies"].value = count
 

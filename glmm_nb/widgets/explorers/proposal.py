@@ -160,5 +160,5 @@ def _balanced(shares: dict[str, float], changed: str) -> dict[str, float]:
     first, second = (name for name in _SHARES if name != changed)
     rest, before = 1 - shares[changed], shares[first] + shares[second]
     part = round(rest * (shares[first] / before if before else 0.5), 2)
-    part = min(max(part, _LEAST * (first == "p1")), rest)
+    part = min(max(part, _LEAST if first == "p1" else 0), rest)
     return shares | {first: round(part, 12), second: round(rest - part, 12)}

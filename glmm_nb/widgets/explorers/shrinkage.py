@@ -78,13 +78,22 @@ class ShrinkageExplorer(Explorer):
         is_correlated = self._scene(now.term).table["is_correlated"].any()
         endless = int(np.isinf(view.unpooled).sum())
         return (
-            f" By their own data, {endless} of the effects would be infinite." * bool(endless)
-            + " Other random effects are treated as known."
-            * (len(self.controls["term"].options) > 1)
-            + " Correlations between effects are left out, so fit.ranef() differs."
-            * bool(is_correlated)
-            + f" {len(view.levels)} of the {view.total:,} groups are shown."
-            * (view.total > len(view.levels))
+            (f" By their own data, {endless} of the effects would be infinite." if endless else "")
+            + (
+                " Other random effects are treated as known."
+                if len(self.controls["term"].options) > 1
+                else ""
+            )
+            + (
+                " Correlations between effects are left out, so fit.ranef() differs."
+                if is_correlated
+                else ""
+            )
+            + (
+                f" {len(view.levels)} of the {view.total:,} groups are shown."
+                if view.total > len(view.levels)
+                else ""
+            )
         )
 
     def _draw_pull(self, now: Any) -> Frame:

@@ -125,7 +125,7 @@ class WeightsExplorer(Explorer):
         where = f" (in the largest of {run.blocks:,} blocks)" if run.blocks > 1 else ""
         kind = self._solved.problem.kinds[self._solved.names.index(now.parameter)]
         place = "the variance of its own guesses" if kind == "variance" else "the θ that suits it"
-        verdict = " The sample has collapsed." * (ess < _COLLAPSED * now.m)
+        verdict = " The sample has collapsed." if ess < _COLLAPSED * now.m else ""
         return Frame(
             "Can draws made for one θ serve for another? Drag θ away from them",
             draw.dots(run, theta, theta.axis.title),
@@ -143,8 +143,10 @@ class WeightsExplorer(Explorer):
         earlier = [self._run(now, seed) for seed in range(self._first_seed, self._seed)[-12:]]
         k = int(np.abs(run.draws - now.progress * now.m).argmin())
         miss, error = run.estimate[k] - yardsticks["mcla"], run.error[k]
-        verdict = " The sample has collapsed, so its band cannot be trusted." * (
-            run.worst < _COLLAPSED * now.m
+        verdict = (
+            " The sample has collapsed, so its band cannot be trusted."
+            if run.worst < _COLLAPSED * now.m
+            else ""
         )
         return Frame(
             "Press Play: does the blue estimate settle on the grey line?",
@@ -172,7 +174,7 @@ class WeightsExplorer(Explorer):
             )
         else:
             verdict = "They fall away gently, so more draws would bring no great surprise."
-        standing = f" is {'past' if k > 0.7 else 'under'} the limit of 0.7" * (not isnan(k))
+        standing = "" if isnan(k) else f" is {'past' if k > 0.7 else 'under'} the limit of 0.7"
         meaning = f"Their steepness (Pareto k){standing}:"
         return Frame(
             "Drag θ, and see whether a few draws tower over the rest",

@@ -65,7 +65,7 @@ class Scale:
         """Set the ends that the figure leaves open, to reach some numbers and to clear others."""
         tight, padded = (a[np.isfinite(a)] for a in (self.linear(tight), self.linear(padded)))
         mode = self.settings.get("rangemode") if self.kind == "linear" else None
-        both = np.concatenate([tight, padded, [0.0] * (mode == "tozero")])
+        both = np.concatenate([tight, padded, [0.0] if mode == "tozero" else []])
         low, high = (both.min(), both.max()) if len(both) else (0.0, 1.0)
         room = 0.05 * (high - low)
         if room <= 1e-14 * abs(high):

@@ -66,7 +66,7 @@ class Origin:
         values, types = {}, []
         for name, column in select(table, table.columns).items():
             values[name], remade = _as_json(column, f"data[{name!r}]")
-            types += [f"data[{name!r}] = {remade}\n"] * bool(remade)
+            types += [f"data[{name!r}] = {remade}\n"] if remade else []
         return (
             f"import json\n{_packed(json.dumps(values).encode())}\nimport pandas as pd\n\n"
             f"data = pd.DataFrame(json.loads(content))\n{''.join(types)}"

@@ -280,8 +280,8 @@ class Slopes(Picker):
         for bar in outline.bars:
             if _last(bar) == group:
                 effects = tuple(term for term in bar.effects if ":".join(term) != effect)
-                bar, on = bar._replace(effects=effects + ((effect,),) * on), False
-            bars += [bar] * bool(bar.effects)
+                bar, on = bar._replace(effects=effects + (((effect,),) if on else ())), False
+            bars += [bar] if bar.effects else []
         return outline.with_bars(bars)
 
     def _named(self, pairs: list[tuple[str, str]]) -> Options:
