@@ -3,7 +3,7 @@
 The default method, "mcla", is Monte Carlo likelihood approximation. It is the Laplace approximation
 times an importance-sampling estimate of what that misses, maximised by a quasi-Newton search.
 
-Symbols are the lessons', where the lessons have one. In lme4's terms A is Lambda, s is its
+Symbols are those of `docs/notation.md`, where it has one. In lme4's terms A is Lambda, s is its
 spherical u, omega is its theta, and the conditional modes of u are the BLUPs::
 
     eta = fixed_eta + Z u,    fixed_eta = offset + X beta,    u = A(omega) s,    s ~ N(0, I)
@@ -26,6 +26,8 @@ Words::
     point     where the integrand is evaluated: an importance draw, or a quadrature node
     rule      a Gauss-Hermite rule, known by its number of nodes
     pass      one evaluation of the likelihood and its gradient, over all the points
+    errors    as a flag: whether to compute Monte Carlo errors too
+    series    an AR(1) term; but in `jets`, a Taylor series
     block     rows and effects that are independent of all others, and so are one integral
     leaves    effects of a block that are independent given the rest, and integrated by quadrature
     top       the rest of a block's effects, which are sampled

@@ -14,7 +14,12 @@ from .covariance.written_out import WrittenOut
 
 
 class Effects:
-    """The terms side by side. Their `form` holds A."""
+    """The terms side by side.
+
+    Their `form` says how A is stored: as a vector of distinct `values`, and each entry's `source`
+    among them, like lme4's Lind. Usually all of A's entries are *written out* so. A long series
+    is stored as a recursion instead, unless the `explicit` matrix is asked for.
+    """
 
     def __init__(self, n: int, structures: Sequence[Structure], terms: Sequence[Term]) -> None:
         self.structures, self.terms = tuple(structures), tuple(terms)

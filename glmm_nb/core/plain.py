@@ -47,6 +47,7 @@ def log_likelihood(
 ) -> float:
     """The log of the integral of exp(h) / (2 pi)^(q/2), from standardised points z (q, m).
 
+    `log_weight` is minus the log of m times the proposal density, or a node's log weight.
     One point at zero with log weight 0 gives the Laplace approximation.
     """
     mode, C = mode_and_precision(family, y, trials, fixed_eta, ZA)

@@ -98,7 +98,7 @@ def scales(fit: Solved, lines: list[Line], labels: Labels) -> Iterator[str]:
         if fit.model.levels is not None:
             yield "A positive coefficient favours higher levels."
     if zeros := [line for line in lines if line.parameter.startswith("zero: ")]:
-        what_zero = "a zero" if getattr(family, "is_hurdle", False) else "an extra zero"
+        what_zero = "a zero" if family.is_hurdle else "an extra zero"
         scale = "odds and odds ratios" if zeros[0].ratio else "for the log odds"
         yield f"Estimates under “{zeros[0].section.title}” are {scale} of {what_zero}."
 

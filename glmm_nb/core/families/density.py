@@ -41,7 +41,7 @@ class Split(NamedTuple):
 
 
 class Parameter(NamedTuple):
-    """A family parameter. Its aux is the log of a measure of variation, such as 1 / theta."""
+    """A family parameter. Its aux is the log of a measure of variation, such as 1 / shape."""
 
     name: str
     sign: int  # users see exp(sign * aux)
@@ -75,7 +75,7 @@ class Density(ABC):
     takes: Literal["successes", "counts", "measurements", "levels", "numbers"] = "numbers"
     support = (-np.inf, np.inf)  # the lowest and highest value of one trial
     has_trials = False
-    has_extra_zeros = False  # whether `zeros` was given
+    has_extra_zeros = False  # whether it is zero-inflated, or a hurdle model
     is_hurdle = False  # whether all of its zeros are extra ones
     width = 1  # rows of one individual, which are dependent given eta: 1 except in aster models
 

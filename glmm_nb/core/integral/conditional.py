@@ -116,7 +116,7 @@ def mean_and_variance(mode: Mode, moments: Moments | None) -> tuple[Array, Array
     of, s = moments.of, mean_of_s(mode, moments)
     top, leaf = batch.split(variance)
     if batch.n_leaves:
-        leaf[:] = A.leaf**2 * (of["ss"] - of["s"] ** 2)
+        leaf[:] = A.leaf_sd**2 * (of["ss"] - of["s"] ** 2)
     if isinstance(C, DensePrecision):
         AR = C.A.top @ C.R
         top[:] = (AR @ of["zz"] @ transpose(AR)).diagonal(0, 1, 2) - matvec(AR, of["z"]) ** 2

@@ -90,7 +90,7 @@ def of_average(mode: Mode, moments: Moments, shift_slope: Array | None) -> Adjoi
         variance_ = np.append(
             mode.C.whiten(s_) * shift_slope, np.zeros(batch.n_blocks * batch.n_leaves)
         )
-        A_ += 2 * A.scaled * variance_[batch.entries[0]]
+        A_ += 2 * A.sd_entries * variance_[batch.entries[0]]
     through = mode.C.pull_back(moments.whole(), batch.split(mode.s)[0])
     return _through_curvature(mode, Adjoint(resid, A_, aux_), s_, *through)
 

@@ -139,28 +139,30 @@ class Integrand:
     """exp(h(s) - h(mode)) as a function of z, with the leaves integrated out by quadrature."""
 
     def __init__(self, mode: Mode, sums: Sums, nodes: int, shift: Array | None = None) -> None:
-        batch, A, C, real = mode.batch, mode.A, mode.C, sums.dtype
-        self.mode, self.sums, self.real = mode, sums, real
-        self.shift = None if shift is None else shift[..., None].astype(real)
+        batch, A, C, dtype = mode.batch, mode.A, mode.C, sums.dtype
+        self.mode, self.sums, self.dtype = mode, sums, dtype
+        self.shift = None if shift is None else shift[..., None].astype(dtype)
         self.top_s, leaf_s = batch.split(mode.s)
         top_pull, leaf_pull = batch.split(sums.pull)
-        self.eta, self.top_pull = mode.eta[:, None].astype(real), top_pull[..., None].astype(real)
+        self.eta, self.top_pull = mode.eta[:, None].astype(dtype), top_pull[..., None].astype(dtype)
         # With the step R z, the log integrand is `linear` step - |step|^2 / 2, plus the curves and
         # the terms of the leaves.
-        self.linear = batch.split(A.t_times(sums.pull) - mode.s)[0][..., None].astype(real)
+        self.linear = batch.split(A.t_times(sums.pull) - mode.s)[0][..., None].astype(dtype)
         self.curve = mode.response.split.curve
-        self.at_mode = (sums.to_totals @ self.curve(mode.eta.copy())[0])[:, None].astype(real)
+        self.at_mode = (sums.to_totals @ self.curve(mode.eta.copy())[0])[:, None].astype(dtype)
         self.nodes = 1
         if batch.n_leaves:
             x, log_weight = hermite(nodes)
-            self.nodes, self.x = len(x), x.astype(real)
-            self.log_node = log_weight[:, None].astype(real)
+            self.nodes, self.x = len(x), x.astype(dtype)
+            self.log_node = log_weight[:, None].astype(dtype)
             self.powers = np.array([np.ones_like(self.x), self.x, self.x**2])
             self.leaf_sd, self.sigma, self.leaf_s, self.leaf_pull = (
-                a.reshape(-1, 1, 1).astype(real) for a in (C.d**-0.5, A.leaf, leaf_s, leaf_pull)
+                a.reshape(-1, 1, 1).astype(dtype) for a in (C.d**-0.5, A.leaf_sd, leaf_s, leaf_pull)
             )
-            eta_per_node = np.concatenate([np.zeros(self.top_s.size), (A.leaf * C.d**-0.5).ravel()])
-            self.eta_per_node = np.outer(batch.Z @ eta_per_node, x)[..., None].astype(real)
+            eta_per_node = np.concatenate(
+                [np.zeros(self.top_s.size), (A.leaf_sd * C.d**-0.5).ravel()]
+            )
+            self.eta_per_node = np.outer(batch.Z @ eta_per_node, x)[..., None].astype(dtype)
             self.curves = [self.curve] * len(sums.slabs)
             if len(sums.slabs) > 1 and (mode.response.split.reads or mode.response.family.aux):
                 self.curves = [mode.response.take(slab.rows).split.curve for slab in sums.slabs]
@@ -191,7 +193,7 @@ class Integrand:
         g = np.vstack(
             [
                 self.sums.to_top @ slopes[0],
-                np.zeros((batch.n_blocks * batch.n_leaves, m), self.real),
+                np.zeros((batch.n_blocks * batch.n_leaves, m), self.dtype),
             ]
         )
         f = self.mode.A.t_times(g)
@@ -205,7 +207,7 @@ class Integrand:
     ) -> tuple[Array, Array, list[Array], dict[str, Array]]:
         """For one chunk: log weights (nb, m), z, the curves' slopes (n, m), the leaves' moments."""
         z = points.z[:, :, at]
-        z = z.astype(self.real) if self.shift is None else np.add(z, self.shift, dtype=self.real)
+        z = z.astype(self.dtype) if self.shift is None else np.add(z, self.shift, dtype=self.dtype)
         h, _, slopes, leaves = self._at(z)
         return h + points.log_weight[:, at], z, slopes, leaves
 
@@ -283,7 +285,7 @@ class Integrand:
         peak = log_weight.max(1, keepdims=True)
         weight = np.exp(log_weight - peak)
         total = weight.sum(1, keepdims=True)
-        weight = (weight / total).astype(self.real)
+        weight = (weight / total).astype(self.dtype)
         g = self.top_pull + (self.sums.to_top @ slopes[0]).reshape(batch.n_blocks, batch.n_top, -1)
         leaves = {
             key: value.reshape(batch.n_blocks, batch.n_leaves, -1) for key, value in leaves.items()

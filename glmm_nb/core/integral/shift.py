@@ -43,4 +43,4 @@ class Shift:
 
 def _variances(mode: Mode) -> Array:
     batch = mode.batch
-    return batch.split(np.bincount(batch.entries[0], mode.A.scaled**2, len(mode.s)))[0]
+    return batch.split(np.bincount(batch.entries[0], mode.A.sd_entries**2, len(mode.s)))[0]

@@ -47,7 +47,7 @@ class Transport:
         if not (before := _unevenness(integrand, trial)) > _UNEVEN:
             return None
         slope = sum(
-            (z[..., at] * integrand.force(z[..., at].astype(integrand.real))).sum((1, 2))
+            (z[..., at] * integrand.force(z[..., at].astype(integrand.dtype))).sum((1, 2))
             for at in integrand.chunks(0, _TRIAL)
         ) / (z * z).sum((1, 2))
         transport = cls(integrand, np.clip(1 - slope, 0.25, 4)[:, None, None] ** -0.5)
@@ -66,7 +66,7 @@ class Transport:
         )
         for at in self.integrand.chunks(0, points.m):
             momentum = rng.standard_normal(z[..., at].shape, dtype=np.float32)
-            end, gain = self._turned(z[..., at].astype(self.integrand.real), momentum)
+            end, gain = self._turned(z[..., at].astype(self.integrand.dtype), momentum)
             # A draw from far out in the t's tail may overflow. It had no weight to begin with.
             sound = np.abs(gain) < 1e4
             z[..., at] = np.where(sound[:, None], self.scale * end, 0)

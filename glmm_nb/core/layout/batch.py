@@ -232,6 +232,7 @@ def lay_out(
     twin = find_twins(problem, blocks) if merge else np.arange(count)
     copies = np.bincount(twin, minlength=count)
     is_leaf = find_leaves(problem, blocks) if leaves else np.zeros(effects.q, dtype=bool)
+    # An effect's slot is its position among its block's top effects, or among its leaves.
     slot = index_in_group(2 * (blocks.of_effect + 1) + is_leaf)
     nl = np.bincount(blocks.of_effect[is_leaf], minlength=count)
     nt = np.maximum(blocks.sizes - nl, 1)

@@ -32,7 +32,7 @@ class SparseFactor(Factor):
     def _times(self, v: Array, transposed: bool) -> Array:
         top, leaf = v[: self.batch.n_top], v[self.batch.n_top :]
         top = (self.top.T if transposed else self.top) @ top
-        return np.concatenate([top, by_rows(self.leaf[0], v) * leaf])
+        return np.concatenate([top, by_rows(self.leaf_sd[0], v) * leaf])
 
     def precision(self, ZWZ: Array) -> Precision:
         return CrossedPrecision(self, ZWZ)
@@ -48,10 +48,10 @@ class CrossedPrecision(Precision):
         nt, nl, cells = self.batch.n_top, self.batch.n_leaves, self.batch.cells
         ends = np.searchsorted(cells, nt * np.arange(nt + nl + 1))
         both = sparse.csr_array((ZWZ[: ends[-1]], cells[: ends[-1]] % nt, ends), (nt + nl, nt))
-        self.top, self.cross, self.k = both[:nt], both[nt:], ZWZ[ends[-1] :]
-        self.d = 1 + A.leaf**2 * self.k
-        self.gain = (A.leaf / self.d)[0]  # G is diag(gain) cross A
-        self.taken = A.leaf[0] * self.gain
+        self.top, self.cross, self.leaf_ZWZ = both[:nt], both[nt:], ZWZ[ends[-1] :]
+        self.d = 1 + A.leaf_sd**2 * self.leaf_ZWZ
+        self.gain = (A.leaf_sd / self.d)[0]  # G is diag(gain) cross A
+        self.taken = A.leaf_sd[0] * self.gain
 
     @cached_property
     def E(self) -> Sparse:
@@ -125,7 +125,7 @@ class CrossedPrecision(Precision):
         self, moments: Mapping[str, Array] | None = None, mode: Array | None = None
     ) -> tuple[Array, Array]:
         tick()
-        A, cross, leaf, d = self.A.top, self.cross, self.A.leaf[0], self.d[0]
+        A, cross, leaf, d = self.A.top, self.cross, self.A.leaf_sd[0], self.d[0]
         leaf_of, d_ = np.repeat(np.arange(len(d)), np.diff(cross.indptr)), -0.5 / d
         rows, columns = self.batch.entries[:, : len(self.A.entries) - len(d)]
         top_, cross_, gain_ = np.zeros(len(rows)), np.zeros(cross.nnz), np.zeros(len(d))
@@ -155,7 +155,7 @@ class CrossedPrecision(Precision):
         cross_ = cross_ - 2 * self.taken[leaf_of] * crossed
         gain_ = gain_ + leaf * taken_
         d_ = d_ - gain_ * self.gain / d
-        leaf_ = self.gain * taken_ + gain_ / d + 2 * leaf * self.k * d_
+        leaf_ = self.gain * taken_ + gain_ / d + 2 * leaf * self.leaf_ZWZ * d_
         return np.append(top_, leaf_), np.concatenate([E_[top.row, top.col], cross_, leaf**2 * d_])
 
     def _through_the_root(self, f: Array, z: Array) -> Array:

@@ -25,7 +25,7 @@ class DenseFactor(Factor):
         top, leaf = self.batch.split(v.reshape(len(v), -1))
         parts = (
             (transpose(self.top) if transposed else self.top) @ top,
-            self.leaf[..., None] * leaf,
+            self.leaf_sd[..., None] * leaf,
         )
         return np.concatenate([part.ravel() for part in parts]).reshape(v.shape)
 
@@ -43,14 +43,14 @@ class DensePrecision(Precision):
         nb, nt, nl = self.batch.n_blocks, self.batch.n_top, self.batch.n_leaves
         self.ZWZA = ZWZ[: nb * nt * nt].reshape(nb, nt, nt) @ A.top
         self.cross = ZWZ[nb * nt * nt : nb * nt * (nt + nl)].reshape(nb, nl, nt)
-        self.k = ZWZ[nb * nt * (nt + nl) :].reshape(nb, nl)
+        self.leaf_ZWZ = ZWZ[nb * nt * (nt + nl) :].reshape(nb, nl)
         S = transpose(A.top) @ self.ZWZA
         S.reshape(nb, -1)[:, :: nt + 1] += 1
-        self.d, self.G = self.k, self.cross  # empty without leaves
+        self.d, self.G = self.leaf_ZWZ, self.cross  # empty without leaves
         if nl:
-            self.d = 1 + A.leaf**2 * self.k
+            self.d = 1 + A.leaf_sd**2 * self.leaf_ZWZ
             self.cross_A = self.cross @ A.top
-            self.G = self.cross_A * (A.leaf / self.d)[..., None]
+            self.G = self.cross_A * (A.leaf_sd / self.d)[..., None]
             S -= transpose(self.G * self.d[..., None]) @ self.G
         self.R = _inverse_root(S)
         self._unwhitening: dict[object, list[Array]] = {}
@@ -106,9 +106,9 @@ class DensePrecision(Precision):
         GS = G @ S_
         d_ = d_ + ((GS - G_ / d[..., None]) * G).sum(-1)
         C_ = G_ / d[..., None] - 2 * GS  # the leaf by top part of C
-        leaf_ = 2 * A.leaf * self.k * d_ + (C_ * self.cross_A).sum(-1)
-        C_ *= A.leaf[..., None]
-        ZWZ_ = np.concatenate([ZWZ_, (C_ @ transpose(A.top)).ravel(), (A.leaf**2 * d_).ravel()])
+        leaf_ = 2 * A.leaf_sd * self.leaf_ZWZ * d_ + (C_ * self.cross_A).sum(-1)
+        C_ *= A.leaf_sd[..., None]
+        ZWZ_ = np.concatenate([ZWZ_, (C_ @ transpose(A.top)).ravel(), (A.leaf_sd**2 * d_).ravel()])
         return np.append((top_ + transpose(self.cross) @ C_).ravel()[at], leaf_), ZWZ_
 
 

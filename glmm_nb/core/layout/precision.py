@@ -24,7 +24,7 @@ class Factor(ABC):
 
     def __init__(self, batch: Batch, entries: Array) -> None:
         self.batch, self.entries = batch, entries
-        self.leaf = entries[len(entries) - batch.n_blocks * batch.n_leaves :].reshape(
+        self.leaf_sd = entries[len(entries) - batch.n_blocks * batch.n_leaves :].reshape(
             batch.n_blocks, batch.n_leaves
         )
 
@@ -53,7 +53,7 @@ class Factor(ABC):
         return dA.times(s) + self.times(dA.t_times(g))
 
     @property
-    def scaled(self) -> Array:
+    def sd_entries(self) -> Array:
         """`entries`, with zero for any that is no standard deviation."""
         return self.entries
 

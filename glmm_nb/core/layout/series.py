@@ -67,7 +67,7 @@ class SeriesFactor(Factor):
         return recurrence(carried, innovation * s + ar * _lagged(self.times(s))) + self.times(back)
 
     @property
-    def scaled(self) -> Array:
+    def sd_entries(self) -> Array:
         return np.where(self._is_innovation, self.entries, 0)
 
     def precision(self, ZWZ: Array) -> Precision:

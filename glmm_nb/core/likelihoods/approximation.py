@@ -95,6 +95,7 @@ class Approximation(Objective):
         return total
 
     def _family_columns(self, x: Array, mode: Mode) -> Array | float:
+        """Those of V for the family parameters. Only a normal response has any."""
         return 0.0
 
     def average_information(self, x: Array) -> Array:

@@ -42,17 +42,17 @@ class CorrectedLaplace(Approximation):
     ) -> None:
         super().__init__(problem, layout, soft=True)
         self.points, self.nodes = points, nodes
-        self.random = points[0].replicates > 1
-        self.centre: Array | None = None
+        self.is_monte_carlo = points[0].replicates > 1
+        self.centre: Array | None = None  # the x for which the proposal was last tuned
         self.shifts: list[Shift | None] = [None] * len(points)
         self.sampler: Sampler | None = None  # which made the points, if they are its draws
         self.transports: list[Transport | None] = [None] * len(points)
-        self._exact = self._quick = [Sums(batch, np.float64) for batch in layout.batches]
+        self._double = self._single = [Sums(batch, np.float64) for batch in layout.batches]
         if fast and problem.family.single_precision and all(map(_is_light, layout.batches)):
-            self._quick = [Sums(batch, np.float32) for batch in layout.batches]
+            self._single = [Sums(batch, np.float32) for batch in layout.batches]
             self.noise += 2e-6 * float(np.linalg.norm(problem.magnitudes))
             self.difference = 4e-3
-        if self.random:
+        if self.is_monte_carlo:
             self.resolution = 0.04
 
     @classmethod
@@ -99,7 +99,7 @@ class CorrectedLaplace(Approximation):
 
     def recentred(self, x: Array) -> Self:
         """The same, with the draws moved to the conditional mean at x."""
-        if not self.random:
+        if not self.is_monte_carlo:
             return self
         other = copy(self)
         other.centre, other.shifts = x, [Shift.at_centre(mode) for mode in self.modes(x)]
@@ -112,19 +112,19 @@ class CorrectedLaplace(Approximation):
     def _transport(self, x: Array, k: int) -> Transport | None:
         if self.layout.batches[k].n_top < transport.LARGE:
             return None
-        integrand = self.using(nodes=transport.NODES).integrand(x, k, exact=False)
+        integrand = self.using(nodes=transport.NODES).integrand(x, k, in_double=False)
         return Transport.fitted(integrand, np.random.default_rng(k))
 
-    def integrand(self, x: Array, k: int, exact: bool = True) -> Integrand:
+    def integrand(self, x: Array, k: int, in_double: bool = True) -> Integrand:
         """The integrand of the k-th batch at x."""
-        sums = (self._exact if exact else self._quick)[k]
+        sums = (self._double if in_double else self._single)[k]
         mode, shift = self.modes(x)[k], self.shifts[k]
         return Integrand(mode, sums, self.nodes, shift.value(mode) if shift else None)
 
     def evaluate(self, x: Array, errors: bool) -> Evaluation:
-        return self.measure(x, errors, exact=errors)
+        return self.measure(x, errors, in_double=errors)
 
-    def measure(self, x: Array, errors: bool, exact: bool) -> Evaluation:
+    def measure(self, x: Array, errors: bool, in_double: bool) -> Evaluation:
         """Evaluate, choosing separately whether to give errors and in which precision."""
         value, total, terms, by_block = self.problem.constant, np.zeros(len(x)), [], []
         in_x = gradient.scores(self.problem, x)
@@ -136,7 +136,7 @@ class CorrectedLaplace(Approximation):
             )
 
         for number, (points, shift) in enumerate(zip(self.points, self.shifts, strict=True)):
-            integrand = self.integrand(x, number, exact)
+            integrand = self.integrand(x, number, in_double)
             mode, batch = integrand.mode, integrand.mode.batch
             count = points.replicates if errors else 1
             size = points.m // count
@@ -165,10 +165,10 @@ class CorrectedLaplace(Approximation):
         return self.layout.by_block(list(self.evaluate(x, errors=True).scores))
 
     def monte_carlo_error(self, x: Array) -> float:
-        return float(np.sqrt(self.measure(x, errors=True, exact=False).value_variance))
+        return float(np.sqrt(self.measure(x, errors=True, in_double=False).value_variance))
 
     def weight_summary(self, x: Array) -> Array:
-        if not self.random:
+        if not self.is_monte_carlo:
             return super().weight_summary(x)
         layout, parts = self.layout, []
         for batch, logs in zip(layout.batches, self.log_weights(x), strict=True):

@@ -125,7 +125,7 @@ class _Stack:
             Effects(ys.size, effects.structures * count, terms),
         )
         whole = Problem(problem.family, ys.ravel(), trials, weights, offset, X, effects)
-        vars(whole)["Q"] = X  # its columns are orthogonal already, so x needs no conversion
+        vars(whole)["X_orth"] = X  # its columns are orthogonal already, so x needs no conversion
         self.whole, self.p, self.layout = whole, problem.p, lay_out(whole)
         self.constants = np.array([replace(problem, y=y).constant for y in ys])
         self._rules: dict[int, Approximation] = {0: Laplace(whole, self.layout)}
@@ -165,15 +165,15 @@ def _search(
     stack: _Stack, nodes: int, x: Array, value: Array, gradient: Array, information: Array
 ) -> tuple[Array, Array, Array, Array]:
     """All the data sets take their steps at once. One whose step fails tries a shorter one."""
-    reach = np.ones(len(x))
+    max_step = np.ones(len(x))
     for _ in range(_STEPS):
         step, distance = _step(information, gradient)
         if not (active := distance > _TOLERANCE).any():
             break
-        step *= np.minimum(1, reach / (np.abs(step).max(1) + 1e-300))[:, None] * active[:, None]
+        step *= np.minimum(1, max_step / (np.abs(step).max(1) + 1e-300))[:, None] * active[:, None]
         tried, slope = stack.at(x + step, nodes)
         good = active & (tried >= value - 1e-9)
-        reach = np.where(good, 1, np.abs(step).max(1) / 3)
+        max_step = np.where(good, 1, np.abs(step).max(1) / 3)
         information[good] = bfgs_update(information[good], step[good], (gradient - slope)[good])
         x[good], value[good], gradient[good] = (x + step)[good], tried[good], slope[good]
     return x, value, gradient, information

@@ -18,7 +18,7 @@ from ..problem import Problem
 from ..search.boundary import bfgs_with_boundary
 from ..search.objective import Evaluation
 from ..search.quasi_newton import Iterations, State, begin, bfgs, is_well_inside
-from ..search.solution import Solution, finish, predicted_top
+from ..search.solution import Solution, finish, predicted_maximum
 from .local import LocalSearch, warm_start
 from .method import Found, Options, Tuning
 from .quadrature import NODES, quadrature_error
@@ -37,7 +37,7 @@ _ROUGHLY = 0.1  # near enough to judge how large a sample is needed
 _CLOSELY = 0.002  # well inside the Monte Carlo error
 _FAR = 0.3  # after so long a move, the leaves may need more nodes
 
-_MAX_NODES, _WIDEST = 56, 80
+_MAX_NODES, _REFERENCE_NODES = 56, 80
 _FEW_DRAWS = 32  # a rule's error is nearly the same for any draws, so these few measure it
 
 
@@ -82,7 +82,8 @@ def _leaves_pay(nt: Array, nl: Array) -> bool:
     In a small crossed block it removes only half of the dimensions, so sampling all is cheaper.
     """
     return not all(
-        2 <= leaf <= 1.5 * top and 6 <= top <= 16 for top, leaf in zip(nt, nl, strict=True)
+        2 <= leaf <= 1.5 * optimum and 6 <= optimum <= 16
+        for optimum, leaf in zip(nt, nl, strict=True)
     )
 
 
@@ -118,11 +119,11 @@ class _Fitting:
 
     def solve(self) -> Solution[CorrectedLaplace]:
         """Steps 2 and 3."""
-        top, lighter, tolerance = self.grow_and_maximise()
-        while self.is_far(top) and self.add_nodes(top, _CLOSELY):
-            self.measure(top.x)
-            top, lighter, tolerance = self.grow_and_maximise()
-        solution = finish(self.objective, top, tolerance, self.iterations, lighter)
+        optimum, lighter, tolerance = self.grow_and_maximise()
+        while self.is_far(optimum) and self.add_nodes(optimum, _CLOSELY):
+            self.measure(optimum.x)
+            optimum, lighter, tolerance = self.grow_and_maximise()
+        solution = finish(self.objective, optimum, tolerance, self.iterations, lighter)
         self.state = State(solution.x, solution.at, solution.information)
         return solution
 
@@ -153,7 +154,7 @@ class _Fitting:
         if self.wanted() > self.objective.m:
             self.measure(self.state.x)
         else:
-            at = self.objective(x := predicted_top(self.objective.problem, self.state))
+            at = self.objective(x := predicted_maximum(self.objective.problem, self.state))
             at = replace(expected, value=at.value, gradient=at.gradient)
             self.state = replace(self.state, x=x, at=at)
 
@@ -163,13 +164,13 @@ class _Fitting:
 
     def measure(self, x: Array) -> None:
         """Stand at x, and take the Monte Carlo errors there."""
-        at = self.objective.measure(x, errors=True, exact=False)
+        at = self.objective.measure(x, errors=True, in_double=False)
         self.state = State(x, at, self.state.information)
 
-    def is_far(self, top: State) -> bool:
+    def is_far(self, optimum: State) -> bool:
         """Whether the search went far from where the nodes were chosen."""
-        move = top.x - self.state.x
-        return bool(move @ top.information @ move > _FAR**2)
+        move = optimum.x - self.state.x
+        return bool(move @ optimum.information @ move > _FAR**2)
 
     def add_nodes(self, state: State, tolerance: float) -> bool:
         """Add nodes for the leaves until more change nothing. True if any were added."""
@@ -179,15 +180,17 @@ class _Fitting:
         few = objective.using([points.first(_FEW_DRAWS) for points in objective.points])
         nodes, at = objective.nodes, few(x)
         # Two small rules may agree because both miss a second mode. A large one reaches it.
-        widest = None if objective.problem.family.concave else few.using(nodes=_WIDEST)(x)
+        reference = (
+            None if objective.problem.family.concave else few.using(nodes=_REFERENCE_NODES)(x)
+        )
         for more in NODES[NODES.index(nodes) + 1 :]:
-            finer = widest or few.using(nodes=more)(x)
+            finer = reference or few.using(nodes=more)(x)
             if (
                 quadrature_error(replace(state, at=at), finer, free) <= tolerance
                 or more > _MAX_NODES
             ):
                 break
-            nodes, at = more, few.using(nodes=more)(x) if widest else finer
+            nodes, at = more, few.using(nodes=more)(x) if reference else finer
         self.objective = objective.using(nodes=nodes)
         self.missed = Evaluation(finer.value - at.value, finer.gradient - at.gradient)
         return nodes > objective.nodes

@@ -23,7 +23,7 @@ class Options:
     pql: bool = True  # whether to start from a quick approximate fit, by PQL or Laplace
     start: Array | None = None  # in natural parameters
     max_iter: int = 200
-    max_radius: float = 1000.0
+    max_radius: float = 1000.0  # the longest step in x
 
     @property
     def warm_start(self) -> bool:

@@ -63,15 +63,15 @@ class Constrained:
             objective = objective.on(replace(problem, effects=effects))
         self.objective, self.problem = objective, objective.problem
 
-        self.normals, self.rotation = problem.jacobian(x)[self.held[self.linear]], np.eye(len(x))
+        self.gradients, self.rotation = problem.jacobian(x)[self.held[self.linear]], np.eye(len(x))
         self.free = np.ones(len(x), dtype=bool)
         if self.linear.any():
-            turned = np.flatnonzero(self.normals.any(0) | (np.arange(len(x)) < p))
-            normals = self.normals[:, turned]
-            along = null_space(normals / np.linalg.norm(normals, axis=1)[:, None])
+            turned = np.flatnonzero(self.gradients.any(0) | (np.arange(len(x)) < p))
+            gradients = self.gradients[:, turned]
+            along = null_space(gradients / np.linalg.norm(gradients, axis=1)[:, None])
             across = null_space(along.T) if along.size else np.eye(len(turned))
             self.rotation[np.ix_(turned, turned)] = np.hstack([across, along])
-            self.free[turned[: len(normals)]] = False
+            self.free[turned[: len(gradients)]] = False
         self.free[p + self.coordinates] = False
         self.free[self.held[~self.linear & ~self.covariances]] = False
 
@@ -99,7 +99,9 @@ class Constrained:
                 x[omega][effects.order[j - problem.p]] = effects.working(alone)[
                     effects.order[j - problem.p]
                 ]
-        return x + np.linalg.pinv(self.normals, 1e-300) @ (values[self.linear] - self.normals @ x)
+        return x + np.linalg.pinv(self.gradients, 1e-300) @ (
+            values[self.linear] - self.gradients @ x
+        )
 
     def best(
         self, values: Array, near: Array, tolerance: float = 0.03, zero: int | None = None

@@ -23,7 +23,7 @@ class State:
     """Where the optimiser stands, and its current idea of minus the Hessian."""
 
     x: Array
-    at: Evaluation
+    at: Evaluation  # the value and gradient at x
     information: Array
     converged: bool = False
 
@@ -33,7 +33,7 @@ class Iterations:
     """The limits on an optimisation, and the record of its steps."""
 
     max_iter: int = 200
-    max_radius: float = 1000.0
+    max_radius: float = 1000.0  # the longest step
     stage: str = ""
     largest: float = RUNAWAY  # stop when a standard deviation passes this
     steps: list[tuple[str, Array, float]] = field(default_factory=list)
@@ -130,13 +130,15 @@ def bfgs(
             information = positive_definite(bfgs_update(information, step, change))
 
 
-def _limited(step: Array, reach: Array, information: Array, gradient: Array, free: Array) -> Array:
-    """Keep the move in omega within `reach`, and give gamma its best response to that move."""
-    p = len(step) - len(reach)
-    excess = (np.abs(step[p:]) / reach).max(initial=0)
+def _limited(
+    step: Array, max_step: Array, information: Array, gradient: Array, free: Array
+) -> Array:
+    """Keep the move in omega within `max_step`, and give gamma its best response to that move."""
+    p = len(step) - len(max_step)
+    excess = (np.abs(step[p:]) / max_step).max(initial=0)
     if excess <= 1:
         return step
-    clipped = np.concatenate([np.zeros(p), np.clip(step[p:], -reach, reach)])
+    clipped = np.concatenate([np.zeros(p), np.clip(step[p:], -max_step, max_step)])
     fixed = free & (np.arange(len(step)) < p)
     clipped += newton_step(information, gradient - information @ clipped, fixed)
     scaled = step / excess

@@ -68,13 +68,13 @@ def _curvature(objective: Objective, lighter: Objective | None, state: State, fr
     """A lighter objective needs a first pass of its own, which is best made nearer the maximum."""
     x, at = state.x, state.at
     if lighter:
-        x = predicted_top(objective.problem, state) if state.converged else x
+        x = predicted_maximum(objective.problem, state) if state.converged else x
         at = lighter(x)
     information = observed_information(lighter or objective, x, at, free)
     return information + np.diag(np.diag(state.information) * ~free)
 
 
-def predicted_top(problem: Problem, state: State) -> Array:
+def predicted_maximum(problem: Problem, state: State) -> Array:
     """For a state that is near the maximum: where its quadratic model puts that."""
     step = newton_step(state.information, state.at.gradient, problem.free(state.x))
     return state.x + _if_safe(problem, state.x, step)
