@@ -14,7 +14,7 @@ import nbformat
 
 from glmm_nb.classroom.running import ANSWER, FORMULA, FUNCTION, execute
 from glmm_nb.classroom.student import holds_an_answer, is_folded
-from glmm_nb.plots.picture import number
+from glmm_nb.plots.axis import number
 
 _SET_UP = "import runpy; _forms = runpy.run_path({forms!r})['install']({folder!r}, {name!r})"
 _MARK = ' <span class="glmm-needs">needs the notebook</span>'

@@ -9,7 +9,10 @@ from ..fit import Fit, solved
 from ..inference.design import Grouping, by_values, crossings, model_groupings, nestings
 from ..model.formulas.syntax import columns_in
 from ..model.random_terms import group_rows
-from .sheet import BLUE, GREY, ORANGE, Sheet, faded, fixed_axis, plain
+from .axis import hidden
+from .palette import BLUE, GREY, ORANGE
+from .picture import Picture
+from .plotly_figure import as_figure
 
 
 def design(fit: Fit) -> Any:
@@ -25,40 +28,33 @@ def design(fit: Fit) -> Any:
         by_values(name, group_rows(model.fitted_rows, (name,))[0][used])
         for name in dict.fromkeys(columns_in(model.formula.fixed))
     ]
-    return design_sheet(int(used.sum()), model_groupings(model), predictors).figure()
+    return as_figure(design_picture(int(used.sum()), model_groupings(model), predictors))
 
 
-def design_sheet(rows: int, groupings: list[Grouping], predictors: list[Grouping]) -> Sheet:
-    """See `design`. It needs no fit."""
+def design_picture(
+    rows: int, groupings: list[Grouping], predictors: list[Grouping], small: bool = False
+) -> Picture:
+    """See `design`. It needs no fit. A `small` one is for a page with other things on it."""
     nodes = _nodes(rows, groupings)
     places, lines = _places(nodes), nestings(nodes)
     depth = 1 - min(y for _, y in places.values())
-    sheet, hidden = Sheet((1,), row_height=round(95 * depth)), {"visible": False}
-    panel = sheet.panel(
-        "", fixed_axis("", 0, 1) | hidden, fixed_axis("", 0.5 - depth, 0.5) | hidden
-    )
-    sheet.layout |= {"margin": {"l": 10, "r": 10, "t": 10, "b": 50}, "height": 95 * depth + 60}
-    sheet.layout["legend"]["y"] = 0
+    margins = {"l": 10.0, "r": 10, "t": 2 if small else 10, "b": 36 if small else 50}
+    picture = Picture(row_height=50 * depth + 2 if small else 95 * depth, margins=margins, legend=0)
+    plot = picture.panel("", hidden(0, 1), hidden(0.5 - depth, 0.5))
     for pairs, name, colour, dash in (
-        (lines, "nested in the one above", GREY, "solid"),
-        (crossings(nodes), "crossed", ORANGE, "dash"),
+        (lines, "nested in the one above", GREY, False),
+        (crossings(nodes), "crossed", ORANGE, True),
     ):
-        ends = [end for a, b in pairs for end in (places[a], places[b], (np.nan, np.nan))]
-        if ends:
-            across, up = np.transpose(ends)
-            panel.line(across, up, name, colour, 2.5, dash, hoverinfo="skip")
-    sheet.layout["showlegend"] = True
+        if pairs:
+            x0, y0, x1, y1 = np.transpose([(*places[a], *places[b]) for a, b in pairs])
+            plot.segments(x0, y0, x1, y1, colour, 2.5, dash=dash, name=name)
     held = _predictors(predictors, nodes)
     for node, (x, y) in places.items():
         count = f" ({node.count:,})" if node.count > 1 else ""
-        wrapped = textwrap.wrap(", ".join(held[node]), 44, max_lines=2, placeholder=" …")
-        words = "".join(f"<br><i>{plain(line)}</i>" for line in wrapped)
-        sheet.layout["annotations"].append({
-            "x": x, "y": y, "text": f"<b>{plain(node.name, 36)}</b>{count}{words}",
-            "showarrow": False, "font": {"color": "#1a1a1a", "size": 14}, "borderpad": 5,
-            "bgcolor": "#E7F2F9", "bordercolor": faded(BLUE, 0.8), "borderwidth": 2,
-        })  # fmt: skip
-    return sheet
+        notes = textwrap.wrap(", ".join(held[node]), 44, max_lines=2, placeholder=" …")
+        inline = small and x == 0.5 and len("".join([node.name, count, *notes])) < 46
+        plot.node(x, y, BLUE, node.name, after=count, notes=notes, inline=inline, small=small)
+    return picture
 
 
 def _nodes(count: int, groupings: list[Grouping]) -> list[Grouping]:

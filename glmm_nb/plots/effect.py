@@ -1,5 +1,6 @@
 """The fitted mean against a predictor, over the data."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,10 @@ from ..fit import Fit, solved
 from ..inference.findings.quantities import WHOSE
 from ..inference.prediction.parts import SIDES
 from ..scenes.effects import Effect, effect
-from .picture import scatter
-from .sheet import CYCLE, GREY, Panel, Sheet, faded, fixed_axis, label_axis, plain
+from .axis import Axis, fitted, of_levels, shorten
+from .palette import CYCLE, GREY
+from .picture import Picture, Plot, scatter
+from .plotly_figure import as_figure
 
 
 def effects(
@@ -31,10 +34,10 @@ def effects(
     `part` is as for `fit.means`. A part has data behind it only in a hurdle model, since elsewhere
     no row is known to be an extra zero.
     """
-    return effect_sheet(fit, x, by, kind, level, part=part).figure()
+    return as_figure(effect_picture(fit, x, by, kind, level, part=part))
 
 
-def effect_sheet(
+def effect_picture(
     fit: Fit,
     x: str,
     by: str | None,
@@ -42,40 +45,34 @@ def effect_sheet(
     level: float = 0.95,
     height: int = 320,
     part: str | None = None,
-) -> Sheet:
+) -> Picture:
     """See `effects`."""
-    shown, sheet = effect(solved(fit), x, by, kind, level, part), Sheet((1,), row_height=height)
-    across: dict[str, Any] = {"title": plain(shown.name)}
+    shown, picture = effect(solved(fit), x, by, kind, level, part), Picture(row_height=height)
+    name, response = shorten(shown.name, 48), shorten(shown.response, 44)
+    across = replace(fitted(name), ticks=shown.ticks or None)
     if shown.is_factor:
-        across = label_axis(list(shown.ticks.values()), plain(shown.name))
-    elif shown.ticks:
-        across |= {
-            "tickvals": list(shown.ticks),
-            "ticktext": list(map(plain, shown.ticks.values())),
-        }
+        across = of_levels(list(shown.ticks.values()), name)
     low, high = _heights(shown)
-    up = fixed_axis(
-        plain(shown.response, 44), low - 0.04 * (high - low), high + 0.04 * (high - low)
-    )
+    up = Axis(response, low - 0.04 * (high - low), high + 0.04 * (high - low))
     if (levels := solved(fit).model.levels) is not None:
-        up = label_axis(list(levels), plain(shown.response, 44))
+        up = of_levels(list(levels), response)
     title = f"Mean for {WHOSE[kind]}" if len(fit.varcomps) else "Mean"
-    panel = sheet.panel(
+    plot = picture.panel(
         f"{'Estimates' if part in SIDES else title}, with {100 * level:g}% intervals", across, up
     )
     for k in range(len(shown.curves)):
-        _draw_data(panel, shown, k, high, levels is not None)
+        _draw_data(plot, shown, k, high, levels is not None)
     for k, curve in enumerate(shown.curves):
         colour, (estimate, lower, upper) = CYCLE[k % len(CYCLE)], curve.fitted
-        name = plain(curve.label) or "fitted mean"
+        name = curve.label or "fitted mean"
         if shown.is_factor:
             at = curve.x + _dodge(shown, k)
-            panel.segments(at, lower, at, upper, colour, 4)
-            panel.points(at, estimate, name, colour, 13)
+            plot.segments(at, lower, at, upper, colour, 4)
+            plot.dots(at, estimate, colour, 6.5, name=name)
         else:
-            panel.band(curve.x, lower, upper, colour)
-            panel.line(curve.x, estimate, name, colour)
-    return sheet
+            plot.area(curve.x, lower, upper, colour)
+            plot.line(curve.x, estimate, colour, name=name)
+    return picture
 
 
 def _heights(shown: Effect) -> tuple[float, float]:
@@ -92,25 +89,26 @@ def _heights(shown: Effect) -> tuple[float, float]:
 
 
 def _dodge(shown: Effect, k: int) -> float:
-    return 0.7 * (k - (len(shown.curves) - 1) / 2) / len(shown.curves) * shown.is_factor
+    count = len(shown.curves)
+    return 0.7 * (k - (count - 1) / 2) / count if shown.is_factor else 0.0
 
 
-def _draw_data(panel: Panel, shown: Effect, k: int, top: float, is_rating: bool) -> None:
+def _draw_data(plot: Plot, shown: Effect, k: int, top: float, is_rating: bool) -> None:
     (x, y), alone = shown.curves[k].data, len(shown.curves) == 1
     if not len(x):
         return
     colour, x = GREY if alone else CYCLE[k % len(CYCLE)], x + _dodge(shown, k)
     if shown.is_binned:
-        among = k / max(len(shown.curves) - 1, 1) - 0.5  # so that equal shares hide no circle
-        aside = 0.08 if shown.is_factor else 0.02 * among * np.ptp(shown.curves[k].x) * (not alone)
-        panel.points(x + aside, y, "observed shares" if alone else "", colour, 9, "circle-open")
+        among = 0 if alone else k / (len(shown.curves) - 1) - 0.5  # so that no circle is hidden
+        aside = 0.08 if shown.is_factor else 0.02 * among * np.ptp(shown.curves[k].x)
+        plot.dots(x + aside, y, colour, 4.5, hollow=True, name="observed shares" if alone else "")
         return
-    x = x + (scatter(len(x)) - 0.5) * shown.is_factor * 0.45 / len(shown.curves)
-    y = y + (np.random.default_rng(k).random(len(y)) - 0.5) * 0.3 * is_rating
+    if shown.is_factor:
+        x = x + (scatter(len(x)) - 0.5) * 0.45 / len(shown.curves)
+    if is_rating:
+        y = y + (np.random.default_rng(k).random(len(y)) - 0.5) * 0.3
     beyond = (y > top) & (not is_rating)
-    panel.points(x[~beyond], y[~beyond], "data" if alone else "", faded(colour, 0.4), 6)
+    plot.dots(x[~beyond], y[~beyond], colour, 3, opacity=0.4, name="data" if alone else "")
     if beyond.any():
         name = f"above the edge, up to {y.max():.3g}" if alone else "above the edge"
-        panel.points(
-            x[beyond], np.full(beyond.sum(), top), name, faded(colour, 0.7), 8, "triangle-up"
-        )
+        plot.dots(x[beyond], top, colour, 4, opacity=0.7, symbol="triangle-up", name=name)

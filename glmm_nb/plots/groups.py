@@ -1,5 +1,6 @@
 """A panel of raw data for each group, with what the fit says of it."""
 
+from dataclasses import replace
 from math import ceil
 from typing import Any
 
@@ -8,11 +9,14 @@ import numpy as np
 from ..fit import Fit, solved
 from ..fitting.arguments import whole
 from ..scenes.groups.panels import MOST_PANELS, Panels, fitted_means, panels
-from .picture import scatter
-from .sheet import BLUE, GREY, Sheet, faded, fixed_axis, plain
+from .axis import Axis, shorten
+from .palette import BLUE, GREY
+from .picture import MARGINS, Picture, scatter
+from .plotly_figure import as_figure
 
 _COLUMNS = 6
 _MOST_DOTS = 300  # in a panel
+_SMALL: dict[str, Any] = {"nticks": 4, "tickfont": {"size": 12}}
 
 
 def groups(fit: Fit, x: str, *, group: str | None = None, most: int = MOST_PANELS) -> Any:
@@ -39,30 +43,28 @@ def groups(fit: Fit, x: str, *, group: str | None = None, most: int = MOST_PANEL
     heights = np.concatenate([up[inside], *(means[inside] for means, *_ in lines.values())])
     x_axis, y_axis = _axis(across[inside], shown.ticks), _axis(heights, _grades(fit))
     columns = ceil(len(chosen) / ceil(len(chosen) / _COLUMNS))
-    sheet = Sheet.grid(len(chosen), columns, plain(shown.name), plain(shown.response))
+    count = f"{len(chosen)} of {len(shown.levels):,}" if len(chosen) < len(shown.levels) else "each"
+    picture = Picture(
+        columns,
+        row_height=max(105, 220 // ceil(len(chosen) / columns)),
+        gap=30,
+        margins=MARGINS | {"l": 75, "t": 65},
+        heading=f"A panel for {count} {shorten(shown.grouping, 48)}",
+        shared=(shown.name, shown.response),
+    )
     for k, number in enumerate(chosen):
-        panel = sheet.panel(
-            plain(shown.levels[number], 14),
-            x_axis | {"showticklabels": k + columns >= len(chosen)},
-            y_axis | {"showticklabels": k % columns == 0},
+        plot = picture.panel(
+            shorten(shown.levels[number], 14),
+            replace(x_axis, style=_SMALL | {"showticklabels": k + columns >= len(chosen)}),
+            replace(y_axis, style=_SMALL | {"showticklabels": k % columns == 0}),
         )
-        in_group = np.flatnonzero(shown.group == number)
-        in_group = np.random.default_rng(0).permutation(in_group)[:_MOST_DOTS]
-        panel.points(across[in_group], up[in_group], "data", faded(GREY, 0.7), 6)
+        rows = np.random.default_rng(0).permutation(np.flatnonzero(shown.group == number))
+        rows = rows[:_MOST_DOTS]
+        plot.dots(across[rows], up[rows], GREY, 3, opacity=0.7, name="data")
         for name, (means, colour, dash) in reversed(lines.items()):
             at, mean = shown.averaged(means, number)
-            panel.line(
-                at,
-                mean,
-                name,
-                colour,
-                2.5,
-                dash,
-                mode="lines" + ("+markers" if len(at) < 2 else ""),
-            )
-    count = f"{len(chosen)} of {len(shown.levels):,}" if len(chosen) < len(shown.levels) else "each"
-    sheet.heading(f"A panel for {count} {plain(shown.grouping)}")
-    return sheet.figure()
+            plot.line(at, mean, colour, 2.5, dash, markers=len(at) < 2, name=name)
+    return as_figure(picture)
 
 
 def _grades(fit: Fit) -> dict[float, str]:
@@ -77,11 +79,8 @@ def _dots(shown: Panels) -> tuple[Any, Any]:
     return shown.x + (scatter(len(shown.x)) - 0.5) * (0.4 * step if is_tied else 0), shown.y
 
 
-def _axis(values: Any, ticks: dict[float, str]) -> dict[str, Any]:
+def _axis(values: Any, ticks: dict[float, str]) -> Axis:
     low, high = np.nanmin(values), np.nanmax(values)
     room = 0.08 * (high - low) or 0.5
-    axis = fixed_axis("", low - room, high + room) | {"nticks": 4, "tickfont": {"size": 12}}
-    if ticks:
-        kept = list(ticks.items())[:: ceil(len(ticks) / 6)]
-        axis |= {"tickvals": [at for at, _ in kept], "ticktext": [plain(t, 10) for _, t in kept]}
-    return axis
+    kept = list(ticks.items())[:: ceil(len(ticks) / 6) or 1]
+    return Axis("", low - room, high + room, ticks={at: shorten(t, 10) for at, t in kept} or None)

@@ -1,100 +1,23 @@
-"""What an explorer shows: plots of simple marks, some of which can be grabbed.
+"""The one model of a figure: a picture is rows of plots, and a plot is two axes and some marks.
 
-A picture becomes JSON for the page (`spec`), where every position is a fraction of its plot, so the
-page needs no scales. `picture_figure.py` makes a plotly figure of the same marks.
+Its text is plain, and each renderer escapes it. `Picture.spec` is for an explorer's page, where
+every position is a fraction of its plot, so that the page needs no scales. `plotly_figure.py` makes
+a plotly figure, which `paper/` can print, and `svg.py` a drawing for a report.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Array
+from .axis import Axis, bare
+from .palette import GREY
 
 INK = "ink"  # the colour of the page's text, light or dark
-_SCALES: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
-    "linear": (np.positive, np.positive),
-    "log": (lambda v: np.log(np.maximum(v, 1e-300)), np.exp),
-    "root": (lambda v: np.sign(v) * np.sqrt(np.abs(v)), lambda t: t * np.abs(t)),
-    "signed log": (lambda v: np.arcsinh(10 * v), lambda t: np.sinh(t) / 10),
-}
-
-
-def number(value: float, digits: int = 3) -> str:
-    """For reading: no exponent unless it is needed, and a true minus sign."""
-    if np.isinf(value):
-        return "∞" if value > 0 else "−∞"
-    if 10**digits <= abs(value) < 1e7:
-        return f"{value:,.0f}".replace("-", "−")
-    text = f"{value + 0.0:.{digits}g}"
-    if 1e-6 <= abs(value) < 1e-3:
-        text = np.format_float_positional(float(text))
-    return text.replace("-", "−")
-
-
-def percent(share: float) -> str:
-    """With as many decimals as a small share needs."""
-    return f"{share:.0%}" if share >= 0.095 or not share else f"{number(100 * share, 2)}%"
-
-
-def shorten(text: object, most: int = 28) -> str:
-    """A user's label, cut to fit."""
-    return str(text) if len(str(text)) <= most else f"{str(text)[: most - 1]}…"
-
-
-@dataclass(frozen=True)
-class Axis:
-    """A fixed range. `ticks` maps values to their labels; by default round ones are chosen."""
-
-    title: str = ""
-    low: float = 0.0
-    high: float = 1.0
-    scale: str = "linear"
-    ticks: Mapping[Any, str] | None = None
-
-    def fraction(self, values: Any) -> Array:
-        """How far along the axis the values lie."""
-        forward = _SCALES[self.scale][0]
-        low, high = forward(self.low), forward(self.high)
-        return np.asarray((forward(np.asarray(values, dtype=float)) - low) / (high - low))
-
-    def value(self, fraction: Any) -> Any:
-        """The inverse of `fraction`."""
-        forward, back = _SCALES[self.scale]
-        return back(forward(self.low) + fraction * (forward(self.high) - forward(self.low)))
-
-    def labels(self) -> Mapping[float, str]:
-        """The ticks."""
-        if self.ticks is not None:
-            return self.ticks
-        values = _round_values(self.low, self.high, self.scale)
-        digits = next(
-            (d for d in range(3, 12) if len({number(v, d) for v in values}) == len(values)), 12
-        )
-        return {value: number(value, digits) for value in values}
-
-
-def _round_values(low: float, high: float, scale: str) -> list[float]:
-    if scale == "log" and high > 4 * low:
-        decades = np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)) + 1)
-        multiples = [1, 2, 5] if high < 1500 * low else [1]
-        values = np.outer(10.0 ** decades[:: 1 + len(decades) // 9], multiples).ravel()
-    else:
-        steps = 10 ** np.floor(np.log10((high - low) / 8)) * np.array([1, 2, 5, 10])
-        step = steps[steps >= (high - low) / 8][0]
-        values = step * np.arange(np.ceil(low / step), np.floor(high / step) + 1)
-    return [float(v) for v in values if low <= v <= high]
-
-
-def bare(low: float = 0.0, high: float = 1.0, title: str = "") -> Axis:
-    """An axis without numbers."""
-    return Axis(title, float(low), float(high), ticks={})
-
-
-def shares(title: str, high: float = 1.0) -> Axis:
-    """An axis of percentages."""
-    return Axis(title, 0, high, ticks={v: f"{100 * v:g}%" for v in _round_values(0, high, "")})
+_PAINTED = ("line", "shape", "dots", "label", "switches")  # by an explorer's page
+MARGINS = {"l": 65, "r": 20, "t": 35, "b": 120}
 
 
 @dataclass(frozen=True)
@@ -130,15 +53,17 @@ class Plot:
     share: float = 1.0  # of its row's width
     marks: list[dict[str, Any]] = field(default_factory=list)
     handles: list[Handle] = field(default_factory=list)
+    title: str = ""
+    alarm: str = ""  # words in red that end the title
 
     def _add(self, kind: str, x: Any, y: Any, colour: str, **style: Any) -> None:
         x, y = np.broadcast_arrays(np.atleast_1d(x), np.atleast_1d(y))
         self.marks.append({"kind": kind, "x": x, "y": y, "colour": colour, **style})
 
     def line(
-        self, x: Any, y: Any, colour: str, width: float = 3, dash: bool = False, **style: Any
+        self, x: Any, y: Any, colour: str, width: float = 3, dash: bool | str = False, **style: Any
     ) -> None:
-        """A curve, broken at NaN. Any mark may have an `opacity`, and a `name` for plotly."""
+        """A curve, broken at NaN. Any mark may have an `opacity`, and a `name` for the legend."""
         self._add("line", x, y, colour, width=width, dash=dash, **style)
 
     def segments(
@@ -147,7 +72,7 @@ class Plot:
         """Separate strokes."""
         x0, y0, x1, y1, gap = np.broadcast_arrays(*map(np.atleast_1d, (x0, y0, x1, y1)), np.nan)
         x, y = (np.column_stack([a, b, gap]).ravel() for a, b in ((x0, x1), (y0, y1)))
-        self.line(x, y, colour, width, **style)
+        self.line(x, y, colour, width, hover=False, **style)
 
     def upright(self, x: float, colour: str, width: float = 1.5, dash: bool = True) -> None:
         """A vertical line across the plot."""
@@ -161,11 +86,13 @@ class Plot:
         """Filled polygons, parted by NaN."""
         self._add("shape", x, y, colour, opacity=opacity, **style)
 
-    def area(self, x: Any, lower: Any, upper: Any, colour: str, opacity: float = 0.25) -> None:
+    def area(
+        self, x: Any, lower: Any, upper: Any, colour: str, opacity: float = 0.25, **style: Any
+    ) -> None:
         """The region between two curves."""
         x, lower, upper = np.broadcast_arrays(x, lower, upper)
         x, lower, upper = (a[np.isfinite(lower) & np.isfinite(upper)] for a in (x, lower, upper))
-        self.shape([*x, *x[::-1]], [*lower, *upper[::-1]], colour, opacity)
+        self.shape([*x, *x[::-1]], [*lower, *upper[::-1]], colour, opacity, **style)
 
     def boxes(
         self, x0: Any, x1: Any, y0: Any, y1: Any, colour: str, opacity: float = 0.6, **style: Any
@@ -176,12 +103,17 @@ class Plot:
         self.shape(x, y, colour, opacity, **style)
 
     def dots(self, x: Any, y: Any, colour: str, radius: Any = 5, **style: Any) -> None:
-        """Discs, in pixels. They may be `hollow`, and new ones `fall` in from the top."""
+        """Discs, in pixels. They may be `hollow`, and new ones `fall` in from the top.
+
+        In a plotly figure they may have a `symbol`, an `edge`, `captions` and words to `hover` on.
+        """
         self._add("dots", x, y, colour, radius=np.round(radius, 1).tolist(), **style)
 
-    def label(self, x: float, y: float, text: str, colour: str, side: str = "above") -> None:
+    def label(
+        self, x: float, y: float, text: str, colour: str, side: str = "above", **style: Any
+    ) -> None:
         """Words `above`, `below`, `left` or `right` of a point, or `on` it."""
-        self._add("label", x, y, colour, text=text, side=side)
+        self._add("label", x, y, colour, text=text, side=side, **style)
 
     def switches(
         self, x: Any, y: Any, colour: str, control: str, items: Iterable[Mapping[str, Any]]
@@ -192,12 +124,32 @@ class Plot:
         """
         self._add("switches", x, y, colour, control=control, items=list(items))
 
+    # An explorer's page paints none of the next four.
+
+    def rule(self, x: float = np.nan, y: float = np.nan) -> None:
+        """A dotted line across the plot, whatever its range, at one x or one y."""
+        self._add("rule", x, y, GREY)
+
+    def contour(self, x: Any, y: Any, z: Any, level: float, colour: str, **style: Any) -> None:
+        """Where `z[i, j]`, at `y[i]` and `x[j]`, equals a level."""
+        mark = {"kind": "contour", "x": x, "y": y, "z": z, "level": level, "colour": colour}
+        self.marks.append(mark | style)
+
+    def arrow(self, x: tuple[float, float], y: tuple[float, float], colour: str) -> None:
+        """From the first point to the second, stopping short of each."""
+        self._add("arrow", x, y, colour)
+
+    def node(self, x: float, y: float, colour: str, name: str, **text: Any) -> None:
+        """A box with a name in bold, words `after` it, and `notes`, a line each unless `inline`."""
+        self._add("node", x, y, colour, name=name, **text)
+
     def handle(self, x: float, y: float, label: str, colour: str, **settings: Any) -> None:
         """See `Handle`."""
         self.handles.append(Handle(float(x), float(y), label, colour, **settings))
 
     def spec(self) -> dict[str, Any]:
         """As JSON, without the handles."""
+        assert all(mark["kind"] in _PAINTED for mark in self.marks)
         axes = {
             name: {
                 "title": axis.title,
@@ -228,11 +180,25 @@ class Row:
     height: float | None = None
 
 
+@dataclass
 class Picture:
-    """Rows of plots, from the top down."""
+    """Rows of plots, from the top down. Sizes are in pixels; an explorer's page chooses its own."""
 
-    def __init__(self) -> None:
-        self.rows: list[Row] = []
+    columns: int = 0  # if given, the number of equal places in each row
+    row_height: float = 300  # of a row whose share is 1
+    gap: float = 100  # between rows
+    margins: dict[str, float] = field(default_factory=lambda: dict(MARGINS))
+    legend: float | None = 62  # its distance below the plots; None for no legend
+    heading: str = ""  # above the plots' titles
+    shared: tuple[str, str] | None = None  # titles of x and y, for small plots set close together
+    rows: list[Row] = field(default_factory=list)
+
+    def panel(self, title: str, x: Axis, y: Axis) -> Plot:
+        """A plot with a title, in the next of the `columns`."""
+        if not self.rows or len(self.rows[-1].plots) >= self.columns:
+            self.rows.append(Row([]))
+        self.rows[-1].plots.append(Plot(x, y, title=title))
+        return self.rows[-1].plots[-1]
 
     def plot(
         self, x: Axis, y: Axis | None = None, share: float = 1.0, height: float | None = None
@@ -266,6 +232,28 @@ class Picture:
     def plots(self) -> list[Plot]:
         """All of them, in reading order."""
         return [plot for row in self.rows for plot in row.plots]
+
+    @property
+    def height(self) -> float:
+        """Of the plots and the gaps between them."""
+        return sum(map(self._height_of, self.rows)) + self.gap * (len(self.rows) - 1)
+
+    def _height_of(self, row: Row) -> int:
+        return round(16 * row.height if row.height else self.row_height * row.share)
+
+    def places(self) -> Iterator[tuple[Plot, list[float], list[float]]]:
+        """Each plot, with its extent across and up, as fractions of the whole."""
+        above = 0.0
+        for row in self.rows:
+            top = 1 - above / self.height
+            up = [max(top - self._height_of(row) / self.height, 0), top]
+            widths = [1.0] * self.columns or [plot.share for plot in row.plots]
+            between, inset = (0, 0.006) if self.shared else (0.13, 0)
+            edges = np.cumsum([0, *widths]) / sum(widths) * (1 - between * (len(widths) - 1))
+            for k, plot in enumerate(row.plots):
+                across = np.minimum(edges[k : k + 2] + between * k, 1) + [inset, -inset]
+                yield plot, across.tolist(), up
+            above += self._height_of(row) + self.gap
 
     def handles(self) -> dict[str, tuple[Plot, Handle]]:
         """Each handle, by the first control that it sets."""

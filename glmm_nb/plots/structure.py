@@ -3,7 +3,10 @@
 from typing import Any
 
 from ..model.aster_graph import AsterGraph
-from .sheet import BLUE, GREY, Sheet, faded, fixed_axis, plain
+from .axis import hidden
+from .palette import BLUE, GREY
+from .picture import Picture
+from .plotly_figure import as_figure
 
 
 def aster_graph(graph: AsterGraph) -> Any:
@@ -21,55 +24,15 @@ def aster_graph(graph: AsterGraph) -> Any:
             place(name, depth + 1)
 
     place(None, 0)
-    sheet, hidden = Sheet((1,), row_height=40 + 100 * lanes), {"visible": False}
+    picture = Picture(row_height=40 + 100 * lanes, margins=dict.fromkeys("lrtb", 10))
     width = max(x for x, _ in places.values())
-    panel = sheet.panel(
-        "", fixed_axis("", -0.3, width + 0.4) | hidden, fixed_axis("", 0.4 - lanes, 0.6) | hidden
-    )
-    sheet.layout |= {"margin": dict.fromkeys("lrtb", 10), "height": 60 + 100 * lanes}
+    plot = picture.panel("", hidden(-0.3, width + 0.4), hidden(0.4 - lanes, 0.6))
     for name, family in zip(graph.nodes, graph.families, strict=True):
         (x0, y0), (x1, y1) = places[before[name]], places[name]
-        words = (
-            plain(family.replace("_", " "))
-            .replace("truncated ", "truncated<br>")
-            .replace(", ", "<br>")
-        )
-        sheet.layout["annotations"] += [
-            {
-                "x": x1,
-                "y": y1,
-                "ax": x0,
-                "ay": y0,
-                "axref": "x",
-                "ayref": "y",
-                "text": "",
-                "arrowhead": 2,
-                "arrowwidth": 2,
-                "arrowcolor": GREY,
-                "standoff": 18,
-                "startstandoff": 18,
-            },
-            {
-                "x": (x0 + x1) / 2,
-                "y": (y0 + y1) / 2,
-                "text": words,
-                "showarrow": False,
-                "yanchor": "bottom",
-                "font": {"size": 13},
-            },
-        ]
-    labels = [f"<b>{'1' if name is None else plain(name)}</b>" for name in places]
-    marker = {"size": 28, "color": faded(BLUE, 0.3), "line": {"color": BLUE, "width": 2}}
+        words = family.replace("_", " ").replace("truncated ", "truncated\n").replace(", ", "\n")
+        plot.arrow((x0, x1), (y0, y1), GREY)
+        plot.label((x0 + x1) / 2, (y0 + y1) / 2, words, GREY, size=13)
+    names = ["1" if name is None else name for name in places]
     x, y = zip(*places.values(), strict=True)
-    panel.add(
-        "scatter",
-        "",
-        x,
-        y,
-        mode="markers+text",
-        text=labels,
-        textposition="bottom center",
-        marker=marker,
-        hoverinfo="skip",
-    )
-    return sheet.figure()
+    plot.dots(x, y, BLUE, 14, opacity=0.3, edge=BLUE, captions=names, hover=False)
+    return as_figure(picture)

@@ -1,33 +1,28 @@
-"""A `Sheet` of lines, bands and points as plain SVG, for a report that runs no script."""
+"""A `Picture` of lines, shapes and dots as plain SVG, for a report that runs no script."""
 
-from html import escape, unescape
+from dataclasses import replace
+from html import escape
 from typing import Any
 
 import numpy as np
 
-from .picture import Axis
-from .sheet import GREY, Sheet
+from .axis import Axis, shorten
+from .palette import GREY, RED, faded
+from .picture import Picture
 
 _WIDTH = 860
 
 
 class _Scale:
-    """One of plotly's axes, from data to pixels."""
+    """An axis, from data to pixels."""
 
-    def __init__(
-        self, settings: dict[str, Any], values: list[Any], start: float, end: float
-    ) -> None:
-        known = np.array([value for value in values if value is not None] or [0], dtype=float)
-        pad = 0.06 * np.ptp(known) or 0.5
-        low = 0 if settings.get("rangemode") == "tozero" else known.min() - pad
-        ticks = None
-        if "tickvals" in settings:
-            ticks = dict(
-                zip(settings["tickvals"], map(unescape, settings["ticktext"]), strict=True)
-            )
-        low, high = settings.get("range", (low, known.max() + pad))
-        self.axis = Axis(settings["title"]["text"], low, high, ticks=ticks)
-        self.start, self.end = (start + share * (end - start) for share in settings["domain"])
+    def __init__(self, axis: Axis, values: list[Any], start: float, end: float) -> None:
+        if np.isnan(axis.low):
+            known = np.array([value for value in values if np.isfinite(value)] or [0], dtype=float)
+            pad = 0.06 * np.ptp(known) or 0.5
+            low = 0 if axis.style.get("rangemode") == "tozero" else known.min() - pad
+            axis = replace(axis, low=low, high=known.max() + pad)
+        self.axis, self.start, self.end = axis, start, end
 
     def __call__(self, value: float) -> float:
         return round(self.start + float(self.axis.fraction(value)) * (self.end - self.start), 1)
@@ -36,39 +31,46 @@ class _Scale:
         """As many as fit, each needing so many pixels."""
         labels = list(self.axis.labels().items())
         step = 1 + int(len(labels) * room / abs(self.end - self.start))
-        return [(self(value), escape(text)) for value, text in labels[::step]]
+        return [(self(value), _text(text)) for value, text in labels[::step]]
+
+    @property
+    def widest(self) -> int:
+        """The characters in the longest label."""
+        return max((len(shorten(text, 48)) for text in self.axis.labels().values()), default=1)
 
 
-def as_svg(sheet: Sheet, description: str) -> str:
-    """Titles and names in a sheet are HTML already, with users' words escaped."""
-    layout, parts = sheet.layout, []
-    margin, height = layout["margin"], layout["height"] - 30
-    longest = max(map(len, layout["yaxis"].get("ticktext", ())), default=0)
+def _text(text: object) -> str:
+    return escape(shorten(text, 48))
+
+
+def as_svg(picture: Picture, description: str) -> str:
+    """`description` is read out by screen readers."""
+    margin, parts, names = picture.margins, [], dict[str, str]()
+    foot = margin["t"] + picture.height
+    levels = picture.plots[0].y.ticks or {}
+    longest = max((len(shorten(level, 48)) for level in levels.values()), default=0)
     aside = max(48, 8 * longest + 12)  # from an upright axis to its title
-    for k, title in enumerate(layout["annotations"]):
-        suffix = str(k + 1) if k else ""
-        traces = [trace for trace in sheet.data if trace["xaxis"] == f"x{suffix}"]
+    for plot, across, up in picture.places():
         x, y = (
-            _Scale(layout[f"{name}axis{suffix}"], [v for t in traces for v in t[name]], *ends)
-            for name, ends in (
-                ("x", (margin["l"] + aside - 38, _WIDTH - margin["r"])),
-                ("y", (layout["height"] - margin["b"], margin["t"])),
+            _Scale(axis, [v for m in plot.marks for v in m[name]], *np.interp(place, [0, 1], ends))
+            for name, axis, place, ends in (
+                ("x", plot.x, across, (margin["l"] + aside - 38, _WIDTH - margin["r"])),
+                ("y", plot.y, up, (foot, margin["t"])),
             )
         )
-        heading = title["text"].replace("<b>", "").replace("</b>", "")
-        heading = heading.replace("<span style='color:", "<tspan style='fill:").replace(
-            "</span", "</tspan"
-        )
-        parts += [
-            f"<text x='{x.start}' y='{y.end - 8}' font-weight='bold'>{heading}</text>",
-            *_axes(x, y, aside),
-        ]
+        alarm = plot.alarm and f"<tspan style='fill:{RED}'>{escape(plot.alarm)}</tspan>"
+        title = escape(plot.title) + alarm
+        parts += [f"<text x='{x.start}' y='{y.end - 8}' font-weight='bold'>{title}</text>"]
         box = f"{x.start} {y.end} {x.end - x.start} {y.start - y.end}"
         place = f"x='{x.start}' y='{y.end}' width='{x.end - x.start}' height='{y.start - y.end}'"
-        parts += [f"<svg {place} viewBox='{box}'>", *(_trace(t, x, y) for t in traces), "</svg>"]
-    named = [(t.get("marker") or t["line"], t["name"]) for t in sheet.data if t["showlegend"]]
-    names = [f"<tspan dx='14' fill='{style['color']}'>■</tspan> {name}" for style, name in named]
-    parts.append(f"<text x='{margin['l'] - 4}' y='{height - 14}'>{' '.join(names)}</text>")
+        marks = (_mark(mark, x, y) for mark in plot.marks)
+        parts += [*_axes(x, y, aside), f"<svg {place} viewBox='{box}'>", *marks, "</svg>"]
+        for mark in plot.marks:
+            if mark.get("name"):
+                names.setdefault(mark["name"], _colour(mark))
+    keys = [f"<tspan dx='14' fill='{fill}'>■</tspan> {_text(name)}" for name, fill in names.items()]
+    height = foot + margin["b"] - 30
+    parts.append(f"<text x='{margin['l'] - 4}' y='{height - 14}'>{' '.join(keys)}</text>")
     return (
         f"<svg role='img' aria-label='{escape(description)}' viewBox='0 0 {_WIDTH} {height}' "
         f"font-size='14' fill='currentColor'>{''.join(parts)}</svg>"
@@ -77,14 +79,15 @@ def as_svg(sheet: Sheet, description: str) -> str:
 
 def _axes(x: _Scale, y: _Scale, aside: int) -> list[str]:
     grid, middle = f"stroke='{GREY}' opacity='.2'", "text-anchor='middle'"
+    across, up = escape(x.axis.title), escape(y.axis.title)
     parts = [
-        f"<text x='{(x.start + x.end) / 2}' y='{y.start + 44}' {middle}>{x.axis.title}</text>",
+        f"<text x='{(x.start + x.end) / 2}' y='{y.start + 44}' {middle}>{across}</text>",
         f"<text transform='translate({x.start - aside} {(y.start + y.end) / 2}) rotate(-90)' "
-        f"{middle}>{y.axis.title}</text>",
+        f"{middle}>{up}</text>",
     ]
-    widest = max(map(len, x.axis.labels().values()), default=1)
-    rows = 2 if len(x.ticks(8 * widest + 8)) < len(x.axis.ticks or ()) else 1  # so no level is lost
-    for k, (at, text) in enumerate(x.ticks((8 * widest + 8) / rows)):
+    room = 8 * x.widest + 8
+    rows = 2 if len(x.ticks(room)) < len(x.axis.ticks or ()) else 1  # so that no level is lost
+    for k, (at, text) in enumerate(x.ticks(room / rows)):
         parts.append(f"<path d='M{at} {y.start}V{y.end}' {grid}/>")
         parts.append(f"<text x='{at}' y='{y.start + 16 + 13 * (k % rows)}' {middle}>{text}</text>")
     for at, text in y.ticks(20):
@@ -93,18 +96,24 @@ def _axes(x: _Scale, y: _Scale, aside: int) -> list[str]:
     return parts
 
 
-def _trace(trace: dict[str, Any], x: _Scale, y: _Scale) -> str:
-    pairs = zip(trace["x"], trace["y"], strict=True)
-    points = [None if a is None or b is None else (x(a), y(b)) for a, b in pairs]
-    if marker := trace.get("marker"):
-        colour, r = marker["color"], marker["size"] / 2
+def _colour(mark: dict[str, Any]) -> str:
+    return faded(mark["colour"], mark["opacity"]) if "opacity" in mark else str(mark["colour"])
+
+
+def _mark(mark: dict[str, Any], x: _Scale, y: _Scale) -> str:
+    pairs, colour = zip(mark["x"], mark["y"], strict=True), _colour(mark)
+    points = [(x(a), y(b)) if np.isfinite(a + b) else None for a, b in pairs]
+    if mark["kind"] == "dots":
+        r = float(mark["radius"])
         shape = f"m{-r} 0a{r} {r} 0 1 0 {2 * r} 0a{r} {r} 0 1 0 {-2 * r} 0"
-        shape = f"m0 {-r}l{r} {2 * r}h{-2 * r}z" if "triangle" in marker["symbol"] else shape
+        if "triangle" in mark.get("symbol", ""):
+            shape = f"m0 {-r}l{r} {2 * r}h{-2 * r}z"
         paint = f"fill='{colour}'"
-        if "open" in marker["symbol"]:
+        if mark.get("hollow"):
             paint = f"fill='none' stroke='{colour}' stroke-width='2'"
         return f"<path d='{''.join(f'M{p[0]} {p[1]}{shape}' for p in points if p)}' {paint}/>"
     steps = zip([None, *points], points, strict=False)
     path = "".join(f"{'L' if before else 'M'}{p[0]} {p[1]}" for before, p in steps if p)
-    stroke = f"stroke='{trace['line']['color']}' stroke-width='{trace['line']['width']}'"
-    return f"<path d='{path}' fill='{trace.get('fillcolor', 'none')}' {stroke}/>"
+    if mark["kind"] == "shape":
+        return f"<path d='{path}' fill='{colour}'/>"
+    return f"<path d='{path}' fill='none' stroke='{colour}' stroke-width='{mark['width']}'/>"

@@ -7,7 +7,7 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 
-from ..plots.picture import number
+from ..plots.axis import number
 
 _KEY_STOPS = 50  # the most presses of an arrow key that it takes to cross a slider
 

@@ -12,7 +12,7 @@ import traitlets
 from ..core.arrays import numerics
 from ..errors import GlmmError
 from ..model.table import as_frame
-from ..plots.sheet import GREEN, GREY, RED
+from ..plots.palette import GREEN, GREY, RED
 from ..scenes.designs.verdict import Judge
 from .job import notice
 from .panel import Panel, text

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from plotly.basedatatypes import BaseFigure
 
-from ...plots.picture import number
+from ...plots.axis import number
 from ...widgets import Exercise, Question, Workbench
 from ...widgets.exercises import Feedback
 from ...widgets.explorers.explorer import Explorer

@@ -6,8 +6,9 @@ from itertools import groupby
 import numpy as np
 
 from ...scenes.blocks import BlocksScene, Split
-from ..picture import INK, Picture, Plot, bare, shorten
-from ..sheet import BLUE, GREY
+from ..axis import bare, shorten
+from ..palette import BLUE, GREY
+from ..picture import INK, Picture, Plot
 
 _LINES, _MIDDLE = (0.82, 0.23), 0.525  # the heights of the effects, and of the rows
 

@@ -4,8 +4,9 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...scenes.boundary import LEVEL, SIZES, Comparison, Projection, Tally
-from ..picture import INK, Axis, Picture, Plot, bare, number, percent, shares
-from ..sheet import BLUE, GREY, ORANGE, THINGS
+from ..axis import Axis, bare, number, percent, shares
+from ..palette import BLUE, GREY, ORANGE, THINGS
+from ..picture import INK, Picture, Plot
 
 REACH = 3.5  # standard errors, each way
 _MOST_DOTS = 1000

@@ -3,8 +3,9 @@
 import numpy as np
 
 from ...scenes.chain import BLOCKS, STEPS, Chain, Race, Targets
-from ..picture import INK, Axis, Picture, bare, number, shorten
-from ..sheet import BLUE, GREEN, GREY, ORANGE, PURPLE, RED
+from ..axis import Axis, bare, number, shorten
+from ..palette import BLUE, GREEN, GREY, ORANGE, PURPLE, RED
+from ..picture import INK, Picture
 
 SHOWN = 40  # steps, when they are taken one by one
 _REACH = 4.5  # standard deviations each way

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import Array
-from ..picture import INK, Axis, Picture, bare, number, shorten
-from ..sheet import colours_of
+from ..axis import Axis, bare, number, shorten
+from ..palette import colours_of
+from ..picture import INK, Picture
 
 ROOM = 0.02  # at each end of the horizontal axis, and of the rails, so that like ranges line up
 _TICKS, _KEYS_A_ROW = 7, 2

@@ -8,8 +8,9 @@ from ...inference.design import by_values
 from ...scenes.designs.meaning import RandomTerm
 from ...scenes.designs.nulls import LEVEL, MOST
 from ...scenes.designs.studies import Study
-from ..picture import INK, Axis, Picture, Plot, bare, shares, shorten
-from ..sheet import BLUE, GREEN, GREY, ORANGE, PURPLE, RED
+from ..axis import Axis, bare, shares, shorten
+from ..palette import BLUE, GREEN, GREY, ORANGE, PURPLE, RED
+from ..picture import INK, Picture, Plot
 
 _GAP = 0.7  # between tiles, in dots
 _TERM_COLOURS = (GREEN, PURPLE)

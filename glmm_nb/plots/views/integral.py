@@ -7,8 +7,9 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...scenes.integral import TIMES, IntegralView
-from ..picture import INK, Axis, Picture, Plot, bare, number, scatter, weight_radius
-from ..sheet import BLUE, GREEN, GREY, ORANGE, THINGS
+from ..axis import Axis, bare, number
+from ..palette import BLUE, GREEN, GREY, ORANGE, THINGS
+from ..picture import INK, Picture, Plot, scatter, weight_radius
 
 MOST_OUTCOMES = 16
 _FLOOR = 1e-7  # errors below this are drawn at it

@@ -7,8 +7,9 @@ import numpy as np
 from ...core.arrays import Array
 from ...scenes.landscape import Climb, Landscape
 from ...scenes.likelihood import Curve, cutoff, level_of
-from ..picture import INK, Axis, Picture, Plot, contour_lines, number, percent
-from ..sheet import GREY, PURPLE, THINGS
+from ..axis import Axis, number, percent
+from ..palette import GREY, PURPLE, THINGS
+from ..picture import INK, Picture, Plot, contour_lines
 
 _CONTOURS = (0.5, 1, 2, 3, 5, 8)
 _DEPTH = 5.5

@@ -7,8 +7,9 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...scenes.groups.pooling import MODELS, ONE, SEPARATE, Edited, Lines, PoolingScene
-from ..picture import INK, Axis, Picture, bare, number, shorten
-from ..sheet import BLUE, GREY, RED
+from ..axis import Axis, bare, number, shorten
+from ..palette import BLUE, GREY, RED
+from ..picture import INK, Picture
 
 PANELS = 18
 COLOURS = (GREY, RED, BLUE, BLUE)  # of each model: pooled wholly, not at all, and in part

@@ -4,8 +4,9 @@ import numpy as np
 
 from ...inference.findings.power import binomial_limits
 from ...scenes.power import CRITICAL, LEVEL, PowerScene, Studies
-from ..picture import INK, Axis, Picture, bare, number, shares, shorten
-from ..sheet import BLUE, GREEN, GREY, PURPLE
+from ..axis import Axis, bare, number, shares, shorten
+from ..palette import BLUE, GREEN, GREY, PURPLE
+from ..picture import INK, Picture
 
 SHOWN = 100  # studies
 TARGET = 0.8

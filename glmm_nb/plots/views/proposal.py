@@ -6,19 +6,9 @@ from ...core.arrays import Array
 from ...core.integral.weights import Weights
 from ...core.mixture import Mixture
 from ...scenes.proposal import ProposalView, Target
-from ..picture import (
-    INK,
-    Axis,
-    Picture,
-    Plot,
-    bare,
-    contour_lines,
-    percent,
-    scatter,
-    shorten,
-    weight_radius,
-)
-from ..sheet import BLUE, COMPONENTS, GREY
+from ..axis import Axis, bare, percent, shorten
+from ..palette import BLUE, COMPONENTS, GREY
+from ..picture import INK, Picture, Plot, contour_lines, scatter, weight_radius
 
 _MOST_DOTS = 500
 

@@ -3,8 +3,9 @@
 import numpy as np
 
 from ...scenes.shrinkage import ShrinkageView
-from ..picture import INK, Axis, Picture, number, shorten
-from ..sheet import BLUE, GREY, RED
+from ..axis import Axis, number, shorten
+from ..palette import BLUE, GREY, RED
+from ..picture import INK, Picture
 
 _TOP, _BOTTOM = 0.86, 0.36  # the heights of the two lines of dots
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...scenes.weights import Run
-from ..picture import INK, Axis, Picture, number, scatter, weight_radius
-from ..sheet import BLUE, GREY, ORANGE
+from ..axis import Axis, number
+from ..palette import BLUE, GREY, ORANGE
+from ..picture import INK, Picture, scatter, weight_radius
 
 _MOST_DOTS = 1024
 TAIL = 40  # weights in the picture of the tail

@@ -5,7 +5,7 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 
-from ...plots.sheet import BLUE
+from ...plots.palette import BLUE
 from ...plots.views import blocks as draw
 from ...scenes.blocks import BlocksScene, Split
 from ..controls import button

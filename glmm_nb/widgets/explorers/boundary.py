@@ -11,8 +11,9 @@ import numpy as np
 from ...errors import listing
 from ...fit import Fit, solved
 from ...inference.comparison.chibar import chibar_tail
-from ...plots.picture import INK, number, percent, shorten
-from ...plots.sheet import GREY, THINGS
+from ...plots.axis import number, percent, shorten
+from ...plots.palette import GREY, THINGS
+from ...plots.picture import INK
 from ...plots.views import boundary as draw
 from ...scenes.boundary import EXAMPLE, LEVEL, SIZES, BoundaryScene, Comparison, Tally, project
 from ..controls import button, slider

@@ -5,8 +5,8 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 
-from ...plots.picture import number, percent
-from ...plots.sheet import BLUE, GREEN, ORANGE, PURPLE, RED
+from ...plots.axis import number, percent
+from ...plots.palette import BLUE, GREEN, ORANGE, PURPLE, RED
 from ...plots.views import chain as draw
 from ...scenes.chain import BLOCKS, STEPS, Chain, ChainScene, Targets
 from ..controls import button, ends, log_slider, recentre

@@ -10,7 +10,8 @@ import pandas as pd
 
 from ...errors import GlmmError, unknown
 from ...fitting.arguments import choice
-from ...plots.picture import INK, number
+from ...plots.axis import number
+from ...plots.picture import INK
 from ...plots.views import curves as draw
 from ..controls import button, nearest
 from .explorer import Explorer

@@ -13,8 +13,8 @@ import numpy as np
 from ...errors import GlmmError
 from ...fitting.arguments import choice
 from ...inference.findings.power import binomial_limits
-from ...plots.picture import shorten
-from ...plots.sheet import GREEN, GREY, RED
+from ...plots.axis import shorten
+from ...plots.palette import GREEN, GREY, RED
 from ...plots.views import design as draw
 from ...scenes.designs.meaning import tied
 from ...scenes.designs.nulls import LEVEL, MOST, NullStudies

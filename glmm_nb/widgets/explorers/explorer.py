@@ -16,8 +16,9 @@ import numpy as np
 from ...core.arrays import numerics
 from ...errors import GlmmError, warn
 from ...fit import Fit, solved
-from ...plots.picture import Picture, number, shorten
-from ...plots.picture_figure import as_figure
+from ...plots.axis import number, shorten
+from ...plots.picture import Picture
+from ...plots.plotly_figure import of_an_explorer
 from ...scenes.examples import example
 from ..controls import along, describe, ends, labels_of, nearest, nudged, stops
 from ..files import write_file
@@ -97,7 +98,7 @@ class Explorer(Panel):
     def figure(self) -> Any:
         """The view on show, as a plain plotly figure of its own. It waits for any work to end."""
         self._job.wait()
-        return as_figure(self._frame.picture, self._frame.title)
+        return of_an_explorer(self._frame.picture, self._frame.title)
 
     @property
     def caption(self) -> str:

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ...core.integral.weights import Weights
-from ...plots.picture import Picture, number
-from ...plots.sheet import BLUE
+from ...plots.axis import number
+from ...plots.palette import BLUE
+from ...plots.picture import Picture
 from ..controls import ends
 
 

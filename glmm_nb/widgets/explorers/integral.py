@@ -6,8 +6,8 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 
-from ...plots.picture import Axis, number, percent, shorten
-from ...plots.sheet import THINGS
+from ...plots.axis import Axis, number, percent, shorten
+from ...plots.palette import THINGS
 from ...plots.views import integral as draw
 from ...scenes.integral import TIMES, Case, IntegralScene, IntegralView
 from ..controls import ends, log_slider, recentre

@@ -7,8 +7,9 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 
-from ...plots.picture import INK, number, percent
-from ...plots.sheet import THINGS
+from ...plots.axis import number, percent
+from ...plots.palette import THINGS
+from ...plots.picture import INK
 from ...plots.views import likelihood as draw
 from ...scenes.examples import usual_parameter
 from ...scenes.landscape import MOST_STEPS, Climb, Landscape

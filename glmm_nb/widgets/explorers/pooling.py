@@ -8,8 +8,8 @@ import numpy as np
 
 from ...errors import GlmmError
 from ...fit import Fit
-from ...plots.picture import Axis, number, shorten
-from ...plots.sheet import BLUE, RED
+from ...plots.axis import Axis, number, shorten
+from ...plots.palette import BLUE, RED
 from ...plots.views import pooling as draw
 from ...scenes.groups.pooling import MODELS, ONE, SEPARATE, SLOPES, Edited, Lines, PoolingScene
 from ..controls import button, rerange, slider

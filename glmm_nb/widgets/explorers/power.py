@@ -11,8 +11,8 @@ import numpy as np
 from ...inference.findings.power import binomial_limits
 from ...inference.findings.quantities import coefficient_ratio
 from ...model.designs import groupings
-from ...plots.picture import number, percent, shorten
-from ...plots.sheet import BLUE, GREEN, PURPLE
+from ...plots.axis import number, percent, shorten
+from ...plots.palette import BLUE, GREEN, PURPLE
 from ...plots.views import power as draw
 from ...scenes.power import PowerScene, Studies, coefficients
 from ..controls import button, rerange, slider, stops

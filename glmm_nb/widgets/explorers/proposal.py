@@ -8,8 +8,8 @@ import numpy as np
 
 from ...core.integral.weights import Weights
 from ...core.mixture import Mixture
-from ...plots.picture import number
-from ...plots.sheet import COMPONENTS
+from ...plots.axis import number
+from ...plots.palette import COMPONENTS
 from ...plots.views import proposal as draw
 from ...scenes.proposal import DRAWS, MAX_M, ProposalScene, ProposalView
 from ..controls import button, rerange, slider

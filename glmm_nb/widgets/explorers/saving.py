@@ -19,7 +19,7 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 
-from ...plots.picture import number
+from ...plots.axis import number
 from ..controls import describe, menu_of, stops
 from .frames import View
 

@@ -5,8 +5,8 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 
-from ...plots.picture import number, percent, shorten
-from ...plots.sheet import BLUE
+from ...plots.axis import number, percent, shorten
+from ...plots.palette import BLUE
 from ...plots.views import shrinkage as draw
 from ...scenes.shrinkage import ShrinkageScene, ShrinkageView, terms
 from ..controls import button, log_slider, recentre, rerange, slider

@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 import ipywidgets as w
 import numpy as np
 
-from ...plots.picture import Axis, number, percent
-from ...plots.sheet import BLUE
+from ...plots.axis import Axis, number, percent
+from ...plots.palette import BLUE
 from ...plots.views import weights as draw
 from ...scenes.weights import Run, WeightsScene
 from ..controls import button, rerange, slider

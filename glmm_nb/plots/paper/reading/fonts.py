@@ -8,7 +8,7 @@ from matplotlib.font_manager import FontProperties, findfont, fontManager, get_f
 from matplotlib.textpath import text_to_path
 
 from ....errors import doubt
-from ...sheet import GREY
+from ...palette import GREY
 from .colours import INK, Colour, colour
 from .spec import Settings
 

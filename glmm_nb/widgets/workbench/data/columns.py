@@ -7,7 +7,7 @@ import traitlets
 
 from ....errors import listing
 from ....model.table import as_text, is_labels
-from ....plots.picture import number
+from ....plots.axis import number
 from ...stage import Known
 from ..page.parts import script
 from .dataset import DATE, NUMBER, Dataset, kind_of, plain_column, possible_kinds

@@ -8,8 +8,9 @@ import ipywidgets as w
 
 from ....errors import GlmmError, collecting
 from ....model.formulas.outline import Outline
-from ....plots.design import design_sheet
-from ....plots.sheet import BLUE, ORANGE, Sheet
+from ....plots.design import design_picture
+from ....plots.palette import BLUE, ORANGE
+from ....plots.picture import Picture
 from ....progress import tick
 from ...controls import button
 from ...panel import discard, text
@@ -19,9 +20,8 @@ from ..page.markup import notices, quiet, status
 from ..page.parts import Hush, columns, line, menu, offer, progress_line
 from .layout import Cure, Layout, Remark
 from .pickers import plain
-from .raw import raw_sheet
+from .raw import raw_picture
 
-_STEP = 50  # pixels between the diagram's rows
 _START = (
     "Pick the response. Then tick its predictors under “fixed effects”, and under “groups” the "
     "columns that label related rows, such as subjects, sites or blocks."
@@ -85,25 +85,14 @@ class Design(w.VBox):
         return [words, line(*buttons).add_class("glmm-nb-small")] if buttons else [words]
 
 
-def _diagram(layout: Layout) -> Sheet | None:
+def _diagram(layout: Layout) -> Picture | None:
     if not layout.bars:
         return None
-    sheet = design_sheet(len(layout.rows), list(layout.bars), list(layout.predictors.values()))
-    low, high = sheet.layout["yaxis"]["range"]
-    sheet.layout["height"] = _STEP * (high - low) + 40
-    sheet.layout["margin"] |= {"t": 2, "b": 36}
-    for note in sheet.layout["annotations"][1:]:
-        note["text"] = note["text"].replace("<br>", ": ") if _is_short(note) else note["text"]
-        note |= {"borderpad": 3, "font": note["font"] | {"size": 12}}
-    return sheet
+    predictors = list(layout.predictors.values())
+    return design_picture(len(layout.rows), list(layout.bars), predictors, small=True)
 
 
-def _is_short(note: dict[str, Any]) -> bool:
-    """Whether a box of the diagram can stand on one line."""
-    return bool(note["x"] == 0.5 and len(note["text"]) < 64)
-
-
-def _raw(layout: Layout, by: str | None) -> Sheet | None:
+def _raw(layout: Layout, by: str | None) -> Picture | None:
     """By the finest grouping whose groups have several rows; or else by the first predictor."""
     groupings = [grouping for grouping in layout.bars if grouping.count < len(layout.rows)]
     finest = max(groupings, key=lambda grouping: grouping.count, default=None)
@@ -112,7 +101,7 @@ def _raw(layout: Layout, by: str | None) -> Sheet | None:
         names = tuple(map(plain, layout.bars[finest][0].groups))
         factors.sort(key=lambda name: not finest.is_within(layout.predictors[name]))
     is_grouping = bool(finest and not by) or by in [grouping.name for grouping in groupings]
-    return raw_sheet(layout.data.table, layout.outline.response, names, is_grouping, factors)
+    return raw_picture(layout.data.table, layout.outline.response, names, is_grouping, factors)
 
 
 def model_page(builder: dict[str, Any]) -> w.VBox:

@@ -1,6 +1,7 @@
 """The response as it is, by group."""
 
 import textwrap
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,16 +10,17 @@ import pandas as pd
 from ....model.random_terms import group_rows
 from ....model.suggestion import response_values
 from ....model.table import as_numbers, code, is_labels, select, take
-from ....plots.picture import scatter
-from ....plots.sheet import BLUE, CYCLE, GREY, Sheet, faded, label_axis, plain
+from ....plots.axis import Axis, fitted, of_levels, shorten
+from ....plots.palette import BLUE, CYCLE, GREY
+from ....plots.picture import MARGINS, Picture, scatter
 
 _MOST_GROUPS, _MOST_DOTS, _MOST_VALUES = 60, 3000, 12
 _HEIGHT = 150
 
 
-def raw_sheet(
+def raw_picture(
     table: pd.DataFrame, response: str, by: tuple[str, ...], is_grouping: bool, factors: list[str]
-) -> Sheet | None:
+) -> Picture | None:
     """Dots, with a bar at each group's mean. One of `factors` with few levels colours them."""
     values = response_values(response, table)
     chosen = select(table, [*by, *factors]).iloc[values.index]
@@ -27,23 +29,18 @@ def raw_sheet(
         return None
     rows, values = take(chosen, np.flatnonzero(is_known)), values[is_known]
     name = "share of successes" if response.startswith("cbind(") else response.strip("`")
-    up: dict[str, Any] = {
-        "title": "<br>".join(map(plain, textwrap.wrap(name, 26, max_lines=3, placeholder="…")))
-    }
+    up = fitted("\n".join(textwrap.wrap(name, 26, max_lines=3, placeholder="…")))
     if is_labels(values):
         y, levels = code(values)
-        up = label_axis(levels, up["title"])
+        up = of_levels(levels, up.title)
     else:
         y = values.to_numpy(float)
-    sheet = Sheet((1,), row_height=_HEIGHT)
-    sheet.layout["margin"] |= {"t": 24, "l": 55, "b": 108}
-    sheet.layout["height"] = _HEIGHT + 132
-    sheet.layout["legend"]["y"] = -52 / _HEIGHT
+    picture = Picture(row_height=_HEIGHT, margins=MARGINS | {"t": 24, "l": 55, "b": 108}, legend=52)
     across, title, x = _across(rows, by, is_grouping, y)
-    panel, dots = sheet.panel(title, across, up), np.flatnonzero(np.isfinite(x))
+    plot, dots = picture.panel(title, across, up), np.flatnonzero(np.isfinite(x))
     if len(dots) > _MOST_DOTS:
         dots = np.random.default_rng(0).choice(dots, _MOST_DOTS, replace=False)
-    is_grouped = "tickvals" in across
+    is_grouped = across.ticks is not None
     spread = x + (scatter(len(x)) - 0.5) * 0.6 if is_grouped else x
     is_stepped = len(np.unique(y)) <= 7 and not (y % 1).any()
     heights = y + (np.random.default_rng(0).random(len(y)) - 0.5) * 0.25 if is_stepped else y
@@ -51,25 +48,25 @@ def raw_sheet(
     kind, names = code(rows[factor]) if factor else (np.zeros(len(y)), [""])
     for k, level in enumerate(names):
         of_kind = dots[kind[dots] == k]
-        label = plain(f"{factor} {level}" if k == 0 or len(f"{factor} {level}") < 12 else level)
-        colour = faded(CYCLE[k] if factor else BLUE, 0.55)
-        panel.points(spread[of_kind], heights[of_kind], label if factor else "", colour, 5)
+        label = f"{factor} {level}" if k == 0 or len(f"{factor} {level}") < 12 else level
+        colour, label = (CYCLE[k], label) if factor else (BLUE, "")
+        plot.dots(spread[of_kind], heights[of_kind], colour, 2.5, opacity=0.55, name=label)
     if is_grouped:
         means = pd.Series(y).groupby(x).mean()
-        panel.segments(means.index - 0.4, means, means.index + 0.4, means, GREY, 3, "mean")
-    return sheet
+        plot.segments(means.index - 0.4, means, means.index + 0.4, means, GREY, 3, name="mean")
+    return picture
 
 
 def _across(
     rows: pd.DataFrame, by: tuple[str, ...], is_grouping: bool, y: Any
-) -> tuple[dict[str, Any], str, Any]:
+) -> tuple[Axis, str, Any]:
     """The axis, the title, and each row's place, which is NaN if its group is not shown."""
-    name = plain(":".join(by), 44)
+    name = shorten(":".join(by), 44)
     if not by:
-        return {"title": "row"}, "The raw response", np.arange(1.0, len(y) + 1)
+        return fitted("row"), "The raw response", np.arange(1.0, len(y) + 1)
     column = rows[by[0]]
     if not (is_grouping or is_labels(column) or column.nunique() <= _MOST_VALUES):
-        return {"title": name}, f"The raw response against {name}", as_numbers(column)
+        return fitted(name), f"The raw response against {name}", as_numbers(column)
     group, levels = group_rows(rows, by)
     order, title = (
         np.arange(len(levels)),
@@ -83,7 +80,7 @@ def _across(
     places = np.full(len(levels), np.nan)
     places[order] = np.arange(len(order))
     labels = [":".join(levels[k]) for k in order]
-    axis = label_axis(labels, name) | {"showgrid": False, "tickangle": 0}
+    axis = of_levels(labels, name, showgrid=False, tickangle=0)
     if len(labels) * (max(map(len, labels)) + 1) > 55:  # no room; pointing at a dot still tells
-        axis["showticklabels"] = False
+        axis = replace(axis, style={**axis.style, "showticklabels": False})
     return axis, title, places[group]

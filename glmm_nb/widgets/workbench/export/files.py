@@ -16,6 +16,7 @@ from ....paper.content import printable
 from ....paper.table import Table, content_of
 from ....paper.writers import word
 from ....plots.paper.saving import save
+from ....plots.plotly_figure import as_figure
 from ....plots.svg import as_svg
 from ....progress import tick
 from ...job import notice
@@ -55,7 +56,7 @@ def _html(block: Block) -> str:
         case Doubt():
             return notice(block.words)
         case Figure():
-            return as_svg(block.sheet, block.description)
+            return as_svg(block.picture, block.description)
         case Table():
             return block.to_html()
     return f"<p>{escape(block)}</p>"
@@ -116,7 +117,9 @@ def for_print(report: Report) -> bytes:
 
 def _printed(figure: Figure, ending: str) -> tuple[bytes, list[str]]:
     with TemporaryDirectory() as folder, collecting() as doubts:
-        save(figure.sheet.figure(), path := Path(folder, f"figure.{ending}"), width=figure.width)
+        save(
+            as_figure(figure.picture), path := Path(folder, f"figure.{ending}"), width=figure.width
+        )
         return path.read_bytes(), doubts
 
 

@@ -10,9 +10,9 @@ from ....paper.content import Cell
 from ....paper.formats import number, p_value
 from ....paper.table import Table
 from ....paper.wording import diagnosis
-from ....plots.checks import check_sheet
-from ....plots.picture import number as rounded
-from ....plots.sheet import Sheet
+from ....plots.axis import number as rounded
+from ....plots.checks import check_picture
+from ....plots.picture import Picture
 from ..fits.comparison import Comparison, plain_table, rivals_of
 from ..fits.findings import Answer
 from ..page.mouse import for_a_mouse
@@ -37,7 +37,7 @@ class Figure(NamedTuple):
 
     name: str
     description: str
-    sheet: Sheet
+    picture: Picture
     width: int
 
 
@@ -105,7 +105,7 @@ def _checks(view: View) -> Iterator[Block]:
         yield plain_table(
             "Checks of the model", ["Check", "Verdict", "Statistic", "p"], rows, 2, _STATISTICS
         )
-        yield Figure("checks", "The checks", check_sheet(checked), 165)
+        yield Figure("checks", "The checks", check_picture(checked), 165)
 
 
 def _others(view: View) -> Iterator[Block]:

@@ -17,8 +17,8 @@ from ....model.table import as_text
 from ....model.transformation import find_transformation
 from ....paper.table import Table, table
 from ....paper.wording import with_names
-from ....plots.effect import effect_sheet
-from ....plots.sheet import Sheet
+from ....plots.effect import effect_picture
+from ....plots.picture import Picture
 from ....scenes.effects import has_levels, typical_values
 from .analysis import Analysis
 from .replication import replication_doubts
@@ -304,10 +304,10 @@ class Findings:
             return "ratio" if self.settings.kind == "zero" else "response"
         return "ratio" if fit.problem.family.mean_has_link else "mean_ratio"
 
-    def figure(self, name: str, height: int = 300) -> Sheet:
+    def figure(self, name: str, height: int = 300) -> Picture:
         """The fitted mean against a predictor, over the data."""
         with collecting():  # its tables have the same doubts
-            return effect_sheet(self.fit, name, self.by(name), self.settings.kind, height=height)
+            return effect_picture(self.fit, name, self.by(name), self.settings.kind, height=height)
 
     def figure_code(self, name: str) -> str:
         """Python for the same."""

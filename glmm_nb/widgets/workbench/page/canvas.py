@@ -11,7 +11,8 @@ from typing import Any
 import anywidget
 import traitlets
 
-from ....plots.sheet import Sheet
+from ....plots.picture import Picture
+from ....plots.plotly_figure import as_json
 
 _HERE = Path(__file__).parent
 
@@ -28,11 +29,12 @@ class Canvas(anywidget.AnyWidget):
         self.add_class("glmm-nb-canvas")
         self.on_msg(self._answer)
 
-    def draw(self, sheet: Sheet | None, description: str = "") -> None:
+    def draw(self, picture: Picture | None, description: str = "") -> None:
         """Show a figure, set closer than it is in a notebook; or nothing."""
-        self.layout.display = None if sheet else "none"
-        if sheet:
-            layout = sheet.layout
+        self.layout.display = None if picture else "none"
+        if picture:
+            spec = as_json(picture)
+            layout = spec["layout"]
             saved = min(35, layout["margin"]["b"] // 3)
             layout["font"]["size"] = 13
             layout["legend"]["font"] = {"size": 12}
@@ -41,7 +43,7 @@ class Canvas(anywidget.AnyWidget):
             layout["margin"]["b"] -= saved
             layout["height"] -= saved
             layout["legend"]["y"] *= 0.8
-            self.spec, self.description = sheet.spec(), description
+            self.spec, self.description = spec, description
 
     def _answer(self, _widget: Any, content: dict[str, Any], _buffers: Any) -> None:
         if content.get("want") == "plotly":

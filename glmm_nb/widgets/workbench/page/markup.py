@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ....inference.checks.check import Check
-from ....plots.sheet import GREEN, GREY, ORANGE, RED
+from ....plots.palette import GREEN, GREY, ORANGE, RED
 from ...job import notice
 from .mouse import for_a_mouse
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import ipywidgets as w
 
-from ....plots.sheet import ORANGE
+from ....plots.palette import ORANGE
 from ...panel import text
 from ..data.origin import Origin
 from ..fits.analysis import Analysis

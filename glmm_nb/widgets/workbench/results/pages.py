@@ -11,8 +11,8 @@ from ....errors import GlmmError
 from ....fitting.solved import MODEL, SMALL_SAMPLE
 from ....inference.checks.check import Check
 from ....paper.wording import joined
-from ....plots.checks import check_sheet
-from ....plots.sheet import BLUE, GREEN, GREY
+from ....plots.checks import check_picture
+from ....plots.palette import BLUE, GREEN, GREY
 from ...controls import button
 from ...explorers.blocks import BlocksExplorer
 from ...explorers.boundary import BoundaryExplorer
@@ -168,7 +168,9 @@ class Diagnostics(Page):
     def fill(self, view: View) -> None:
         analysis, words = view.analysis, quiet("The Results page has a button to run the checks.")
         if analysis.checks is not None:
-            self._figure.draw(check_sheet(analysis.run_checks(), 6, 110), "The checks of the model")
+            self._figure.draw(
+                check_picture(analysis.run_checks(), 6, 110), "The checks of the model"
+            )
             words = quiet("Where a check is passed, the blue lies among the grey.")
         worst = analysis.fit.diagnostics.nsmallest(5, "ess")
         blocks = heading("The blocks with the smallest effective sample sizes") + table_html(worst)
