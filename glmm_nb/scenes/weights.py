@@ -168,7 +168,7 @@ class WeightsScene:
         for k, (batch, points) in enumerate(
             zip(self.layout.batches, objective.points, strict=True)
         ):
-            integrand = objective.integrand(x, k, exact=False)
+            integrand = objective.integrand(x, k, in_double=False)
             logs, mode = integrand.log_weights(points), integrand.mode
             # The sampler's own normal, which is not Laplace's where a log density can bend up.
             estimate += batch.copies @ (mode.h - mode.C.half_log_det)
