@@ -155,11 +155,14 @@ def _data(fit: Solved) -> str:
         text += f", weighted to count as {weights.sum():,.6g}"
     if dropped := fit.dropped_rows:
         text += f" ({dropped:,} row{'s' if dropped > 1 else ''} dropped for missing values)"
-    groups = {
-        term.group_name: len(term.levels) if isinstance(term, Grouped) else len(term.group)
-        for term in fit.model.random.labelled
-    }
-    counts = ", ".join(f"{name} {count:,}" for name, count in groups.items())
+    groups = {}
+    for term in fit.model.random.labelled:
+        if isinstance(term, Grouped):
+            groups[term.group_name] = f"{len(term.levels):,}"
+        else:
+            sites = "times" if term.kind.is_series else "places"
+            groups[term.group_name] = f"{len(term.levels):,} ({len(term.group):,} {sites})"
+    counts = ", ".join(f"{name} {count}" for name, count in groups.items())
     return f"{text}; groups: {counts}" if groups else text
 
 

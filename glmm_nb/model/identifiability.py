@@ -32,6 +32,12 @@ def check_variances(problem: Problem, random: RandomPart) -> list[str]:
     effects = problem.effects
     if len(effects.kinds) > 1 and not (keep := independent_columns(effects.signatures())).all():
         names = [name for name, k in zip(random.names, effects.order, strict=True) if not keep[k]]
+        lacking = zip(effects.structures, effects.slices, strict=True)
+        if any(s.trial_shapes and keep[at][:2].all() and not keep[at].all() for s, at in lacking):
+            raise GlmmError(
+                f"The data cannot identify {listing(names)}: the times or places in a group are "
+                "too few distinct distances apart. Use ar1() or spatial(), which need only one."
+            )
         raise GlmmError(
             f"The data cannot identify {listing(names)}: it describes the same variation as the "
             "model's other random terms. That happens when two groupings coincide, or when a "

@@ -189,6 +189,30 @@ def test_with_counts_the_default_method_agrees_with_quadrature(visits):
 def test_both_are_named_in_tables_and_are_stored(t_fit, series_fit):
     assert "Student's t distribution" in str(gn.table(t_fit)).replace("\n", " ")
     assert "correlation at lag 2" in str(gn.table(series_fit))
+    assert f"groups: {SERIES} 120 (360 times)" in " ".join(str(series_fit.summary()).split())
     assert series_fit.varcorr()["lag 2"].iloc[0] == series_fit.params.iloc[4]
     for fit in (t_fit, series_fit):
         assert str(pickle.loads(pickle.dumps(fit)).summary()) == str(fit.summary())
+
+
+def test_a_test_against_an_intercept_is_left_to_the_bootstrap(visits, series_fit):
+    """Both correlations are 1 under the null, at a corner of their space."""
+    with pytest.raises(gn.GlmmError, match="cannot be told apart under the null"):
+        gn.anova(gn.glmm("y ~ f + (1 | g)", visits, "gaussian"), series_fit)
+
+
+def test_a_shape_that_the_times_cannot_show_is_named_with_its_cause(visits):
+    table = visits[visits.time != np.where(visits.g < 60, 0, 2)]  # no group has lag 2
+    with pytest.raises(gn.GlmmError, match=r"'cor2\(.*too few distinct distances"):
+        gn.glmm(f"y ~ {SERIES}", table, "gaussian")
+
+
+def test_a_new_family_refuses_the_ends_of_its_support_by_row(heavy, monkeypatch):
+    monkeypatch.setattr(StudentT, "support", (heavy.y.min(), np.inf))
+    with pytest.raises(gn.GlmmError, match=f"in row {heavy.y.idxmin()}: .* strictly between"):
+        gn.glmm("y ~ 1", heavy, "student_t")
+
+
+def test_a_shape_of_an_unknown_kind_is_refused_when_it_is_written():
+    with pytest.raises(TypeError, match='"correlation" or "range"'):
+        type("Matern", (Toeplitz,), {"shapes": (Toeplitz.shapes[0]._replace(kind="positive"),)})

@@ -41,7 +41,10 @@ class Structure(ABC):
 
     @abstractmethod
     def factor(self, omega: Array, where: Array) -> Array:
-        """(G, k, k) factors for G groups of k effects, at coordinates `where` (G, k, c)."""
+        """(G, k, k) factors for G groups of k effects, at coordinates `where` (G, k, c).
+
+        The search may try any omega. To reject one, give NaN or raise `LinAlgError`.
+        """
 
     @abstractmethod
     def natural(self, omega: Array) -> Array:

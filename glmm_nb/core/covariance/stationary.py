@@ -32,7 +32,9 @@ class Sites(NamedTuple):
 class Stationary(Structure):
     """The natural parameters are a variance, and then the `shapes`.
 
-    To add one, subclass this in a file of its own, and list it in `STATIONARY`.
+    To add one, subclass this in a new file, and list it in `STATIONARY`. Give it a `spelling`, a
+    `title`, `shapes` and `trial_shapes`, and write `at_sites`, `start`, `factor`, `natural`,
+    `working` and `rescaled`. `spatial.py` is the shortest example.
     """
 
     spelling: str  # in a formula: "ar1" for ar1(time | g)
@@ -42,6 +44,10 @@ class Stationary(Structure):
     most_sites = MAX_PLACES  # in a group
 
     def __init_subclass__(cls) -> None:
+        if not cls.trial_shapes or {s.kind for s in cls.shapes} - {"correlation", "range"}:
+            raise TypeError(
+                f'{cls.__name__} needs `trial_shapes`, and shapes of kind "correlation" or "range".'
+            )
         cls.kinds = ("variance", *(shape.kind for shape in cls.shapes))
 
     @classmethod
@@ -63,7 +69,11 @@ class Stationary(Structure):
         return self.covariance(omega, pairs)[which, 0, 1]
 
     def basis(self, where: Array) -> list[Array]:
-        """The diagonal; then what a lone shape adds to it, or the derivative in each of several."""
+        """The diagonal; then what a lone shape adds to it, or the derivative in each of several.
+
+        Those span all its covariances only if they are linear in the shapes. If not, `anova` may
+        be unable to show that another structure is a special case, and then refuses.
+        """
         covariance = self.covariance(start := self.start(), where)
         diagonal = covariance * np.eye(where.shape[1])
         if len(self.shapes) == 1:

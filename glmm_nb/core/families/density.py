@@ -61,6 +61,8 @@ class Parameter(NamedTuple):
 class Density(ABC):
     """A family with its link. Its functions work elementwise, on arrays that broadcast together.
 
+    A subclass sets `name`, `title`, `links`, `takes`, `support` and `parameters`, and `concave` if
+    that is false, and writes the four abstract methods. `gamma.py` is a short example.
     Code outside this folder asks a family these questions, and never which family it is.
     """
 
@@ -144,7 +146,9 @@ class Density(ABC):
 
     def refusals(self, y: Array) -> Iterator[tuple[Array, str]]:
         """For measurements: which rows it cannot take, with the reason and the cure."""
-        return iter(())
+        low, high = self.support
+        reason = f"a {self.title} response must lie strictly between {low:g} and {high:g}."
+        yield np.isin(y, self.support), reason
 
     def link_of(self, y: Array) -> Array | None:
         """For a continuous response, the eta whose mean is y; NaN if there is none."""

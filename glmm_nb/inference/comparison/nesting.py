@@ -156,7 +156,9 @@ def compare(small: Solved, large: Solved) -> Difference:
     solved, outside, alike = _in_basis_of(effects, order, null.effects)
     if outside.any():
         lacking = np.array(small.names[null.omega])[outside[null.effects.order]]
-        raise not_nested(f"the second cannot express the random term {listing(lacking)}")
+        is_sure = all(len(s.kinds) <= 2 or s.linear for s in effects.structures)
+        cannot = "cannot" if is_sure else "could not be shown to"
+        raise not_nested(f"the second {cannot} express the random term {listing(lacking)}")
     generic = null.effects.kinds[np.argsort(null.effects.order)] == "variance"
     entries, touched = solved @ generic, np.abs(solved).sum(1) > 0
 
@@ -177,7 +179,8 @@ def compare(small: Solved, large: Solved) -> Difference:
         if (values == 0).sum() > 1:
             several = f"{_SEVERAL} in the term of {name!r}"
         elif j in alike:
-            continue
+            if len(structure.kinds) > 2:
+                irregular = f"the shapes of {name!r} cannot be told apart under the null"
         elif structure.trial_shapes and values[0] == 0:
             irregular = f"the {structure.kinds[1]} of {name!r} has no meaning under the null"
         elif "range" in structure.kinds and not touched[at][1:].any():
