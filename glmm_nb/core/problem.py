@@ -24,9 +24,7 @@ class Problem:
     offset: Array  # (n,)
     X: Array  # (n, p)
     effects: Effects
-    family_params: FamilyParameters = field(
-        default_factory=FamilyParameters
-    )  # the family's parameters
+    family_params: FamilyParameters = field(default_factory=FamilyParameters)
     eta_scale: float = 1.0  # a usual difference in eta, where that has the units of the response
     reml: bool = False
 
@@ -172,11 +170,8 @@ class Problem:
     @cached_property
     def explicit(self) -> "Problem":
         """The same, with A written out."""
-        return (
-            self
-            if self.effects.explicit is self.effects
-            else replace(self, effects=self.effects.explicit)
-        )
+        effects = self.effects.explicit
+        return self if effects is self.effects else replace(self, effects=effects)
 
     def start(self, gamma: Array) -> Array:
         """A default working point with these coefficients."""
@@ -214,7 +209,7 @@ class Problem:
             eta = self.fixed_eta(x) + Z @ (A @ s)
             if not self.family.positive_eta or eta.min() > 0:
                 return self.family_at(x).sample(eta, self.trials, rng)
-            again = np.unique(self.row_variances(x)[eta <= 0].indices)
+            again = np.unique(self.effects.form.variances(x[self.omega], Z[eta <= 0]).indices)
             s[again] = rng.normal(size=len(again))
         raise GlmmError(
             f"With the {self.family.link} link these parameters give negative means, so nothing "

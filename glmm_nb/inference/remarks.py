@@ -17,7 +17,7 @@ from .overdispersion import overdispersion_notes
 from .prediction.parts import infinite_coefficients, running_off
 from .varcorr import has_many_correlations
 
-_VANISHED = 9  # a aux this far below its usual value has, in effect, reached its boundary
+_VANISHED = 9  # an aux this far below its usual value has, in effect, reached its boundary
 _SINGULAR = (
     "The data cannot show all of that term's variation. Keep the term if the design calls for it."
 )

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from .axis import Axis, bare
-from .palette import GREY
+from .palette import GREY, faded
 
 INK = "ink"  # the colour of the page's text, light or dark
 _PAINTED = ("line", "shape", "dots", "label", "switches")  # by an explorer's page
@@ -162,6 +162,12 @@ class Plot:
             for mark in self.marks
         ]
         return {**axes, "share": self.share, "marks": marks}
+
+
+def paint(mark: Mapping[str, Any]) -> str:
+    """A mark's colour and opacity as one CSS colour, for a figure that has no page's ink."""
+    solid: str = GREY if mark["colour"] == INK else mark["colour"]
+    return faded(solid, mark["opacity"]) if "opacity" in mark else solid
 
 
 def _thousandths(axis: Axis, values: Array) -> list[Any]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from .axis import Axis, shorten
 from .palette import GREY, RED, faded
-from .picture import INK, Picture, Plot
+from .picture import Picture, Plot, paint
 
 Json = dict[str, Any]
 _TOOLBAR = 24  # pixels
@@ -132,9 +132,7 @@ class _Panel:
             knobs.dots(handle.x, handle.y, handle.colour, 8)
             knobs.label(handle.x, handle.y, handle.label, handle.colour, handle.side)
         for mark in plot.marks + knobs.marks:
-            solid = GREY if mark["colour"] == INK else mark["colour"]
-            colour = faded(solid, mark["opacity"]) if "opacity" in mark else solid
-            getattr(self, f"_{mark['kind']}")(mark, colour)
+            getattr(self, f"_{mark['kind']}")(mark, paint(mark))
 
     def _annotate(self, annotation: Json) -> None:
         self.layout["annotations"].append(annotation)
@@ -170,11 +168,7 @@ class _Panel:
         self._trace(mark, mode=mode, line={"color": colour, "width": mark["width"], "dash": dash})
 
     def _shape(self, mark: Json, colour: str) -> None:
-        line = {
-            "color": GREY if mark["colour"] == INK else mark["colour"],
-            "width": 0,
-            "dash": "solid",
-        }
+        line = {"color": paint({"colour": mark["colour"]}), "width": 0, "dash": "solid"}
         self._trace(
             mark, mode="lines", line=line, fill="toself", fillcolor=colour, hoverinfo="skip"
         )

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from .axis import Axis, shorten
-from .palette import GREY, RED, faded
-from .picture import Picture
+from .palette import GREY, RED
+from .picture import Picture, paint
 
 _WIDTH = 860
 
@@ -67,7 +67,7 @@ def as_svg(picture: Picture, description: str) -> str:
         parts += [*_axes(x, y, aside), f"<svg {place} viewBox='{box}'>", *marks, "</svg>"]
         for mark in plot.marks:
             if mark.get("name"):
-                names.setdefault(mark["name"], _colour(mark))
+                names.setdefault(mark["name"], paint(mark))
     keys = [f"<tspan dx='14' fill='{fill}'>■</tspan> {_text(name)}" for name, fill in names.items()]
     height = foot + margin["b"] - 30
     parts.append(f"<text x='{margin['l'] - 4}' y='{height - 14}'>{' '.join(keys)}</text>")
@@ -96,22 +96,18 @@ def _axes(x: _Scale, y: _Scale, aside: int) -> list[str]:
     return parts
 
 
-def _colour(mark: dict[str, Any]) -> str:
-    return faded(mark["colour"], mark["opacity"]) if "opacity" in mark else str(mark["colour"])
-
-
 def _mark(mark: dict[str, Any], x: _Scale, y: _Scale) -> str:
-    pairs, colour = zip(mark["x"], mark["y"], strict=True), _colour(mark)
+    pairs, colour = zip(mark["x"], mark["y"], strict=True), paint(mark)
     points = [(x(a), y(b)) if np.isfinite(a + b) else None for a, b in pairs]
     if mark["kind"] == "dots":
         r = float(mark["radius"])
         shape = f"m{-r} 0a{r} {r} 0 1 0 {2 * r} 0a{r} {r} 0 1 0 {-2 * r} 0"
         if "triangle" in mark.get("symbol", ""):
             shape = f"m0 {-r}l{r} {2 * r}h{-2 * r}z"
-        paint = f"fill='{colour}'"
+        style = f"fill='{colour}'"
         if mark.get("hollow"):
-            paint = f"fill='none' stroke='{colour}' stroke-width='2'"
-        return f"<path d='{''.join(f'M{p[0]} {p[1]}{shape}' for p in points if p)}' {paint}/>"
+            style = f"fill='none' stroke='{colour}' stroke-width='2'"
+        return f"<path d='{''.join(f'M{p[0]} {p[1]}{shape}' for p in points if p)}' {style}/>"
     steps = zip([None, *points], points, strict=False)
     path = "".join(f"{'L' if before else 'M'}{p[0]} {p[1]}" for before, p in steps if p)
     if mark["kind"] == "shape":

@@ -33,7 +33,7 @@ class LikelihoodScene:
     """Curves for one fit, each computed when first asked for."""
 
     def __init__(self, fit: Solved) -> None:
-        self.fit, self.fitted_by = fit, fit.method
+        self.fit, self.method = fit, fit.method
         self.methods = [fit.method]
         if fit.problem.effects.q:
             others = ["mcla", "laplace", "pql"]
@@ -54,7 +54,7 @@ class LikelihoodScene:
 
     def add_curve(self, j: int, kind: str) -> None:
         """`kind` is a method, for its profile, or "slice", for the fit's own with the rest held."""
-        first_walk = self._walk(self.fitted_by, j)
+        first_walk = self._walk(self.method, j)
         if j not in self._lines:
             self._lines[j] = np.linspace(*first_walk.span(WIDEST), 19)
         walk = first_walk if kind == "slice" else self._walk(kind, j)
@@ -71,14 +71,14 @@ class LikelihoodScene:
             best = walk.along(lines)
             loglik = np.array([point.loglik for point in best])
             error = np.array([error_at(fit, point) for point in best])
-        doubt = walk.doubt() if kind == self.fitted_by else ""
+        doubt = walk.doubt() if kind == self.method else ""
         self.curves[j, kind] = Curve(
             values, loglik, error, walk.from_line(walk.centre), fit.loglik, doubt
         )
 
     def smooth(self, j: int, kind: str) -> Curve:
         """A curve with points filled in between those that were computed, for drawing."""
-        curve, walk = self.curves[j, kind], self._walk(self.fitted_by, j)
+        curve, walk = self.curves[j, kind], self._walk(self.method, j)
         lines = np.array([walk.to_line(value) for value in curve.values])
         fine = np.union1d(np.linspace(lines[0], lines[-1], 121), lines)
         loglik = curve.maximum - fall_between(
@@ -98,8 +98,8 @@ class LikelihoodScene:
         from scipy.interpolate import PchipInterpolator
 
         curve, walk, z = (
-            self.curves[j, self.fitted_by],
-            self._walk(self.fitted_by, j),
+            self.curves[j, self.method],
+            self._walk(self.method, j),
             normal_limit(level),
         )
         lines = np.array([walk.to_line(value) for value in curve.values])
@@ -118,7 +118,7 @@ class LikelihoodScene:
 
     def parabola(self, j: int) -> Curve:
         """The quadratic that Wald intervals put in place of the profile."""
-        profile = self.curves[j, self.fitted_by]
+        profile = self.curves[j, self.method]
         values = np.linspace(profile.values[0], profile.values[-1], 101)
         loglik = profile.maximum - ((values - profile.estimate) / self.fit.estimate.se[j]) ** 2 / 2
         return Curve(values, loglik, 0 * values, profile.estimate, profile.maximum)

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, jacobian
 from .base import Structure
 from .written_out import MAX_PLACES
 
@@ -78,7 +78,6 @@ class Stationary(Structure):
         diagonal = covariance * np.eye(where.shape[1])
         if len(self.shapes) == 1:
             return [diagonal, covariance - diagonal]
-        natural, steps = self.natural(start), 1e-4 * np.eye(len(start))[1:]
-        pairs = ([self.working(natural + h), self.working(natural - h)] for h in steps)
-        ends = ([self.covariance(omega, where) for omega in pair] for pair in pairs)
-        return [diagonal, *((above - below) / 2e-4 for above, below in ends)]
+        natural = self.natural(start)
+        slopes = jacobian(lambda v: self.covariance(self.working(v), where).ravel(), natural, 1e-4)
+        return [diagonal, *slopes.T[1:].reshape(-1, *covariance.shape)]

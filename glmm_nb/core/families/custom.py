@@ -92,12 +92,8 @@ class Custom(Exponential):
     has_trials = True
 
     def __init__(self, given_family: Family) -> None:
-        self.given_family, self.name, self.link, self.support = (
-            given_family,
-            given_family.name,
-            given_family.link,
-            given_family.support,
-        )
+        self.given_family, self.support = given_family, given_family.support
+        self.name, self.link = given_family.name, given_family.link
         self.title = self.name.replace("_", " ")
         self.probed = _probe(given_family)
 

@@ -155,7 +155,7 @@ class Density(ABC):
         return None
 
     def usual(self, y: Array, trials: Array, eta: Array) -> list[float]:
-        """For each of `parameters`, a aux that is neither negligible nor overwhelming here."""
+        """For each of `parameters`, an aux that is neither negligible nor overwhelming here."""
         return [0.0] * len(self.parameters)
 
     def mean_slope(self, eta: Array) -> Array:
@@ -174,7 +174,8 @@ class Density(ABC):
 
     def marginal_mean(self, eta: Array, variance: Array) -> Array:
         """`prediction`, averaged over normal random effects that add this variance to each eta."""
-        if self.links and self.link == "log" and self.mean_has_link:  # a lognormal's mean
+        # A lognormal's mean. A user's family has no `links`: its link is only a label.
+        if self.links and self.link == "log" and self.mean_has_link:
             return self.mean(eta + variance / 2)
         # An even grid: Gauss-Hermite converges slowly for a logistic curve and a large variance.
         n, sd = len(eta), np.sqrt(variance)

@@ -156,7 +156,7 @@ class Integrand:
             self.nodes, self.x = len(x), x.astype(dtype)
             self.log_node = log_weight[:, None].astype(dtype)
             self.powers = np.array([np.ones_like(self.x), self.x, self.x**2])
-            self.leaf_sd, self.sigma, self.leaf_s, self.leaf_pull = (
+            self.conditional_sd, self.sigma, self.leaf_s, self.leaf_pull = (
                 a.reshape(-1, 1, 1).astype(dtype) for a in (C.d**-0.5, A.leaf_sd, leaf_s, leaf_pull)
             )
             eta_per_node = np.concatenate(
@@ -234,16 +234,16 @@ class Integrand:
             for pieces in zip(*parts, strict=True)
         )
         # s is linear in the node, so moments in x and x^2 give all that is needed.
-        sigma, leaf_sd, leaf_shift = (
+        sigma, conditional_sd, leaf_shift = (
             self.sigma[:, 0],
-            self.leaf_sd[:, 0],
+            self.conditional_sd[:, 0],
             (leaf_shift + self.leaf_s)[:, 0],
         )
-        s, sx = leaf_shift + leaf_sd * x, leaf_shift * x + leaf_sd * xx
+        s, sx = leaf_shift + conditional_sd * x, leaf_shift * x + conditional_sd * xx
         leaves = {
             "s": s,
-            "ss": leaf_shift * s + leaf_sd * sx,
-            "gs": leaf_shift * g + leaf_sd * gx,
+            "ss": leaf_shift * s + conditional_sd * sx,
+            "gs": leaf_shift * g + conditional_sd * gx,
             "fx": sigma * gx - sx,
             "fz": sigma * g - s,  # still to be multiplied by z
         }
@@ -258,7 +258,7 @@ class Integrand:
         """
         leaves, n = slab.leaves, len(eta)
         value, *slopes = curve(eta[:, None] + self.eta_per_node[slab.rows])
-        step = leaf_shift + self.leaf_sd[leaves] * self.x[:, None]
+        step = leaf_shift + self.conditional_sd[leaves] * self.x[:, None]
         weight = step * (
             self.sigma[leaves] * self.leaf_pull[leaves] - self.leaf_s[leaves] - step / 2
         )

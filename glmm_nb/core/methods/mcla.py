@@ -82,8 +82,7 @@ def _leaves_pay(nt: Array, nl: Array) -> bool:
     In a small crossed block it removes only half of the dimensions, so sampling all is cheaper.
     """
     return not all(
-        2 <= leaf <= 1.5 * optimum and 6 <= optimum <= 16
-        for optimum, leaf in zip(nt, nl, strict=True)
+        2 <= leaf <= 1.5 * top and 6 <= top <= 16 for top, leaf in zip(nt, nl, strict=True)
     )
 
 

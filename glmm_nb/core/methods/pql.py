@@ -78,9 +78,8 @@ class Pql(Penalised):
         determinant = laplace.gradient - h.gradient  # the gradient of -log det(C) / 2
         follows = -np.linalg.solve(sensitivity[:p, :p], sensitivity[:p, p:])  # d gamma / d omega
         outer = np.concatenate([np.zeros(p), determinant[p:] + determinant[:p] @ follows])
-        if (
-            self.problem.family_params
-        ):  # `sensitivity` lacks these cross derivatives, so take differences
+        if self.problem.family_params:
+            # `sensitivity` lacks these cross derivatives, so take differences.
             step = np.zeros(len(x))
             step[:p] = np.linalg.solve(sensitivity[:p, :p], determinant[:p])
             slope = jacobian(lambda t: self._inner(joint + t * step).gradient, np.zeros(1), 1e-3)

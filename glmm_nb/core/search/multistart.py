@@ -30,9 +30,7 @@ def may_be_multimodal(solution: Solution[Objective]) -> bool:
     if not np.isfinite(solution.information).all() or not np.isfinite(solution.at.value):
         return False
     se = np.sqrt(np.diag(np.linalg.inv(positive_definite(solution.information))))
-    if (
-        len(effects.kinds) == 1
-    ):  # the only other maximum is at a large variance, for groups of zeros
+    if len(effects.kinds) == 1:  # only groups of zeros can make another, at a large variance
         return problem.family.has_extra_zeros and (x + _SURE * se)[problem.p] > _LARGE
     return any(np.abs(x / se)[members].max() < _SURE for members, _ in problem.boundary_sets)
 

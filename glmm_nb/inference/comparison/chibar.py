@@ -21,7 +21,7 @@ from ...progress import tick
 from .nesting import Difference
 
 _DATA_SETS = 500  # which put the weights within about 0.01
-_NEAR_NULL = -16.0  # a aux next to its boundary
+_NEAR_NULL = -16.0  # an aux next to its boundary
 
 
 def chibar_weights(covariance: Array) -> Array:

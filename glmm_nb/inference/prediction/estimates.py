@@ -154,9 +154,8 @@ def _aster(new: NewRows, family: AsterFamily, kind: str, errors: bool) -> Estima
 
 def _parameter(new: NewRows, side: str, errors: bool) -> Estimates:
     """The chance of an extra zero, or the family's parameter as users know it."""
-    (parameter,) = (
-        parameter for parameter in new.problem.family.parameters if parameter.role == side
-    )
+    parameter = new.problem.family.parameter(side)
+    assert parameter is not None
     found = _linearised(new, lambda x: parameter.sign * new.aux(side, x), "zero", errors)
     low, high = new.limits[side] == 1
     value = np.select([low, high], [-parameter.sign * np.inf, parameter.sign * np.inf], found.value)

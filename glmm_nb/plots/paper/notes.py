@@ -130,7 +130,7 @@ def shape_marks(shape: Settings, x: tuple[float, float], y: tuple[float, float])
     edge = colour(get(shape, "line.color", "#444"), opacity)
     width, dash = get(shape, "line.width", 2) * PIXEL, get(shape, "line.dash", "solid")
     return ([Area(across, up, fill)] if fill[3] else []) + (
-        ([Stroke(across, up, edge, width, dash)]) if width else []
+        [Stroke(across, up, edge, width, dash)] if width else []
     )
 
 

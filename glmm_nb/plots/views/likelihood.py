@@ -144,11 +144,9 @@ def interval(
     return picture
 
 
-def methods(
-    name: str, curves: dict[str, Curve], fitted_by: str, at: float, absolute: bool
-) -> Picture:
+def methods(name: str, curves: dict[str, Curve], method: str, at: float, absolute: bool) -> Picture:
     """Each method's profile, and the slice."""
-    picture, main = Picture(), curves[fitted_by]
+    picture, main = Picture(), curves[method]
     peaks = [curve.maximum if absolute else 0 for curve in curves.values()]
     title = "log likelihood" if absolute else "log likelihood, below each one's peak"
     plot = picture.plot(
@@ -163,8 +161,8 @@ def methods(
             curve.values,
             y,
             colour,
-            3.5 if kind == fitted_by else 2.5,
-            kind in ("slice", "quadrature") and kind != fitted_by,
+            3.5 if kind == method else 2.5,
+            kind in ("slice", "quadrature") and kind != method,
             name=label,
         )
         plot.dots(at, np.interp(at, curve.values, y), colour, 5)

@@ -105,7 +105,7 @@ class LikelihoodExplorer(Explorer):
     def _kinds(self, now: Any) -> list[str]:
         scene = self._scene
         return [
-            scene.fitted_by,
+            scene.method,
             *(kind for kind in (*scene.methods[1:], "slice") if vars(now)[kind]),
         ]
 
@@ -117,7 +117,7 @@ class LikelihoodExplorer(Explorer):
         return j
 
     def _values(self, now: Any) -> dict[str, Any]:
-        scene, j = self._scene, self._curve(now, self._scene.fitted_by)
+        scene, j = self._scene, self._curve(now, self._scene.method)
         estimates = {kind: scene.estimate(j, kind) for kind in self._kinds(now) if kind != "slice"}
         return {**scene.intervals(j, now.level), "estimates": estimates}
 
@@ -135,7 +135,7 @@ class LikelihoodExplorer(Explorer):
         return [self._described(self._solved.names[j]) for j in self._land(now).held]
 
     def _draw_hill(self, now: Any) -> Frame:
-        land, names, method = self._land(now), self._axes(now), self._scene.fitted_by
+        land, names, method = self._land(now), self._axes(now), self._scene.method
         best, point = float(land.profile(now.at)[0]), (now.at, now.at_second)
         profile = Headline(
             f"{best:.1f}", "Moved to the ridge, it would be below by", THINGS[method][1]
@@ -169,7 +169,7 @@ class LikelihoodExplorer(Explorer):
         )
 
     def _draw_interval(self, now: Any) -> Frame:
-        scene, j = self._scene, self._curve(now, self._scene.fitted_by)
+        scene, j = self._scene, self._curve(now, self._scene.method)
         limits, name = scene.intervals(j, now.level), self._described(now.parameter)
         has_wald = not self.fit.se.isna().iloc[j]
         profile, wald = (" to ".join(map(number, limits[kind])) for kind in ("profile", "wald"))
@@ -185,26 +185,25 @@ class LikelihoodExplorer(Explorer):
         return Frame(
             "Drag the cut-off: the values that stay above it make the interval",
             draw.interval(
-                name, scene.smooth(j, scene.fitted_by), parabola, limits, now.level, scene.fitted_by
+                name, scene.smooth(j, scene.method), parabola, limits, now.level, scene.method
             ),
             [
                 Headline(
                     profile,
                     f"The {percent(now.level)} profile interval:",
-                    THINGS[scene.fitted_by][1],
+                    THINGS[scene.method][1],
                 )
             ],
-            f"The estimate of {name} is {number(scene.estimate(j, scene.fitted_by))}. Values "
-            "whose log "
-            f"likelihood is within {cutoff(now.level):.2f} of the peak run from {profile}. "
+            f"The estimate of {name} is {number(scene.estimate(j, scene.method))}. Values whose "
+            f"log likelihood is within {cutoff(now.level):.2f} of the peak run from {profile}. "
             f"{remark} "
-            f"{scene.curves[j, scene.fitted_by].doubt}".strip(),
+            f"{scene.curves[j, scene.method].doubt}".strip(),
         )
 
     def _draw_methods(self, now: Any, kinds: list[str]) -> Frame:
         scene, name = self._scene, self._described(now.parameter)
         curves = {kind: scene.smooth(self._curve(now, kind), kind) for kind in kinds}
-        profile = curves[scene.fitted_by]
+        profile = curves[scene.method]
         at = float(np.clip(now.at, *profile.values[[0, -1]]))
         falls = {k: c.maximum - np.interp(at, c.values, c.loglik) for k, c in curves.items()}
         words = {kind: "the slice" if kind == "slice" else THINGS[kind][0] for kind in kinds}
@@ -215,7 +214,7 @@ class LikelihoodExplorer(Explorer):
                 f"The estimate by {words[kind]}:",
                 THINGS[kind][1],
             )
-            for kind in dict.fromkeys([scene.fitted_by, furthest])
+            for kind in dict.fromkeys([scene.method, furthest])
         ]
         drops = ", ".join(f"{falls[kind]:.1f} by {words[kind]}" for kind in kinds)
         story = (
@@ -229,7 +228,7 @@ class LikelihoodExplorer(Explorer):
             + max(
                 (self._invite(m, ", or tick another method") for m in scene.methods[1:]), default=""
             ),
-            draw.methods(name, curves, scene.fitted_by, at, now.absolute),
+            draw.methods(name, curves, scene.method, at, now.absolute),
             headlines,
             f"{story} At {name} = {number(at)}, the drop from the peak is {drops}. "
             f"{profile.doubt}".strip(),
@@ -259,7 +258,7 @@ class LikelihoodExplorer(Explorer):
         return Frame(
             "Press Play to watch the optimiser climb"
             + self._invite("start", ". Then drop the start somewhere else"),
-            draw.climbing(land, names, start, climb, now.step, self._scene.fitted_by),
+            draw.climbing(land, names, start, climb, now.step, self._scene.method),
             [
                 Headline(
                     f"{abs(fall):.2f}",
