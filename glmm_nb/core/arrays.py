@@ -42,6 +42,11 @@ def matvec(matrices: Array, vectors: Array) -> Array:
     return (matrices @ vectors[..., None])[..., 0]
 
 
+def dot(left: Array, right: Array) -> Array:
+    """Inner products of two stacks of vectors."""
+    return matvec(left[..., None, :], right)[..., 0]
+
+
 def outer(left: Array, right: Array) -> Array:
     """Outer products of two stacks of vectors."""
     return left[..., :, None] * right[..., None, :]
@@ -139,10 +144,11 @@ def qr_triangle(matrix: Array) -> Array:
 
 
 def positive_definite(matrix: Array, floor: float = 1e-12) -> Array:
-    """A symmetric matrix with its eigenvalues made positive, on the scale of its diagonal."""
-    scale = np.sqrt(np.maximum(np.abs(np.diag(matrix)), 1e-30))
+    """Symmetric matrices with their eigenvalues made positive, on the scale of the diagonal."""
+    scale = np.sqrt(np.maximum(np.abs(matrix.diagonal(0, -2, -1)), 1e-30))
     values, vectors = np.linalg.eigh(matrix / outer(scale, scale))
-    return (vectors * np.maximum(np.abs(values), floor)) @ vectors.T * outer(scale, scale)
+    values = np.maximum(np.abs(values), floor)[..., None, :]
+    return (vectors * values) @ transpose(vectors) * outer(scale, scale)
 
 
 def square_root(covariance: Array) -> Array:

@@ -1,12 +1,16 @@
 """Data sets fitted side by side, against the same ones fitted singly."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from cases import grouped
 
 import glmm_nb as gn
-from glmm_nb.core.methods.batched import stack_size
+from glmm_nb.core.methods.batched import _Stack, stack_size
 from glmm_nb.core.methods.method import Options
+from glmm_nb.core.methods.solve import METHODS
+from glmm_nb.core.search.quasi_newton import Iterations, begin, bfgs
 from glmm_nb.fit import solved
 from glmm_nb.fitting.fitter import refit, refit_each
 
@@ -37,6 +41,30 @@ def test_each_data_set_gets_the_fit_that_it_would_alone(terms, family, method, s
         assert np.nanmax(np.abs(ours.params - alone.params) / alone.se) < 3e-3
         np.testing.assert_allclose(ours.se, alone.se, rtol=0.01)
         assert ours.loglik == pytest.approx(alone.loglik, abs=1e-3)
+
+
+@pytest.mark.parametrize("terms", ["(1 | g)", "(1 | g) + (1 | h)"])
+def test_each_data_set_takes_the_steps_that_it_would_alone(terms):
+    """They differ in how many steps they need, and in which must be shortened."""
+    table = grouped(2, 14, family="poisson")
+    fit = solved(gn.glmm(f"y ~ x + {terms}", table, "poisson", method="laplace"))
+    ys = np.array(responses(fit, 3, 0) + responses(fit, 3, 3))
+    x, free = fit.problem.start(np.zeros(2)), np.ones(len(fit.x), dtype=bool)
+
+    def path(objective, start):
+        iterations = Iterations()
+        assert bfgs(objective, begin(objective, start), free, 1e-3, iterations).converged
+        return np.array([x for _, x, _ in iterations.steps])
+
+    together, lengths = path(_Stack(fit.problem, ys), np.tile(x, (len(ys), 1))), set()
+    for k, y in enumerate(ys):
+        problem, laplace = replace(fit.problem, y=y), METHODS["laplace"]
+        objective = laplace.likelihood(problem, laplace.layout(problem), fit.options, fit.tuning, x)
+        alone = path(objective, x)
+        lengths.add(len(alone))
+        np.testing.assert_allclose(together[: len(alone), k], alone, atol=1e-6)
+        assert (together[len(alone) - 1 :, k] == together[-1, k]).all()
+    assert len(lengths) > 1
 
 
 def test_a_separated_data_set_fails_by_itself():

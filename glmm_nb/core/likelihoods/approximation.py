@@ -85,12 +85,10 @@ class Approximation(Objective):
         p, derivatives = self.problem.p, self.derivatives(x)
         total = np.zeros((len(x), len(x)))
         for mode in self.modes(x):
-            batch, A = mode.batch, mode.A
-            V = np.empty((len(batch.rows), len(x)))
+            V = np.empty((len(mode.batch.rows), len(x)))
             V[:, self.problem.xi] = self._family_columns(x, mode)
-            V[:, :p] = batch.X_orth
-            for j, column in enumerate(derivatives.T):
-                V[:, p + j] = batch.Z @ A.d_covariance_times(column[batch.source], mode.s, mode.g)
+            V[:, :p] = mode.batch.X_orth
+            V[:, self.problem.omega] = omega_columns(mode, derivatives)
             total += squares(mode, *unexplained(mode, V))
         return total
 
@@ -100,11 +98,7 @@ class Approximation(Objective):
 
     def average_information(self, x: Array) -> Array:
         """That of linear mixed models: cheap, and near enough to choose directions by."""
-        total, p = self.sensitivity(x), self.problem.p
-        total[p:, p:] /= 2
-        total[:p, p:] /= 2
-        total[p:, :p] /= 2
-        return total
+        return averaged(self.sensitivity(x), self.problem.p)
 
     def information(self, x: Array) -> Array:
         """The average information; in the family parameters, Laplace's, by differences."""
@@ -149,6 +143,21 @@ class Approximation(Objective):
     def _moments(self, x: Array, k: int) -> Moments | None:
         """Of the k-th batch's points; None where the normal approximation stands for them."""
         return None
+
+
+def omega_columns(mode: Mode, derivatives: Array) -> Array:
+    """Those of V in `Approximation.sensitivity`, given the derivatives of the entries of A."""
+    batch, V = mode.batch, np.empty((len(mode.batch.rows), derivatives.shape[1]))
+    for j, column in enumerate(derivatives.T):
+        V[:, j] = batch.Z @ mode.A.d_covariance_times(column[batch.source], mode.s, mode.g)
+    return V
+
+
+def averaged(sensitivity: Array, p: int) -> Array:
+    """The average information: V'PV, halved outside the block of the p coefficients."""
+    information = sensitivity / 2
+    information[..., :p, :p] *= 2
+    return information
 
 
 def unexplained(mode: Mode, V: Array, refine: bool = False) -> tuple[Array, Array]:

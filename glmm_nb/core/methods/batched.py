@@ -2,25 +2,35 @@
 
 A small fit spends its time on the overhead of NumPy's calls, and not on arithmetic. So the data
 sets are laid side by side as one problem, each with parameters of its own. Its likelihood is the
-sum of theirs, and one pass gives every gradient. Each then takes its own quasi-Newton steps.
+sum of theirs, and one pass gives every gradient. The search is that of a single fit, with an axis
+for the data sets.
 
 This takes the plain cases only. Any that ends in doubt is left for the ordinary fit.
 """
 
 from dataclasses import replace
-from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 
-from ..arrays import NUMERICAL_ERRORS, Array, NotComputable, Sparse, outer, transpose
+from ..arrays import (
+    NUMERICAL_ERRORS,
+    Array,
+    NotComputable,
+    Sparse,
+    outer,
+    positive_definite,
+    transpose,
+)
 from ..effects import Effects
-from ..layout.batch import lay_out
-from ..likelihoods.approximation import Approximation
+from ..families.response import weighted
+from ..layout.batch import Batch, lay_out
+from ..likelihoods.approximation import Approximation, averaged, omega_columns, unexplained
 from ..likelihoods.laplace import Laplace
 from ..problem import Problem
-from ..search.quasi_newton import bfgs_update
+from ..search.objective import Evaluation, Objective
+from ..search.quasi_newton import Iterations, State, begin, bfgs, newton_step, step_length
 from .glm import fit_glm
 from .method import Options
 from .quadrature import quadrature, work
@@ -77,19 +87,20 @@ def fit_batched(problem: Problem, ys: Array, exact: bool) -> list[Maximum | None
     ladder = [k for k in _NODES if work(stack.layout, k) <= 8 * len(ys) * _MOST_WORK]
     ladder = ladder if exact else [0, 0]
     x = np.tile(problem.start(fit_glm(replace(problem, y=ys.mean(0))).gamma), (len(ys), 1))
+    free = np.ones(x.shape[1], dtype=bool)
     try:
-        value, gradient = stack.at(x, ladder[0])
-        information = _positive(stack.information(x, gradient, ladder[0]))
-        for nodes, finer in pairwise(ladder):
-            x, value, gradient, information = _search(stack, nodes, x, value, gradient, information)
-            coarse, (value, gradient) = value, stack.at(x, finer)
-            gap = np.maximum(np.abs(value - coarse), _step(information, gradient)[1])
-            if ((gap < _RESOLUTION) | _is_wild(problem, x, information)).all():
+        state = begin(stack.using(ladder[0]), x)
+        for finer in ladder[1:]:
+            coarse = bfgs(stack, state, free, _TOLERANCE, Iterations(_STEPS, largest=_LARGE))
+            state = begin(stack.using(finer), coarse.x, coarse.information)
+            gap = np.maximum(np.abs(state.at.value - coarse.at.value), _step(state)[1])
+            if ((gap < _RESOLUTION) | _is_wild(problem, state.x, state.information)).all():
                 break
-        information = stack.information(x, gradient, finer)
+        x, value = state.x, np.array(state.at.value)
+        information = stack.observed(x, state.at.gradient)
+        step, distance = _step(replace(state, information=positive_definite(information)))
     except NUMERICAL_ERRORS:
         return [None] * len(ys)
-    step, distance = _step(_positive(information), gradient)
     sound = (np.maximum(gap, distance) < _RESOLUTION) & ~_is_wild(problem, x, information)
     x, omega = x + step, problem.omega
     # The likelihood is even in a standard deviation, so a search may end at either sign.
@@ -102,10 +113,11 @@ def fit_batched(problem: Problem, ys: Array, exact: bool) -> list[Maximum | None
     ]
 
 
-class _Stack:
+class _Stack(Objective):
     """The data sets as one problem. Here x has a row for each, in the model's own parameters."""
 
     def __init__(self, problem: Problem, ys: Array) -> None:
+        super().__init__(problem)
         count, effects = len(ys), problem.effects
         # Z's columns are in the order of the terms: here, every data set's terms in turn.
         terms = [
@@ -126,32 +138,63 @@ class _Stack:
         )
         whole = Problem(problem.family, ys.ravel(), trials, weights, offset, X, effects)
         vars(whole)["X_orth"] = X  # its columns are orthogonal already, so x needs no conversion
-        self.whole, self.p, self.layout = whole, problem.p, lay_out(whole)
+        self.whole, self.layout = whole, lay_out(whole)
         self.constants = np.array([replace(problem, y=y).constant for y in ys])
-        self._rules: dict[int, Approximation] = {0: Laplace(whole, self.layout)}
-        self._latest, self._n = self._rules[0], len(problem.y)
+        self._rule: Approximation = Laplace(whole, self.layout)
+        # Where each data set's parameters are in the whole's x: all the gammas, then the omegas.
+        gamma, omega = np.split(np.arange(len(whole.kinds)), [whole.p])
+        self._places = np.hstack([gamma.reshape(count, -1), omega.reshape(count, -1)])
 
-    def at(self, x: Array, nodes: int) -> tuple[Array, Array]:
-        """Each data set's log likelihood and gradient."""
-        if nodes not in self._rules:
-            self._rules[nodes] = quadrature(self.whole, self.layout, nodes)
-        objective, count = self._rules[nodes], len(x)
-        objective.last, self._latest = self._latest.last, objective
-        at = objective.evaluate(np.append(x[:, : self.p], x[:, self.p :]), errors=False)
+    def using(self, nodes: int) -> Self:
+        """From now on, integrate by this rule; or with no nodes, by Laplace's approximation."""
+        if nodes:
+            last, self._rule = self._rule.last, quadrature(self.whole, self.layout, nodes)
+            self._rule.last = last
+        return self
+
+    def _joined(self, x: Array) -> Array:
+        return np.append(x[:, : self.problem.p], x[:, self.problem.p :])
+
+    def _by_data_set(self, batch: Batch, blocks: Array, terms: Array) -> Array:
+        """Sum terms, each of which belongs to one of the batch's blocks."""
+        first_rows = batch.rows[np.searchsorted(batch.block_of_row, blocks)]
+        count, n = len(self.constants), len(self.problem.y)
+        weights = np.where(first_rows // n == np.arange(count)[:, None], batch.copies[blocks], 0)
+        return np.tensordot(weights, terms, 1)
+
+    def __call__(self, x: Array, errors: bool = False) -> Evaluation:
+        return self.evaluate(x, errors)  # a failure is no one data set's, so it ends the search
+
+    def evaluate(self, x: Array, errors: bool) -> Evaluation:
+        at, value = self._rule.evaluate(self._joined(x), errors), self.constants.copy()
         if not np.isfinite(at.gradient).all():
             raise NotComputable
-        value = self.constants.copy()
         for batch, terms in zip(self.layout.batches, at.terms, strict=True):
-            first_rows = batch.rows[np.searchsorted(batch.block_of_row, np.arange(batch.n_blocks))]
-            value += np.bincount(first_rows // self._n, batch.copies * terms, count)
-        parts = np.split(at.gradient, [count * self.p])
-        return value, np.hstack([part.reshape(count, -1) for part in parts])
+            value += self._by_data_set(batch, np.arange(batch.n_blocks), terms)
+        return Evaluation(value, at.gradient[self._places])  # type: ignore[arg-type]
 
-    def information(self, x: Array, gradient: Array, nodes: int) -> Array:
+    def information(self, x: Array) -> Array:
+        """Each data set's average information. They share no rows, so one V serves them all."""
+        problem, joined, total = self.problem, self._joined(x), np.zeros((*x.shape, x.shape[1]))
+        derivatives = self._rule.derivatives(joined)
+        derivatives = derivatives.reshape(len(derivatives), len(x), -1).sum(1)
+        for mode in self._rule.modes(joined):
+            batch = mode.batch
+            X_orth = problem.X_orth[batch.rows % len(problem.y)]
+            rest, s = unexplained(mode, np.hstack([X_orth, omega_columns(mode, derivatives)]))
+            by_row = outer(rest, weighted(mode.W, rest))
+            total += self._by_data_set(batch, batch.block_of_row, by_row)
+            total += self._by_data_set(batch, batch.block_of_effect, outer(s, s))
+        return averaged(total, problem.p)
+
+    def noise_sd(self, x: Array) -> Array:
+        return self._rule.noise_sd(self._joined(x)).reshape(len(x), -1)
+
+    def observed(self, x: Array, gradient: Array) -> Array:
         """Minus each Hessian, by differences."""
-        changes = [gradient - self.at(x + h, nodes)[1] for h in _NUDGE * np.eye(x.shape[1])]
-        information = np.stack(changes, axis=1) / _NUDGE
-        return (information + transpose(information)) / 2
+        moves = _NUDGE * np.eye(x.shape[1])
+        changes = np.stack([gradient - self(x + h).gradient for h in moves], axis=1)
+        return (changes + transpose(changes)) / (2 * _NUDGE)
 
 
 def _placed(Z: Sparse, k: int, count: int) -> Sparse:
@@ -161,33 +204,11 @@ def _placed(Z: Sparse, k: int, count: int) -> Sparse:
     return sparse.csr_array((Z.data, Z.indices, ends), (count * n, Z.shape[1]))
 
 
-def _search(
-    stack: _Stack, nodes: int, x: Array, value: Array, gradient: Array, information: Array
-) -> tuple[Array, Array, Array, Array]:
-    """All the data sets take their steps at once. One whose step fails tries a shorter one."""
-    max_step = np.ones(len(x))
-    for _ in range(_STEPS):
-        step, distance = _step(information, gradient)
-        if not (active := distance > _TOLERANCE).any():
-            break
-        step *= np.minimum(1, max_step / (np.abs(step).max(1) + 1e-300))[:, None] * active[:, None]
-        tried, slope = stack.at(x + step, nodes)
-        good = active & (tried >= value - 1e-9)
-        max_step = np.where(good, 1, np.abs(step).max(1) / 3)
-        information[good] = bfgs_update(information[good], step[good], (gradient - slope)[good])
-        x[good], value[good], gradient[good] = (x + step)[good], tried[good], slope[good]
-    return x, value, gradient, information
-
-
-def _step(information: Array, gradient: Array) -> tuple[Array, Array]:
+def _step(state: State) -> tuple[Array, Array]:
     """Newton's steps, and their lengths in standard errors."""
-    step = np.linalg.solve(information, gradient[..., None])[..., 0]
-    return step, np.sqrt(np.abs((step * gradient).sum(1)))
-
-
-def _positive(matrices: Array) -> Array:
-    values, vectors = np.linalg.eigh(matrices)
-    return np.asarray((vectors * np.maximum(np.abs(values), _FLAT)[:, None]) @ transpose(vectors))
+    gradient = state.at.gradient
+    step = newton_step(state.information, gradient, np.ones(gradient.shape[1], dtype=bool))
+    return step, step_length(step, gradient)
 
 
 def _is_wild(problem: Problem, x: Array, information: Array) -> Array:

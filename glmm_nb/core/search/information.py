@@ -3,17 +3,20 @@
 import numpy as np
 
 from ...progress import tick
-from ..arrays import Array, positive_definite
+from ..arrays import Array, dot, positive_definite
 from .objective import Evaluation, Objective
 
 
 def rough_information(objective: Objective, x: Array, at: Evaluation) -> Array:
     """The average information, plus the curvature that squaring a standard deviation adds."""
     information, problem = objective.information(x), objective.problem
-    information[range(problem.p, len(x)), range(problem.p, len(x))] += 0.01
+    others = np.arange(problem.p, x.shape[-1])
+    information[..., others, others] += 0.01
     for members, _ in problem.boundary_sets:
-        if members[0] < problem.omega.stop and (size := x[members] @ x[members]):
-            information[members, members] += max(0, -(x[members] @ at.gradient[members]) / size)
+        if members[0] < problem.omega.stop:
+            sd, slope = x[..., members], at.gradient[..., members]
+            size = np.where(dot(sd, sd) > 0, dot(sd, sd), np.inf)
+            information[..., members, members] += np.maximum(0, -dot(sd, slope) / size)[..., None]
     return positive_definite(information)
 
 

@@ -16,7 +16,7 @@ from ..problem import Problem
 class Evaluation:
     """A log likelihood and its gradient in x; on request, with their Monte Carlo errors."""
 
-    value: float
+    value: float  # in batched refits, an array of one for each data set
     gradient: Array
     value_variance: float = 0.0
     gradient_variance: Array | None = None

@@ -3,6 +3,9 @@
 SciPy's optimisers would rebuild their curvature from nothing each time the sample grows, and their
 line searches cannot tell rounding in a Monte Carlo value from failure. Each evaluation here is a
 pass over the sample, so both matter.
+
+One search serves single fits and batched refits. For the latter, x, the value, the gradient and the
+information all have a leading axis of data sets, and each data set takes its own steps.
 """
 
 from dataclasses import dataclass, field
@@ -10,7 +13,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...progress import tick
-from ..arrays import Array, matvec, outer, positive_definite
+from ..arrays import Array, dot, matvec, outer, positive_definite
 from ..problem import Problem
 from .information import rough_information
 from .objective import Evaluation, Objective
@@ -49,15 +52,15 @@ def begin(objective: Objective, x: Array, information: Array | None = None) -> S
     """The state at x."""
     at = objective(x)
     if information is None:
-        known = np.isfinite(at.value)
+        known = np.isfinite(at.value).all()
         information = rough_information(objective, x, at) if known else np.eye(len(x))
     return State(x, at, information)
 
 
 def newton_step(information: Array, gradient: Array, free: Array) -> Array:
     """The step to the maximum of the quadratic model, moving only the `free` entries."""
-    step = np.zeros(len(gradient))
-    step[free] = np.linalg.solve(information[np.ix_(free, free)], gradient[free])
+    step, block = np.zeros(gradient.shape), information[..., free, :][..., free]
+    step[..., free] = np.linalg.solve(block, gradient[..., free, None])[..., 0]
     return step
 
 
@@ -79,83 +82,100 @@ def is_well_inside(problem: Problem, state: State) -> bool:
     return bool((se < np.minimum(np.abs(state.x[problem.sd_like]) / 2, 0.5)).all())
 
 
-def near_enough(problem: Problem, state: State, step: Array, tolerance: float) -> bool:
+def step_length(step: Array, gradient: Array) -> Array:
+    """Of a Newton step, in standard errors."""
+    return np.asarray(np.sqrt(np.abs(dot(step, gradient))))
+
+
+def near_enough(problem: Problem, state: State, step: Array, tolerance: float) -> Array:
     """Whether the step left is short. On a ridge, many more steps would gain next to nothing."""
-    length = np.sqrt(abs(step @ state.at.gradient))
-    return bool(
-        length <= tolerance
-        or (length < 0.1 and on_a_ridge(problem, state.x, state.information).any())
-    )
+    length = step_length(step, state.at.gradient)
+    is_near = np.array(length <= tolerance)
+    for k in map(tuple, np.argwhere(~is_near & (length < 0.1))):
+        is_near[k] = on_a_ridge(problem, state.x[k], state.information[k]).any()
+    return is_near
 
 
 def bfgs(
     objective: Objective, state: State, free: Array, tolerance: float, iterations: Iterations
 ) -> State:
     """Go uphill until the next step would be shorter than `tolerance` standard errors."""
-    x, at, information = state.x, state.at, state.information
-    p, rebuilt = objective.problem.p, False
-    if not np.isfinite(at.value):
+    x, at, information = state.x, state.at, state.information.copy()
+    if not np.isfinite(at.value).all():
         return state
-    noise_sd = objective.noise_sd(x)
+    problem, p, noise_sd = objective.problem, objective.problem.p, objective.noise_sd(x)
+    failures = np.zeros(x.shape[:-1], dtype=int)  # of the line search: the second is the last
     while True:
         step = newton_step(information, at.gradient, free)
-        if near_enough(objective.problem, State(x, at, information), step, tolerance):
-            return State(x, at, information, converged=True)
-        if (
-            iterations.taken >= iterations.max_iter
-            or np.abs(x * free)[objective.problem.sd_like].max(initial=0) > iterations.largest
-        ):
-            return State(x, at, information)
+        converged = near_enough(problem, State(x, at, information), step, tolerance)
+        runaway = (np.abs(x[..., free & problem.sd_like]) > iterations.largest).any(-1)
+        active = ~converged & ~runaway & (failures < 2)
+        if not active.any() or iterations.taken >= iterations.max_iter:
+            return State(x, at, information, converged=bool(converged.all()))
         iterations.taken += 1
-        step = _limited(step, 0.6 * np.abs(x[p:]) + noise_sd / 2, information, at.gradient, free)
-        step *= min(1, iterations.max_radius / np.linalg.norm(step))
+        step[~active] = 0
+        max_step = 0.6 * np.abs(x[..., p:]) + noise_sd / 2
+        step = _limited(step, max_step, information, at.gradient, free)
+        length = np.sqrt(dot(step, step))[..., None]
+        step *= iterations.max_radius / np.maximum(length, iterations.max_radius)
 
-        slack = objective.noise + 1e-13 * abs(at.value)
-        for _ in range(20):
-            trial, slope = objective(x + step), step @ at.gradient
-            if trial.value >= at.value + 1e-4 * slope - slack:
-                break
-            step *= np.clip(slope / (2 * (slope + at.value - trial.value)), 0.1, 0.5)
-        else:
-            if rebuilt:
-                return State(x, at, information)
-            information, rebuilt = rough_information(objective, x, at), True
-            continue
-
+        step, trial = _line_search(objective, x, at, step)
+        moved, slope = step.any(-1), dot(step, at.gradient)
         change, x, at = at.gradient - trial.gradient, x + step, trial
-        iterations.record(x, at.value)
-        if (np.abs(step[p:]) > 0.3 * (np.abs(x[p:]) + noise_sd / 4)).any() or slope > 100:
-            information = rough_information(objective, x, at)  # the old curvature is stale
-        else:
-            information = positive_definite(bfgs_update(information, step, change))
+        failures += active & ~moved
+        if moved.any():
+            iterations.record(x, at.value)
+            updated = bfgs_update(information[moved], step[moved], change[moved])
+            information[moved] = positive_definite(updated)
+        is_long = (np.abs(step[..., p:]) > 0.3 * (np.abs(x[..., p:]) + noise_sd / 4)).any(-1)
+        is_stale = is_long | (slope > 100) | (active & ~moved & (failures == 1))
+        if is_stale.any():
+            information[is_stale] = rough_information(objective, x, at)[is_stale]
+
+
+def _line_search(
+    objective: Objective, x: Array, at: Evaluation, step: Array
+) -> tuple[Array, Evaluation]:
+    """The step, shortened until it gains enough (Armijo's rule), or else zero; and its result."""
+    slack = objective.noise + 1e-13 * np.abs(at.value)
+    for _ in range(20):
+        trial, slope = objective(x + step), dot(step, at.gradient)
+        falls = np.array(trial.value < at.value + 1e-4 * slope - slack)
+        if not falls.any():
+            return step, trial
+        peak = slope[falls] / (2 * (slope + at.value - trial.value)[falls])  # of a parabola
+        step[falls] *= np.clip(peak, 0.1, 0.5)[:, None]
+    step[falls] = 0
+    return step, objective(x + step) if step.any() else at
 
 
 def _limited(
     step: Array, max_step: Array, information: Array, gradient: Array, free: Array
 ) -> Array:
     """Keep the move in omega within `max_step`, and give gamma its best response to that move."""
-    p = len(step) - len(max_step)
-    excess = (np.abs(step[p:]) / max_step).max(initial=0)
-    if excess <= 1:
+    p = step.shape[-1] - max_step.shape[-1]
+    excess = (np.abs(step[..., p:]) / max_step).max(-1, initial=1, keepdims=True)
+    if (excess == 1).all():
         return step
-    clipped = np.concatenate([np.zeros(p), np.clip(step[p:], -max_step, max_step)])
-    fixed = free & (np.arange(len(step)) < p)
-    clipped += newton_step(information, gradient - information @ clipped, fixed)
+    clipped = np.zeros(step.shape)
+    clipped[..., p:] = np.clip(step[..., p:], -max_step, max_step)
+    fixed = free & (np.arange(len(free)) < p)
+    clipped += newton_step(information, gradient - matvec(information, clipped), fixed)
     scaled = step / excess
 
-    def gain(move: Array) -> float:
-        return float(move @ gradient - move @ information @ move / 2)
+    def gain(move: Array) -> Array:
+        return (dot(move, gradient) - dot(move, matvec(information, move)) / 2)[..., None]
 
-    return max(clipped, scaled, key=gain)
+    return np.where((excess > 1) & (gain(clipped) >= gain(scaled)), clipped, scaled)
 
 
 def bfgs_update(information: Array, step: Array, change: Array) -> Array:
-    """After a step, and this fall in the gradient: for one search, or for a stack of them.
+    """The information after a step, and this fall in the gradient.
 
     Powell's damping keeps the result positive definite where the function curves the wrong way.
     """
     expected = matvec(information, step)
-    modelled, seen = (matvec(step[..., None, :], a) for a in (expected, change))
+    modelled, seen = (dot(step, a)[..., None] for a in (expected, change))
     is_damped = seen < 0.2 * modelled
     blend = np.divide(0.8 * modelled, modelled - seen, out=np.ones_like(seen), where=is_damped)
     change, seen = blend * change + (1 - blend) * expected, np.maximum(seen, 0.2 * modelled)

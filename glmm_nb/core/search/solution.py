@@ -49,14 +49,11 @@ def finish(
         step = newton_step(definite, state.at.gradient, free)
         if not state.converged:
             break
-        if converged := near_enough(
-            objective.problem, replace(state, information=definite), step, 5 * tolerance
-        ):
+        state = replace(state, information=definite)
+        if converged := bool(near_enough(objective.problem, state, step, 5 * tolerance)):
             x = x + _if_safe(objective.problem, x, step)
             break
-        state = bfgs_with_boundary(
-            objective, replace(state, information=definite), tolerance, iterations
-        )
+        state = bfgs_with_boundary(objective, state, tolerance, iterations)
     at = objective(x, errors=True)
     if at.value < state.at.value - _FALL - objective.noise:  # so the Hessian was wrong
         x, at, converged = state.x, objective(state.x, errors=True), False
@@ -71,7 +68,7 @@ def _curvature(objective: Objective, lighter: Objective | None, state: State, fr
         x = predicted_maximum(objective.problem, state) if state.converged else x
         at = lighter(x)
     information = observed_information(lighter or objective, x, at, free)
-    return information + np.diag(np.diag(state.information) * ~free)
+    return information + np.diag(np.where(free, 0, np.diag(state.information)))
 
 
 def predicted_maximum(problem: Problem, state: State) -> Array:
