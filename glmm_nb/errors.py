@@ -1,5 +1,6 @@
 """The one family of errors and warnings that every layer raises."""
 
+import re
 import traceback
 import warnings
 from collections.abc import Iterable, Iterator
@@ -70,7 +71,10 @@ def listing(names: Iterable[object], most: int = 8) -> str:
 def unknown(what: str, name: object, choices: Iterable[object]) -> GlmmError:
     """The error for a name that is not among `choices`, with the nearest one suggested."""
     known = {str(choice).casefold().strip(): str(choice) for choice in choices}
-    near = get_close_matches(str(name).casefold()[:200], known, n=1, cutoff=0.62)
+    given = str(name).casefold()[:200]
+    words = sorted(re.findall(r"\w+", given))  # lme4 writes b:a for the inner grouping of a/b
+    reordered = [k for k in known if ":" in given and sorted(re.findall(r"\w+", k)) == words]
+    near = reordered or get_close_matches(given, known, n=1, cutoff=0.62)
     hint = f" Did you mean {known[near[0]]!r}?" if near else ""
     return GlmmError(
         f"There is no {what} {str(name)[:80]!r}.{hint} Choose from {listing(known.values(), 12)}."

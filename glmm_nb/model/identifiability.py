@@ -41,7 +41,8 @@ def check_variances(problem: Problem, random: RandomPart) -> list[str]:
         raise GlmmError(
             f"The data cannot identify {listing(names)}: it describes the same variation as the "
             "model's other random terms. That happens when two groupings coincide, or when a "
-            "covariate with a random slope never varies within a group. Remove that term."
+            "covariate with a random slope never varies within a group. Remove that term. Note "
+            "that (x | g) includes (1 | g); (0 + x | g) does not."
         )
     if problem.family.quadratic:
         _check_residual(problem, random)

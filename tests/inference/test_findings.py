@@ -272,6 +272,11 @@ def test_tidy_exponentiates_only_the_coefficients():
         (". ~ . - x", "y ~ a + b + a:b + offset(log(hours)) + (1 | g/h)"),
         ("~ . - a:b + c", "y ~ a + b + x + c + offset(log(hours)) + (1 | g/h)"),
         (".~.-(1|g:h)-offset(log(hours))", "y ~ a * b + x + (1 | g)"),
+        (". ~ . - us(1 | g:h)", "y ~ a * b + x + offset(log(hours)) + (1 | g)"),
+        (". ~ . - (1 | interaction(g, h))", "y ~ a * b + x + offset(log(hours)) + (1 | g)"),
+        (". ~ . - (1 | h:g)", "y ~ a * b + x + offset(log(hours)) + (1 | g)"),
+        (". ~ . + (1 | h:g)", "y ~ a * b + x + offset(log(hours)) + (1 | g/h)"),
+        (". ~ . - (1 | g)", "y ~ a * b + x + offset(log(hours)) + (1 | g:h)"),
         (". ~ . - a * b - 1", "y ~ 0 + x + offset(log(hours)) + (1 | g/h)"),
         ("pmin(., 3) ~ x + (x | g)", "pmin(y, 3) ~ x + (x | g)"),
         (". ~ (. - a * b) * c - (1 | g/h)", "y ~ x + c + x:c + offset(log(hours))"),
@@ -281,6 +286,20 @@ def test_update_reads_formulas_as_r_does(change, formula):
     fit = laplace("y ~ a * b + x + offset(log(hours)) + (1 | g/h)", trial()).update(change)
     assert fit.formula == formula
     assert_same_fit(fit, laplace(formula, trial()))
+
+
+def test_a_random_term_that_is_not_found_gets_advice_that_leads_to_it():
+    fit = laplace("y ~ x + (1 | g/h)", trial())
+    with pytest.warns(gn.GlmmWarning, match=r"'\(1 \| g\)', '\(1 \| g:h\)'. To drop part"):
+        fit.update(". ~ . - (1 | h)")
+    with pytest.raises(gn.GlmmError, match="Did you mean 'g:h'"):
+        fit.confint("h:g")
+    with pytest.raises(gn.GlmmError, match=r"Did you mean '\(1 \| g:h\)'"):
+        fit.power("(1|h:g)")
+    with pytest.raises(gn.GlmmError, match="each random term its own brackets"):
+        fit.update(". ~ . - ((1 | g) + (1 | g:h))")
+    with pytest.raises(gn.GlmmError, match=r"\(x \| g\) includes \(1 \| g\)"):
+        fit.update(". ~ . + (x | g)")
 
 
 def test_update_keeps_the_rows_the_options_and_the_old_values():

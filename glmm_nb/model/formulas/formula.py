@@ -151,7 +151,14 @@ def _bars(term: Tokens) -> list[Bar]:
     kind, effects, groups = found
     if kind not in ("|", "||", *STATIONARY):
         raise structure_cure(kind, effects, groups)
-    return [Bar(kind, effects, columns) for columns in (_groupings(groups) if groups else [()])]
+    groupings = [[*map(grouping_column, g)] for g in (read_groupings(groups) if groups else [()])]
+    if any(None in columns for columns in groupings):
+        raise GlmmError(
+            f"{show(groups)!r} cannot follow a bar. Write a column, a:b for their "
+            "combinations, or a/b for b within a. For crossed groups write (1 | a) + (1 | b), "
+            "and for a * b add (1 | a:b). Compute any other grouping as a new column."
+        )
+    return [Bar(kind, effects, tuple(map(str, columns))) for columns in groupings]
 
 
 def _has_bar(tokens: Tokens) -> bool:
@@ -159,23 +166,15 @@ def _has_bar(tokens: Tokens) -> bool:
     return any(piece in (("|",), ("||",)) for piece in operands(tokens))
 
 
-def _groupings(tokens: Tokens) -> list[tuple[str, ...]]:
-    """`a/b` is `a` and `a:b`."""
-    groupings: list[tuple[str, ...]] = [()]
-    for level in parts(unwrapped(tokens), "/"):
-        level = unwrapped(level)
+def read_groupings(tokens: Tokens) -> list[tuple[Tokens, ...]]:
+    """The factors of each grouping that follows a bar: `a/b` is `a` and `a:b`."""
+    groupings: list[tuple[Tokens, ...]] = [()]
+    for level in map(unwrapped, parts(unwrapped(tokens), "/")):
         if len(parts(level, "/")) > 1:
-            groupings += [groupings[-1] + inner for inner in _groupings(level)]
-            continue
-        factors = parts(inside(level, "interaction") or level, ":", ",", "%in%")
-        columns = [grouping_column(unwrapped(factor)) for factor in factors]
-        if None in columns:
-            raise GlmmError(
-                f"{show(tokens)!r} cannot follow a bar. Write a column, a:b for their "
-                "combinations, or a/b for b within a. For crossed groups write (1 | a) + (1 | b), "
-                "and for a * b add (1 | a:b). Compute any other grouping as a new column."
-            )
-        groupings.append(groupings[-1] + tuple(map(str, columns)))
+            groupings += [groupings[-1] + inner for inner in read_groupings(level)]
+        else:
+            factors = parts(inside(level, "interaction") or level, ":", ",", "%in%")
+            groupings.append(groupings[-1] + tuple(map(unwrapped, factors)))
     return groupings[1:]
 
 

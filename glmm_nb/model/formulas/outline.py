@@ -12,7 +12,7 @@ from typing import NamedTuple
 import formulaic
 
 from ...errors import GlmmError, doubt, listing
-from .formula import read_bar
+from .formula import read_bar, read_groupings
 from .syntax import (
     NUMBER,
     Tokens,
@@ -94,15 +94,21 @@ class Random(NamedTuple):
     def __str__(self) -> str:
         return f"({_joined(list(self.effects))} {self.bar} {':'.join(self.groups)})"
 
+    def is_in(self, bars: list["Random"]) -> bool:
+        """Whether it is among them, with its grouping's factors in any order."""
+        return any(self[:2] == bar[:2] and set(self.groups) == set(bar.groups) for bar in bars)
+
 
 def read_random(text: str) -> list[Random]:
-    """One for each grouping of a plain random term. None for `ar1(...)` and the like."""
-    sides = split(unwrapped(tokenise(text)), "|", "||")
-    if len(sides) != 2 or not (sides[0][1] and sides[1][1]):
+    """One for each grouping of a plain random term. Empty for `ar1(...)` and the like."""
+    try:
+        kind, effects, groups = read_bar(tokenise(text)) or ("", (), ())
+    except GlmmError:
         return []
-    (_, effects), (bar, groups) = sides
-    groupings = [term for term in expand(spelt(groups)) if term]
-    return [Random(tuple(expand(spelt(effects))), bar, grouping) for grouping in groupings]
+    if kind not in ("|", "||"):
+        return []
+    terms = tuple(expand(spelt(effects)))
+    return [Random(terms, kind, tuple(map(spelt, factors))) for factors in read_groupings(groups)]
 
 
 def _is_random(term: Tokens) -> bool:
@@ -190,7 +196,7 @@ class Outline:
         for sign, term in signed:
             if offset := inside(term, "offset"):
                 new = new.with_offset(sign, spelt(offset))
-            elif _is_random(term):
+            elif _is_random(term) or read_bar(term):  # which refuses a misplaced bar
                 new = new.with_random(sign, spelt(term))
             else:
                 piece, before = current if term == (".",) else _filled(term, inner), expand(fixed)
@@ -210,13 +216,14 @@ class Outline:
     def with_random(self, sign: str, text: str) -> "Outline":
         """Likewise, a random term."""
         bars = read_random(text)
-        is_there = text in self.random or bool(bars) and all(bar in self.bars for bar in bars)
+        is_there = text in self.random or bool(bars) and all(bar.is_in(self.bars) for bar in bars)
         if sign == "+":
             return self if is_there else replace(self, random=(*self.random, text))
         if not is_there:
-            _not_there(text, list(self.random))
+            present = [*map(str, self.bars), *(t for t in self.random if not read_random(t))]
+            _not_there(text, present, " To drop part of a term, remove it and add what is to stay.")
         rest = replace(self, random=tuple(other for other in self.random if other != text))
-        return rest.with_bars([bar for bar in self.bars if bar not in bars])
+        return rest.with_bars([bar for bar in self.bars if not bar.is_in(bars)])
 
 
 def _sides(text: str) -> tuple[Tokens, list[tuple[str, Tokens]]]:
@@ -242,8 +249,8 @@ def _filled(tokens: Tokens, meaning: str) -> str:
     return spelt(tuple(filled))
 
 
-def _not_there(term: str, present: list[str]) -> None:
+def _not_there(term: str, present: list[str], advice: str = "") -> None:
     doubt(
         f"The model has no term {term[:100]!r}, so removing it changed nothing. Write it as the "
-        f"formula does{f': {listing(present)}' if present else ''}."
+        f"formula does{f': {listing(present)}' if present else ''}.{advice}"
     )
