@@ -131,6 +131,10 @@ class Oracle:
 
     def mean(self, eta, value):
         """Without extra zeros. For an ordinal response, the chance of each level."""
+        if self.name in ("negative_binomial", "nbinom1"):
+            # Near the Poisson, whose mean they share, SciPy's moments lose five digits in 1 - p.
+            kind, arguments = brute.law("poisson", self.link, eta, 1, value)
+            return kind.mean(*arguments)[None]
         if self.name != "ordinal":
             return self.law(eta, value)[0][None]
         cuts = np.reshape([-np.inf, *value, np.inf], (-1, *[1] * eta.ndim))
@@ -245,7 +249,8 @@ class Oracle:
             slopes = [(quantity(self.params, h) - quantity(self.params, -h)).ravel() for h in moves]
             slopes = np.transpose(slopes) / 2e-5
             variance += (slopes @ given * slopes).sum(1)
-        return value.T.ravel(), np.sqrt(variance).reshape(value.shape).T.ravel()
+        assert (variance > -1e-14).all(), variance  # a variance of zero may round to either side
+        return value.T.ravel(), np.sqrt(np.abs(variance)).reshape(value.shape).T.ravel()
 
     def contrasts(self, cells, pairs, kind, part, scale):
         """A ratio is made from the means themselves, and not from their linear predictors."""
