@@ -105,7 +105,7 @@ def _title(fit: Solved) -> str:
     if not mixed:
         return f"{'Aster model' if aster else 'Generalized linear model'}, by maximum likelihood"
     kind = "Aster model with random effects" if aster else "Generalized linear mixed model"
-    nodes = f" with {fit.tuning.nodes} nodes" if fit.method == "quadrature" else ""
+    nodes = f" with {fit.tuning.nodes} nodes" if fit.tuning.nodes and not fit.tuning.m else ""
     return f"{kind}, by {fit.fitted_by.title}{nodes}"
 
 
@@ -122,7 +122,7 @@ def _call(fit: Solved) -> str:
         "varcomps_names": list(d.varcomps_names or ()),
         "weights": ... if d.weights == WEIGHTS else d.weights,
         "offset": ... if d.offset == OFFSET else d.offset,
-        "method": options.method if fit.problem.effects.q and not family.quadratic else None,
+        "method": None if fit.fitted_by.is_closed_form else options.method,
         "m": options.m if fit.tuning.m else None,
         "proposal": options.proposal if fit.tuning.m else None,
     }

@@ -64,14 +64,14 @@ def method(fit: Solved, labels: Labels) -> Iterator[str]:
 def _fitting(fit: Solved) -> str:
     if fit.problem.reml:
         return "restricted maximum likelihood (REML)"
-    if fit.problem.family.quadratic or not fit.problem.effects.q:
-        return "maximum likelihood"
     name = fit.fitted_by.title
+    if fit.fitted_by.is_closed_form:
+        return name
     if not fit.fitted_by.maximises_likelihood:
         return f"{name} (PQL)"
     if fit.tuning.m:
         return f"{name} ({fit.tuning.m:,} draws, seed {fit.options.seed})"
-    nodes = f" ({fit.tuning.nodes} nodes)" if fit.method == "quadrature" else ""
+    nodes = f" ({fit.tuning.nodes} nodes)" if fit.tuning.nodes else ""
     return f"maximum likelihood with {name}{nodes}"
 
 

@@ -36,7 +36,7 @@ class ClosedForm(LaplaceMethod):
     """For a linear mixed model, or one with no random effects: no integral needs approximating."""
 
     title = "maximum likelihood"
-    is_exact = True
+    is_exact = is_closed_form = True
 
 
 def _laplace(problem: Problem, layout: Layout) -> Laplace:

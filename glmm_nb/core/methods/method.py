@@ -53,6 +53,7 @@ class Method(ABC):
     maximises_likelihood = True  # or an approximation to it, which PQL does not
     has_fixed_sample = False  # one that covers only the parameters near its centre
     estimates_family_parameters = True
+    is_closed_form = False  # whether the model leaves it no integral to approximate
 
     def layout(self, problem: Problem) -> Layout:
         """The problem, cut into the batches of blocks that suit this method."""

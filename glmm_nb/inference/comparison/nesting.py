@@ -14,7 +14,6 @@ from ...core.arrays import Array, Sparse
 from ...core.effects import Effects
 from ...core.families.density import Density, Parameter
 from ...core.family_parameters import Regression
-from ...core.methods.solve import METHODS
 from ...core.problem import Problem
 from ...errors import GlmmError, listing
 from ...fitting.solved import Solved, alignment
@@ -96,10 +95,10 @@ def check_same_likelihood(fits: list[Solved]) -> None:
     """Refuse a mix of approximations. A model without random effects is always exact."""
     if len({fit.problem.reml for fit in fits}) > 1:
         raise GlmmError("Some of the fits are by REML and some are not. Fit all with reml=False.")
-    methods = [f.method for f in fits if f.problem.effects.q and not f.problem.family.quadratic]
-    if len({"exact" if METHODS[method].is_exact else method for method in methods}) > 1:
+    methods = {fit.method: fit.fitted_by for fit in fits if not fit.fitted_by.is_closed_form}
+    if len({"exact" if method.is_exact else name for name, method in methods.items()}) > 1:
         raise GlmmError(
-            f"The fits use different kinds of likelihood ({listing(dict.fromkeys(methods))}), so "
+            f"The fits use different kinds of likelihood ({listing(methods)}), so "
             "their difference would mix the approximation's error with the evidence. Use one "
             "method for all."
         )

@@ -76,7 +76,7 @@ def _random_term(term: Grouped | Located, row: str | None) -> str:
 
 def _estimation(analysis: Analysis) -> list[str]:
     fit, tool = analysis.solved, f"glmm-nb {analysis.version}"
-    if fit.problem.family.quadratic or not fit.problem.effects.q:
+    if fit.fitted_by.is_closed_form:
         how = "restricted maximum likelihood" if fit.problem.reml else "maximum likelihood"
         return [f"We fitted it in {tool} by {how}."]
     how = f"We fitted it in {tool} by {fit.fitted_by.title}"
