@@ -192,10 +192,7 @@ def _balanced(groups: pd.DataFrame, outer: list[str]) -> Array:
     ranked = (groups.sort_values(others) if others else groups).index.to_numpy()
     place = np.empty(len(groups))
     for in_arm in (ranked[arm[ranked] == k] for k in range(arm.max() + 1)):
-        spread = np.argsort(
-            (0.5 + np.arange(len(in_arm)) * (5**0.5 - 1) / 2) % 1
-        )  # over covariates
-        place[in_arm] = np.argsort(spread) / len(in_arm) + (np.argsort(spread) > 0) * 0.5 / len(
-            in_arm
-        )
+        n = len(in_arm)  # steps of the golden ratio spread the first few over the covariates
+        turn = np.argsort(np.argsort((0.5 + np.arange(n) * (5**0.5 - 1) / 2) % 1))
+        place[in_arm] = turn / n + np.where(turn > 0, 0.5 / n, 0)
     return np.argsort(place, kind="stable")

@@ -86,7 +86,7 @@ class Grouped:
     def design(self, rows: pd.DataFrame, structure: Structure, omega: Array) -> Sparse:
         """For new rows, Z over the fitted effects."""
         fitted, k = self._fitted_group(rows), len(self.effects)
-        values = self.covariates(rows) * (fitted >= 0)[:, None]
+        values = np.where(fitted[:, None] >= 0, self.covariates(rows), 0)
         return _spread(values, np.maximum(fitted, 0) * k, len(self.levels) * k)
 
     def root(self, rows: pd.DataFrame, structure: Structure, omega: Array) -> Sparse:

@@ -63,7 +63,7 @@ class IntegralScene:
             np.bincount(groups.label),
         )
         self.hardest = effects[
-            int(np.abs(errors["laplace"] * (sizes >= np.median(sizes))).argmax())
+            int(np.where(sizes >= np.median(sizes), np.abs(errors["laplace"]), 0).argmax())
         ]
 
     def fitted_variance(self, effect: int) -> float:

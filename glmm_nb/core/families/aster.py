@@ -97,7 +97,8 @@ class AsterFamily(Exponential):
         (_, _, v, third), before, b, W = self._innovations(eta)
         adjoint = adjoint.reshape(W.shape)
         moved = b @ (adjoint + transpose(adjoint)) / 2
-        with_predecessor = W[:, self.predecessors] * (np.array(self.predecessors) >= 0)[:, None]
+        has_predecessor = np.array(self.predecessors)[:, None] >= 0
+        with_predecessor = np.where(has_predecessor, W[:, self.predecessors], 0)
         direct, shared = (moved * b).sum(-1), (moved * with_predecessor).sum(-1)
         result = matvec(transpose(b), before * third * direct + 2 * v * shared)
         return (result + matvec(transpose(with_predecessor), v * direct)).ravel()

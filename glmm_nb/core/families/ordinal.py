@@ -32,7 +32,7 @@ class Ordinal(Density):
 
     def to_aux(self, y: Array, inputs_: Array) -> Array:
         threshold = np.arange(len(self.aux))[:, None]
-        return (threshold == y - 1) * inputs_[0] + (threshold == y) * inputs_[1]
+        return np.select([threshold == y - 1, threshold == y], [inputs_[0], inputs_[1]])
 
     def prediction(self, eta: Array) -> Array:
         """(levels, ...): the chance of each level."""

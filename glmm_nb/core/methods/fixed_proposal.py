@@ -65,9 +65,8 @@ class Proposal:
         stretch = np.ones(choice.shape)
         stretch[component == 0] = np.sqrt(zeta / special.chdtri(zeta, tail[component == 0]))
         part, wide = component[self.block], self.A @ normal * stretch[self.block]
-        return np.where(part == 2, self.A @ (self.T @ normal), wide) + centre * (
-            part > 0
-        ), component
+        draws = np.where(part == 2, self.A @ (self.T @ normal), wide)
+        return draws + np.where(part > 0, centre, 0), component
 
     def log_parts(self, u: Array) -> Array:
         """(3, count, m): the log of each component's share times its density."""

@@ -48,7 +48,7 @@ def information_by_cluster(plain: Uncertainty, cluster: Array) -> Array:
     problem, x, count = plain.problem, plain.x, int(cluster.max()) + 1
     sizes = np.diag(linalg.pinvh(plain.working_root @ plain.working_root.T, rtol=1e-14))
     sizes = np.maximum(sizes, 1e-12 * sizes.max())
-    total = np.tile(np.diag(sizes * ~problem.location / count), (count, 1, 1))
+    total = np.tile(np.diag(np.where(problem.location, 0, sizes / count)), (count, 1, 1))
     for part, span in zip(problem.family_params.parts, problem.family_params.slices, strict=True):
         if isinstance(part, Regression):
             at = slice(problem.xi.start + span.start, problem.xi.start + span.stop)

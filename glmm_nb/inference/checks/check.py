@@ -181,7 +181,7 @@ class _Run:
         moments = np.transpose([h.mean(1) for h in (z, z**2, z**3 - 3 * z, z**4 - 6 * z**2)])
         surprise = self.judged["shape"] = self.reference.surprise(moments)
         _, width, skew, tails = (moments[0] - moments[1:].mean(0)) / (moments[1:].std(0) + 1e-300)
-        skew *= abs(skew) > max(2, abs(tails) / 2)
+        skew = skew if abs(skew) > max(2, abs(tails) / 2) else 0
         finding = f"The residuals are skewed to the {'right' if skew > 0 else 'left'}."
         if not skew:
             is_heavy = (tails if abs(tails) > abs(width) else width) > 0

@@ -50,7 +50,7 @@ def running_off(fit: Solved, k: int, part: Part | None = None) -> Array:
     problem = fit.problem
     part, at = part or problem.family_params.parts[k], problem.family_params.slices[k]
     if not isinstance(part, Regression):
-        return -1.0 * ~problem.free(fit.x)[problem.xi][at]
+        return np.where(problem.free(fit.x)[problem.xi][at], 0.0, -1.0)
     distance = part.aux(fit.x[problem.xi][at], len(part.X_orth))[0] - part.usual
     se = np.linalg.norm(part.X_orth @ fit.uncertainty.working_root[problem.xi][at], axis=1)
     is_far = np.abs(distance) > np.where(np.isnan(se), _VERY_FAR, _FAR)

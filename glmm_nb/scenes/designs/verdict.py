@@ -105,7 +105,8 @@ class _Reading:
         """The covariances that some terms allow, with the residual's if the design leaves one."""
         has_residual = all(term.grouping.count < self.rows for term in self.truth.terms)
         products = [product for term in terms for product in term.covariances(self.probes)]
-        return np.hstack([self._vector(p) for p in (self.probes * has_residual, *products)])
+        residual = self.probes if has_residual else np.zeros_like(self.probes)
+        return np.hstack([self._vector(p) for p in (residual, *products)])
 
     def _needed(self, source: Source) -> Array:
         z = source.covariate

@@ -60,7 +60,7 @@ def formatted(value: float, form: str) -> str:
         size = float(f"{size:.{max(digits, 1)}g}")
         power = int(np.floor(np.log10(size or 1)))
         is_fixed = kind in ("r", "s") or -7 < power < digits
-        decimals = max(digits - 1 - power * is_fixed, 0)
+        decimals = max(digits - 1 - (power if is_fixed else 0), 0)
         text = format(size, f"{comma}.{decimals}{'f' if is_fixed else 'e'}")
     if trim or not kind:
         text = re.sub(r"(\.\d*?[1-9])0*(?!\d)|\.0+(?!\d)", r"\1", text)

@@ -293,4 +293,4 @@ def _symbol(symbol: Any) -> str:
     variant, number = divmod(int(symbol), 100)
     if number >= len(_NUMBERED) or variant > 1:
         raise cannot_draw(f"the marker symbol {symbol}", "Give the symbol's name")
-    return _NUMBERED[number] + "-open" * variant
+    return _NUMBERED[number] + ("-open" if variant else "")

@@ -131,7 +131,7 @@ class File(Origin):
     def code(self) -> str:
         if self.path is None and self.size <= _MOST_INLINE:
             return self.embedded
-        note = comment("Put the uploaded file beside this code.") * (self.path is None)
+        note = comment("Put the uploaded file beside this code.") if self.path is None else ""
         return f"{note}data = {self._reading(repr(self.path or self.name))}\n"
 
     @cached_property
