@@ -125,12 +125,13 @@ def bfgs(
         failures += active & ~moved
         if moved.any():
             iterations.record(x, at.value)
-            updated = bfgs_update(information[moved], step[moved], change[moved])
-            information[moved] = positive_definite(updated)
         is_long = (np.abs(step[..., p:]) > 0.3 * (np.abs(x[..., p:]) + noise_sd / 4)).any(-1)
         is_stale = is_long | (slope > 100) | (active & ~moved & (failures == 1))
         if is_stale.any():
             information[is_stale] = rough_information(objective, x, at)[is_stale]
+        if (rest := moved & ~is_stale).any():
+            updated = bfgs_update(information[rest], step[rest], change[rest])
+            information[rest] = positive_definite(updated)
 
 
 def _line_search(
