@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from ...errors import GlmmError
 from ..arrays import Array
 from ..integral.points import grid
@@ -13,7 +11,7 @@ from ..likelihoods.corrected_laplace import CorrectedLaplace
 from ..problem import Problem
 from ..search.boundary import bfgs_with_boundary
 from ..search.objective import Evaluation
-from ..search.quasi_newton import Iterations, State, begin, newton_step
+from ..search.quasi_newton import Iterations, State, begin, newton_step, step_length
 from ..search.solution import finish
 from .local import LocalSearch, warm_start
 from .method import Found, Options, Tuning
@@ -48,7 +46,7 @@ def quadrature(problem: Problem, layout: Layout, nodes: int) -> CorrectedLaplace
 def quadrature_error(state: State, other: Evaluation, free: Array) -> float:
     """How far another rule moves the log likelihood, or the estimate in standard errors."""
     change = other.gradient - state.at.gradient
-    move = np.sqrt(abs(change @ newton_step(state.information, change, free)))
+    move = step_length(newton_step(state.information, change, free), change)
     return max(abs(other.value - state.at.value), float(move))
 
 

@@ -196,9 +196,10 @@ class Outline:
         for sign, term in signed:
             if offset := inside(term, "offset"):
                 new = new.with_offset(sign, spelt(offset))
-            elif _is_random(term) or read_bar(term):  # which refuses a misplaced bar
+            elif _is_random(term):
                 new = new.with_random(sign, spelt(term))
             else:
+                read_bar(term)  # refuses a misplaced bar, with its cure
                 piece, before = current if term == (".",) else _filled(term, inner), expand(fixed)
                 fixed = _unsigned(f"{fixed} {sign} {piece}")
                 if sign == "-" and expand(fixed) == before:
