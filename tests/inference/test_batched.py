@@ -22,16 +22,18 @@ def responses(fit, count, scale=1.0):
 
 @pytest.mark.parametrize("scale", [0, 1, 2.5])
 @pytest.mark.parametrize(
-    ("terms", "family", "method"),
+    ("terms", "family", "method", "weights"),
     [
-        ("(1 | g)", "bernoulli", "quadrature"),
-        ("offset(x / 2) + (1 | g) + (0 + x | g)", "poisson", "quadrature"),
-        ("(1 | g) + (1 | h)", "poisson", "laplace"),
+        ("(1 | g)", "bernoulli", "quadrature", None),
+        ("(1 | g)", "poisson", "quadrature", "w"),
+        ("offset(x / 2) + (1 | g) + (0 + x | g)", "poisson", "quadrature", None),
+        ("(1 | g / h)", "poisson", "laplace", "w"),
+        ("(1 | g) + (1 | h)", "poisson", "laplace", None),
     ],
 )
-def test_each_data_set_gets_the_fit_that_it_would_alone(terms, family, method, scale):
-    table = grouped(2, 14, family=family)
-    fit = solved(gn.glmm(f"y ~ x + {terms}", table, family, method=method))
+def test_each_data_set_gets_the_fit_that_it_would_alone(terms, family, method, weights, scale):
+    table = grouped(2, 14, family=family).assign(w=lambda rows: 1 + rows.time % 3)
+    fit = solved(gn.glmm(f"y ~ x + {terms}", table, family, method=method, weights=weights))
     ys, options = responses(fit, 8, scale), Options(method)
     fits = list(refit_each(fit.model, options, ys, range(8)))
     assert sum(not each.estimate.path for each in fits) >= 5  # those were fitted together
