@@ -69,7 +69,7 @@ def simulate_life_histories(
     from ..core.families.aster import AsterFamily
     from ..core.families.aster_nodes import Standard, Truncated
     from ..core.families.binomial import LogitBinomial
-    from ..core.families.poisson import Poisson
+    from ..core.families.counts.poisson import Poisson
 
     if min(block_variance, family_variance) < 0 or min(blocks, plants) < 1:
         raise GlmmError("Give variances from 0 up, and at least one block and one plant.")

@@ -11,7 +11,7 @@ from ..core.arrays import Array
 from ..core.families.aster import AsterFamily
 from ..core.families.aster_nodes import NegativeBinomial, Node, NormalLocation, Standard, Truncated
 from ..core.families.binomial import LogitBinomial
-from ..core.families.poisson import Poisson
+from ..core.families.counts.poisson import Poisson
 from ..errors import GlmmError, listing, unknown
 from .table import as_frame, code
 

@@ -11,8 +11,8 @@ from ..core.covariance.form import Term
 from ..core.covariance.scalar import Scalar
 from ..core.effects import Effects
 from ..core.families.binomial import LogitBinomial
+from ..core.families.counts.poisson import Poisson
 from ..core.families.density import Density
-from ..core.families.poisson import Poisson
 from ..core.families.zeros import ZeroTruncated
 from ..core.family_parameters import Regression
 from ..core.problem import Problem

@@ -5,15 +5,15 @@
 
 from collections.abc import Callable
 
-from .beta import Beta
 from .binomial import BetaBinomial, bernoulli, binomial
+from .counts.negative_binomial import Nbinom1, NegativeBinomial
+from .counts.poisson import Poisson
 from .custom import Family
 from .density import Density
-from .gamma import Gamma
-from .gaussian import Gaussian
-from .negative_binomial import Nbinom1, NegativeBinomial
+from .measurements.beta import Beta
+from .measurements.gamma import Gamma
+from .measurements.gaussian import Gaussian
 from .ordinal import Ordinal
-from .poisson import Poisson
 from .zeros import ZeroTruncated
 
 __all__ = ["FAMILIES", "Density", "Family"]

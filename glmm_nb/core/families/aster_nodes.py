@@ -8,7 +8,7 @@ from scipy import special
 
 from ..arrays import Array
 from .binomial import LogitBinomial
-from .poisson import Poisson
+from .counts.poisson import Poisson
 
 
 class Node(ABC):

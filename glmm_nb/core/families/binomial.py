@@ -6,10 +6,10 @@ from scipy import special
 from .. import jets
 from ..arrays import Array
 from ..jets.jet import Jet
-from .beta import Beta
 from .density import Density, Parameter
 from .exponential import Exponential
 from .links import CHANCES
+from .measurements.beta import Beta
 
 
 class Binomial(Density):

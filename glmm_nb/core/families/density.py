@@ -62,7 +62,7 @@ class Density(ABC):
     """A family with its link. Its functions work elementwise, on arrays that broadcast together.
 
     A subclass sets `name`, `title`, `links`, `takes`, `support` and `parameters`, and `concave` if
-    that is false, and writes the four abstract methods. `gamma.py` is a short example.
+    that is false, and writes the four abstract methods. `measurements/gamma.py` is short.
     Code outside this folder asks a family these questions, and never which family it is.
     """
 

@@ -13,7 +13,7 @@ from scipy import sparse, special
 from scipy.sparse.linalg import splu
 
 from ..arrays import Array, Sparse, summing_matrix
-from ..families.gaussian import Gaussian
+from ..families.measurements.gaussian import Gaussian
 from ..families.response import weighted
 from ..family_parameters import FamilyParameters
 from ..integral.conditional import conditional

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from .. import jets
-from ..arrays import Array
-from ..jets.jet import Jet
-from .density import Changes, Density, Parameter
-from .links import CHANCES
+from ... import jets
+from ...arrays import Array
+from ...jets.jet import Jet
+from ..density import Changes, Density, Parameter
+from ..links import CHANCES
 
 _QUANTILES = (np.arange(2000) + 0.5) / 2000
 

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...errors import GlmmError
-from .. import jets
-from ..arrays import Array
-from ..jets.jet import Jet
-from .density import Changes, Density, Parameter
-from .links import SCALES
+from ....errors import GlmmError
+from ... import jets
+from ...arrays import Array
+from ...jets.jet import Jet
+from ..density import Changes, Density, Parameter
+from ..links import SCALES
 
 
 class Gamma(Density):

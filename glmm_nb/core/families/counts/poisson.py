@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import special
 
-from .. import jets
-from ..arrays import Array
-from ..jets.jet import Jet
-from .exponential import Exponential
+from ... import jets
+from ...arrays import Array
+from ...jets.jet import Jet
+from ..exponential import Exponential
 
 
 class Poisson(Exponential):

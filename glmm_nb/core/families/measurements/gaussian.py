@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .. import jets
-from ..arrays import Array
-from ..jets.jet import Jet
-from .density import Changes, Density, Parameter
-from .links import SCALES
+from ... import jets
+from ...arrays import Array
+from ...jets.jet import Jet
+from ..density import Changes, Density, Parameter
+from ..links import SCALES
 
 
 class Gaussian(Density):

@@ -1,0 +1,1 @@
+"""Families for counts that have no upper limit."""
