@@ -1,11 +1,12 @@
 """Small random designs over all the families: each default fit is the maximum, or it warns.
 
-    python benchmarks/maxima.py [DESIGNS]
+    python benchmarks/maxima.py [DESIGNS] [FIRST SEED] [FAMILY ...]
 
 The yardstick is written apart from the package. It sums SciPy's densities over an even grid of the
 effects, and climbs from a grid of starts. See `tests/designs.py`.
 """
 
+import itertools
 import sys
 import warnings
 from collections import Counter
@@ -45,21 +46,23 @@ def judge(seed, best=best):
     return verdict, design.has_two_peaks(v), story
 
 
-def main(count=300):
-    results = joblib.Parallel(-1)(map(joblib.delayed(judge), range(count)))
-    for seed, (verdict, _, story) in enumerate(results):
+def main(count=300, first=0, *families):
+    seeds = (s for s in itertools.count(int(first)) if not families or Design(s).name in families)
+    seeds = list(itertools.islice(seeds, int(count)))
+    results = dict(zip(seeds, joblib.Parallel(-1)(map(joblib.delayed(judge), seeds)), strict=True))
+    for seed, (verdict, _, story) in results.items():
         if verdict.startswith("wrong"):
             print(f"design {seed}: {story}")
     print("| outcome | designs | with a correlated slope | seen to have two peaks in a group |")
     print("| --- | --- | --- | --- |")
-    for verdict, total in Counter(result[0] for result in results).most_common():
+    for verdict, total in Counter(result[0] for result in results.values()).most_common():
         own = [
             (Design(seed).kind == "slope", two)
-            for seed, (v, two, _) in enumerate(results)
+            for seed, (v, two, _) in results.items()
             if v == verdict
         ]
         print(f"| {verdict} | {total} | {' | '.join(map(str, np.sum(own, axis=0)))} |")
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*sys.argv[1:])

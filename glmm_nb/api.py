@@ -69,8 +69,9 @@ def glmm(
         Rows with a missing value in any column that the model uses are dropped, and counted.
     family : a name, a `Family`, or a family of statsmodels
         For successes `"bernoulli"`, `"binomial"` or `"beta_binomial"`. For counts `"poisson"`,
-        `"negative_binomial"`, `"nbinom1"`, `"zero_truncated_poisson"` or
-        `"zero_truncated_negative_binomial"`. For measurements `"gaussian"`, `"gamma"` or `"beta"`.
+        `"negative_binomial"` or `"nbinom1"`, each also after `"zero_truncated_"`, or
+        `"com_poisson"`. For measurements `"gaussian"`, `"student_t"`, `"gamma"` or `"beta"`; with
+        exact zeros `"tweedie"`, and with exact zeros and ones `"ordered_beta"`.
         For ratings `"ordinal"`. R's spellings, such as `'binomial(link="probit")'`, will do.
     link : `"logit"`, `"probit"` or `"cloglog"` for a chance; `"identity"` or `"log"` for
         `"gaussian"`; `"log"`, `"inverse"` or `"identity"` for `"gamma"`. The first is the default.

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import optimize
 
 import glmm_nb as gn
 
@@ -82,3 +83,13 @@ def differences(function, x, step=1e-5):
 def assert_same_fit(a, b, tolerance=1e-5):
     np.testing.assert_allclose(a.params, b.params, rtol=tolerance, atol=tolerance)
     assert a.loglik == pytest.approx(b.loglik, abs=tolerance)
+
+
+def highest(loglik, start, held=None):
+    """By SciPy, with `held` a position and its value."""
+
+    def minus(free):
+        return -loglik(np.insert(free, *held) if held else free)
+
+    free = np.delete(start, held[0]) if held else start
+    return -optimize.minimize(minus, free, method="BFGS").fun

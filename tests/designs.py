@@ -21,15 +21,24 @@ ROOTS = {  # of the effects' covariance, to start from
     "slope": [[0.1, 0, 0.1], [1, 0, 1], *([a, b, 0.1] for a in (0.3, 1.5) for b in (-1, 1))],
     "nested": [[1, 0.1], [0.1, 1], [1, 1]],
 }
+#: A family's further parameters: from numbers on the whole line, and back.
+SHAPES = {
+    "student_t": (np.exp, np.log),
+    "tweedie": (lambda v: 1 + special.expit(v), lambda p: special.logit(np.minimum(p - 1, 0.999))),
+    "ordered_beta": (np.positive, np.positive),
+}
 
 
 class Design:
-    """The parameters v are beta, a root, the family's log or thresholds, the zeros' log odds."""
+    """The parameters v are beta, a root, the family's log or thresholds, the zeros' log odds.
 
-    def __init__(self, seed):
+    Any shapes follow the log, in the forms of `SHAPES`.
+    """
+
+    def __init__(self, seed, family=None):
         rng, peaked = np.random.default_rng(seed), seed % 300 >= 220
         choices = PEAKED if peaked else brute.EVERY
-        self.name, self.link, self.zeros = choices[seed // 2 % len(choices)]
+        self.name, self.link, self.zeros = family or choices[seed // 2 % len(choices)]
         self.kind = ("intercept", "nested" if peaked else "slope")[seed % 2]
         self.own, self.cut = brute.FAMILIES[self.name][1], 2 + len(ROOTS[self.kind][0])
         g = np.repeat(
@@ -48,8 +57,10 @@ class Design:
         eta = (self.X * (sd * rng.normal(size=(count, 2)))[g]).sum(1) + self.size * 0.4 * x
         if self.kind == "nested":
             eta += rng.normal(size=len(g))[self.h]
+        self.shapes = slice(1, 1 + len(brute.SHAPES.get(self.name, ())))
         eta = np.clip(self.mean + eta, 0.3 if self.mean == 2 else -4, 4)
         value = np.array([-1, 0.3, 1.5]) if self.name == "ordinal" else rng.choice([2, 6])
+        value = value / 6 if self.name in ("student_t", "tweedie") else value
         odds = (0 if peaked else -1) if self.zeros else None
         y = brute.draw(self.name, self.link, eta, self.trials, value, odds, rng)
         y[g < peaked] = 0  # extra zeros, or a very low effect: two ways to explain a group
@@ -75,6 +86,8 @@ class Design:
             own = np.append(own[0], np.log(np.diff(own)))
         elif self.own:
             own[0] = np.log(np.clip(own[0], 1e-7, 1e7))
+        if self.name in SHAPES:
+            own[self.shapes] = SHAPES[self.name][1](own[self.shapes])
         return np.concatenate([[0, *fit.coef][-2:], root, np.clip(own, -30, 30)])
 
     def grid(self, fine):
@@ -87,9 +100,9 @@ class Design:
         odds, value = own[-1] if self.zeros else None, np.exp(own[0]) if self.own else None
         if self.own == "thresholds":
             value = np.cumsum([own[0], *np.exp(own[1:])])
-        y = self.y[:, None]
+        y, shape = self.y[:, None], SHAPES.get(self.name, [list])[0](own[self.shapes])
         return np.maximum(
-            brute.log_density(self.name, self.link, y, eta, self.trials, value, odds), -1e6
+            brute.log_density(self.name, self.link, y, eta, self.trials, value, odds, shape), -1e6
         )
 
     def directions(self, s):
@@ -141,6 +154,8 @@ class Design:
 
     def best(self):
         own = {"thresholds": [-1] + [0] * (len(set(self.y)) - 2), None: []}.get(self.own, [1])
+        if self.name in SHAPES:
+            own = [0, *SHAPES[self.name][1](np.array([*brute.SHAPES[self.name].values()]))]
         found, options = [], {"maxfun": 80, "ftol": 1e-7}
         for root in ROOTS[self.kind]:
             v = np.array([self.mean, 0.1, *self.size * np.array(root), *own, *[-1] * self.zeros])

@@ -51,6 +51,7 @@ class Oracle:
         self.at = {side: self._where(f"{prefix}.*") for side, prefix in prefixes.items()}
         self.at["thresholds"] = self._where(r"\d+\|\d+")
         self.at["plain"] = self._where(str(study.own))
+        self.at["shapes"] = self._where("|".join(brute.SHAPES.get(self.name, ())))
         self.at["variances"] = self._where(r"g|item|g:\w+|.*[(|].*", but=self.at["thresholds"])
         self.at["fixed"] = np.arange(min([*np.concatenate([*self.at.values()]), len(params)]))
 
@@ -76,6 +77,7 @@ class Oracle:
     def predictors(self, v, X):
         """eta without random effects, the family's parameter, and the log odds of an extra zero."""
         eta, at = X["offset"] + X["fixed"] @ v[self.at["fixed"]], self.at
+        self.shape = np.clip(v[at["shapes"]], -1e9, 1e9)  # which goes with the values below
         odds = X["zeros"] @ np.maximum(v[at["zeros"]], -700) if len(at["zeros"]) else None
         if len(at["thresholds"]):
             return eta, v[at["thresholds"]], None
@@ -122,7 +124,7 @@ class Oracle:
             name = "binomial"
         if self.study.own in ("theta", "alpha"):  # SciPy's moments stop short of the Poisson
             value = np.clip(value, 1e-6, 1e6)
-        kind, arguments = brute.law(name, self.link, eta, 1, value)
+        kind, arguments = brute.law(name, self.link, eta, 1, value, self.shape)
         mean, variance = kind.stats(*arguments)
         if not name.startswith("zero_truncated"):
             return mean, variance
@@ -131,10 +133,12 @@ class Oracle:
 
     def mean(self, eta, value):
         """Without extra zeros. For an ordinal response, the chance of each level."""
-        if self.name in ("negative_binomial", "nbinom1"):
+        if self.name in ("negative_binomial", "nbinom1", "com_poisson"):
             # Near the Poisson, whose mean they share, SciPy's moments lose five digits in 1 - p.
             kind, arguments = brute.law("poisson", self.link, eta, 1, value)
             return kind.mean(*arguments)[None]
+        if self.name == "student_t":  # whose centre stands for a mean that may not exist
+            return eta[None]
         if self.name != "ordinal":
             return self.law(eta, value)[0][None]
         cuts = np.reshape([-np.inf, *value, np.inf], (-1, *[1] * eta.ndim))
@@ -162,9 +166,9 @@ class Oracle:
         (X, y, _), h = self._fitted, 2e-3
         eta, value, odds = self.predictors(v, X)
         name, at = self.name, eta + effects + h * np.arange(-2, 3)[:, None]
-        if self.study.own in ("theta", "alpha", "precision") and name != "beta":
+        if self.study.own in ("theta", "alpha", "precision") and not name.endswith("beta"):
             value = np.clip(value, 1e-5, 1e5)
-        l = brute.log_density(name, self.link, y, at, self.study.trials, value, odds)
+        l = brute.log_density(name, self.link, y, at, self.study.trials, value, odds, self.shape)
         first, second = [1, -8, 0, 8, -1] @ l / (12 * h), [1, -16, 30, -16, 1] @ l / (12 * h * h)
         return self.data.w.to_numpy() * first, self.data.w.to_numpy() * second
 
@@ -216,11 +220,20 @@ class Oracle:
             if scale == "link":
                 if self.name == "ordinal":
                     return eta[None] - value.mean()
+                if kind == "marginal" and self.name == "ordered_beta":
+                    return self._eta_for(mean[0], value)[None]
                 return self.linked(mean) if kind == "marginal" else eta[None]
             present = 1 if odds is None or part == "main" else special.expit(-odds)
             return self.study.back(mean * present)
 
         return quantity, given
+
+    def _eta_for(self, mean, value):
+        """By bisection, for a mean that has no link."""
+        eta = np.zeros(len(mean))
+        for step in 8 / 2 ** np.arange(56):
+            eta += step * np.sign(mean - self.law(eta, value)[0])
+        return eta
 
     def _integrated(self, eta, sd, value):
         at, mass = eta + sd * NODES[:, None], MASS[:, None]
@@ -256,7 +269,7 @@ class Oracle:
         """A ratio is made from the means themselves, and not from their linear predictors."""
         inner = "main" if scale == "ratio" and part is None else part
         on_link = scale == "link" or (
-            scale == "ratio" and "truncated" in self.name and inner == "main"
+            scale == "ratio" and re.search("truncated|ordered", self.name) and inner == "main"
         )
         means, given = self.means(cells, kind, inner, "link" if on_link else "response")
         left, right = np.transpose(pairs)
@@ -334,7 +347,7 @@ class Oracle:
 
     def _noise(self, log_means, y, w, value, present):
         """For each row, the family's variance as the link sees it, at the overall mean."""
-        if self.link in brute.LAWS:
+        if self.link in brute.LAWS and self.name != "ordered_beta":
             noise = np.full(len(w), 0.0 if self.name == "beta" else brute.LAWS[self.link].var())
             if self.study.own != "precision":
                 return noise
@@ -346,6 +359,8 @@ class Oracle:
             return noise
         mean = np.average(np.exp(log_means) if self.link == "log" else y, weights=w)
         eta = np.full(len(w), self.linked(mean))
+        if self.name == "ordered_beta":
+            eta = self._eta_for(np.full(len(w), mean), value)
         mean, variance = self.law(eta, value)
         variance = present * (variance + mean**2) - (present * mean) ** 2
         slope = present * (self.law(eta + 1e-4, value)[0] - self.law(eta - 1e-4, value)[0]) / 2e-4

@@ -46,13 +46,13 @@ BACK = {
 class Study:
     """`table`, and the arguments that fit it."""
 
-    def __init__(self, seed):
+    def __init__(self, seed, family=None):
         rng = self.rng = np.random.default_rng([21, seed])
 
         def pick(*choices):
             return choices[rng.integers(len(choices))]
 
-        self.name, self.link, has_zeros = brute.EVERY[seed % len(brute.EVERY)]
+        self.name, self.link, has_zeros = family or brute.EVERY[seed % len(brute.EVERY)]
         self.structure, self.fixed = list(RANDOM)[seed % len(RANDOM)], pick(*FIXED)
         self.own, self.terms = brute.FAMILIES[self.name][1], RANDOM[self.structure][1]
         is_normal = (self.name, self.link) == ("gaussian", "identity")
@@ -114,9 +114,8 @@ class Study:
         if self.link in ("identity", "inverse") or self.name == "gaussian":
             size, centre = 0.25, 2.5
         eta = (centre + size * eta + d.o * self.has_offset).to_numpy()
-        value = {"thresholds": np.array([-1, 0.2, 1]), "residual": 0.1, "alpha": 1.5}.get(
-            self.own, 8
-        )
+        usual = {"thresholds": np.array([-1, 0.2, 1]), "residual": 0.1, "alpha": 1.5}
+        value = (usual | {"nu": 2, "scale": 0.3, "phi": 1.5}).get(self.own, 8)
         value = value * np.where(is_treated, 1.5, 1) if self.dispersion else value
         odds = np.where(is_treated, -0.5, -1.5) if self.zeros else None
         name = self.name

@@ -11,6 +11,7 @@ from copy import copy
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from .arrays import Array, qr_triangle, slices
 from .families.density import Parameter
@@ -58,7 +59,8 @@ class Constant(Part):
 
     def __init__(self, parameter: Parameter, usual: float, kind: str = "family") -> None:
         self.parameter, self.usual, self.kinds = parameter, usual, [kind]
-        self.vanishes, self.logged = bool(parameter.limit), kind != "family"
+        self.bounds = parameter.bounds if kind == "family" else (-np.inf, np.inf)
+        self.vanishes, self.logged = parameter.vanishes, self.bounds[0] == -np.inf
 
     def _aux(self, xi: Array) -> Array:
         with np.errstate(divide="ignore"):
@@ -74,16 +76,22 @@ class Constant(Part):
         return aux_.T * self._slope(xi)
 
     def natural(self, xi: Array) -> Array:
-        log = self.parameter.sign * self._aux(xi)
+        log, (low, high) = self.parameter.sign * self._aux(xi), self.bounds
+        if np.isfinite(high):
+            return np.asarray(low + (high - low) * special.expit(log))
         return log if self.logged else np.exp(log)
 
     def working(self, natural: Array) -> Array:
+        low, high = self.bounds
         with np.errstate(all="ignore"):
+            natural = (natural - low) / (high - natural) if np.isfinite(high) else natural
             gap = self.parameter.sign * (natural if self.logged else np.log(natural)) - self.usual
         return np.exp(gap / 2) if self.vanishes else gap
 
     def jacobian(self, xi: Array) -> Array:
-        slope = self.parameter.sign * self._slope(xi)
+        slope, (low, high) = self.parameter.sign * self._slope(xi), self.bounds
+        if np.isfinite(high):
+            return (slope * (high - low) / (2 * np.cosh(self._aux(xi) / 2)) ** 2)[None]
         return (slope if self.logged or not slope.any() else slope * self.natural(xi))[None]
 
     def start(self) -> Array:

@@ -92,6 +92,16 @@ class Problem:
         return np.array(["fixed"] * self.p + self.effects.kinds.tolist() + self.family_params.kinds)
 
     @cached_property
+    def bounds(self) -> Array:
+        """(parameters, 2): the lowest and highest value of each natural one."""
+        bounds = np.tile([-np.inf, np.inf], (len(self.kinds), 1))
+        own = [pair for structure in self.effects.structures for pair in structure.bounds]
+        bounds[self.omega] = np.reshape(own, (-1, 2))[self.effects.order]
+        for j, constant in self.constants.items():
+            bounds[j] = constant.bounds
+        return bounds
+
+    @cached_property
     def thresholds(self) -> Array:
         """Their places in x, if the response is ordinal."""
         return np.flatnonzero(self.kinds == "threshold")

@@ -31,7 +31,7 @@ def fit_model(
     with numerics():
         check_restricted(model.problem, model.random)
         glm = fit_glm(model.problem)
-        if not model.problem.family.continuous:
+        if not model.problem.family.continuous or model.problem.family.without_zeros.atoms:
             _check_separation(model, glm)
         try:
             solution, tuning = solve(model.problem, options, glm.gamma)

@@ -13,7 +13,7 @@ from ..fitting.solved import Solved
 from ..progress import progress_bar
 from .bootstrap import bootstrap
 from .display import as_written
-from .profiles import BOUNDS, Walk
+from .profiles import Walk
 
 
 def confint(
@@ -58,7 +58,7 @@ def wald_limits(fit: Solved, level: float) -> Array:
     """(parameters, 2): so many standard errors each way, cut at the edge of the space."""
     params, uncertainty = fit.estimate.params, fit.uncertainty
     multiple = special.stdtrit(uncertainty.parameter_df, (1 + level) / 2)
-    bounds = np.array([BOUNDS[kind] for kind in fit.problem.kinds])
+    bounds = fit.problem.bounds
     limits = params[:, None] + (multiple * uncertainty.se)[:, None] * [-1, 1]
     limits = np.clip(limits, bounds[:, :1], bounds[:, 1:])
     on_edge = (bounds == params[:, None]) & (fit.problem.kinds != "correlation")[:, None]

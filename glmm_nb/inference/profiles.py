@@ -22,15 +22,6 @@ from ..progress import progress_bar, tick
 from .display import as_written, verbatim
 from .labelled import path
 
-BOUNDS = {
-    "fixed": (-np.inf, np.inf),
-    "variance": (0.0, np.inf),
-    "correlation": (-1.0, 1.0),
-    "range": (0.0, np.inf),
-    "family": (0.0, np.inf),
-    **dict.fromkeys(("threshold", "dispersion", "zero"), (-np.inf, np.inf)),
-}
-
 
 def _typical_sizes(fit: Solved) -> Array:
     """The natural parameters at an ordinary working point: their typical size."""
@@ -45,7 +36,7 @@ class Walk:
         self.fit, self.j, self.kind = fit, j, fit.problem.kinds[j]
         estimate, se = fit.estimate.params[j], fit.estimate.se[j]
         typical, self.constant = _typical_sizes(fit)[j], fit.problem.constants.get(j)
-        self.centre = self.to_line(estimate)
+        self.centre, self.bounds = self.to_line(estimate), fit.problem.bounds[j].tolist()
         if fit.problem.linear[j]:
             self.spread = se if np.isfinite(se) else np.linalg.norm(fit.problem.jacobian(fit.x)[j])
             self.ends = (-np.inf, np.inf)
@@ -73,7 +64,7 @@ class Walk:
                 max(np.log(typical), self.centre) + 12,
             )
         else:
-            self.spread, self.ends = min(se, 0.3) if np.isfinite(se) else 0.3, (-1.0, 1.0)
+            self.spread, self.ends = min(se, 0.3) if np.isfinite(se) else 0.3, (*self.bounds,)
         self.points = {self.centre: Point(fit.estimate.params, fit.loglik, True)}
         self.constrained = Constrained(fit.objective, [j], fit.x)
 
@@ -88,6 +79,10 @@ class Walk:
         if self.constant:
             return float(self.constant.natural(np.array([self.constant.parameter.sign * t]))[0])
         return float({"variance": np.square, "range": np.exp}.get(self.kind, float)(t))
+
+    def is_open_at(self, value: float) -> bool:
+        """Whether the value is an edge of the space that the walk does not visit."""
+        return self.kind in ("range", "family") and value in self.bounds
 
     def visit(self, t: float) -> float:
         """|r| at t."""
@@ -123,7 +118,7 @@ class Walk:
 
     def limit(self, side: int, z: float) -> float:
         """Where |r| first reaches z on one side (-1 or 1); the space's edge if it never does."""
-        end, edge = self.ends[side > 0], BOUNDS[self.kind][side > 0]
+        end, edge = self.ends[side > 0], self.bounds[side > 0]
         room = abs(end - self.centre)
         inner, outer, last = (0.0, 0.0), None, (0.0, 0.0)  # (distance, |r|)
         distance = min(z * self.spread, room)
@@ -156,7 +151,7 @@ class Walk:
         reach = 3 * z * self.spread
         low, high = (
             self.to_line(limit)
-            if np.isfinite(limit) and (limit or self.kind not in ("range", "family"))
+            if np.isfinite(limit) and not self.is_open_at(limit)
             else self.centre + side * reach
             for side, limit in zip((-1, 1), self.interval(level), strict=True)
         )
@@ -243,7 +238,7 @@ def profile(fit: Solved, name: str, values: Any, level: float, progress: bool | 
             grid = grid[np.abs(grid - walk.centre) > (high - low) / 50]
             lines = np.unique([*grid, walk.centre, *([0.0] if walk.kind == "variance" else [])])
         else:
-            lines = np.array([walk.to_line(value) for value in _checked(values, walk.kind, name)])
+            lines = np.array([walk.to_line(value) for value in _checked(values, walk, name)])
         points = walk.along(lines)
         mcse = np.array([error_at(fit, point) for point in points])
         walk.warn()
@@ -268,11 +263,11 @@ def _one(fit: Solved, name: Any) -> int:
     return chosen[0]
 
 
-def _checked(values: Any, kind: str, name: str) -> Array:
-    low, high = BOUNDS[kind]
+def _checked(values: Any, walk: Walk, name: str) -> Array:
+    low, high = walk.bounds
     numbers = pd.to_numeric(pd.Series(np.ravel(values)), errors="coerce").to_numpy(float)
     valid = np.isfinite(numbers) & (numbers >= low) & (numbers <= high)
-    if not len(numbers) or not valid.all() or (kind in ("range", "family") and not numbers.all()):
+    if not len(numbers) or not valid.all() or any(map(walk.is_open_at, numbers)):
         raise GlmmError(f"The values of {name!r} must be finite numbers from {low:g} to {high:g}.")
     return numbers
 

@@ -15,6 +15,7 @@ from ..model.identifiability import absorbed_groups
 from ..model.table import as_text, is_time
 from .overdispersion import overdispersion_notes
 from .prediction.parts import infinite_coefficients, running_off
+from .simulation import has_no_variance
 from .varcorr import has_many_correlations
 
 _VANISHED = 9  # an aux this far below its usual value has, in effect, reached its boundary
@@ -114,6 +115,8 @@ def runaway_notes(fit: Solved) -> list[str]:
 def _lack(parameter: Parameter) -> str:
     if parameter.role == "zeros":
         return "no extra zeros"
+    if parameter.lack:
+        return parameter.lack
     if parameter.limit:
         return f"no more variation than {parameter.limit} allows"
     return "no variation beyond what the rest of the model can fit"
@@ -128,7 +131,8 @@ def _family_notes(fit: Solved) -> list[str]:
         names, values = fit.names[problem.xi][at], fit.estimate.params[problem.xi][at]
         vanished = by_row[k] < problem.family_params.parts[k].usual - _VANISHED
         if not free[at].all():
-            value = {0: "exactly zero", np.inf: "infinite", -np.inf: "minus infinity"}[values[0]]
+            ends = {0: "exactly zero", np.inf: "infinite", -np.inf: "minus infinity"}
+            value = ends.get(values[0], f"exactly {values[0]:g}")
             found.append(
                 f"{names[0]!r} is estimated as {value}, on the boundary: the data show "
                 f"{_lack(parameter)}, so this is that simpler model's fit. It has no standard "
@@ -143,7 +147,24 @@ def _family_notes(fit: Solved) -> list[str]:
                 "The residual variance is next to zero, its boundary: the random effects account "
                 "for nearly all of the variation."
             )
+        elif _has_run_off(fit, k):
+            found.append(
+                f"{names[0]!r} has run toward an end of its range, where the likelihood is flat in "
+                "it. It has no standard error; a profile interval gives its other limit."
+            )
+    if has_no_variance(fit):
+        found.append(
+            "The tails are so heavy that the response has no finite variance. What are called its "
+            "means are centres, or medians."
+        )
     return found
+
+
+def _has_run_off(fit: Solved, k: int) -> bool:
+    problem = fit.problem
+    j = problem.xi.start + problem.family_params.slices[k].start
+    is_alone = j in problem.constants and problem.constants[j] is problem.family_params.parts[k]
+    return is_alone and not fit.estimate.singular and bool(np.isnan(fit.estimate.se[j]))
 
 
 def _time_notes(fit: Solved) -> list[str]:

@@ -8,11 +8,13 @@ import pandas as pd
 from scipy import special
 
 from ..core.arrays import Array, numerics
+from ..errors import GlmmError
 from ..fitting.arguments import DEFAULT_SEED, Seed, as_seed, choice, read_params, whole
 from ..fitting.solved import Solved
 from ..progress import progress_bar
 
 _MAX_CELLS = 200_000_000
+NO_VARIANCE = "With 2 degrees of freedom or fewer, the response has no finite variance."
 
 
 def _responses(
@@ -49,6 +51,8 @@ def residuals(fit: Solved, kind: str, n: int = 250, seed: Seed = DEFAULT_SEED) -
     kind = choice(kind, "kind of residual", ("pearson", "response", "deviance", "quantile"))
     problem, family = fit.problem, fit.problem.family_at(fit.x)
     y, trials = problem.y, problem.trials
+    if kind == "pearson" and has_no_variance(fit):
+        raise GlmmError(f'{NO_VARIANCE} Use the residuals "quantile" or "response".')
     with numerics():
         eta = fitted_eta(fit)
         mean = trials * family.mean(eta)
@@ -64,6 +68,17 @@ def residuals(fit: Solved, kind: str, n: int = 250, seed: Seed = DEFAULT_SEED) -
             loss = np.maximum(family.deviance(eta, y, trials), 0)
             values = np.sign(y - mean) * np.sqrt(problem.weights * loss)
     return pd.Series(*fit.model.in_table_order(values), name=kind)
+
+
+def has_no_variance(fit: Solved) -> bool:
+    """Whether the response's variance is infinite, given the random effects."""
+    problem = fit.problem
+    if not problem.family.continuous:
+        return False
+    with numerics():
+        family, eta = problem.family_at(fit.x), problem.fixed_eta(fit.x)
+        is_infinite = np.isinf(family.response_variance(eta, problem.trials))
+        return bool((is_infinite & np.isfinite(family.spread(eta, problem.trials))).any())
 
 
 def fitted_eta(fit: Solved) -> Array:

@@ -21,18 +21,23 @@ _SPELLINGS = {
     "nb1": "nbinom1",
     "normal": "gaussian",
     "betafamily": "beta",
+    "ordbeta": "ordered_beta",
+    **dict.fromkeys(("compois", "cmp"), "com_poisson"),
+    **dict.fromkeys(("t", "tfamily", "student"), "student_t"),
+    "truncatednbinom1": "zero_truncated_nbinom1",
     "truncatedpoisson": "zero_truncated_poisson",
     "truncatednbinom2": "zero_truncated_negative_binomial",
     "truncatednegativebinomial": "zero_truncated_negative_binomial",
 }
 _CURES = {
-    r"quasipoisson|compois|genpois": 'For overdispersed counts use family="nbinom1".',
+    r"quasipoisson|genpois": (
+        'For overdispersed counts use family="nbinom1"; for too little spread, "com_poisson".'
+    ),
     r"quasibinomial": 'For overdispersed successes use family="beta_binomial".',
     r"lognormal": 'Fit log(y) with family="gaussian".',
     r"inversegaussian|wald|exponential|weibull": 'The nearest is family="gamma".',
-    r"tweedie|zigamma|hurdlegamma": 'Write family="gamma", zeros="~ 1".',
+    r"zigamma|hurdlegamma": 'Write family="gamma", zeros="~ 1".',
     r"zeroinflatedbeta|zibeta": 'Write family="beta", zeros="~ 1".',
-    r"t|tfamily|student": 'The nearest is family="gaussian".',
     r"(zeroinflated|zi).*": 'Write, for example, family="poisson", zeros="~ 1".',
     r"(hurdle|truncated).*": (
         'Use family="zero_truncated_poisson" or "zero_truncated_negative_binomial". With '
@@ -107,6 +112,6 @@ def with_zeros(family: Density) -> Density:
     if not family.takes_zeros:
         raise GlmmError(
             f"The family {family.name!r} cannot take `zeros`, which is for counts, successes out "
-            'of several trials, "gamma" and "beta". Leave it out.'
+            'of several trials, "gamma", "tweedie" and "beta". Leave it out.'
         )
     return ExtraZeros(family)

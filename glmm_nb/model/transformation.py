@@ -185,8 +185,8 @@ def log_jacobian(model: Model, column: str) -> float:
         moved = rows.assign(**{column: pd.Series(values)})
         return numbers(value_of(tree, moved, model.formula.names))
 
-    # An extra zero has a probability and not a density, which no transformation changes.
-    has_density = (problem.y != 0) | (problem.family.without_zeros is problem.family)
+    # An exact zero has a probability and not a density, which no transformation changes.
+    has_density = ~np.isin(problem.y, problem.family.atoms)
     used = problem.response.informative & has_density
     with np.errstate(all="ignore"):
         for size in 10.0 ** -np.arange(5, 13):

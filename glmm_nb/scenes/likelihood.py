@@ -11,7 +11,7 @@ from ..core.methods.quadrature import feasible
 from ..fitting.arguments import normal_limit
 from ..fitting.solved import Solved
 from ..inference.intervals import wald_limits
-from ..inference.profiles import BOUNDS, Walk, error_at
+from ..inference.profiles import Walk, error_at
 from .examples import by_method
 
 WIDEST = 0.995  # the highest level that the curves reach
@@ -107,7 +107,7 @@ class LikelihoodScene:
             2 * np.maximum(curve.maximum - curve.loglik, 0)
         )
         rising = np.isfinite(root) & (root > np.append(-np.inf, np.maximum.accumulate(root)[:-1]))
-        limits = list(BOUNDS[walk.kind])
+        limits = list(walk.bounds)
         for side, target in enumerate((-z, z)):
             if root[rising].min() <= target <= root[rising].max():
                 limits[side] = walk.from_line(

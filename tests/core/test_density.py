@@ -24,14 +24,19 @@ from glmm_nb.core.methods.pql import Pql
 from glmm_nb.core.methods.quadrature import quadrature
 from glmm_nb.model.build import Description, build
 
+CANCELLING = ("beta", "ordered_beta", "gamma", "tweedie")
 CUTS = np.array([-1.0, 0.3, 2.0])
 #: Moderate, and very near and very far from the simpler family.
-VALUES = (2.5, 0.02, 4e4)
+VALUES = {"com_poisson": (2.5, 0.5, 1.0, 8.0), "tweedie": (2.5, 0.02, 50.0)}
+VALUES = dict.fromkeys(brute.FAMILIES, (2.5, 0.02, 4e4)) | VALUES
 
 
 def make(name, link, zeros, n, value=2.5, odds=-0.7):
     family = FAMILIES[name](link)
     psi = [own.sign * np.log(value) for own in family.parameters] if name != "ordinal" else CUTS
+    if name in brute.SHAPES:  # as aux has the values there
+        shapes = {"student_t": [-np.log(5)], "tweedie": [np.log(1.5)]}
+        psi[1:] = shapes.get(name, [-1.5, -2.0])
     family = ExtraZeros(family) if zeros else family
     return family.given(*(np.full(n, v) for v in [*psi, *[odds] * zeros]))
 
@@ -39,10 +44,13 @@ def make(name, link, zeros, n, value=2.5, odds=-0.7):
 def rows(name, link, zeros):
     """Responses against etas, from the middle to far in the tails; and the trials."""
     responses = {"beta": [1e-9, 0.3, 0.999], "ordinal": [0, 1, 2, 3], "gaussian": [-3, 0.5, 80]}
+    responses |= {"student_t": [-3, 0.5, 80], "tweedie": [0, 1e-6, 0.7, 300]}
+    responses |= {"ordered_beta": [0, 1e-9, 0.3, 0.999, 1]}
     y = responses.get(name, [1e-6, 0.7, 300] if name == "gamma" else [0, 1, 7, 30])
     y = [v for v in y if v or "truncated" not in name] + [0] * zeros
     etas = {"cloglog": [-25, -3, 0.2, 2, 5], "probit": [-20, -4, 0.2, 3, 20]}
     eta = etas.get(link, [-25, -6, 0.2, 3, 25] if link == "logit" else [-12, -3, 0.2, 4, 14])
+    eta = [-12, -3, 0.2, 1.7, 4] if name == "com_poisson" else eta
     y, eta = np.meshgrid(y, [0.01, 0.6, 40] if name == "gamma" and link != "log" else eta)
     return (
         y.ravel().astype(float),
@@ -60,7 +68,7 @@ def _numerics():
 @pytest.mark.parametrize(("name", "link", "zeros"), EVERY)
 def test_densities_are_scipys_far_into_the_tails(name, link, zeros):
     y, eta, trials = rows(name, link, zeros)
-    for value in VALUES:
+    for value in VALUES[name]:
         family = make(name, link, zeros, len(y), value)
         ours = family.log_density(eta, y, trials)[0] + family.log_base(y, trials)
         own = CUTS if name == "ordinal" else value
@@ -85,10 +93,10 @@ def test_each_derivative_matches_differences_of_the_one_before(name, link, zeros
             np.abs((above - below) / (2 * step) - exact) <= 1e-6 * np.abs(exact) + rounding
         ).all()
 
-    for value in VALUES:
+    for value in VALUES[name]:
         family = make(name, link, zeros, len(y), value)
         jet = family.expand(eta, y, trials, 3, partials=True)
-        scale = 100 + (value + 1 / value) * (name in ("beta", "gamma")) * 10  # of terms that cancel
+        scale = 100 + (value + 1 / value) * (name in CANCELLING) * 10  # of terms that cancel
         above, below = (family.expand(eta + h, y, trials, 2).series for h in (step, -step))
         for k in range(3):
             check(jet.series[k + 1], above[k], below[k], step)
@@ -119,6 +127,17 @@ def test_the_rising_factorial_holds_down_to_its_boundary(t):
     ]
     ours = jets.log_rising(Jet.variable(np.full(5, t), 3), y).series
     np.testing.assert_allclose(ours, expected, rtol=1e-8, atol=1e-10)
+
+
+@pytest.mark.parametrize("phi", [0.05, 1.0, 4.0])
+def test_the_tweedie_passes_smoothly_from_its_series_to_the_gamma(phi):
+    y, log_alpha = (a.ravel() for a in np.meshgrid([0.2, 1.0, 3.0], [-7.5, -9, -10.5, -13, -60]))
+    family = FAMILIES["tweedie"](None).given(np.full(len(y), np.log(phi)), log_alpha)
+    jet = family.expand(0 * y + 0.3, y, y, 1, partials=True)
+    gain = jet.value - np.log(y) - stats.gamma.logpdf(y, 1 / phi, scale=phi * np.exp(0.3))
+    assert np.abs(gain[-3:]).max() < 1e-12
+    rates = (np.array([gain, jet.partials[1][0]]) / np.exp(log_alpha)).reshape(2, 5, 3)[:, :4]
+    np.testing.assert_allclose(rates, np.broadcast_to(rates[0, 3], rates.shape), 0.02, 0.01)
 
 
 @pytest.mark.parametrize("x", [-1e3, -45, -30])
@@ -169,7 +188,8 @@ def test_the_likelihood_matches_an_even_grid(name, link, zeros):
     own = params[problem.xi]
     value = own if name == "ordinal" or not len(own) else own[0]
     y, trials = problem.y[:, None], problem.trials[:, None]
-    logs = brute.log_density(name, link, y, eta, trials, value, own[-1] if zeros else None)
+    odds, shape = own[-1] if zeros else None, own[1 : 1 + len(brute.SHAPES.get(name, ()))]
+    logs = brute.log_density(name, link, y, eta, trials, value, odds, shape)
     groups = brute.by_group(problem.weights[:, None] * logs, problem.effects.Z.indices)
     exact = special.logsumexp(groups + log_weight, axis=1).sum()
     assert quadrature(problem, lay_out(problem), 56)(x).value == pytest.approx(exact, abs=1e-6)

@@ -18,7 +18,7 @@ class Toeplitz(Stationary):
 
     eta_scale: float = 1.0
     direct: int = 1
-    spelling = "homtoep"
+    spelling = "toep3"
     title = "Toeplitz"
     is_series = True
     shapes = tuple(

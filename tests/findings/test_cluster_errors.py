@@ -90,6 +90,7 @@ def with_a_missing_slope(name, link, has_zeros):
     size, centre = (0.2, 0.8) if name == "gaussian" else (1, 0.8 * (link == "log"))
     eta = centre + size * (0.6 * d.u + d.x * (0.3 + 0.4 * rng.normal(size=40)[d.g]))
     value = {"thresholds": np.array([-1, 0.2, 1]), "residual": 0.1, "alpha": 1.5}
+    value |= {"nu": 2, "scale": 1, "phi": 1.5}
     trials = 8 if name in ("binomial", "beta_binomial") else 1
     odds, own = np.full(len(d), -1.0) if has_zeros else None, brute.FAMILIES[name][1]
     d["y"] = brute.draw(name, link, eta.to_numpy(), trials, value.get(own, 8), odds, rng)

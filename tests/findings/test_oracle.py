@@ -97,6 +97,7 @@ class Examination:
         sides = {"zeros": study.zeros, "dispersion": study.dispersion}
         moves = {name} | ({"arm"} if name == "g" else set())
         is_truncated = "truncated" in study.name
+        has_no_link = is_truncated or study.name == "ordered_beta"
         has_ratio = study.link in ("log", "logit", "cloglog") or "log" in study.written
         extreme = own.index.str.contains(": ") & (own.abs() > 4.5) | np.isinf(own) | (own == 0)
         variances = self.fit.varcomps
@@ -108,7 +109,7 @@ class Examination:
             "is no ratio of odds": (scale == "ratio" and is_main and not has_ratio, True),
             'needs scale="response"': (study.name == "ordinal" and kind == "marginal", True),
             "no finite average": (study.link == "inverse" and kind == "marginal", True),
-            "A truncated mean has no link": (is_truncated and kind == "marginal", True),
+            "mean has no link": (has_no_link and kind == "marginal", True),
             "exactly the same value": (absent or (not is_main and sides[part] != name), False),
             "compare the main part alone": (
                 on_link and part is None
@@ -311,9 +312,10 @@ class Examination:
         params, rng = self.oracle.params, np.random.default_rng(0)
         eta, value, odds = self.oracle.predictors(params, self.oracle.designs([rows])[0])
         eta = eta + rng.normal(size=count) * self.oracle.kernels(rows, rows)(params).sum() ** 0.5
+        shape = self.oracle.shape
         value = value if study.name == "ordinal" else value.clip(1e-6, 1e6)
-        y = brute.draw(study.name, study.link, eta, study.trials, value, odds, rng) / study.trials
-        y = y == 0 if study.name == "ordinal" else y
+        y = brute.draw(study.name, study.link, eta, study.trials, value, odds, rng, shape)
+        y = y == 0 if study.name == "ordinal" else y / study.trials
         found = (
             study.modelled(table["estimate"][0]) if study.written != "y" else table["estimate"][0]
         )
@@ -363,7 +365,7 @@ def test_every_family_with_every_random_part(first):
 
 @pytest.mark.parametrize("scale", ["link", "ratio", "mean_ratio"])
 def test_times_that_differ_only_by_rounding_get_no_test(scale):
-    fit = Study(278).fit("laplace")
+    fit = Study(278, ("ordinal", "cloglog", False)).fit("laplace")
     assert fit.varcomps["cor(ar1(t | g))"] == 1
     at = {"g": "g02", "t": [1, 3, 7, 8]}
     table, said = attempt(lambda: fit.contrasts("t", at=at, kind="conditional", scale=scale))

@@ -13,6 +13,8 @@ from scipy import stats
 import glmm_nb as gn
 
 CASES, GAUSSIAN = reference("families"), reference("gaussian")
+#: Seeds of `Design`, with any family other than the seed's own.
+TWO_PEAKS = dict.fromkeys([3, 17, 19, 27, 280, 294]) | {375: ("binomial", "logit", True)}
 SLEEP = "Reaction ~ Days + (1 + Days | Subject)"
 
 
@@ -202,9 +204,9 @@ def test_any_random_structure_passes_the_markov_chains_check(terms, family, zero
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [3, 17, 19, 27, 280, 294, 375])
+@pytest.mark.parametrize("seed", TWO_PEAKS)
 def test_small_designs_whose_likelihood_or_integrand_has_two_peaks(seed):
-    design = Design(seed)
+    design = Design(seed, TWO_PEAKS[seed])
     fit = design.fit()
     assert fit.loglik == pytest.approx(design.loglik(design.from_fit(fit)), abs=0.02)
     assert fit.loglik > design.best() - 0.02
@@ -214,7 +216,7 @@ def test_small_designs_whose_likelihood_or_integrand_has_two_peaks(seed):
 @pytest.mark.filterwarnings("ignore::glmm_nb.GlmmWarning")
 @pytest.mark.parametrize("m", [None, 256, 512])
 def test_a_higher_peak_is_not_lost_silently_when_a_climb_to_it_fails(m):
-    design = Design(375)
+    design = Design(375, TWO_PEAKS[375])
     fit = design.fit(m=m)
     higher = design.loglik(np.array([2.69, 0.86, 3.64, 1.67, 0, -1.36]))  # found by `best`
     if m and not fit.converged:

@@ -35,6 +35,11 @@ class Structure(ABC):
         """The number of variances: above 1 for correlated effects, as in `(1 + x | g)`."""
         return self.kinds.count("variance")
 
+    @property
+    def bounds(self) -> list[tuple[float, float]]:
+        """The lowest and highest value of each natural parameter."""
+        return [(-1.0, 1.0) if kind == "correlation" else (0.0, np.inf) for kind in self.kinds]
+
     @abstractmethod
     def start(self) -> Array:
         """A working point with correlations that are neither absent nor extreme."""

@@ -44,13 +44,25 @@ class Parameter(NamedTuple):
     """A family parameter. Its aux is the log of a measure of variation, such as 1 / shape."""
 
     name: str
-    sign: int  # users see exp(sign * aux)
+    sign: int  # users see exp(sign * aux), unless it has other `bounds`
     limit: str = ""  # the simpler family, if there is one, that aux = -infinity gives
-    #: "dispersion" or "zeros": the argument of `glmm` that can give it a formula. A "shape", such
-    #: as degrees of freedom, has one value for all rows. No two parameters share a role.
+    #: "dispersion" or "zeros": the argument of `glmm` that can give it a formula. Any other, such
+    #: as a "shape", has one value for all rows. No two parameters share a role.
     role: str = "dispersion"
     title: str = ""  # in a table for a paper, where that is more than its name
     is_residual_variance: bool = False  # and so is listed with the random effects' variances
+    #: Between two finite ones, sign * aux is the log odds of its place. With none, it is itself.
+    bounds: tuple[float, float] = (0.0, np.inf)
+    power: int = 1  # of it that is in proportion to a variance: 2 for a scale
+    at_one: str = ""  # the simpler family, if there is one, that aux = 0 gives
+    lack: str = (
+        ""  # what the data show at aux = -infinity, if that is a boundary with its own words
+    )
+
+    @property
+    def vanishes(self) -> bool:
+        """Whether aux = -infinity is a boundary, which an estimate can reach."""
+        return bool(self.limit or self.lack)
 
     @property
     def prefix(self) -> str:
@@ -76,6 +88,7 @@ class Density(ABC):
     # The responses that it takes. "numbers" are checked only against the support.
     takes: Literal["successes", "counts", "measurements", "levels", "numbers"] = "numbers"
     support = (-np.inf, np.inf)  # the lowest and highest value of one trial
+    atoms: tuple[float, ...] = ()  # measurements that have a probability, and not a density
     has_trials = False
     has_extra_zeros = False  # whether it is zero-inflated, or a hurdle model
     is_hurdle = False  # whether all of its zeros are extra ones
@@ -87,10 +100,14 @@ class Density(ABC):
     canonical = False  # an exponential family with its canonical link, so that W is free of y
     positive_eta = False  # whether it has a density only where eta > 0
     mean_has_link = True  # whether the mean is the inverse link of eta, and reads nothing else
+    mean_reads_dispersion = False
+    link_describes = ""  # if it has no link: which mean the inverse link of eta is
     single_precision = False  # whether the curve of its `split` is safe in float32
 
     # Its neighbours, by name, for advice
     overdispersed = ""  # if it has no dispersion parameter, the family that adds one
+    underdispersed = ""  # the family that allows less spread
+    heavy_tailed = ""  # or more outliers
     truncated = ""  # the same without zeros
 
     def __init__(self, link: str | None = None) -> None:
@@ -109,7 +126,10 @@ class Density(ABC):
         """Whether a zero could be told to be an extra one."""
         if self.takes == "successes":
             return self.has_trials
-        return self.takes in ("counts", "measurements") and self.support[0] >= 0
+        has_own_chance = self.parameter("lower") is not None
+        return (
+            self.takes in ("counts", "measurements") and self.support[0] >= 0 and not has_own_chance
+        )
 
     @property
     def ratio_name(self) -> str:
@@ -157,6 +177,10 @@ class Density(ABC):
     def usual(self, y: Array, trials: Array, eta: Array) -> list[float]:
         """For each of `parameters`, an aux that is neither negligible nor overwhelming here."""
         return [0.0] * len(self.parameters)
+
+    def spread(self, eta: Array, trials: Array) -> Array:
+        """What the checks divide a squared residual by: the variance, unless it can be infinite."""
+        return self.response_variance(eta, trials)
 
     def mean_slope(self, eta: Array) -> Array:
         """The derivative of `mean`."""
@@ -234,9 +258,10 @@ class Density(ABC):
         return (type(self), self.name, self.link) == (type(other), other.name, other.link)
 
     def contains(self, other: "Density") -> bool:
-        """Whether the other is this family, or one that it reaches on its boundary."""
+        """Whether the other is this family, or one that some value of a parameter gives."""
         is_like = (other.takes, other.link) == (self.takes, self.link) and not other.has_extra_zeros
-        return other.same_as(self) or (is_like and other.name in {p.limit for p in self.parameters})
+        simpler = {name for each in self.parameters for name in (each.limit, each.at_one)}
+        return other.same_as(self) or (is_like and other.name in simpler)
 
     # What the fitting code calls. Exponential families have quicker ways to most of it.
 

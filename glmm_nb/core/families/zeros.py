@@ -8,6 +8,8 @@ from scipy import special
 from .. import jets
 from ..arrays import Array
 from ..jets.jet import Jet
+from .counts.negative_binomial import NegativeBinomial
+from .counts.poisson import Poisson
 from .density import Changes, Density, Parameter
 
 
@@ -17,9 +19,10 @@ class ZeroTruncated(Density):
     links = ("log",)
     takes = "counts"
     support = (1.0, np.inf)
-    mean_has_link = False
+    mean_has_link, mean_reads_dispersion = False, True
+    link_describes = "before truncation at zero"
 
-    def __init__(self, whole: Density) -> None:
+    def __init__(self, whole: Poisson | NegativeBinomial) -> None:
         super().__init__()
         self.whole, self.name = whole, f"zero_truncated_{whole.name}"
         self.title = f"zero-truncated {whole.title}"
@@ -30,14 +33,12 @@ class ZeroTruncated(Density):
         )
 
     def formula(self, eta: Jet, y: Array, trials: Array, *aux: Jet) -> Jet:
-        return self.whole.formula(eta, y, trials, *aux) - jets.log1mexp(self._log_zero(eta, *aux))
-
-    def _log_zero(self, eta: Jet, *aux: Jet) -> Jet:
-        return -jets.exp(-aux[0]) * jets.softplus(eta + aux[0]) if aux else -jets.exp(eta)
+        log_positive = jets.log1mexp(self.whole.log_zero(eta, *aux))
+        return self.whole.formula(eta, y, trials, *aux) - log_positive
 
     def _positive(self, eta: Array) -> Array:
         """The chance of a count above zero, before truncation."""
-        return -np.expm1(self._log_zero(*(Jet([a]) for a in (eta, *self.aux))).value)
+        return -np.expm1(self.whole.log_zero(*(Jet([a]) for a in (eta, *self.aux))).value)
 
     def log_base(self, y: Array, trials: Array) -> Array:
         return self.whole.log_base(y, trials)
@@ -53,8 +54,8 @@ class ZeroTruncated(Density):
         """As events in a unit of time: the first, given that there is one; and then the rest."""
         rate, waited = np.exp(eta), -np.log1p(-rng.random(len(eta)) * self._positive(eta))
         first = waited / rate
-        if self.aux:  # an early first event tells of a high rate
-            theta = np.exp(-self.aux[0])
+        if (theta := self.whole.given(*self.aux).theta(eta)) is not None:
+            # An early first event tells of a high rate.
             first = theta * np.expm1(waited / theta) / rate
             rate = rng.gamma(theta + 1) / (theta / rate + first)
         return 1.0 + rng.poisson(np.clip(rate * (1 - first), 0, 1e18))
@@ -76,7 +77,8 @@ class ExtraZeros(Density):
         self.rest, self.name, self.link = rest, rest.name, rest.link
         self.title, self.aside, self.links = rest.title, rest.aside, rest.links
         self.overdispersed, self.truncated = rest.overdispersed, rest.truncated
-        self.is_hurdle = rest.continuous or rest.support[0] > 0
+        self.underdispersed, self.atoms = rest.underdispersed, (0.0,) * rest.continuous
+        self.is_hurdle = (rest.continuous and not rest.atoms) or rest.support[0] > 0
         self.support, self.concave = (0.0, rest.support[1]), rest.concave and self.is_hurdle
         self.takes, self.has_trials = rest.takes, rest.has_trials
         self.positive_eta = rest.positive_eta

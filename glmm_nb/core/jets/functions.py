@@ -37,12 +37,28 @@ def exp(x: Array) -> Iterator[Array]:
 
 
 @_of_a_jet
+def expm1(x: Array) -> Iterator[Array]:
+    """e^x - 1, which keeps the digits of a tiny x."""
+    yield (value := np.expm1(np.minimum(x, _LARGEST_LOG)))
+    yield from [value + 1] * 3
+
+
+@_of_a_jet
 def log(x: Array) -> Iterator[Array]:
     """NaN below zero, which the fitting code takes for a density of zero."""
     yield np.log(x)
     yield 1 / x
     yield -1 / x**2
     yield 2 / x**3
+
+
+@_of_a_jet
+def log1p(x: Array) -> Iterator[Array]:
+    """log(1 + x), which keeps the digits of a tiny x."""
+    yield np.log1p(x)
+    yield (slope := 1 / (1 + x))
+    yield -(slope**2)
+    yield 2 * slope**3
 
 
 @_of_a_jet

@@ -101,9 +101,9 @@ def check(
     if (
         first.name == "dispersion"
         and first.statistic < 1
-        and first.changes.get("family") == "gaussian"
+        and first.changes.get("family") in ("gaussian", fit.problem.family.underdispersed)
     ):
-        # No family of counts has too little spread, so to try another would only go in a circle.
+        # Too little spread fails other checks too, whose cures would only go in a circle.
         checks = [replace(c, changes=first.changes) if "family" in c.changes else c for c in checks]
     shown = run.found.predictors.rows.iloc[run.ranked][run.found.names]
     return Checked(checks, run.judged, run.telling, run.z, shown)
@@ -120,7 +120,7 @@ class _Run:
         is_binary = family.support == (0, 1) and not family.continuous and trials.max() == 1
         has_spread = not (is_binary or family.takes == "levels")
         has_zeros = has_spread and family.support[0] == 0
-        has_zeros &= not family.continuous or bool(fit.model.description.zeros)
+        has_zeros &= not family.continuous or 0 in family.atoms
         self.found = Patterns(fit, self.cures, has_spread)
         self.alternatives = self.found.alternatives()
         self.ranked = np.sort(rng.permutation(used.sum())[:_MOST_RANKED])
@@ -183,10 +183,10 @@ class _Run:
         _, width, skew, tails = (moments[0] - moments[1:].mean(0)) / (moments[1:].std(0) + 1e-300)
         skew = skew if abs(skew) > max(2, abs(tails) / 2) else 0
         finding = f"The residuals are skewed to the {'right' if skew > 0 else 'left'}."
+        is_heavy = not skew and (tails if abs(tails) > abs(width) else width) > 0
         if not skew:
-            is_heavy = (tails if abs(tails) > abs(width) else width) > 0
             finding = f"The residuals' tails are too {'heavy' if is_heavy else 'light'}."
-        changes = self.cures.other_shape(skew)
+        changes = self.cures.other_shape(skew, is_heavy)
         if "dispersion" in self.measured and width < -3 and not self.cures.has_spread:
             changes = self.cures.less_spread()
         return [Check.of("shape", surprise[0], p_value(surprise), finding, changes)]

@@ -43,9 +43,11 @@ class Cures:
         return self.other_shape(skew=1)
 
     def less_spread(self) -> Changes:
-        """Or less. No family of counts allows that, so they are treated as measurements."""
+        """Or less. Where no family of counts allows that, they are treated as measurements."""
         if self.family.continuous or (self.has_spread and not self._has_no_extra_spread()):
             return self.other_shape(skew=0)
+        if self.family.underdispersed:
+            return {"family": self.family.underdispersed} | self._cleared()
         changes: Changes = {"family": "gaussian"} | self._cleared()
         if self.fit.model.weights_are_trials:
             changes["weights"] = None
@@ -76,7 +78,7 @@ class Cures:
             )
         return self.less_spread()
 
-    def other_shape(self, skew: float) -> Changes:
+    def other_shape(self, skew: float, is_heavy: bool = False) -> Changes:
         """The residuals have the wrong shape. `skew` is positive for a long right tail."""
         family = self.family
         is_binary = family.takes == "successes" and self.fit.problem.trials.max() == 1
@@ -84,7 +86,9 @@ class Cures:
             return self._other_link()
         if changes := family.alternative(self.y, skew):
             return {k: v for k, v in changes.items() if v is not None or getattr(self.given, k)}
-        if family.quadratic:
+        if is_heavy and family.heavy_tailed:
+            return {"family": family.heavy_tailed}
+        if family.continuous and family.link == "identity" and family.support[0] < 0:
             return {"formula": f"{self._straightened(skew)} ~ ."}
         return self._with_covariates("dispersion") or self._simplest()
 

@@ -60,7 +60,7 @@ def replicates(fit: Solved, rng: np.random.Generator) -> Iterator[Replicate]:
 
 def pearson(family: Density, trials: Array, data: Replicate) -> Array:
     """Pearson residuals. A count's variance is padded, or a rare one would swamp all the rest."""
-    variance = family.response_variance(data.eta, trials) + (0 if family.continuous else 0.1)
+    variance = family.spread(data.eta, trials) + (0 if family.continuous else 0.1)
     return (data.y - trials * family.mean(data.eta)) / np.sqrt(variance)
 
 

@@ -105,7 +105,8 @@ def simulated_information(null: Problem, x: Array, difference: Difference) -> Ar
     Those under test come first. They are taken at the conditional mode, so as above this is exact
     if the null is a GLM, and first order otherwise.
     """
-    rng, added = np.random.default_rng(0), difference.added(null)
+    rng, added, absent = np.random.default_rng(0), difference.added(null), difference.absent(null)
+    inside = [k for k in absent if k not in added]
     family, everything = difference.family_near(null, x, _NEAR_NULL), np.arange(len(null.y))
     designs = [(d.T, d.power(2).sum(1)) for d in difference.tested + difference.nuisance]
     scores = []
@@ -117,11 +118,11 @@ def simulated_information(null: Problem, x: Array, difference: Difference) -> Ar
         r, W = response.at(eta)[1], response.curvature(eta)[:, 0]
         variances = [np.sum((Zt @ r) ** 2) - W @ loads for Zt, loads in designs]
         aux_ = family.to_aux(y, response.slopes(eta).in_aux[0])
-        scores.append([*aux_[added].sum(1), *variances, *(r @ difference.X)])
+        scores.append([*aux_[added].sum(1), *variances, *(r @ difference.X), *aux_[inside].sum(1)])
         if null.family_params:
             scores[-1] += [
                 *null.family_params.pull_back(
-                    x[null.xi], np.delete(aux_, added, 0), everything
+                    x[null.xi], np.delete(aux_, absent, 0), everything
                 ).sum(0)
             ]
     return np.cov(scores, rowvar=False)

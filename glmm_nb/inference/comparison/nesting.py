@@ -38,16 +38,23 @@ class Difference:
         """Whether it is irregular only in that the weights of its mixture are unknown."""
         return self.irregular.startswith(_SEVERAL)
 
-    def added(self, null: Problem) -> list[int]:
-        """Which of the family's parameters are on their boundary under the null."""
+    def absent(self, null: Problem) -> list[int]:
+        """Which of the family's parameters the null's family lacks."""
         parameters = enumerate(self.family.parameters)
         return [k for k, each in parameters if not null.family.parameter(each.role)]
+
+    def added(self, null: Problem) -> list[int]:
+        """Those of them that are on their boundary under the null."""
+        return [k for k in self.absent(null) if not self.family.parameters[k].at_one]
 
     def family_near(self, null: Problem, x: Array, aux: float) -> Density:
         """The larger family, as the null at x has it, except for `aux` in each added parameter."""
         values = list(null.family_at(x).aux)
-        for k in self.added(null):
-            values.insert(k, np.full(len(null.y), aux))
+        for k, parameter in enumerate(self.family.parameters):
+            if own := null.family.parameter(parameter.role):
+                values[k] = values[k] * own.power / parameter.power
+            else:
+                values.insert(k, np.full(len(null.y), 0.0 if parameter.at_one else aux))
         return self.family.given(*values)
 
 
@@ -244,8 +251,9 @@ def _lacking_part(null: Problem, full: Problem, order: Array) -> str:
     def design(problem: Problem, parameter: Parameter) -> tuple[Array, Array]:
         roles = [each.role for each in problem.family.parameters]
         part, n = problem.family_params.parts[roles.index(parameter.role)], len(problem.y)
+        power = problem.family.parameters[roles.index(parameter.role)].power
         return (
-            (part.X_orth, part.offset)
+            (part.X_orth, power * part.offset)
             if isinstance(part, Regression)
             else (np.ones((n, 1)), np.zeros(n))
         )
@@ -254,4 +262,9 @@ def _lacking_part(null: Problem, full: Problem, order: Array) -> str:
         (inner, offset), (outer, other) = design(null, parameter), design(full, parameter)
         if _coordinates(outer[order], np.column_stack([inner, offset - other[order]]))[1].any():
             return f"`{parameter.role}`"
+    for parameter in full.family.parameters:
+        if parameter.at_one and not null.family.parameter(parameter.role):
+            outer, offset = design(full, parameter)
+            if _coordinates(outer, offset[:, None])[1].any():
+                return f"`{parameter.role}`"
     return ""

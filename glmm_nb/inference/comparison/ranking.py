@@ -82,7 +82,7 @@ def _check_same_terms(a: Solved, b: Solved) -> None:
     """Likelihoods compare only if they measure the same responses in the same way."""
     check_same_weights(a, b)
     one, other = a.problem.family, b.problem.family
-    atoms = [(f.problem.y == 0) & f.problem.family.has_extra_zeros for f in (a, b)]
+    atoms = [np.isin(f.problem.y, f.problem.family.atoms) for f in (a, b)]
     differ = (atoms[0] != atoms[1][alignment(a, b)]).any()
     if one.continuous != other.continuous or (one.continuous and differ):
         raise GlmmError(

@@ -197,7 +197,7 @@ def say_if_truncated(cells: Cells, kind: str, better: str) -> None:
     is_truncated = not new.problem.family.without_zeros.mean_has_link and new.part not in SIDES
     if is_truncated and new.scale == "link" and kind == "marginal":
         doubt(
-            "A truncated mean has no link, so these compare typical groups that have the "
+            "This family's mean has no link, so these compare typical groups that have the "
             f'population\'s means. For the means themselves write scale="{better}".'
         )
 
@@ -207,7 +207,7 @@ def hidden_sides(cells: Cells, moved: set[str]) -> list[str]:
     new, of_side = cells.new, cells.grid.predictors.of_side
     if new.scale != "link" or new.part is not None:
         return []
-    hidden = {"zeros": True, "dispersion": not new.problem.family.without_zeros.mean_has_link}
+    hidden = {"zeros": True, "dispersion": new.problem.family.without_zeros.mean_reads_dispersion}
     return [side for side, names in of_side.items() if hidden[side] and set(names) & moved]
 
 

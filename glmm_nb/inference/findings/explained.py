@@ -17,6 +17,7 @@ from ...model.formulas.syntax import show
 from ...model.random_terms import Grouped
 from ..display import captioned
 from ..prediction.parts import running_off
+from ..simulation import NO_VARIANCE, has_no_variance
 
 
 def r2(fit: Solved) -> pd.Series:
@@ -57,6 +58,8 @@ def _parts(fit: Solved) -> tuple[float, pd.Series, float]:
             "An aster model has no one latent response to share out. Report its `varcomps`, or "
             "the means from fit.predict."
         )
+    if has_no_variance(fit):
+        raise GlmmError(f"{NO_VARIANCE} So there is none to share out. Report fit.varcorr().")
     problem, groups = fit.problem, dict[str, float]()
     weights = problem.weights * problem.response.informative
     with numerics():
@@ -84,6 +87,9 @@ def _usual_eta(fit: Solved, family: Density, variances: Array, weights: Array) -
     eta = fit.problem.fixed_eta(fit.x)
     if family.link == "log":
         usual = special.logsumexp(eta + variances / 2, b=weights / weights.sum())
+    elif family.without_zeros.atoms:
+        mean = np.full(len(eta), np.average(fit.problem.y, weights=weights))
+        return family.eta_for(mean, np.zeros(len(eta)))
     elif family.continuous:
         known = np.where(fit.problem.y != 0, weights, 0)
         mean = np.array([np.average(fit.problem.y, weights=known)])

@@ -35,7 +35,7 @@ def ratio_of(fit: Solved, part: str | None = None) -> Ratio | None:
         return Ratio(family.ratio_name, of=f"of a higher {response}")
     of = f"of {response}" if family.link == "log" else f"of {_event(fit)}"
     if not family.without_zeros.mean_has_link:
-        of += ", before truncation at zero"
+        of += f", {family.without_zeros.link_describes}"
     return Ratio(family.ratio_name, of=of + _zeros(fit, "main", "link"))
 
 
@@ -66,7 +66,7 @@ def mean_name(fit: Solved, part: str | None, scale: str) -> str:
         return f"chance of each level of {response}"
     name = f"chance of {_event(fit)}" if _is_chance(fit) else f"mean of {response}"
     if scale == "link":
-        name += "" if family.without_zeros.mean_has_link else " before truncation at zero"
+        name = f"{name} {family.without_zeros.link_describes}".rstrip()
         if family.link != "identity":
             name = f"{_LINKS.get(family.link, f'{family.link} of the')} {name}"
     elif transformation := find_transformation(fit.model):

@@ -117,7 +117,7 @@ class NewRows:
             return family.given(*self.problem.family_params.aux(x[self.problem.xi], self.n))
         values, parts = [], self.problem.family_params
         for parameter, part, at in zip(family.parameters, parts.parts, parts.slices, strict=True):
-            if parameter.role == "shape":
+            if parameter.role not in SIDES and part.kinds:
                 values.append(part.aux(x[self.problem.xi][at], self.n)[0])
             elif parameter.role in self._sides:
                 values.append(self.aux(parameter.role, x))

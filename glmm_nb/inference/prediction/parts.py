@@ -34,7 +34,7 @@ def sides_read(family: Density, part: str | None, scale: str) -> list[str]:
     if part in SIDES:
         return [str(part)]
     wanted = {
-        "dispersion": not family.without_zeros.mean_has_link,
+        "dispersion": family.without_zeros.mean_reads_dispersion,
         "zeros": part is None and scale != "link",
     }
     return [side for side in SIDES if wanted[side] and family.parameter(side)]

@@ -17,6 +17,7 @@ class NegativeBinomial(Density):
     title = "negative binomial"
     aside = "variance μ + μ²/θ"
     takes = "counts"
+    underdispersed = "com_poisson"
     truncated = "zero_truncated_negative_binomial"
     links = ("log",)
     support = (0.0, np.inf)
@@ -26,6 +27,10 @@ class NegativeBinomial(Density):
         (spread,) = aux
         excess = jets.softplus(eta + spread)  # log(variance / mean)
         return y * eta + jets.log_rising(spread, y) - (jets.exp(-spread) + y) * excess
+
+    def log_zero(self, eta: Jet, *aux: Jet) -> Jet:
+        """The log of the chance of a zero."""
+        return -jets.exp(-aux[0]) * jets.softplus(eta + aux[0])
 
     def theta(self, eta: Array) -> Array:
         """The shape of the gamma."""
@@ -60,13 +65,16 @@ class Nbinom1(NegativeBinomial):
     name = "nbinom1"
     title = "linear negative binomial"
     aside = "variance proportional to the mean"
-    truncated = ""
+    truncated = "zero_truncated_nbinom1"
     concave = False
     parameters = (Parameter("alpha", 1, limit="poisson", title="α (variance μ + αμ)"),)
 
     def formula(self, eta: Jet, y: Array, trials: Array, *aux: Jet) -> Jet:
         spread, excess = aux[0] - eta, jets.softplus(aux[0])
         return y * eta + jets.log_rising(spread, y) - (jets.exp(-spread) + y) * excess
+
+    def log_zero(self, eta: Jet, *aux: Jet) -> Jet:
+        return -jets.exp(eta - aux[0]) * jets.softplus(aux[0])
 
     def theta(self, eta: Array) -> Array:
         return np.exp(eta - self.aux[0])

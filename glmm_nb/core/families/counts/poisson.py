@@ -16,6 +16,7 @@ class Poisson(Exponential):
     title = "Poisson"
     takes = "counts"
     overdispersed = "negative_binomial"
+    underdispersed = "com_poisson"
     truncated = "zero_truncated_poisson"
     links = ("log",)
     support = (0.0, np.inf)
@@ -38,6 +39,13 @@ class Poisson(Exponential):
 
     def formula(self, eta: Jet, y: Array, trials: Array, *aux: Jet) -> Jet:
         return y * eta - jets.exp(eta)
+
+    def log_zero(self, eta: Jet, *aux: Jet) -> Jet:
+        """The log of the chance of a zero."""
+        return -jets.exp(eta)
+
+    def theta(self, eta: Array) -> None:
+        """Unlike a negative binomial's, its rate does not vary."""
 
     def eta_for(self, mean: Array, near: Array) -> Array:
         return np.log(mean)

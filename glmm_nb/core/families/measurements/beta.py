@@ -54,11 +54,11 @@ class Beta(Density):
 
     def refusals(self, y: Array) -> Iterator[tuple[Array, str]]:
         between = "a beta response must lie strictly between 0 and 1."
-        squeeze = f"move them inward, as in I((y * {len(y) - 1} + 0.5) / {len(y)})"
+        ends = 'use family="ordered_beta", which allows exactly 0 and 1'
         counted = 'use cbind(successes, failures) with family="beta_binomial"'
         yield (y < 0) | (y > 1), f"{between} Divide percentages by 100."
-        yield y == 1, f"{between} If it counts successes, {counted}. Otherwise {squeeze}."
-        yield y == 0, f'{between} Add zeros="~ 1" to model the zeros apart, or {squeeze}.'
+        yield y == 1, f"{between} If it counts successes, {counted}. Otherwise {ends}."
+        yield y == 0, f'{between} Add zeros="~ 1" to model the zeros apart, or {ends}.'
 
     def alternative(self, y: Array, skew: float) -> Changes:
         return {"formula": "qlogis(.) ~ .", "family": "gaussian", "link": "identity"}

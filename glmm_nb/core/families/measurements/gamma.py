@@ -58,7 +58,8 @@ class Gamma(Density):
 
     def refusals(self, y: Array) -> Iterator[tuple[Array, str]]:
         yield y < 0, 'a gamma response must be positive. Use family="gaussian".'
-        yield y == 0, 'a gamma response must be positive. Add zeros="~ 1" to model the zeros apart.'
+        cure = 'Add zeros="~ 1" to model the zeros apart, or use family="tweedie".'
+        yield y == 0, f"a gamma response must be positive. {cure}"
 
     def alternative(self, y: Array, skew: float) -> Changes:
         if skew < 0:

@@ -23,6 +23,7 @@ class Gaussian(Density):
     def __init__(self, link: str | None = None) -> None:
         super().__init__(link)
         self.concave = self.quadratic = self.link == "identity"
+        self.heavy_tailed = "student_t" if self.quadratic else ""
 
     def formula(self, eta: Jet, y: Array, trials: Array, *aux: Jet) -> Jet:
         residual = (eta if self.link == "identity" else jets.exp(eta)) - y
@@ -73,8 +74,13 @@ class Gaussian(Density):
     def alternative(self, y: Array, skew: float) -> Changes:
         if y.min() > 0 and y.max() < 1:
             return {"family": "beta"}
+        is_whole, has_zeros = not (y % 1).any(), y.min() == 0
+        if y.min() >= 0 and 0.5 < y.max() <= 1 and not is_whole:
+            return {"family": "ordered_beta"}
+        if has_zeros and not is_whole and (skew > 0 or np.sum(y == 0) > 1):
+            return {"family": "tweedie"}
         if skew <= 0 or y.min() < 0:
             return {}
-        if not (y % 1).any() and y.min() < 5:
+        if is_whole and y.min() < 5:
             return {"family": "negative_binomial", "dispersion": None}
-        return {"family": "gamma"} | ({"zeros": "~ 1"} if y.min() == 0 else {})
+        return {"family": "gamma"}
