@@ -10,7 +10,7 @@ from ..core.arrays import Array
 from ..core.layout.blocks import find_blocks
 from ..errors import GlmmError, listing, unknown
 from ..model.build import Model
-from ..model.random_terms import group_rows
+from ..model.random.terms import group_rows
 from ..model.table import select, take
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..model.build import Model
-from ..model.random_terms import group_rows
+from ..model.random.terms import group_rows
 
 _MOST_PHRASES = 4
 

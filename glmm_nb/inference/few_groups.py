@@ -17,7 +17,7 @@ from ..core.integral.conditional import marginal_precision
 from ..errors import listing
 from ..fitting.solved import MODEL, Solved
 from ..model.build import Model
-from ..model.random_terms import Grouped
+from ..model.random.terms import Grouped
 
 FEW = 30  # degrees of freedom, below which a z test rejects over 7% of true nulls
 _VERY_FEW, _FEW_ROBUST = 10, 4

@@ -10,7 +10,7 @@ import pandas as pd
 from ..core.families.density import Density
 from ..fitting.solved import MODEL, Solved
 from ..model.build import OFFSET, WEIGHTS
-from ..model.random_terms import Grouped
+from ..model.random.terms import Grouped
 from ..model.table import as_text
 from .design import design_line
 from .display import verbatim

@@ -10,7 +10,7 @@ from ..core.arrays import Array
 from ..core.covariance.base import correlation_matrix
 from ..errors import GlmmError
 from ..fitting.solved import Solved
-from ..model.random_terms import Located
+from ..model.random.terms import Located
 from .display import captioned
 
 _MANY = 4  # correlated effects in one term, from which a summary prints them so

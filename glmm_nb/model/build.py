@@ -22,8 +22,8 @@ from .formulas.formula import Formula, Side, grouping_column, parse
 from .formulas.syntax import parts, show
 from .identifiability import check_variances
 from .notes import factor_notes, flag_notes, label_notes, row_notes, weight_notes
-from .random_part import RandomPart, build_random
-from .random_terms import Grouped
+from .random.part import RandomPart, build_random
+from .random.terms import Grouped
 from .redundancy import independent_columns
 from .response import Outcome, in_dictionary_order, read_response
 from .table import as_frame, as_numbers, is_labels, select, take

@@ -18,8 +18,8 @@ from .formulas.evaluation import evaluate
 from .formulas.outline import Outline
 from .formulas.syntax import Names, Tokens, cbind_columns, column_of, columns_in, is_word, tokenise
 from .identifiability import check_variances
-from .random_part import build_random
-from .random_terms import group_rows
+from .random.part import build_random
+from .random.terms import group_rows
 from .redundancy import independent_columns
 from .table import as_frame, is_labels, select, take
 

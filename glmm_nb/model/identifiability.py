@@ -21,8 +21,8 @@ from ..errors import GlmmError, listing
 from .formulas.encoding import Encoding
 from .formulas.evaluation import value_of
 from .formulas.values import plain
-from .random_part import RandomPart
-from .random_terms import Grouped
+from .random.part import RandomPart
+from .random.terms import Grouped
 from .redundancy import independent_columns
 from .table import code
 

@@ -10,7 +10,7 @@ from ..core.problem import Problem
 from ..errors import listing
 from .formulas.encoding import Encoding, Variable
 from .formulas.syntax import quote
-from .random_terms import Grouped, Located, group_rows
+from .random.terms import Grouped, Located, group_rows
 from .table import is_labels, is_whole
 
 _INVISIBLE = re.compile("[\\s\u00ad\u200b-\u200f\u2060\ufeff]")

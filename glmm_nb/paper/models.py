@@ -15,7 +15,7 @@ from ..fit import Fit, solved
 from ..fitting.solved import Solved
 from ..inference.comparison.ranking import rank_fits
 from ..inference.prediction.parts import infinite_coefficients
-from ..model.random_terms import Located, group_rows
+from ..model.random.terms import Located, group_rows
 from . import notes
 from .content import Cell, Content, Row
 from .formats import EXTREME, MISSING, Rounding, degrees, fixed, number, p_value, percent

@@ -13,8 +13,8 @@ from ..errors import GlmmError
 from ..fitting.solved import Solved
 from ..inference.findings.quantities import Ratio, ratio_of
 from ..model.formulas.expressions import parse_expression
-from ..model.random_part import Component
-from ..model.random_terms import Grouped, Located
+from ..model.random.part import Component
+from ..model.random.terms import Grouped, Located
 from ..model.transformation import find_transformation
 from .labels import Labels
 from .terms import Name, coefficient_names, expression, grouping, response_level

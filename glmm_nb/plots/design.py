@@ -8,7 +8,7 @@ import numpy as np
 from ..fit import Fit, solved
 from ..inference.design import Grouping, by_values, crossings, model_groupings, nestings
 from ..model.formulas.syntax import columns_in
-from ..model.random_terms import group_rows
+from ..model.random.terms import group_rows
 from .axis import hidden
 from .palette import BLUE, GREY, ORANGE
 from .picture import Picture

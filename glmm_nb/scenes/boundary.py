@@ -21,7 +21,7 @@ from ..inference.comparison.anova import ChiBar, likelihood_ratio, null_distribu
 from ..inference.comparison.chibar import chibar_weights
 from ..inference.comparison.nesting import check_same_likelihood, compare
 from ..model.build import Model
-from ..model.random_terms import Grouped
+from ..model.random.terms import Grouped
 from ..model.submodel import submodel, without_slopes
 from ..progress import tick
 from .examples import by_method

@@ -14,7 +14,7 @@ from ...core.families.links import CHANCES
 from ...errors import GlmmError
 from ...fitting.solved import Solved
 from ...model.formulas.syntax import show
-from ...model.random_terms import Grouped
+from ...model.random.terms import Grouped
 from ..display import captioned
 from ..prediction.parts import running_off
 from ..simulation import NO_VARIANCE, has_no_variance

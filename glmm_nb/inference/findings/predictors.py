@@ -14,7 +14,7 @@ from ...model.build import Model
 from ...model.formulas.encoding import Variable
 from ...model.formulas.formula import FACTOR_CALLS
 from ...model.formulas.syntax import columns_in
-from ...model.random_terms import Grouped, Located
+from ...model.random.terms import Grouped, Located
 from ...model.table import is_labels, is_time
 from ..prediction.parts import SIDES
 

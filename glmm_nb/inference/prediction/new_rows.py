@@ -14,7 +14,7 @@ from ...core.integral.conditional import conditional
 from ...errors import GlmmError
 from ...fitting.solved import Solved
 from ...model.build import total_offset
-from ...model.random_terms import Grouped, Located
+from ...model.random.terms import Grouped, Located
 from ...model.redundancy import estimable
 from ...progress import tick
 from .parts import SIDES, running_off, sides_read

@@ -23,8 +23,8 @@ from ...model.family_part import side_offset
 from ...model.formulas.encoding import Encoding
 from ...model.formulas.formula import Side, parse
 from ...model.formulas.syntax import show
-from ...model.random_part import build_random
-from ...model.random_terms import Grouped, group_rows
+from ...model.random.part import build_random
+from ...model.random.terms import Grouped, group_rows
 from ...model.table import select, take
 
 _PROBES = 6

@@ -10,7 +10,7 @@ import pandas as pd
 from ...core.arrays import Array
 from ...errors import GlmmError
 from ...inference.design import Grouping, by_values
-from ...model.random_terms import group_rows
+from ...model.random.terms import group_rows
 from ...model.table import is_labels, select, take
 from .meaning import Meaning, RandomTerm, basis, in_span, meaning, probes_for, shared
 

@@ -12,7 +12,7 @@ from ...fitting.solved import Solved
 from ...inference.design import by_values
 from ...inference.prediction.predict import predict
 from ...model.formulas.syntax import columns_in, show
-from ...model.random_terms import Level, group_rows
+from ...model.random.terms import Level, group_rows
 from ...model.table import as_labels, as_numbers, as_text, code, is_labels, is_time, select, take
 
 MOST_PANELS = 24

@@ -13,7 +13,7 @@ from ....errors import GlmmError, listing
 from ....inference.design import Grouping, by_values, crossings
 from ....model.formulas.outline import Outline, Random
 from ....model.formulas.syntax import Names, tokenise
-from ....model.random_terms import group_rows
+from ....model.random.terms import group_rows
 from ....model.table import code, is_labels, select, take
 from ....paper.wording import joined
 from ..data.dataset import NUMBER, Dataset

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ....model.random_terms import group_rows
+from ....model.random.terms import group_rows
 from ....model.suggestion import response_values
 from ....model.table import as_numbers, code, is_labels, select, take
 from ....plots.axis import Axis, fitted, of_levels, shorten

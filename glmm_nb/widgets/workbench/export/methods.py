@@ -9,7 +9,7 @@ from ....fit import solved
 from ....inference.checks.check import SIMULATIONS
 from ....inference.findings.quantities import WHOSE
 from ....model.formulas.outline import Outline
-from ....model.random_terms import Grouped, Located
+from ....model.random.terms import Grouped, Located
 from ....paper.wording import diagnosis, joined
 from ..fits.analysis import Analysis, subject
 from ..fits.findings import Findings

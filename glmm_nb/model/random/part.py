@@ -8,18 +8,18 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..core.arrays import Array, qr_triangle
-from ..core.covariance import STATIONARY, Scalar, Structure, Unstructured
-from ..core.covariance.form import Term
-from ..core.covariance.stationary import Sites
-from ..core.effects import Effects
-from ..errors import GlmmError, doubt, listing
-from .formulas.encoding import Encoding
-from .formulas.formula import Bar, Formula, grouping_column
-from .formulas.syntax import Names, Tokens, parts, quote, show
-from .random_terms import Grouped, Located, coordinates, group_rows
-from .redundancy import independent_columns
-from .table import as_numbers, is_labels, is_time, is_whole
+from ...core.arrays import Array, qr_triangle
+from ...core.covariance import STATIONARY, Scalar, Structure, Unstructured
+from ...core.covariance.form import Term
+from ...core.covariance.stationary import Sites
+from ...core.effects import Effects
+from ...errors import GlmmError, doubt, listing
+from ..formulas.encoding import Encoding
+from ..formulas.formula import Bar, Formula, grouping_column
+from ..formulas.syntax import Names, Tokens, parts, quote, show
+from ..redundancy import independent_columns
+from ..table import as_numbers, is_labels, is_time, is_whole
+from .terms import Grouped, Located, coordinates, group_rows
 
 MAX_CORRELATED = 12  # effects in one unstructured term
 MAX_INDEPENDENT = 100  # effects in one term with ||

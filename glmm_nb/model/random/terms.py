@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..core.arrays import Array, Sparse, index_in_run
-from ..core.covariance import Stationary, Structure
-from ..core.covariance.form import Term
-from ..errors import doubt, listing
-from .formulas.encoding import Encoding
-from .formulas.evaluation import finite, value_of
-from .formulas.expressions import parse_expression
-from .formulas.factors import steps
-from .formulas.syntax import Names, Tokens, parts, show
-from .formulas.values import Factor, Site, plain
-from .table import code, is_labels
+from ...core.arrays import Array, Sparse, index_in_run
+from ...core.covariance import Stationary, Structure
+from ...core.covariance.form import Term
+from ...errors import doubt, listing
+from ..formulas.encoding import Encoding
+from ..formulas.evaluation import finite, value_of
+from ..formulas.expressions import parse_expression
+from ..formulas.factors import steps
+from ..formulas.syntax import Names, Tokens, parts, show
+from ..formulas.values import Factor, Site, plain
+from ..table import code, is_labels
 
 Level = tuple[str, ...]
 _PAIRS = 500_000  # of sites, at once
