@@ -19,6 +19,7 @@ from .core.mixture import Mixture
 from .errors import GlmmError, GlmmWarning
 from .fit import Fit
 from .model.aster_graph import AsterGraph
+from .model.random.pedigree import relationship
 from .paper.table import table
 from .tables.reader import read_table
 
@@ -41,6 +42,7 @@ __all__ = [
     "plots",
     "power",
     "read_table",
+    "relationship",
     "table",
     "widgets",
 ]

@@ -28,8 +28,17 @@ from .inference.comparison.anova import compare_fits
 from .inference.comparison.ranking import rank_fits
 from .inference.findings.power import Plan, simulate_power
 from .model.aster_graph import AsterGraph
-from .model.build import OFFSET, WEIGHTS, Description, as_column, build
+from .model.build import (
+    OFFSET,
+    VARIANCES,
+    WEIGHTS,
+    Description,
+    as_column,
+    build,
+    check_relations_are_used,
+)
 from .model.designs import planned, rescaled
+from .model.random.relations import read_cov, read_neighbours
 from .model.table import as_frame
 from .progress import progress_bar
 
@@ -43,6 +52,9 @@ def glmm(
     zeros: str | None = None,
     dispersion: str | None = None,
     reml: bool = False,
+    variances: Any = None,
+    cov: Mapping[str, Any] | None = None,
+    neighbours: Mapping[str, Any] | None = None,
     random: str | Sequence[str] | Mapping[str, str] | None = None,
     varcomps_equal: Sequence[int] | None = None,
     varcomps_names: Sequence[str] | None = None,
@@ -78,7 +90,14 @@ def glmm(
     zeros : a formula such as `"~ 1"` or `"~ x"`, for the log odds of an extra zero
         With a family that has no zeros of its own, it makes a hurdle model.
     dispersion : a formula for the log of the family's own parameter
+        `"~ 0"` gives a normal response no residual, so that a term with an effect for each row,
+        such as `us(0 + visit | subject)`, is the residual covariance.
     reml : for `"gaussian"`, whether to maximise the restricted likelihood
+    variances : for a meta-analysis, each row's known variance: a column's name or an array
+    cov : for a grouping, a known matrix among its levels, as in `{"animal": gn.relationship(...)}`
+        It is a DataFrame with the levels as its index and columns, and may have more than the data.
+    neighbours : for `car(area)`, which areas touch, as in `{"area": pairs}`
+        A table of two columns, or a labelled matrix of 0 and 1.
     random : formulas such as `["0 + Female", "0 + Male"]`, one for each variance
         A dict also names the variances.
     varcomps_equal : a number for each random term; equal numbers share a variance
@@ -111,6 +130,7 @@ def glmm(
     options = make_options(method, m, seed, proposal, pql, max_iter, max_radius)
     frame, weights = as_column(as_frame(data), weights, WEIGHTS)
     frame, offset = as_column(frame, offset, OFFSET)
+    frame, variances = as_column(frame, variances, VARIANCES)
     terms = describe_random(random, varcomps_equal, varcomps_names)
     if reml not in (True, False):
         raise GlmmError(f"`reml` must be True or False, not {reml!r}.")
@@ -124,6 +144,9 @@ def glmm(
         zeros=zeros,
         dispersion=dispersion,
         reml=bool(reml),
+        variances=variances,
+        cov=read_cov(cov),
+        neighbours=read_neighbours(neighbours),
     )
     return _fit(description, frame, options, start, progress, n_jobs)
 
@@ -135,6 +158,7 @@ def aster(
     *,
     node: str = "varb",
     id: str = "id",
+    cov: Mapping[str, Any] | None = None,
     random: str | Sequence[str] | Mapping[str, str] | None = None,
     varcomps_equal: Sequence[int] | None = None,
     varcomps_names: Sequence[str] | None = None,
@@ -167,7 +191,9 @@ def aster(
     options = make_options(method, m, seed, proposal, True, max_iter, 1000.0)
     frame, offset = as_column(as_frame(data), offset, OFFSET)
     terms = describe_random(random, varcomps_equal, varcomps_names)
-    description = Description(formula, graph, *terms, offset=offset, node=str(node), id=str(id))
+    description = Description(
+        formula, graph, *terms, offset=offset, node=str(node), id=str(id), cov=read_cov(cov)
+    )
     return _fit(description, frame, options, start, progress, n_jobs)
 
 
@@ -181,7 +207,7 @@ def _fit(
 ) -> Fit:
     check_jobs(n_jobs)
     with numerics(), progress_bar("Fitting", progress):
-        model = build(description, data)
+        check_relations_are_used(model := build(description, data))
         if start is not None:
             options = replace(options, start=read_params(start, model, "`start`"))
         fit = Fit(fit_model(model, options, n_jobs, data))
@@ -265,6 +291,9 @@ def power(
     zeros: str | None = None,
     dispersion: str | None = None,
     reml: bool = False,
+    variances: Any = None,
+    cov: Mapping[str, Any] | None = None,
+    neighbours: Mapping[str, Any] | None = None,
     method: str = "mcla",
     n_sim: int = 200,
     alpha: float = 0.05,
@@ -277,8 +306,8 @@ def power(
 
     Parameters
     ----------
-    formula, family, link, zeros, dispersion, reml, method : the analysis, as for `glmm`
-        For successes out of several trials write `cbind(y, n - y)`.
+    formula, family, link, zeros, dispersion, reml, variances, cov, neighbours, method
+        The analysis, as for `glmm`. For successes out of several trials write `cbind(y, n - y)`.
     design : a table of the predictors and the groups. It needs no response.
     params : the truth, by name or in the order of `Fit.params`
 
@@ -294,11 +323,20 @@ def power(
     ['power', 'lower', 'upper', 'n_sim', 'failed']
     """
     options = make_options(method, None, seed, None, True, 200, 1000.0)
+    design, variances = as_column(as_frame(design), variances, VARIANCES)
     description = Description(
-        formula, family, link=link, zeros=zeros, dispersion=dispersion, reml=bool(reml)
+        formula,
+        family,
+        link=link,
+        zeros=zeros,
+        dispersion=dispersion,
+        reml=bool(reml),
+        variances=variances,
+        cov=read_cov(cov),
+        neighbours=read_neighbours(neighbours),
     )
     with numerics():
-        model = planned(description, design, params)
+        check_relations_are_used(model := planned(description, design, params))
         truth = read_params(params, model, "`params`")
         rng = np.random.default_rng(options.seed)
         model = rescaled(model, model.problem.simulate(model.problem.working(truth), rng))

@@ -27,6 +27,7 @@ from .inference.checks.check import SIMULATIONS, check
 from .inference.display import as_written
 from .inference.findings import contrasts, explained, means, power, slopes, terms
 from .inference.mcmc import McmcCheck
+from .inference.prediction.heterogeneity import prediction_interval
 from .inference.prediction.predict import predict
 from .inference.profiles import Profile, Surface
 from .inference.summary import Summary
@@ -369,6 +370,8 @@ class Fit:
         Levels are text. `mean` and `sd` describe the effect given the data; for `laplace` and the
         PQL methods they are those of the normal approximation. `mode_se` is how much the mode
         moves with the uncertainty of the parameters. It is not a prediction error.
+
+        The levels of a matrix in `cov` that have no data are predicted from their relatives.
         """
         return as_written(random_effects.ranef(self._solved))
 
@@ -403,6 +406,15 @@ class Fit:
         offset : for `newdata`, if the fit's offset was given as an array
         """
         return predict(self._solved, newdata, kind, scale, part, interval, level, offset)
+
+    def prediction_interval(self, newdata: Any = None, *, level: float = 0.95) -> pd.DataFrame:
+        """For a meta-analysis, where the true effect of a new study would lie.
+
+        It has the `estimate` of the mean, the `sd` of the prediction, and the limits `lower` and
+        `upper`. With predictors there is a row for each of `newdata`, or else for each study's own
+        values. The limits use t, on the studies less the coefficients less one.
+        """
+        return prediction_interval(self._solved, newdata, level)
 
     def simulate(
         self,
@@ -587,7 +599,10 @@ class Fit:
         return explained.r2(self._solved)
 
     def icc(self) -> pd.Series:
-        """For each grouping, its share of the latent variance that the fixed effects leave."""
+        """For each grouping, its share of the latent variance that the fixed effects leave.
+
+        In an animal model that is the heritability, and in a meta-analysis it is I².
+        """
         return explained.icc(self._solved)
 
     def check(

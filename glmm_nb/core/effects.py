@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from .arrays import Array, jacobian, slices, summing_matrix
+from .arrays import Array, Sparse, jacobian, slices, summing_matrix
 from .covariance.base import Structure
 from .covariance.form import Form, Term
+from .covariance.related import Mixed
 from .covariance.written_out import WrittenOut
 
 
@@ -35,12 +36,13 @@ class Effects:
         self.kinds = kinds[self.order]
         alone = len(terms) == 1 and not terms[0].explicit
         compact = structures[0].compact_form(terms[0]) if alone else None
-        self.form: Form = compact or WrittenOut(structures, terms)
+        self.is_related = any(term.root is not None for term in terms)
+        self.form: Form = compact or (Mixed if self.is_related else WrittenOut)(structures, terms)
 
     @cached_property
     def explicit(self) -> "Effects":
         """The same, with A written out."""
-        if isinstance(self.form, WrittenOut):
+        if self.form.algebra is None:
             return self
         terms = [replace(term, explicit=True) for term in self.terms]
         return Effects(self.Z.shape[0], self.structures, terms)
@@ -48,7 +50,24 @@ class Effects:
     @cached_property
     def independent(self) -> bool:
         """Whether A is diagonal."""
-        return all(structure.independent for structure in self.structures)
+        return not self.is_related and all(each.independent for each in self.structures)
+
+    @cached_property
+    def residual(self) -> Array:
+        """(q,) which effects stand in for a normal response's own noise."""
+        return self._of_terms([term.is_residual for term in self.terms])
+
+    def of_structure(self, j: int) -> Array:
+        """(q,) which effects have the j-th structure."""
+        return self._of_terms([term.structure == j for term in self.terms])
+
+    def _of_terms(self, flags: list[bool]) -> Array:
+        return np.repeat(np.array(flags, bool), [term.Z.shape[1] for term in self.terms])
+
+    def design(self, j: int, rows: Array) -> Sparse:
+        """The j-th structure's columns of Z, made over so that its groups are independent."""
+        own = (term for term in self.terms if term.structure == j)
+        return sparse.hstack([term.Z[rows] @ term.mixing for term in own], format="csr")
 
     def derivatives(self, omega: Array) -> Array:
         """(values, parameters): the derivative of `form.values`."""
@@ -69,6 +88,19 @@ class Effects:
         columns = [(Z @ (E @ (Z.T @ probes))).ravel() for E in self.form.basis()]
         return np.reshape(columns, (len(columns), probes.size)).T
 
+    def signature_at(self, omega: Array, chosen: Array) -> Array:
+        """That of the covariance of the `chosen` effects, at omega."""
+        A, chosen = self.form.factor(omega), chosen[:, None]
+        pulled = chosen * (self.Z.T @ _probes(self.Z.shape[0]))
+        return np.asarray(self.Z @ (chosen * (A @ (A.T @ pulled)))).ravel()
+
+    def entry_signatures(self, j: int, rows: Array) -> Array:
+        """(k, k, 2 n): that of each entry of a group's covariance, with its mirror image."""
+        Z, k = self.design(j, rows), next(t.sizes[0] for t in self.terms if t.structure == j)
+        columns, probes = [Z[:, a::k] for a in range(k)], _probes(len(rows))
+        halves = np.array([[(a @ (b.T @ probes)).ravel() for b in columns] for a in columns])
+        return np.where(np.eye(k, dtype=bool)[..., None], halves, halves + halves.swapaxes(0, 1))
+
     def intercept_signature(self, j: int, rows: Array) -> Array:
         """That of the j-th structure, if all the effects in each of its groups were one."""
         (term,) = (term for term in self.terms if term.structure == j)
@@ -84,6 +116,11 @@ class Effects:
         """Variances, then correlations and ranges."""
         parts = (s.natural(omega[at]) for s, at in zip(self.structures, self.slices, strict=True))
         return np.concatenate([[], *parts])[self.order]
+
+    def on_edge(self, omega: Array) -> Array:
+        """See `Structure.on_edge`."""
+        parts = (s.on_edge(omega[at]) for s, at in zip(self.structures, self.slices, strict=True))
+        return np.concatenate([np.zeros(0, bool), *parts])[self.order]
 
     def working(self, natural: Array) -> Array:
         """The inverse of `natural`."""

@@ -134,6 +134,31 @@ class Regression(Part):
         return self.X_orth.T @ (self.parameter.sign * self.usual - self.offset) / len(self.X_orth)
 
 
+class Known(Part):
+    """A value for each row, given and not estimated. It has no entry of xi."""
+
+    def __init__(self, values: Array) -> None:
+        self.values, self.usual, self.kinds = values, values.mean(), []
+
+    def aux(self, xi: Array, n: int) -> Array:
+        return self.values[None]
+
+    def pull_back(self, xi: Array, aux_: Array, rows: Array) -> Array:
+        return np.zeros((len(rows), 0))
+
+    def natural(self, xi: Array) -> Array:
+        return xi
+
+    def working(self, natural: Array) -> Array:
+        return natural
+
+    def jacobian(self, xi: Array) -> Array:
+        return np.eye(0)
+
+    def start(self) -> Array:
+        return np.zeros(0)
+
+
 class Thresholds(Part):
     """xi is the thresholds themselves. Out of order they give no likelihood, and are rejected."""
 
@@ -183,7 +208,8 @@ class FamilyParameters:
     def columns(self) -> list[Array]:
         """What can make aux differ between rows."""
         regressions = (part for part in self.parts if isinstance(part, Regression))
-        return [column for part in regressions for column in (part.offset, *part.X_orth.T)]
+        known = [part.values for part in self.parts if isinstance(part, Known)]
+        return known + [column for part in regressions for column in (part.offset, *part.X_orth.T)]
 
     def aux(self, xi: Array, n: int) -> list[Array]:
         """An (n,) array for each of the family's parameters."""

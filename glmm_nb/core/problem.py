@@ -163,7 +163,18 @@ class Problem:
         for members, unidentified in self.boundary_sets:
             if not x[members].any():
                 free[members] = free[unidentified] = False
+        for structure, at in zip(self.effects.structures, self.effects.slices, strict=True):
+            if (lost := structure.unidentified(x[self.omega][at])) is not None:
+                free[self.omega][at] &= ~lost
         return free
+
+    def given_effects(self, x: Array, eta: Array, u: Array) -> tuple[Density, Array]:
+        """The family and its eta, for residuals. Effects that stand in for the noise join it."""
+        family, is_noise = self.family_at(x), self.effects.residual
+        if not is_noise.any():
+            return family, eta
+        variances = self.row_variances(x) @ is_noise
+        return family.given(np.log(variances)), eta - self.effects.Z @ (u * is_noise)
 
     def fixed_eta(self, x: Array) -> Array:
         """The linear predictor without random effects."""

@@ -49,6 +49,7 @@ def interior(problem: Problem, x: Array, free: Array) -> Array:
             extreme[problem.omega] &= (problem.effects.order < at.start) | (
                 problem.effects.order >= at.stop
             )
+    extreme[problem.omega] |= problem.effects.on_edge(x[problem.omega])
     return moves & ~extreme & ~((problem.kinds == "variance") & (params == 0))
 
 

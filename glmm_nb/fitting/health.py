@@ -1,10 +1,13 @@
 """Reasons to distrust a fit. Each becomes a warning, and a line in the summary."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from ..core.arrays import Array
+from ..core.family_parameters import FamilyParameters, Known
 from ..core.likelihoods.approximation import Approximation
 from ..core.likelihoods.laplace import Laplace
 from ..core.methods.method import Options, Tuning
@@ -19,6 +22,7 @@ from .estimate import Estimate
 
 ROUNDING_LIMIT = 0.05
 LOST_MASS = 0.005
+_UNMOVED = 0.02  # a change in the log likelihood
 
 
 def find_problems(
@@ -60,7 +64,7 @@ def find_problems(
             "The Hessian is singular or not negative definite, so there are no standard errors. "
             + (f"{more}." if fixed_sample else "Simplify the model, or use profile intervals.")
         )
-    problems += _cut_off(problem, solution.x)
+    problems += _cut_off(problem, solution.x) + _singular_residual(solution)
     terms = problem.magnitudes * np.log1p(np.abs(problem.y))  # as large as any in the sum
     if (rounding := 2e-16 * float(terms.sum())) > ROUNDING_LIMIT and not problem.family.continuous:
         problems.append(
@@ -114,6 +118,22 @@ def _cut_off(problem: Problem, x: Array) -> list[str]:
         f"With the {problem.family.link} link, up to {lost:.1%} of the random effects' "
         "distribution gives a row a negative mean. That part is counted as impossible, which "
         'distorts the variances. Use link="log".'
+    ]
+
+
+def _singular_residual(solution: Solution[Approximation]) -> list[str]:
+    """A model with no residual keeps a trace of one, and the fit must not depend on it."""
+    problem, objective = solution.objective.problem, solution.objective
+    if not problem.effects.residual.any():
+        return []
+    doubled = FamilyParameters([Known(problem.family_at(solution.x).aux[0] + np.log(2))])
+    other = objective.on(replace(problem, family_params=doubled))
+    if abs(other(solution.x).value - solution.at.value) < _UNMOVED:
+        return []
+    return [
+        "The residual covariance is singular, or nearly so: some rows follow exactly from others. "
+        "The likelihood then has no maximum, so neither it nor the errors can be trusted. Use a "
+        "pattern with fewer parameters, such as cs() or hetar1(), and look for repeated rows."
     ]
 
 

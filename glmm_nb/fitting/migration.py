@@ -21,6 +21,12 @@ from .fitter import fit_model
 from .solved import MODEL, Solved
 
 
+def from_format_3(stored: dict[str, Any]) -> dict[str, Any]:
+    """The record in format 4, whose model can have known variances, matrices and maps."""
+    added: dict[str, Any] = {"variances": None, "cov": [], "neighbours": []}
+    return stored | {"description": stored["description"] | added}
+
+
 def from_format_2(stored: dict[str, Any]) -> dict[str, Any]:
     """The record in format 3, which names its kind of errors, and any clusters.
 

@@ -19,13 +19,20 @@ from ..core.mixture import Mixture
 from ..errors import GlmmError
 from ..model.aster_graph import AsterGraph, entries_of
 from ..model.build import Description, build
+from ..model.random.relations import Relation
 from ..model.table import is_labels, is_time
 from .clusters import Clusters
 from .estimate import Estimate
-from .migration import check_format_1, columns_of_format_1, from_format_1, from_format_2
+from .migration import (
+    check_format_1,
+    columns_of_format_1,
+    from_format_1,
+    from_format_2,
+    from_format_3,
+)
 from .solved import Solved
 
-FORMAT = 3
+FORMAT = 4
 
 
 def to_record(fit: Solved) -> dict[str, Any]:
@@ -48,6 +55,9 @@ def to_record(fit: Solved) -> dict[str, Any]:
             "zeros": d.zeros,
             "dispersion": d.dispersion,
             "reml": d.reml,
+            "variances": d.variances,
+            "cov": [(each.grouping, each.labels, each.matrix) for each in d.cov],
+            "neighbours": [(each.grouping, each.labels, each.matrix) for each in d.neighbours],
         },
         "options": {
             "method": options.method,
@@ -103,9 +113,10 @@ def from_record(record: dict[str, Any]) -> Solved:
     if record["format"] > FORMAT:
         raise GlmmError("This fit was saved by a later version of glmm-nb. Upgrade to open it.")
     if record["format"] == 1:
-        return check_format_1(_rebuild(from_format_2(from_format_1(record)), columns_of_format_1))
-    if record["format"] == 2:
-        record = from_format_2(record)
+        record = from_format_3(from_format_2(from_format_1(record)))
+        return check_format_1(_rebuild(record, columns_of_format_1))
+    for step in (from_format_2, from_format_3)[record["format"] - 2 :]:
+        record = step(record)
     return _rebuild(record, lambda _: record["kept"])
 
 
@@ -125,6 +136,9 @@ def _rebuild(record: dict[str, Any], keep: Callable[[Array], Array]) -> Solved:
         zeros=d.get("zeros"),
         dispersion=d.get("dispersion"),
         reml=d.get("reml", False),
+        variances=d["variances"],
+        cov=tuple(Relation(*each) for each in d["cov"]),
+        neighbours=tuple(Relation(*each) for each in d["neighbours"]),
     )
     labels, name = record["index"]
     index = labels if isinstance(labels, pd.Index) else pd.Index(labels, name=name)

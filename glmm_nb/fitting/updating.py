@@ -8,10 +8,21 @@ import numpy as np
 import pandas as pd
 
 from ..errors import GlmmError, collecting, listing, unknown
-from ..model.build import OFFSET, WEIGHTS, Description, Model, as_column, build, complete_rows
+from ..model.build import (
+    OFFSET,
+    VARIANCES,
+    WEIGHTS,
+    Description,
+    Model,
+    as_column,
+    build,
+    check_relations_are_used,
+    complete_rows,
+)
 from ..model.family_names import find_family, in_words
 from ..model.formulas.outline import Outline, one_sided
 from ..model.formulas.syntax import show, tokenise
+from ..model.random.relations import read_cov, read_neighbours
 from ..model.table import as_frame
 from ..model.transformation import find_transformation
 from .arguments import check_jobs, describe_random, make_options, read_params
@@ -21,7 +32,7 @@ from .solved import MODEL, Solved
 _OPTIONS = ("method", "m", "seed", "proposal", "pql", "max_iter", "max_radius")
 _RANDOM = ("random", "varcomps_equal", "varcomps_names")
 _FAMILY = ("family", "link", "zeros", "dispersion", "reml")
-_OTHERS = ("data", "weights", "offset", "start", "n_jobs")
+_OTHERS = ("data", "weights", "offset", "variances", "cov", "neighbours", "start", "n_jobs")
 
 
 def update(fit: Solved, formula: str | None, changes: dict[str, Any]) -> Solved:
@@ -35,7 +46,7 @@ def update(fit: Solved, formula: str | None, changes: dict[str, Any]) -> Solved:
         description = changed(fit, formula, changes)
     is_new = changes.get("data") is not None
     source = as_frame(changes["data"]) if is_new else _with_clusters(fit)
-    for name, column in (("weights", WEIGHTS), ("offset", OFFSET)):
+    for name, column in (("weights", WEIGHTS), ("offset", OFFSET), ("variances", VARIANCES)):
         if name in changes:
             source, given = as_column(source, changes[name], column)
             description = replace(description, **{name: given})  # type: ignore[arg-type]
@@ -43,6 +54,7 @@ def update(fit: Solved, formula: str | None, changes: dict[str, Any]) -> Solved:
             raise GlmmError(f"This fit's `{name}` was an array, so pass another for the new data.")
     made = build if is_new else partial(_on_the_same_rows, fit)
     model = made(description, source)
+    check_relations_are_used(model, changes)
     if "weights" not in changes and _has_lost_its_trials(fit.model, model):
         model = made(replace(description, weights=None), source)
         doubts.append(
@@ -102,6 +114,10 @@ def _offset_notes(old: Model, new: Model, changes: dict[str, Any]) -> list[str]:
             f"{' '.join(after).strip()} scale, where it means something else. Rewrite it for "
             "that scale, or make it a predictor."
         )
+    if new.description.variances and "variances" not in changes and _scale(old) != _scale(new):
+        notes.append(
+            "The known `variances` were those of the old response. Give them again for the new one."
+        )
     side = new.formula.sides.get("dispersion")
     if side and side.offsets and "dispersion" not in changes:
         was, now = (model.problem.family.parameter("dispersion") for model in (old, new))
@@ -139,6 +155,9 @@ def changed(fit: Solved, formula: str | None, changes: dict[str, Any]) -> Descri
     if any(name in changes for name in _RANDOM):
         terms = describe_random(*(changes.get(name, getattr(old, name)) for name in _RANDOM))
         new = replace(new, **dict(zip(_RANDOM, terms, strict=True)))  # type: ignore[arg-type]
+    for name, read in (("cov", read_cov), ("neighbours", read_neighbours)):
+        if name in changes:
+            new = replace(new, **{name: read(changes[name])})  # type: ignore[arg-type]
     if formula is None:
         return new
     return replace(new, formula=str(Outline.read(old.formula).updated(formula)))

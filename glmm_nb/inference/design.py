@@ -11,6 +11,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..model.build import Model
+from ..model.random.related import Related
 from ..model.random.terms import group_rows
 
 _MOST_PHRASES = 4
@@ -88,6 +89,22 @@ def design_line(model: Model) -> str:
         line += f". That takes a label of {b.name} to mean the same group in every {a.name}"
         line += f"; if it does not, write {a.name}/{b.name}"
     return line
+
+
+def covariance_sentences(model: Model) -> list[str]:
+    """What a model takes as known about its variances, which its formula does not show."""
+    sentences = []
+    if model.description.variances:
+        sentences.append("Each row's variance is taken as known.")
+    if model.description.has_no_residual:
+        pairs = zip(model.random.labelled, model.problem.effects.terms, strict=True)
+        names = dict.fromkeys(labelled.group_name for labelled, term in pairs if term.is_residual)
+        sentences.append(f"The effects of {' and '.join(names)} are the residuals.")
+    for term in model.random.labelled:
+        if isinstance(term, Related):
+            more = f", which also has {len(term.others):,} without data" if len(term.others) else ""
+            sentences.append(f"The levels of {term.group_name} covary by a known matrix{more}.")
+    return list(dict.fromkeys(sentences))
 
 
 def _how_crossed(a: Grouping, b: Grouping) -> str:

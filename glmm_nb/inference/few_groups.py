@@ -17,7 +17,7 @@ from ..core.integral.conditional import marginal_precision
 from ..errors import listing
 from ..fitting.solved import MODEL, Solved
 from ..model.build import Model
-from ..model.random.terms import Grouped
+from ..model.random.terms import Grouped, Located
 
 FEW = 30  # degrees of freedom, below which a z test rejects over 7% of true nulls
 _VERY_FEW, _FEW_ROBUST = 10, 4
@@ -117,7 +117,7 @@ def rough_df(model: Model, x: Array, weights: Array) -> tuple[Array, Array]:
     """
     problem, found = model.problem, {"": np.full(len(weights), np.inf)}
     if weights.size:
-        if problem.family.continuous:  # the residual's own variance is estimated
+        if problem.family.continuous and not model.description.variances:  # so it is estimated
             found[""][:] = problem.weights[model.telling].sum() - problem.p
         with numerics(), suppress(*NUMERICAL_ERRORS):
             for name, df in _by_random_effect(model, x, weights):
@@ -155,13 +155,14 @@ def _small_designs(model: Model, x: Array) -> Iterator[tuple[str, Array]]:
     for labelled, term, span in zip(
         model.random.labelled, effects.terms, effects.spans, strict=True
     ):
-        if isinstance(labelled, Grouped):
+        if isinstance(labelled, Grouped) and term.root is None:
             if len(labelled.levels) <= most:
                 k = len(labelled.effects)
                 yield from ((labelled.group_name, term.Z[:, j::k].toarray()) for j in range(k))
         elif term.Z.shape[1] <= min(_MOST_SITES, _MOST_CELLS // max(n, effects.q)):
             columns = np.eye(effects.q, term.Z.shape[1], -span.start)
             yield labelled.group_name, effects.Z @ (problem.factor(x) @ columns)
-        elif 1 < len(labelled.levels) <= most:  # too many times to follow, so take each group whole
+        elif isinstance(labelled, Located) and 1 < len(labelled.levels) <= most:
+            # There are too many times to follow, so take each group whole.
             whole = summing_matrix(labelled.group, len(labelled.levels)).T
             yield labelled.group_name, (term.Z @ whole).toarray()

@@ -40,7 +40,7 @@ def tidy(
     tail = special.stdtr(df := uncertainty.parameter_df, -table["z"].abs())
     if uncertainty.method:
         table["df"] = np.where(uncertainty.has_t, df, np.nan)
-    table["p_value"] = np.where(kinds == "variance", 1, 2) * tail
+    table["p_value"] = np.where(fit.problem.bounds[:, 0] == 0, 1, 2) * tail
     if limits is not None:
         table[["lower", "upper"]], table.attrs = limits.to_numpy(), limits.attrs
     if exponentiate:

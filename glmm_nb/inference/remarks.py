@@ -181,7 +181,9 @@ def _time_notes(fit: Solved) -> list[str]:
 
 def _boundary_notes(fit: Solved) -> list[str]:
     problem, at, notes = fit.problem, fit.estimate, []
-    for name, kind, value, se in zip(fit.names, problem.kinds, at.params, at.se, strict=True):
+    is_at_an_end = (np.abs(problem.bounds - at.params[:, None]) < 1e-3).any(1)
+    for j, (name, kind, value) in enumerate(zip(fit.names, problem.kinds, at.params, strict=True)):
+        se = at.se[j]
         if kind == "variance" and value == 0:
             notes.append(
                 f"The variance {name!r} is estimated as exactly zero, on the boundary: its groups "
@@ -193,13 +195,22 @@ def _boundary_notes(fit: Solved) -> list[str]:
                 f"The fit is singular: the correlation {name!r} is {value:+.0f}, on the boundary, "
                 f"and has no standard error. {_SINGULAR}"
             )
+        elif kind == "correlation" and is_at_an_end[j] and np.isnan(se):
+            notes.append(
+                f"{name!r} is estimated as {value:.3g}, on the boundary: no model of this kind "
+                "goes further. It has no standard error; a profile interval gives its other limit."
+            )
         elif kind in ("correlation", "range") and np.isnan(se) and not fit.estimate.singular:
             cause = "its variance is zero"
             if kind == "range":
                 cause += ", or it is far below the distances between sites or far beyond them"
             notes.append(f"The value of {name!r} means nothing here: {cause}.")
     for structure, span in zip(problem.effects.structures, problem.effects.slices, strict=True):
-        if structure.size > 1 and not notes and not problem.free(fit.x)[problem.omega][span].all():
+        if (
+            len(structure.kinds) > 2
+            and not notes
+            and not problem.free(fit.x)[problem.omega][span].all()
+        ):
             notes.append(
                 "The fit is singular: one of a group's correlated effects is an exact combination "
                 f"of the others. {_SINGULAR}"

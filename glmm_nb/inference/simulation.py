@@ -49,12 +49,11 @@ def simulate(fit: Solved, n: int, seed: Seed, params: Any, progress: bool | None
 def residuals(fit: Solved, kind: str, n: int = 250, seed: Seed = DEFAULT_SEED) -> pd.Series:
     """See `Fit.residuals`."""
     kind = choice(kind, "kind of residual", ("pearson", "response", "deviance", "quantile"))
-    problem, family = fit.problem, fit.problem.family_at(fit.x)
-    y, trials = problem.y, problem.trials
+    problem, y, trials = fit.problem, fit.problem.y, fit.problem.trials
     if kind == "pearson" and has_no_variance(fit):
         raise GlmmError(f'{NO_VARIANCE} Use the residuals "quantile" or "response".')
     with numerics():
-        eta = fitted_eta(fit)
+        family, eta = problem.given_effects(fit.x, fitted_eta(fit), fit.mode_of_u(fit.x))
         mean = trials * family.mean(eta)
         if kind == "response":
             values = (y - mean) / trials

@@ -9,13 +9,14 @@ import pandas as pd
 
 from ..core.families.density import Density
 from ..fitting.solved import MODEL, Solved
-from ..model.build import OFFSET, WEIGHTS
+from ..model.build import OFFSET, VARIANCES, WEIGHTS
 from ..model.random.terms import Grouped
 from ..model.table import as_text
-from .design import design_line
+from .design import covariance_sentences, design_line
 from .display import verbatim
 from .few_groups import few_groups_notes, very_few_groups_notes
 from .labelled import tidy
+from .prediction.heterogeneity import heterogeneity_facts
 from .remarks import doubts, notes
 from .varcorr import GroupingCovariance, by_grouping, has_many_correlations
 
@@ -86,6 +87,8 @@ def facts(fit: Solved) -> list[tuple[str, str]]:
         ("Family", _family(fit)),
         ("Data", _data(fit)),
         *([("Design", line)] if (line := design_line(fit.model)) else []),
+        *([("Covariance", " ".join(said))] if (said := covariance_sentences(fit.model)) else []),
+        *(heterogeneity_facts(fit) if fit.model.description.variances else []),
         ("Restricted log likelihood" if fit.problem.reml else "Log likelihood", _likelihood(fit)),
         *([("Sample", _sample(fit))] if fit.tuning.m else []),
         *([("Errors", _errors(fit))] if fit.errors != MODEL else []),
@@ -117,6 +120,9 @@ def _call(fit: Solved) -> str:
         "zeros": d.zeros,
         "dispersion": d.dispersion,
         "reml": d.reml,
+        "variances": ... if d.variances == VARIANCES else d.variances,
+        "cov": ... if d.cov else None,
+        "neighbours": ... if d.neighbours else None,
         "random": list(d.random),
         "varcomps_equal": list(d.varcomps_equal or ()),
         "varcomps_names": list(d.varcomps_names or ()),

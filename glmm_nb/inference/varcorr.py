@@ -7,7 +7,6 @@ import pandas as pd
 from scipy import linalg
 
 from ..core.arrays import Array
-from ..core.covariance.base import correlation_matrix
 from ..errors import GlmmError
 from ..fitting.solved import Solved
 from ..model.random.terms import Located
@@ -42,16 +41,12 @@ def by_grouping(fit: Solved) -> list[GroupingCovariance]:
     values = dict(zip(random.names, fit.estimate.params[fit.problem.omega], strict=True))
     for component in random.components:
         estimates = np.array([values[name] for name in component.names])
+        sd, correlations = component.structure.in_full(estimates)
+        is_known = (np.outer(sd, sd) > 0) & ~np.eye(len(sd), dtype=bool)
+        pairs = zip(component.structure.shapes, estimates[1:], strict=False)
+        shape = {each.heading: value if sd[0] else np.nan for each, value in pairs if each.heading}
         for term in component.labelled:
-            if isinstance(term, Located):
-                pairs = zip(term.kind.shapes, estimates[1:], strict=True)
-                shape = {each.heading: value if estimates[0] else np.nan for each, value in pairs}
-                name, effects = term.name, [""]
-            else:
-                name, effects, shape = term.group_name, term.effects, {}
-            k, sd = len(effects), np.sqrt(estimates[: len(effects)])
-            correlations = correlation_matrix(estimates[k:], k) if k > 1 else np.eye(1)
-            is_known = (np.outer(sd, sd) > 0) & ~np.eye(k, dtype=bool)
+            name, effects = term.group_name, [""] if isinstance(term, Located) else term.effects
             part = GroupingCovariance(
                 name, effects, sd, np.where(is_known, correlations, np.nan), shape
             )
@@ -74,7 +69,7 @@ def _together(parts: list[GroupingCovariance]) -> GroupingCovariance:
 def has_many_correlations(fit: Solved) -> bool:
     """Whether a row for each would be too many to read."""
     structures = fit.problem.effects.structures
-    return any(each.size >= _MANY for each in structures)
+    return any(each.size >= _MANY and not each.shapes for each in structures)
 
 
 def varcorr(fit: Solved) -> pd.DataFrame:

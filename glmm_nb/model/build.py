@@ -1,6 +1,6 @@
 """A model's description and its table, turned into a `Problem` with labels."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -11,11 +11,12 @@ import pandas as pd
 from ..core.arrays import Array
 from ..core.families import Family
 from ..core.families.density import Density
+from ..core.families.measurements.gaussian import KnownVariance
 from ..core.problem import Problem
 from ..errors import GlmmError, collecting, listing, unknown
 from .aster_graph import AsterGraph, arrange, check_life_histories, density_of
 from .family_names import find_family, in_words, with_zeros
-from .family_part import FamilyPart, build_family, reaches_eta, rough_fit, side_offset
+from .family_part import FamilyPart, build_family, known_part, reaches_eta, rough_fit, side_offset
 from .formulas.encoding import Encoding
 from .formulas.evaluation import evaluate
 from .formulas.formula import Formula, Side, grouping_column, parse
@@ -23,13 +24,16 @@ from .formulas.syntax import parts, show
 from .identifiability import check_variances
 from .notes import factor_notes, flag_notes, label_notes, row_notes, weight_notes
 from .random.part import RandomPart, build_random
+from .random.related import Areas, Related
+from .random.relations import Relation
 from .random.terms import Grouped
 from .redundancy import independent_columns
+from .residual import NEXT_TO_NOTHING, known_variances, with_residual_terms
 from .response import Outcome, in_dictionary_order, read_response
 from .table import as_frame, as_numbers, is_labels, select, take
 
-#: The names under which weights and offsets that were given as arrays join the table.
-WEIGHTS, OFFSET = "(weights)", "(offset)"
+#: The names under which arguments that were given as arrays join the table.
+WEIGHTS, OFFSET, VARIANCES = "(weights)", "(offset)", "(variances)"
 
 
 @dataclass(frozen=True)
@@ -49,17 +53,29 @@ class Description:
     zeros: str | None = None  # formulas, like the next
     dispersion: str | None = None
     reml: bool = False
+    variances: str | None = None  # a column
+    cov: tuple[Relation, ...] = ()
+    neighbours: tuple[Relation, ...] = ()
 
     def __post_init__(self) -> None:
         for name in ("family", "link"):
             object.__setattr__(self, name, in_words(getattr(self, name)))
-        if isinstance(self.zeros, str) and "".join(self.zeros.split()) in ("~0", "~-1"):
+        if _is_empty(self.zeros):
             object.__setattr__(self, "zeros", None)  # as glmmTMB says that there are none
+
+    @property
+    def has_no_residual(self) -> bool:
+        """Whether a random term stands for a normal response's noise."""
+        return _is_empty(self.dispersion)
 
     @property
     def graph(self) -> AsterGraph | None:
         """The graph, if this is an aster model."""
         return self.family if isinstance(self.family, AsterGraph) else None
+
+
+def _is_empty(formula: object) -> bool:
+    return isinstance(formula, str) and "".join(formula.split()) in ("~0", "~-1", "0")
 
 
 @dataclass(frozen=True)
@@ -131,7 +147,7 @@ class Model:
 
 
 def as_column(frame: pd.DataFrame, value: Any, name: str) -> tuple[pd.DataFrame, str | None]:
-    """Let `weights` or `offset` be a column's name; an array joins the table under `name`."""
+    """Let `weights` and the like be a column's name; an array joins the table under `name`."""
     if value is None or isinstance(value, str):
         return frame, value
     if isinstance(value, pd.Series) and frame.index.is_unique and value.index.is_unique:
@@ -191,10 +207,11 @@ def build(
 def _build(description: Description, data: Any, keep: Callable[[Array], Array] | None) -> Model:
     frame, graph = as_frame(data), description.graph
     family = _family(description)
-    sides = {"dispersion": description.dispersion, "zeros": description.zeros}
+    dispersion = None if description.has_no_residual else description.dispersion
+    sides = {"dispersion": dispersion, "zeros": description.zeros}
     formula = parse(description.formula, description.random, frame.columns, sides)
-    names, weighted = formula.names, [description.weights] if description.weights else []
-    table, positions = complete_rows(description, frame, names.used + weighted)
+    names, more = formula.names, [c for c in (description.weights, description.variances) if c]
+    table, positions = complete_rows(description, frame, names.used + more)
     _check_enough_rows(table, positions)
     response = grouping_column(formula.response)
     if response is not None and is_labels(table[response]) and not is_labels(frame[response]):
@@ -223,10 +240,15 @@ def _build(description: Description, data: Any, keep: Callable[[Array], Array] |
         kept = np.append(False, kept[1:])
     offset = total_offset(description, formula, rows)
     eta, eta_scale = rough_fit(family, outcome, X[:, kept], offset)
-    random = build_random(
-        formula, rows, description.varcomps_equal, description.varcomps_names, eta_scale
-    )
-    family_part = build_family(family, outcome, formula, rows, eta)
+    random = random_part(description, formula, rows, outcome.weights, eta_scale)
+    if description.variances:
+        family_part = known_part(
+            known_variances(rows, description.variances, table.index[positions])
+        )
+    elif description.has_no_residual:
+        family_part = known_part(np.full(len(rows), NEXT_TO_NOTHING * eta_scale**2))
+    else:
+        family_part = build_family(family, outcome, formula, rows, eta)
     if graph:  # an individual's rows are dependent, which a chain's algebra does not allow
         random = replace(random, effects=random.effects.explicit)
     problem = Problem(
@@ -267,6 +289,32 @@ def _build(description: Description, data: Any, keep: Callable[[Array], Array] |
     )
 
 
+def random_part(
+    description: Description, formula: Formula, rows: pd.DataFrame, weights: Array, eta_scale: float
+) -> RandomPart:
+    """The random terms, for these rows."""
+    d = description
+    random = build_random(
+        formula, rows, d.varcomps_equal, d.varcomps_names, eta_scale, d.cov, d.neighbours
+    )
+    return with_residual_terms(random, rows, weights) if d.has_no_residual else random
+
+
+def check_relations_are_used(
+    model: Model, arguments: Collection[str] = ("cov", "neighbours")
+) -> None:
+    """For those of `cov` and `neighbours` that were just given. An `update` may leave some idle."""
+    terms = model.random.labelled
+    for argument, kind, term in (("cov", Related, "(1 | {})"), ("neighbours", Areas, "car({})")):
+        used = {":".join(each.groups) for each in terms if isinstance(each, kind)}
+        for relation in getattr(model.description, argument) if argument in arguments else ():
+            if relation.grouping not in used:
+                raise GlmmError(
+                    f"`{argument}` is for {relation.grouping!r}, but the formula has no term such "
+                    f"as {term.format(relation.grouping)}. Add one, or correct the name."
+                )
+
+
 def _family(description: Description) -> Density:
     if description.graph:
         return density_of(description.graph)
@@ -275,6 +323,22 @@ def _family(description: Description) -> Density:
         raise GlmmError(
             'REML is for family="gaussian" with the identity link only. Leave `reml` out.'
         )
+    if description.variances or description.has_no_residual:
+        what, off = (
+            ("`variances`", "variances")
+            if description.variances
+            else ('dispersion="~ 0"', "dispersion")
+        )
+        if not family.quadratic:
+            raise GlmmError(
+                f'{what} is for family="gaussian" with the identity link only. Write {off}=None.'
+            )
+        if description.variances and description.dispersion is not None:
+            raise GlmmError(
+                "With `variances` no residual variance is estimated, so leave `dispersion` out. "
+                "For variation beyond them, add a term such as (1 | study)."
+            )
+        family = KnownVariance()
     return family if description.zeros is None else with_zeros(family)
 
 

@@ -12,13 +12,12 @@ import pandas as pd
 from ..core.arrays import Array
 from ..core.families.density import Density
 from ..errors import GlmmError, collecting, listing, unknown
-from .build import Description, Model, build
+from .build import Description, Model, build, random_part
 from .family_names import find_family
 from .formulas.evaluation import evaluate
 from .formulas.outline import Outline
 from .formulas.syntax import Names, Tokens, cbind_columns, column_of, columns_in, is_word, tokenise
 from .identifiability import check_variances
-from .random.part import build_random
 from .random.terms import group_rows
 from .redundancy import independent_columns
 from .table import as_frame, is_labels, select, take
@@ -118,10 +117,9 @@ def with_groups(model: Model, sizes: Mapping[str, int]) -> Model:
             "cannot be estimated. Use more groups."
         )
     with collecting():
-        random = build_random(
-            model.formula, rows, given.varcomps_equal, model.random.names, old.eta_scale
-        )
-        params = model.family.on(rows)
+        named = replace(given, varcomps_names=tuple(model.random.names))
+        random = random_part(named, model.formula, rows, old.weights[source], old.eta_scale)
+        params = model.family.on(rows, source)
     arrays = {
         name: getattr(old, name)[source] for name in ("y", "trials", "weights", "offset", "X")
     }
@@ -175,6 +173,13 @@ def _regrouped(
     taken = np.concatenate([members[g] for g in order])
     copy = np.repeat(np.arange(count) // len(members), [len(members[g]) for g in order])
     inner = [c for c in groupings(model) if c not in fixed and _is_within(rows, c, name)]
+    pairs = zip(model.random.labelled, model.problem.effects.terms, strict=True)
+    if linked := [c for t, term in pairs if term.root is not None for c in t.groups if c in inner]:
+        raise GlmmError(
+            f"The groups of {name!r} cannot be copied, since nothing says how new levels of "
+            f"{linked[0]!r} would be related. Write out the larger design and its pedigree or map, "
+            "and give those to gn.power."
+        )
     labels = {c: group_rows(rows, (c,))[0][taken] + copy * len(rows) for c in inner}
     return take(rows, taken).assign(**labels), taken
 

@@ -9,7 +9,7 @@ import pandas as pd
 from ..core.arrays import Array
 from ..core.families.density import Density, Parameter
 from ..core.families.links import CHANCES
-from ..core.family_parameters import Constant, FamilyParameters, Part, Regression, Thresholds
+from ..core.family_parameters import Constant, FamilyParameters, Known, Part, Regression, Thresholds
 from ..errors import GlmmError, listing
 from .formulas.encoding import Encoding
 from .formulas.evaluation import evaluate
@@ -37,12 +37,15 @@ class FamilyPart:
     names: list[str] = field(default_factory=list)
     predictors: dict[int, Predictor] = field(default_factory=dict)  # by position in `params.parts`
 
-    def on(self, rows: pd.DataFrame) -> FamilyParameters:
-        """The same parameters, for other rows."""
-        return FamilyParameters([self.part_on(k, rows) for k in range(len(self.params.parts))])
+    def on(self, rows: pd.DataFrame, source: Array) -> FamilyParameters:
+        """The same parameters, for rows that are copies of the fitted ones in `source`."""
+        return FamilyParameters([
+            Known(part.values[source]) if isinstance(part, Known) else self.part_on(k, rows)
+            for k, part in enumerate(self.params.parts)
+        ])  # fmt: skip
 
     def part_on(self, k: int, rows: pd.DataFrame) -> Part:
-        """Likewise, one of `params.parts`."""
+        """One of `params.parts`, for other rows."""
         if not isinstance(part := self.params.parts[k], Regression):
             return part
         side, encoding = self.predictors[k].side, self.predictors[k].encoding
@@ -130,6 +133,11 @@ def build_family(
         parts.append(part)
         names += coefficients
     return FamilyPart(FamilyParameters(parts), names, predictors)
+
+
+def known_part(variances: Array) -> FamilyPart:
+    """For a normal response whose variance in each row is given."""
+    return FamilyPart(FamilyParameters([Known(np.log(variances))]))
 
 
 def _regression(

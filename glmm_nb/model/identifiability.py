@@ -32,7 +32,15 @@ def check_variances(problem: Problem, random: RandomPart) -> list[str]:
     effects = problem.effects
     if len(effects.kinds) > 1 and not (keep := independent_columns(effects.signatures())).all():
         names = [name for name, k in zip(random.names, effects.order, strict=True) if not keep[k]]
-        lacking = zip(effects.structures, effects.slices, strict=True)
+        lacking = list(zip(effects.structures, effects.slices, strict=True))
+        if any(
+            s.is_pattern and keep[at][: s.size].all() and not keep[at].all() for s, at in lacking
+        ):
+            raise GlmmError(
+                f"The data cannot identify {listing(names)}: no group has both of the effects that "
+                "it correlates, or another random term describes the same thing. Remove that "
+                "other term, or use a simpler pattern, such as hetar1() or cs()."
+            )
         if any(s.trial_shapes and keep[at][:2].all() and not keep[at].all() for s, at in lacking):
             raise GlmmError(
                 f"The data cannot identify {listing(names)}: the times or places in a group are "
@@ -44,7 +52,7 @@ def check_variances(problem: Problem, random: RandomPart) -> list[str]:
             "covariate with a random slope never varies within a group. Remove that term. Note "
             "that (x | g) includes (1 | g); (0 + x | g) does not."
         )
-    if problem.family.quadratic:
+    if problem.family.quadratic and problem.family.parameter("dispersion"):
         _check_residual(problem, random)
     is_binary = problem.family.takes == "successes" and problem.trials.max() <= 1
     if not (is_binary or problem.family.takes == "levels"):
@@ -53,6 +61,7 @@ def check_variances(problem: Problem, random: RandomPart) -> list[str]:
         labelled.group_name
         for labelled, term in zip(random.labelled, effects.terms, strict=True)
         if isinstance(labelled, Grouped) and np.bincount(term.Z.indices).max() == 1
+        if term.root is None and not effects.structures[term.structure].is_pattern
     ]
     if not lonely:
         return []
@@ -114,7 +123,7 @@ def check_restricted(problem: Problem, random: RandomPart) -> None:
 def _check_residual(problem: Problem, random: RandomPart) -> None:
     """In a normal model the residual is a random effect for each row, and there can be but one."""
     effects, n = problem.effects, len(problem.y)
-    linear = np.array([s.linear for s in effects.structures for _ in s.kinds], dtype=bool)
+    linear = np.array([s.linear or s.is_pattern for s in effects.structures for _ in s.kinds], bool)
     (part,) = problem.family_params.parts  # known differences in precision tell the two apart
     sizes = np.exp((part.offset - part.offset.mean()) / 2) if isinstance(part, Regression) else 1
     each_row = sparse.csr_array(sparse.diags_array(np.ones(n) * sizes))
@@ -124,11 +133,16 @@ def _check_residual(problem: Problem, random: RandomPart) -> None:
         np.hstack([residual.signatures(), effects.signatures()[:, linear]])
     )[1:]
     if names := [name for name, k in zip(random.names, effects.order, strict=True) if not keep[k]]:
+        cure = (
+            'If the term is meant as the covariance of repeated measures, write dispersion="~ 0".'
+        )
+        if all(structure.independent for structure in effects.structures):
+            cure = "For a meta-analysis, give each row's known variance as `variances`."
         raise GlmmError(
             f"The data cannot identify {listing(names)}: a normal response has a residual variance "
             "already, and this cannot be told from it. That happens when each group has one row, "
-            "or no more rows than effects. Remove that term, or some of its effects. For a spread "
-            'that differs between the levels of f, write dispersion="~ f".'
+            f"or no more rows than effects. {cure} Otherwise remove that term, or some of its "
+            'effects. For a spread that differs between the levels of f, write dispersion="~ f".'
         )
 
 

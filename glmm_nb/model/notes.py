@@ -147,7 +147,7 @@ def _lone_flags(encoding: Encoding) -> list[Variable]:
 def group_notes(terms: Sequence[Grouped | Located], rows: pd.DataFrame) -> list[str]:
     """For prediction: new groups that were probably meant to be fitted ones."""
     notes = []
-    for groups, known in {term.groups: term.levels for term in terms if term.groups}.items():
+    for groups, known in {term.groups: term.known_levels for term in terms if term.groups}.items():
         given, name = group_rows(rows, groups)[1], ":".join(groups)
         new = sorted(set(given) - set(known))
         gists = {tuple(map(_gist, level)): level for level in known} if new else {}

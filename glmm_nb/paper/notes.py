@@ -7,6 +7,7 @@ import numpy as np
 
 from ..fitting.solved import Solved
 from ..inference import remarks
+from ..inference.design import covariance_sentences
 from ..inference.few_groups import few_groups_notes, very_few_groups_notes
 from ..inference.summary import facts
 from ..model.build import OFFSET
@@ -44,6 +45,7 @@ def method(fit: Solved, labels: Labels) -> Iterator[str]:
         kind, how = "Aster", ""
     kind += " mixed" if is_mixed else ""
     yield f"{kind} model of {outcome}{how}, fitted by {_fitting(fit)}."
+    yield from covariance_sentences(model)
     if fit.tuning.m and (ratios := (fit.estimate.mcse / fit.estimate.se)[fit.estimate.se > 0]).size:
         bound = max(np.ceil(1000 * ratios.max()), 1) / 10
         yield f"Monte Carlo errors are at most {bound:g}% of the standard errors."

@@ -143,12 +143,14 @@ def _component(component: Component, fit: Solved, labels: Labels) -> list[str]:
         if isinstance(term, Located):
             titles = ["variance", *(shape.title for shape in term.kind.shapes)]
             return [f"{located(term, labels)}: {title}" for title in titles]
-        if structure.linear:
-            effects = _effects(term, fit, labels)
-            group = grouping(term.groups, labels) if term.groups else term.group_name
-            return [f"{group}: variance of {effect}" for effect in effects] + [
-                f"{group}: correlation of {a} and {b}" for a, b in combinations(effects, 2)
-            ]
+        effects = _effects(term, fit, labels)
+        group = grouping(term.groups, labels) if term.groups else term.group_name
+        variances = [f"variance of {effect}" for effect in effects]
+        rest = [f"correlation of {a} and {b}" for a, b in combinations(effects, 2)]
+        if structure.shapes:
+            variances = variances if structure.size > 1 else [f"variance ({structure.title})"]
+            rest = [f"{shape.title} ({structure.title})" for shape in structure.shapes]
+        return [f"{group}: {title}" for title in variances + rest]
     names = [labels.name(name) for name in component.names]
     groups = list(dict.fromkeys(t.groups for t in component.labelled if t.groups))
     if len(groups) > 1 and not fit.model.description.varcomps_names:
@@ -185,6 +187,8 @@ def _family(fit: Solved, labels: Labels, exponentiate: bool, is_mixed: bool) -> 
     for k, (parameter, part) in enumerate(
         zip(problem.family.parameters, problem.family_params.parts, strict=True)
     ):
+        if not part.kinds:  # it is known
+            continue
         first = problem.xi.start + problem.family_params.slices[k].start
         words = parameter.title or parameter.name.capitalize()
         if problem.kinds[first] == "family":

@@ -168,7 +168,9 @@ class BoundaryScene:
     def __init__(self, fit: Solved, smaller: Solved | None, is_example: bool = False) -> None:
         self.fit, self.smaller, self.is_example = fit, smaller, is_example
         problem = fit.problem
-        plain = [k for k, s in enumerate(problem.effects.structures) if s.independent]
+        components = fit.model.random.components
+        removable = {k: c for k, c in enumerate(components) if not c.terms[0].is_residual}
+        plain = [k for k, component in removable.items() if component.structure.independent]
         self._removals: dict[str, Callable[[Model], Model]] = {}
 
         def without(columns: int, structures: list[int]) -> Callable[[Model], Model]:
@@ -178,10 +180,10 @@ class BoundaryScene:
             self._removals["one variance"] = without(0, plain[-1:])
         if len(plain) > 1:
             self._removals["two variances"] = without(0, plain[-2:])
-        for k, component in enumerate(fit.model.random.components):
+        for k, component in removable.items():
             term, *others = component.labelled
             is_single = component.structure.size > 1 and not others
-            if is_single and isinstance(term, Grouped):
+            if is_single and isinstance(term, Grouped) and not term.name:
                 last = np.array([len(term.effects) - 1])
                 self._removals["a random slope"] = partial(
                     without_slopes, structure=k, effects=last

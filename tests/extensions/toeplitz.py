@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from glmm_nb import GlmmError
-from glmm_nb.core.covariance.stationary import Shape, Stationary
+from glmm_nb.core.covariance.base import Shape
+from glmm_nb.core.covariance.stationary import Stationary
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ from scipy.sparse.linalg import aslinearoperator
 
 from ...errors import GlmmError
 from ..arrays import Array, Sparse, by_rows, operator, recurrence, transpose
-from .base import Structure
+from .base import Shape, Structure
 from .form import Form, Term
-from .stationary import Shape, Sites, Stationary
+from .stationary import Sites, Stationary
 
 _LONG = 64  # times in a group, beyond which a recursion is quicker than a matrix
 

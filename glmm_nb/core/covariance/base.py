@@ -2,11 +2,21 @@
 
 from abc import ABC, abstractmethod
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array, Sparse, outer, transpose
 from .form import Form, Term
+
+
+class Shape(NamedTuple):
+    """A parameter that says how the effects are correlated."""
+
+    kind: str  # "correlation", from -1 to 1; or "range", a positive distance
+    prefix: str  # of its name: "cor" gives cor(ar1(t | g))
+    heading: str  # of its column in `varcorr`
+    title: str  # in a table for a paper
 
 
 class Structure(ABC):
@@ -16,6 +26,10 @@ class Structure(ABC):
     users see. Derivatives of the factor are taken numerically, so a structure supplies none.
     """
 
+    #: If a formula names it by a function, that: "ar1" for ar1(time | g). And its title in a table.
+    spelling = title = ""
+    #: Of such a one, the parameters that follow the variances.
+    shapes: tuple[Shape, ...] = ()
     #: One entry a natural parameter: "variance", "correlation" or "range".
     kinds: tuple[str, ...]
     #: Sets of working parameters in which the likelihood is even. The covariance is singular
@@ -27,6 +41,8 @@ class Structure(ABC):
     trial_shapes: tuple[tuple[float, ...], ...] = ()
     #: Whether its effects are independent, with one variance.
     independent = False
+    #: Whether its covariances among a group's few effects are no linear space, and are `read_off`.
+    is_pattern = False
     #: Whether the factor is linear in omega, so that its derivatives need be taken only once.
     linear = False
 
@@ -67,6 +83,27 @@ class Structure(ABC):
         """(G, k, k) covariance matrices."""
         factor = self.factor(omega, where)
         return factor @ transpose(factor)
+
+    def in_full(self, natural: Array) -> tuple[Array, Array]:
+        """A group's standard deviations and correlation matrix. With shapes, one effect's."""
+        correlations = natural[:0] if self.shapes else natural[self.size :]
+        return np.sqrt(natural[: self.size]), correlation_matrix(correlations, self.size)
+
+    def unidentified(self, omega: Array) -> Array | None:
+        """Which entries of omega mean nothing there, if `trial_shapes` does not tell them all."""
+        return None
+
+    def on_edge(self, omega: Array) -> Array:
+        """Which natural parameters are at an end of their range that no boundary set marks."""
+        return np.zeros(len(omega), dtype=bool)
+
+    def read_off(self, covariance: Array, known: Array) -> Array | None:
+        """For a pattern: the omega, if any, that gives the `known` entries of a covariance."""
+        return None
+
+    def made_possible(self, omega: Array) -> Array:
+        """After `for_constraints`: omega, with its free entries moved so that it has a factor."""
+        return omega
 
     def for_constraints(self, held: list[int]) -> "Structure":
         """The same covariances, with each natural parameter in `held` set by one entry of omega."""

@@ -12,13 +12,23 @@ from ..arrays import Array, Sparse
 
 @dataclass(frozen=True)
 class Term:
-    """Some columns of Z, in independent groups. Terms with one `structure` share parameters."""
+    """Some columns of Z, in groups. Terms with one `structure` share parameters."""
 
     structure: int
     Z: Sparse  # (n, q): each group's effects are adjacent
     sizes: Array  # (groups,): effects in each group
     where: Array | None = None  # (q, c): times or places, in order within a group
     explicit: bool = False  # whether its factor must be written out, however long the series
+    #: (groups, groups): if they are not independent, a factor of the matrix that relates them.
+    root: Sparse | None = None
+    is_residual: bool = False  # whether it stands in for a normal response's own noise
+
+    @property
+    def mixing(self) -> Sparse:
+        """(q, q): the same, over the effects."""
+        if self.root is None:
+            return sparse.eye_array(self.Z.shape[1], format="csc")
+        return sparse.csc_array(sparse.kron(self.root, sparse.eye_array(self.sizes[0]), "csc"))
 
     def patterns(self) -> Iterator[tuple[Array, Array, Array]]:
         """For each group size k: effects (G, k), distinct coordinates, and each group's."""
@@ -28,7 +38,8 @@ class Term:
             if self.where is None:
                 yield members, np.zeros((1, k, 0)), np.zeros(len(members), dtype=int)
             else:
-                where = self.where[members] - self.where[members[:, :1]]
+                origin = self.where[members[:, :1]] if self.root is None else 0
+                where = self.where[members] - origin
                 distinct, which = np.unique(where, axis=0, return_inverse=True)
                 yield members, distinct, which.ravel()
 

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from ..arrays import Array
-from .base import Structure
-from .stationary import Shape, Sites, Stationary
+from .base import Shape, Structure
+from .stationary import Sites, Stationary
 
 
 @dataclass(frozen=True)

@@ -10,15 +10,6 @@ from .base import Structure
 from .written_out import MAX_PLACES
 
 
-class Shape(NamedTuple):
-    """A parameter that says how the correlation falls with distance."""
-
-    kind: str  # "correlation", from -1 to 1; or "range", a positive distance
-    prefix: str  # of its name: "cor" gives cor(ar1(t | g))
-    heading: str  # of its column in `varcorr`
-    title: str  # in a table for a paper
-
-
 class Sites(NamedTuple):
     """A term's distinct times or places, in order within each group; and its text, for messages."""
 
@@ -37,9 +28,6 @@ class Stationary(Structure):
     `working` and `rescaled`. `spatial.py` is the shortest example.
     """
 
-    spelling: str  # in a formula: "ar1" for ar1(time | g)
-    title: str  # in a table for a paper
-    shapes: tuple[Shape, ...]
     is_series = False  # whether its sites are times, on one axis, and not places
     most_sites = MAX_PLACES  # in a group
 

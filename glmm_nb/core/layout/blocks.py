@@ -64,7 +64,8 @@ def find_leaves(problem: Problem, blocks: Blocks) -> Array:
     used = blocks.of_effect >= 0
     best, most = slice(0, 0), 0
     for term, span in zip(effects.terms, effects.spans, strict=True):
-        if effects.structures[term.structure].independent and used[span].sum() > most:
+        is_independent = effects.structures[term.structure].independent and term.root is None
+        if is_independent and used[span].sum() > most:
             entries = term.Z.tocoo()
             chosen = np.zeros(len(problem.y) // width, dtype=int)
             chosen[entries.row // width] = entries.col

@@ -99,6 +99,8 @@ class Constrained:
                 x[omega][effects.order[j - problem.p]] = effects.working(alone)[
                     effects.order[j - problem.p]
                 ]
+        for structure, at in zip(effects.structures, effects.slices, strict=True):
+            x[omega][at] = structure.made_possible(x[omega][at])
         return x + np.linalg.pinv(self.gradients, 1e-300) @ (
             values[self.linear] - self.gradients @ x
         )
@@ -125,7 +127,7 @@ class Constrained:
         for j in self.held[problem.kinds[self.held] == "correlation"]:
             coordinate = problem.effects.order[j - problem.p]
             span = next(at for at in problem.effects.slices if at.start <= coordinate < at.stop)
-            if not problem.effects.structures[problem.effects.slices.index(span)].trial_shapes:
+            if not problem.effects.structures[problem.effects.slices.index(span)].shapes:
                 sds = [members[0] for members, _ in problem.boundary_sets if self.free[members[0]]]
                 starts = [k for k in sds if span.start <= k - problem.p < span.stop]
                 points += [self.best(values, near, tolerance, zero=k) for k in starts]

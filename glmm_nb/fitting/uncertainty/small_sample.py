@@ -35,6 +35,8 @@ def small_sample(likelihood: Approximation, estimate: Estimate) -> Uncertainty:
     plain = large_sample(problem, estimate)
     if not problem.location.any():
         return replace(plain, method="no correction, since there are no fixed effects")
+    if not _spreads(problem).any() and problem.family.quadratic:
+        return replace(plain, method="no correction, since every variance is known")
     if not problem.reml:
         return _by_restriction(likelihood, plain)
     if is_affordable(problem):

@@ -67,7 +67,7 @@ class Checked:
                 c.statistic,
                 c.p_value,
                 c.verdict,
-                f"{c.finding} Try {as_code(c.changes)}." if c.changes else "",
+                f"{c.finding} Try {as_code(c.changes)}." if c.changes else c.finding,
             )
             for c in self.checks
         ]
@@ -116,7 +116,8 @@ class _Run:
         self, fit: Solved, n: int, rng: np.random.Generator, progress: bool | None
     ) -> None:
         used, self.fit, self.cures = fit.problem.response.informative, fit, Cures(fit)
-        family, trials = fit.problem.family_at(fit.x).take(used), fit.problem.trials[used]
+        family = fit.problem.given_effects(fit.x, fit.problem.y, np.zeros(1))[0].take(used)
+        trials = fit.problem.trials[used]
         is_binary = family.support == (0, 1) and not family.continuous and trials.max() == 1
         has_spread = not (is_binary or family.takes == "levels")
         has_zeros = has_spread and family.support[0] == 0

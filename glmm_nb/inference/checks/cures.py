@@ -81,6 +81,8 @@ class Cures:
     def other_shape(self, skew: float, is_heavy: bool = False) -> Changes:
         """The residuals have the wrong shape. `skew` is positive for a long right tail."""
         family = self.family
+        if self.given.variances:  # which hold for this response alone
+            return {}
         is_binary = family.takes == "successes" and self.fit.problem.trials.max() == 1
         if is_binary or family.takes == "levels":
             return self._other_link()

@@ -45,10 +45,12 @@ def replicates(fit: Solved, rng: np.random.Generator) -> Iterator[Replicate]:
         laplace = Laplace(replace(problem, y=y), layout.observing(y), soft=True)
         try:
             scores, modes = laplace.laplace(x).gradient[problem.free(x)], laplace.modes(x)
-            eta, r = layout.by_row([np.column_stack([m.eta, m.resid]) for m in modes])[used].T
+            eta, r = layout.by_row([np.column_stack([m.eta, m.resid]) for m in modes]).T
+            if problem.effects.residual.any():
+                eta = problem.given_effects(x, eta, laplace.mode_of_u(x))[1]
             if not np.isfinite(scores).all():
                 raise NotComputable
-            yield Replicate(y[used], eta, r, scores)
+            yield Replicate(y[used], eta[used], r[used], scores)
         except NUMERICAL_ERRORS:
             failures += 1 if y is not problem.y else 50
         y = problem.simulate(x, rng)

@@ -170,6 +170,8 @@ def describe(fit: Solved, with_family: bool) -> str:
         fit.formula
         + (f"; random {', '.join(description.random)}" if description.random else "")
         + ties
+        + "".join(f"; cov {each.grouping}" for each in description.cov)
+        + ("; known variances" if description.variances else "")
         + family
         + "".join(f"; {key} {text}" for key, text in sides.items() if text)
     )

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
-from scipy import sparse
 
 from ...core.arrays import Array, Sparse
 from ...core.effects import Effects
@@ -17,6 +16,7 @@ from ...core.family_parameters import Regression
 from ...core.problem import Problem
 from ...errors import GlmmError, listing
 from ...fitting.solved import Solved, alignment
+from .patterns import Matched, match_patterns
 
 _SEVERAL = "several correlated effects are added at once"
 
@@ -31,7 +31,7 @@ class Difference:
     X: Array
     irregular: str  # why no chi-bar-square applies, if none does
     family: Density  # the larger model's
-    limits: int = 0  # series or places whose effects are all alike under the null
+    limits: int = 0  # correlations and ranges that are at an end of their range under the null
 
     @property
     def is_cone(self) -> bool:
@@ -65,6 +65,7 @@ def _shown(family: Density) -> str:
 def check_comparable(a: Solved, b: Solved) -> None:
     """Refuse fits whose likelihoods are not of the same data in the same sense."""
     pa, pb, graphs = a.problem, b.problem, [fit.model.description.graph for fit in (a, b)]
+    _check_same_residual(a, b)
     if repr(graphs[0]) != repr(graphs[1]) or not pb.family.contains(pa.family):
         raise GlmmError(
             f"The fits have different families, {graphs[0] or _shown(pa.family)} and "
@@ -77,6 +78,22 @@ def check_comparable(a: Solved, b: Solved) -> None:
             "is a transformation of the other, gn.compare allows for that."
         )
     check_same_weights(a, b)
+
+
+def _check_same_residual(a: Solved, b: Solved) -> None:
+    one, other = a.model.description, b.model.description
+    if one.has_no_residual != other.has_no_residual:
+        raise GlmmError(
+            'Only one of the fits has dispersion="~ 0". Give it to both, with the residual written '
+            "as a term: (1 | g:visit) for independent rows, and homcs(0 + visit | g) for a random "
+            "intercept. Or compare their `aic`, with gn.compare."
+        )
+    if one.variances or other.variances:
+        known = [
+            fit.problem.family_at(fit.x).aux[0] for fit in (a, b) if fit.model.description.variances
+        ]
+        if len(known) < 2 or not np.allclose(known[0], known[1][alignment(a, b)]):
+            raise GlmmError("The fits have different known `variances`. Give both the same.")
 
 
 def same_response(a: Solved, b: Solved) -> bool:
@@ -158,11 +175,11 @@ def compare(small: Solved, large: Solved) -> Difference:
         raise not_nested(f"the second cannot express its formula for {lacking_part}")
 
     # An arbitrary covariance of the smaller model, in the larger's basis.
-    effects, Z = full.effects, full.effects.Z[order]
-    solved, outside, alike = _in_basis_of(effects, order, null.effects)
+    effects, patterns = full.effects, match_patterns(full.effects, order, null.effects)
+    solved, outside, alike = _in_basis_of(effects, order, null.effects, patterns)
     if outside.any():
         lacking = np.array(small.names[null.omega])[outside[null.effects.order]]
-        is_sure = all(len(s.kinds) <= 2 or s.linear for s in effects.structures)
+        is_sure = all(len(s.kinds) <= 2 or s.linear or s.is_pattern for s in effects.structures)
         cannot = "cannot" if is_sure else "could not be shown to"
         raise not_nested(f"the second {cannot} express the random term {listing(lacking)}")
     generic = null.effects.kinds[np.argsort(null.effects.order)] == "variance"
@@ -170,13 +187,17 @@ def compare(small: Solved, large: Solved) -> Difference:
 
     tested, nuisance, irregular, several = [], [], "", ""
     for j, (structure, at) in enumerate(zip(effects.structures, effects.slices, strict=True)):
-        spans = [
-            span
-            for term, span in zip(effects.terms, effects.spans, strict=True)
-            if term.structure == j
-        ]
-        design = sparse.hstack([Z[:, span] for span in spans], format="csr")
+        design = effects.design(j, order)
         name = large.names[full.p + np.argsort(effects.order)[at.start]]
+        if (omega := patterns.omegas.get(j)) is not None:
+            nuisance += [design] * bool(omega.any())
+            if len(structure.shapes) == 1 and omega[:-1].all() and not omega[-1]:
+                alike += (j,)  # a correlation of 1
+            elif not omega.all():
+                irregular = (
+                    f"some correlations of the term of {name!r} have no meaning under the null"
+                )
+            continue
         values, designs = structure.independent_parts(entries[at], design)
         if values.min() < 0:
             raise not_nested(f"the first would need a negative variance for {name!r}")
@@ -189,6 +210,8 @@ def compare(small: Solved, large: Solved) -> Difference:
                 irregular = f"the shapes of {name!r} cannot be told apart under the null"
         elif structure.trial_shapes and values[0] == 0:
             irregular = f"the {structure.kinds[1]} of {name!r} has no meaning under the null"
+        elif structure.bounds[-1] == (0, 1) and not touched[at][1:].any():
+            alike += (j,)  # independent areas, which are at the edge of their space too
         elif "range" in structure.kinds and not touched[at][1:].any():
             irregular = (
                 f"the range of {name!r} is zero under the null, where the likelihood is flat in it"
@@ -208,14 +231,14 @@ def compare(small: Solved, large: Solved) -> Difference:
             )
     on_boundary = len(tested) + len(vanished) + len(alike)
     if alike and on_boundary > 1:
-        several = f"{_SEVERAL}, and the effects of a series or of places are freed to differ"
+        several = f"{_SEVERAL}, and a correlation is freed from an end of its range"
     return replace(
         difference, interior=added - on_boundary, irregular=irregular or several, limits=len(alike)
     )
 
 
 def _in_basis_of(
-    full: Effects, order: Array, null: Effects
+    full: Effects, order: Array, null: Effects, patterns: Matched
 ) -> tuple[Array, Array, tuple[int, ...]]:
     """`_coordinates` of the smaller model's covariances; and the structures that are at a limit.
 
@@ -223,8 +246,12 @@ def _in_basis_of(
     range. That is the edge of their space, and no sum of their usual basis.
     """
     basis, wanted = full.signatures(order), null.signatures()
+    wanted[:, patterns.absorbed] = 0
+    for j in patterns.omegas:
+        basis[:, full.slices[j]] = 0
     is_variance = null.kinds[np.argsort(null.order)] == "variance"
     shaped = [j for j, structure in enumerate(full.structures) if structure.trial_shapes]
+    shaped = [j for j in shaped if j not in patterns.omegas]
     for alike in (js for count in range(len(shaped) + 1) for js in combinations(shaped, count)):
         changed = basis.copy()
         for j in alike:
@@ -258,7 +285,7 @@ def _lacking_part(null: Problem, full: Problem, order: Array) -> str:
             else (np.ones((n, 1)), np.zeros(n))
         )
 
-    for parameter in null.family.parameters:
+    for parameter in (each for each in null.family.parameters if each.role != "known"):
         (inner, offset), (outer, other) = design(null, parameter), design(full, parameter)
         if _coordinates(outer[order], np.column_stack([inner, offset - other[order]]))[1].any():
             return f"`{parameter.role}`"

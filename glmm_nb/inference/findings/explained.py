@@ -14,8 +14,10 @@ from ...core.families.links import CHANCES
 from ...errors import GlmmError
 from ...fitting.solved import Solved
 from ...model.formulas.syntax import show
+from ...model.random.related import Related
 from ...model.random.terms import Grouped
 from ..display import captioned
+from ..prediction.heterogeneity import within_studies
 from ..prediction.parts import running_off
 from ..simulation import NO_VARIANCE, has_no_variance
 
@@ -29,6 +31,7 @@ def r2(fit: Solved) -> pd.Series:
         labelled.group_name
         for labelled, term in zip(fit.model.random.labelled, fit.problem.effects.terms, strict=True)
         if isinstance(labelled, Grouped) and (rows @ (term.Z != 0)).max() <= 1
+        if term.root is None and not term.is_residual
     }
     explained = [fixed, fixed + groups.drop(list(each_row)).sum()]
     total = fixed + groups.sum() + noise
@@ -38,17 +41,32 @@ def r2(fit: Solved) -> pd.Series:
 def icc(fit: Solved) -> pd.Series:
     """See `Fit.icc`."""
     _, groups, noise = _parts(fit)
-    return _described(fit, (groups / (groups.sum() + noise)).rename("icc"))
+    return _described(fit, (groups / (groups.sum() + noise)).rename("icc"), _other_name(fit))
 
 
-def _described(fit: Solved, shares: pd.Series) -> pd.Series:
+def _other_name(fit: Solved) -> str:
+    if fit.model.description.variances:
+        return " Their sum is I²."
+    if not (names := [t.group_name for t in fit.model.random.labelled if isinstance(t, Related)]):
+        return ""
+    return (
+        f" If {names[0]!r} labels the individuals themselves and its matrix is their relationship, "
+        "its share is the heritability. If it labels their sires, it is a quarter of that."
+    )
+
+
+def _described(fit: Solved, shares: pd.Series, last: str = "") -> pd.Series:
     family, response = fit.problem.family, show(fit.model.formula.response)
     caption = f"Shares of the variance of {response}"
     caption += "." if family.link == "identity" else f" on the {family.link} scale."
     if family.has_extra_zeros:
         noise = "count as noise" if family.link == "log" else "are left out"
         caption += f" Only the main formula explains anything, and the extra zeros {noise}."
-    return captioned(shares, caption)
+    if fit.model.description.variances:
+        caption += " The noise is the typical variance within a study."
+    if fit.model.description.has_no_residual:
+        caption += " The terms that have an effect for each row are the noise."
+    return captioned(shares, caption + last)
 
 
 def _parts(fit: Solved) -> tuple[float, pd.Series, float]:
@@ -75,9 +93,12 @@ def _parts(fit: Solved) -> tuple[float, pd.Series, float]:
         squares = problem.row_variances(fit.x)
         by_effect = weights @ squares / weights.sum()
         for term, span in zip(fit.model.random.labelled, problem.effects.spans, strict=True):
-            groups[term.group_name] = groups.get(term.group_name, 0) + by_effect[span].sum()
-        family = problem.family_at(fit.x)
+            if not problem.effects.residual[span].any():
+                groups[term.group_name] = groups.get(term.group_name, 0) + by_effect[span].sum()
+        family = problem.given_effects(fit.x, eta, np.zeros(1))[0]
         noise = family.latent_variance(_usual_eta(fit, family, squares.sum(1), weights))
+        if fit.model.description.variances:
+            noise = np.full(len(eta), within_studies(fit).typical)
         noise = np.where(weights > 0, noise, 0)
     return float(fixed), pd.Series(groups, dtype=float), float(np.average(noise, weights=weights))
 

@@ -83,7 +83,8 @@ class Grid:
 
     def _say_if_new(self) -> None:
         for name in filter(self.given.__contains__, self.predictors.groups):
-            if len(new := self.given[name][~self._is_fitted(name)]):
+            is_listed = locate(self.given[name], self.predictors.listed.get(name, ())) >= 0
+            if len(new := self.given[name][~self._is_fitted(name) & ~is_listed]):
                 doubt(
                     f"No group of {name!r} is called {listing(new, 3)}, so that mean is for a new "
                     f"group. The fitted ones are {listing(self.predictors.levels(name), 3)}."

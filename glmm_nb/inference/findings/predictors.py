@@ -14,6 +14,7 @@ from ...model.build import Model
 from ...model.formulas.encoding import Variable
 from ...model.formulas.formula import FACTOR_CALLS
 from ...model.formulas.syntax import columns_in
+from ...model.random.related import Areas, Related
 from ...model.random.terms import Grouped, Located
 from ...model.table import is_labels, is_time
 from ..prediction.parts import SIDES
@@ -43,6 +44,12 @@ class Predictors:
         self.terms = [_sources(term) for encoding in encodings for term in encoding.terms]
         #: Those that label the groups of each random term.
         self.groupings = list(dict.fromkeys(t.groups for t in model.random.labelled if t.groups))
+        #: For a column that labels a pedigree or a map, all its levels, with data or not.
+        self.listed = {
+            term.groups[0]: [level[0] for level in term.known_levels]
+            for term in random
+            if isinstance(term, Related | Areas) and len(term.groups) == 1
+        }
         #: The groups and the coordinates of each series, or set of places.
         self.located = [
             (term.groups, tuple(columns_in(sum(term.axes, ()))))

@@ -81,8 +81,11 @@ def _columns(encoding: Encoding, k: int) -> str:
 def _random_removals(j: int, component: Component) -> list[Removal]:
     first, variance = component.labelled[0], component.names[0]
     whole = partial(submodel, columns=0, structures=[j])
-    if not isinstance(first, Grouped) or len(component.labelled) > 1:
-        return [Removal(variance, "random", whole)]
+    if component.terms[0].is_residual:  # without which there is no model
+        return []
+    if first.name or len(component.labelled) > 1:
+        return [Removal(first.name or variance, "random", whole, (variance,))]
+    assert isinstance(first, Grouped)
     group = first.group_name
     if component.structure.size == 1:
         effect = "1" if first.effects == ["Intercept"] else f"0 + {first.effects[0]}"

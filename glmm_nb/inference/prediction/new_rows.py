@@ -191,9 +191,12 @@ class NewRows:
         if family.width > 1:
             root = self._side_by_side([term.root(self.rows, s, omega) for term, s, omega in terms])
             return _simulated_mean(family, eta, root)
-        variances = (term.variance(self.rows, s, omega) for term, s, omega in terms)
-        variance = np.maximum(self.average @ sum(variances, np.zeros(len(self.rows))), 0)
-        return self.family(x).marginal_mean(eta, variance)
+        return self.family(x).marginal_mean(eta, self.prior_variance(x))
+
+    def prior_variance(self, x: Array) -> Array:
+        """(n,) what the random effects add to eta, before any data are seen."""
+        variances = (term.variance(self.rows, s, omega) for term, s, omega in self._terms(x))
+        return np.maximum(self.average @ sum(variances, np.zeros(len(self.rows))), 0)
 
     def effect_variance(self, mixing: Sparse) -> Array:
         """The variance of `mixing @ eta` given the data, from the random effects.

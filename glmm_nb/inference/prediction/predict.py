@@ -39,7 +39,7 @@ def predict(
             "`interval` must be True or False, and gives limits for the mean. For the spread of "
             "new responses, use fit.simulate."
         )
-    table, positions = _table(fit, newdata, kind, part, offset)
+    table, positions = table_for(fit, newdata, kind, part, offset)
     levels = fit.model.levels if scale == "response" else None
     values = np.full((len(table), 4 * (1 if levels is None else len(levels))), np.nan)
     if len(positions):
@@ -76,7 +76,7 @@ def _unknowable(new: NewRows, scale: str, index: pd.Index) -> Array:
     return bad
 
 
-def _table(
+def table_for(
     fit: Solved, newdata: Any, kind: str, part: str | None, offset: Any
 ) -> tuple[pd.DataFrame, Array]:
     """The columns that this kind of prediction needs, and the positions of the complete rows."""
@@ -108,7 +108,10 @@ def _table(
     groups -= {name for bar in model.formula.bars for name in columns_in(bar.effects)}
     if kind != "conditional":  # groups are not needed, nor for "zero" is the rest of a random term
         columns = [name for name in columns if name in fixed or kind == "marginal"]
-        frame = frame.assign(**dict.fromkeys(groups, "any"))
+        pairs = zip(model.random.labelled, fit.problem.effects.terms, strict=True)
+        own = {c for t, term in pairs if term.root is not None for c in t.groups if c in frame}
+        # A level of a pedigree or a map has a variance of its own.
+        frame = frame.assign(**dict.fromkeys(groups - own if kind == "marginal" else groups, "any"))
     elif absent := [name for name in columns if name in groups and name not in frame]:
         raise GlmmError(
             f"The new data lack the grouping column {listing(absent)}. Add it, or predict without "

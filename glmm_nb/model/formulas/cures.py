@@ -27,6 +27,7 @@ _FUNCTIONS = {
     "offset": "It must be a term of its own: y ~ x + offset({0}).",
     "ar1": "It must be a term of its own: y ~ x + ar1(time | g).",
     "spatial": "It must be a term of its own: y ~ x + spatial(east, north).",
+    "car": "It must be a term of its own: y ~ x + car(area).",
     "is.na": "Rows with gaps are dropped. " + _NEW_COLUMN.format(".isna()"),
     "lag": _NEW_COLUMN.format(".shift()"),
     "rank": _NEW_COLUMN.format(".rank()"),
@@ -44,9 +45,9 @@ _ANY = "Write ({0} | {1}), which allows any covariance"
 STRUCTURES = {
     **dict.fromkeys(("ou", "exp"), _DISTANCE + ": it is the same model."),
     **dict.fromkeys(("gau", "mat"), _DISTANCE + "; its correlation decays exponentially."),
-    **dict.fromkeys(("cs", "homcs"), _ANY + ", or (1 | {1}) + (1 | {1}:f) for equal variances."),
-    **dict.fromkeys(("toep", "homtoep", "hetar1"), _ANY + ", or ar1(t | {1})."),
-    **dict.fromkeys(("rr", "propto", "equalto"), _ANY + "."),
+    "rr": _ANY + ".",
+    "propto": "Write (1 | g), and give the matrix among the levels of g as `cov`.",
+    "equalto": "For each row's known variance, give `variances`.",
     "homdiag": "Write ({0} || {1}) and tie its variances with `varcomps_equal`; for the levels of "
     "a factor f, write (1 | {1}:f).",
 }

@@ -41,6 +41,7 @@ class Variable:
     is_flag: bool = False
     is_constant: bool = False  # in the fitted rows
     is_far: bool = False  # from zero, for its spread
+    has_order: bool = False  # whether a factor's levels are in an order that the user gave
 
     @property
     def name(self) -> str:
@@ -67,7 +68,9 @@ class Variable:
         if is_labels(column):
             seen = column.cat.remove_unused_categories().cat.categories
             levels = column.cat.categories if isinstance(value, Factor) else seen
-            return cls(tree, levels, len(levels), is_constant=len(seen) == 1)
+            return cls(
+                tree, levels, len(levels), is_constant=len(seen) == 1, has_order=column.cat.ordered
+            )
         values = numbers(column)
         constant = values.min() == values.max()
         return cls(tree, None, 1, column.dtype == bool, constant, _is_far(values))

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from ...core.covariance import STATIONARY
+from ...core.covariance import PATTERNS, STATIONARY, Leroux
 from ...errors import GlmmError
 from .cures import STRUCTURES, check_response, structure_cure
 from .syntax import (
@@ -24,13 +24,14 @@ from .syntax import (
 FACTOR_CALLS = ("C", "factor", "as.factor")
 MAX_RANDOM_TERMS = 100
 _BARS = {"us": "|", "diag": "||"}  # glmmTMB's spellings
+AREAS = Leroux.spelling
 
 
 @dataclass(frozen=True)
 class Bar:
     """`(effects | groups)`, `(effects || groups)`, `ar1(effects | groups)` or `spatial(...)`."""
 
-    kind: str  # "|", "||", or the spelling of a stationary structure
+    kind: str  # "|", "||", or the spelling of a structure
     effects: Tokens
     groups: tuple[str, ...]  # columns
 
@@ -130,10 +131,18 @@ def read_bar(term: Tokens) -> tuple[str, Tokens, Tokens] | None:
     It needs no table, so it serves for editing a formula as well as for fitting it.
     """
     bare = unwrapped(term)
-    head = bare[0] if bare and bare[0] in {*_BARS, *STATIONARY, *STRUCTURES} else ""
+    head = (
+        bare[0] if bare and bare[0] in {*_BARS, *STATIONARY, *PATTERNS, AREAS, *STRUCTURES} else ""
+    )
     if (inner := inside(bare, head)) is None:
         head, inner = "", bare if bare != term else ()
     sides = split(inner, "|", "||")
+    if head == AREAS and inner and len(sides) == 1:
+        return head, ("1",), inner
+    if head in PATTERNS and len(sides) == 1:
+        raise GlmmError(
+            f"{head}() needs its effects and groups, as in {head}(0 + visit | subject)."
+        )
     if all(side for _, side in sides) and len(sides) in ((1, 2) if head in STATIONARY else (2,)):
         bar, groups = sides[1] if len(sides) == 2 else ("", ())
         return _BARS.get(head) or head or bar, sides[0][1], groups
@@ -149,7 +158,7 @@ def _bars(term: Tokens) -> list[Bar]:
     if (found := read_bar(term)) is None:
         return []
     kind, effects, groups = found
-    if kind not in ("|", "||", *STATIONARY):
+    if kind not in ("|", "||", *STATIONARY, *PATTERNS, AREAS):
         raise structure_cure(kind, effects, groups)
     groupings = [[*map(grouping_column, g)] for g in (read_groupings(groups) if groups else [()])]
     if any(None in columns for columns in groupings):

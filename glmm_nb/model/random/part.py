@@ -9,19 +9,22 @@ import pandas as pd
 from scipy import sparse
 
 from ...core.arrays import Array, qr_triangle
-from ...core.covariance import STATIONARY, Scalar, Structure, Unstructured
+from ...core.covariance import PATTERNS, STATIONARY, Leroux, Scalar, Structure, Unstructured
 from ...core.covariance.form import Term
 from ...core.covariance.stationary import Sites
 from ...core.effects import Effects
 from ...errors import GlmmError, doubt, listing
 from ..formulas.encoding import Encoding
-from ..formulas.formula import Bar, Formula, grouping_column
+from ..formulas.formula import AREAS, Bar, Formula, grouping_column
 from ..formulas.syntax import Names, Tokens, parts, quote, show
 from ..redundancy import independent_columns
 from ..table import as_numbers, is_labels, is_time, is_whole
-from .terms import Grouped, Located, coordinates, group_rows
+from .related import areas, related
+from .relations import Relation
+from .terms import Grouped, Located, coordinates, doubt_the_order, group_rows
 
 MAX_CORRELATED = 12  # effects in one unstructured term
+MAX_PATTERNED = 30  # in one of cs(), toep() and the like
 MAX_INDEPENDENT = 100  # effects in one term with ||
 _NEARLY_PARALLEL = 1e-4  # the angle between covariates below which their effects lose accuracy
 
@@ -74,10 +77,19 @@ def build_random(
     equal: Sequence[int] | None,
     names: Sequence[str] | None,
     eta_scale: float = 1.0,
+    cov: Sequence[Relation] = (),
+    neighbours: Sequence[Relation] = (),
 ) -> RandomPart:
     """Bar terms in order, then the formulas of `random=`. `eta_scale` is an effect's usual size."""
-    components = [c for bar in formula.bars for c in _from_bar(bar, rows, formula.names)]
+    components = []
+    for bar in formula.bars:
+        is_map = bar.kind == AREAS
+        components += (
+            [_areas(bar, rows, neighbours)] if is_map else _from_bar(bar, rows, formula.names)
+        )
     components += [_from_list(terms, rows, formula.names) for terms in formula.listed]
+    for relation in cov:
+        components = [_related(component, relation) for component in components]
     if equal is not None:
         components = _tied(components, equal)
     part = assemble(len(rows), [component.rescaled(eta_scale) for component in components])
@@ -141,9 +153,11 @@ def _from_bar(bar: Bar, rows: pd.DataFrame, names: Names) -> list[Component]:
     group, levels = _groups(rows, bar.groups)
     label = ":".join(bar.groups)
     shown = f"({show(bar.effects)} {bar.kind} {label})"
+    if bar.kind in PATTERNS:
+        shown = f"{bar.kind}({show(bar.effects)} | {label})"
 
     def check_width(count: int) -> None:
-        most = MAX_CORRELATED if bar.kind == "|" else MAX_INDEPENDENT
+        most = {"|": MAX_CORRELATED, "||": MAX_INDEPENDENT}.get(bar.kind, MAX_PATTERNED)
         if not 0 < count <= most:
             raise GlmmError(
                 f"The term {shown} has {count} effects a group; it needs from 1 to {most}. For a "
@@ -154,6 +168,9 @@ def _from_bar(bar: Bar, rows: pd.DataFrame, names: Names) -> list[Component]:
     if bar.effects != ("1",):
         encoding, values = Encoding.learn(bar.effects, rows, names, check_width)
         check_width(len(columns := encoding.columns))
+    if bar.kind in PATTERNS:
+        labelled = Grouped(bar.groups, levels, columns, encoding, tuple(range(len(columns))), shown)
+        return [_patterned(bar.kind, labelled, group, values)]
     if bar.kind == "||" or len(columns) == 1:
         alone = [Grouped(bar.groups, levels, [c], encoding, (k,)) for k, c in enumerate(columns)]
         return [grouped_component(one, group, values[:, [k]]) for k, one in enumerate(alone)]
@@ -171,6 +188,64 @@ def _from_bar(bar: Bar, rows: pd.DataFrame, names: Names) -> list[Component]:
         )
     labelled = Grouped(bar.groups, levels, columns, encoding, tuple(range(len(columns))))
     return [grouped_component(labelled, group, values)]
+
+
+def _patterned(spelling: str, labelled: Grouped, group: Array, covariates: Array) -> Component:
+    (kind, one_variance), name, effects = PATTERNS[spelling], labelled.name, labelled.effects
+    variables = list(labelled.encoding.variables.values()) if labelled.encoding else []
+    first = variables[0].name if variables else "visit"
+    factors = [variable for variable in variables if variable.levels is not None]
+    is_each_level = (np.count_nonzero(covariates, axis=1) == 1).all()
+    written = first if factors else f"factor({first})"
+    cure = f"For an effect at each level, write {spelling}(0 + {written} | {labelled.group_name})."
+    if len(effects) < 2 or (kind.has_order and "Intercept" in effects):
+        raise GlmmError(f"{name} needs two or more effects that are alike in kind. {cure}")
+    if not (keep := independent_columns(covariates)).all():
+        lost = listing(np.array(effects)[~keep])
+        raise GlmmError(f"In {name}, {lost} has no rows, or repeats the other effects. Remove it.")
+    if factors and "Intercept" in effects:
+        doubt(f"The effects of {name} are an intercept and differences from it. {cure}")
+    if kind.has_order and is_each_level and factors and not factors[0].has_order:
+        doubt_the_order(first, factors[0].levels)
+    scales = np.sqrt((covariates**2).sum(0) / np.count_nonzero(covariates, axis=0))
+    structure = kind(spelling, scales, one_variance)
+    label = ":".join(labelled.groups)
+    names = [label if effect == "Intercept" else f"{effect} | {label}" for effect in effects]
+    names = ([name] if one_variance else names) + [f"{s.prefix}({name})" for s in structure.shapes]
+    return Component(structure, names, [labelled], [labelled.term(0, group, covariates)])
+
+
+def _areas(bar: Bar, rows: pd.DataFrame, neighbours: Sequence[Relation]) -> Component:
+    label = ":".join(bar.groups)
+    if bar.effects != ("1",):
+        raise GlmmError(f"{AREAS}() gives each area an intercept only. Write {AREAS}({label}).")
+    if not (maps := [each for each in neighbours if each.grouping == label]):
+        raise GlmmError(
+            f"{AREAS}({label}) needs to know which areas are neighbours. Give gn.glmm a table of "
+            f"their pairs, as neighbours={{{label!r}: pairs}}."
+        )
+    group, levels = _groups(rows, bar.groups)
+    labelled = areas(f"{AREAS}({label})", bar.groups, levels, maps[0])
+    names = [labelled.name, f"rho({labelled.name})"]
+    return Component(
+        Leroux(), names, [labelled], [labelled.term(0, group, np.ones((len(rows), 1)))]
+    )
+
+
+def _related(component: Component, relation: Relation) -> Component:
+    """With a known matrix among the groups of each of its terms that has that grouping."""
+    labelled, terms = list(component.labelled), list(component.terms)
+    for k, term in enumerate(labelled):
+        if ":".join(term.groups) != relation.grouping or terms[k].root is not None:
+            continue
+        if not isinstance(term, Grouped):
+            raise GlmmError(
+                f"{term.name} cannot take the matrix of {relation.grouping!r} in `cov`. For "
+                "independent series or places, group them by a copy of that column."
+            )
+        labelled[k] = new = related(term, relation)
+        terms[k] = replace(terms[k], root=new.between)
+    return replace(component, labelled=labelled, terms=terms)
 
 
 def _located(bar: Bar, rows: pd.DataFrame, names: Names) -> Component:

@@ -34,7 +34,7 @@ def group_rows(rows: pd.DataFrame, columns: tuple[str, ...]) -> tuple[Array, lis
     return group, levels
 
 
-def _spread(values: Array, first: Array, q: int) -> Sparse:
+def spread(values: Array, first: Array, q: int) -> Sparse:
     """The sparse (n, q) matrix with each row's `values` (n, k) from column `first` on."""
     n, k = values.shape
     columns = (first[:, None] + np.arange(k)).ravel()
@@ -52,11 +52,17 @@ class Grouped:
     effects: list[str]  # the covariates' names
     encoding: Encoding | None = None  # None for an intercept alone
     chosen: tuple[int, ...] = ()  # which of the encoding's columns
+    name: str = ""  # the term, if a function names its structure
 
     @property
     def group_name(self) -> str:
         """The grouping, as in the formula."""
         return ":".join(self.groups) or "all rows"
+
+    @property
+    def known_levels(self) -> list[Level]:
+        """Those whose effects the data say something of."""
+        return self.levels
 
     def covariates(self, rows: pd.DataFrame) -> Array:
         """(n, k)"""
@@ -67,7 +73,7 @@ class Grouped:
     def term(self, structure: int, group: Array, covariates: Array) -> Term:
         """The core's view of the term."""
         k, count = len(self.effects), len(self.levels)
-        return Term(structure, _spread(covariates, group * k, count * k), np.full(count, k))
+        return Term(structure, spread(covariates, group * k, count * k), np.full(count, k))
 
     def labels(self) -> list[tuple[str, str, str]]:
         """Group, level and effect, for each column of Z."""
@@ -87,13 +93,13 @@ class Grouped:
         """For new rows, Z over the fitted effects."""
         fitted, k = self._fitted_group(rows), len(self.effects)
         values = np.where(fitted[:, None] >= 0, self.covariates(rows), 0)
-        return _spread(values, np.maximum(fitted, 0) * k, len(self.levels) * k)
+        return spread(values, np.maximum(fitted, 0) * k, len(self.levels) * k)
 
     def root(self, rows: pd.DataFrame, structure: Structure, omega: Array) -> Sparse:
         """For new rows, a root of their covariance before any data are seen."""
         (group, levels), k = group_rows(rows, self.groups), len(self.effects)
         factor = structure.factor(omega, np.zeros((1, k, 0)))[0]
-        return _spread(self.covariates(rows) @ factor, group * k, len(levels) * k)
+        return spread(self.covariates(rows) @ factor, group * k, len(levels) * k)
 
     def variance(
         self, rows: pd.DataFrame, structure: Structure, omega: Array, mixing: Sparse | None = None
@@ -121,6 +127,11 @@ class Located:
         """The term, as in the formula."""
         return self.name
 
+    @property
+    def known_levels(self) -> list[Level]:
+        """As `Grouped.known_levels`."""
+        return self.levels
+
     def labels(self) -> list[tuple[str, str, str]]:
         """Group, level and effect, for each column of Z."""
         return [
@@ -138,7 +149,7 @@ class Located:
             [group_rows(rows, self.groups)[0], coordinates(self.axes, rows, self.names)]
         )
         sites, site = np.unique(where, axis=0, return_inverse=True)
-        return sites, _spread(np.ones((len(rows), 1)), site.ravel(), len(sites))
+        return sites, spread(np.ones((len(rows), 1)), site.ravel(), len(sites))
 
     def unseen(self, rows: pd.DataFrame) -> Array:
         """As `Grouped.unseen`."""
@@ -237,12 +248,12 @@ def _coordinate(axis: Tokens, rows: pd.DataFrame, names: Names) -> Array:
     if has_levels and (isinstance(value, Factor) or column.cat.ordered or as_in_glmmtmb):
         site = Site(show(axis), names.memory.setdefault(repr(axis), {}))
         if not (site.memory or column.cat.ordered):
-            _doubt_the_order(site.shown, column.cat.categories)
+            doubt_the_order(site.shown, column.cat.categories)
         return steps(site, column)
     return finite(value, len(rows), show(axis))
 
 
-def _doubt_the_order(shown: str, levels: pd.Index) -> None:
+def doubt_the_order(shown: str, levels: pd.Index) -> None:
     """Text is sorted by its letters, which puts week 10 before week 2, and April before March."""
     if not all(isinstance(level, str) for level in levels) or not levels.is_monotonic_increasing:
         return

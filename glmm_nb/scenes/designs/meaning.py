@@ -93,9 +93,9 @@ def meaning(formula: str, table: pd.DataFrame) -> Meaning:
         labelled = build_random(parsed, rows, None, None).labelled
     terms = []
     for term in labelled:
-        if not isinstance(term, Grouped):
+        if term.name or not isinstance(term, Grouped):
             raise GlmmError(
-                f"Series and places, such as {term.group_name}, are not judged here. Write terms "
+                f"Series and places, such as {term.name}, are not judged here. Write terms "
                 "such as (1 | group) and (1 + x | group)."
             )
         grouping = by_values(term.group_name, group_rows(rows, term.groups)[0])

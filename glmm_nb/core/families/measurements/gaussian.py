@@ -84,3 +84,16 @@ class Gaussian(Density):
         if is_whole and y.min() < 5:
             return {"family": "negative_binomial", "dispersion": None}
         return {"family": "gamma"}
+
+
+class KnownVariance(Gaussian):
+    """With a variance for each row that is given: a study's own, or next to nothing."""
+
+    parameters = (Parameter("residual", 1, role="known"),)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.heavy_tailed = ""
+
+    def alternative(self, y: Array, skew: float) -> Changes:
+        return {}

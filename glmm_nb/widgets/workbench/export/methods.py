@@ -7,6 +7,7 @@ import pandas as pd
 
 from ....fit import solved
 from ....inference.checks.check import SIMULATIONS
+from ....inference.design import covariance_sentences
 from ....inference.findings.quantities import WHOSE
 from ....model.formulas.outline import Outline
 from ....model.random.terms import Grouped, Located
@@ -54,7 +55,8 @@ def _model(analysis: Analysis) -> list[str]:
     if family.has_extra_zeros:
         how = "Zeros were modelled by a hurdle" if family.is_hurdle else "We allowed extra zeros"
         sentences.append(f"{how}, with log odds {model.description.zeros}.")
-    if model.description.dispersion:
+    sentences += covariance_sentences(model)
+    if "dispersion" in model.formula.sides:
         sentences.append(
             f"The log of the dispersion parameter followed {model.description.dispersion}."
         )
@@ -62,8 +64,8 @@ def _model(analysis: Analysis) -> list[str]:
 
 
 def _random_term(term: Grouped | Located, row: str | None) -> str:
-    if not isinstance(term, Grouped):
-        return f"correlated effects {term.group_name}"
+    if term.name or not isinstance(term, Grouped):
+        return f"correlated effects {term.name}"
     effects = ["an intercept" if e == "Intercept" else f"a slope of {e}" for e in term.effects]
     whose = (
         "each observation"

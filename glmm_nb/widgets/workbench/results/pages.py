@@ -109,7 +109,7 @@ class Results(Page):
         lines = [text(heading("Checks against data simulated from the fit"))]
         for check in analysis.failures:
             lines.append(text(check_html(check)))
-            if check.changes not in offered:
+            if check.changes and check.changes not in offered:
                 cure = partial(self._cure, analysis, check)
                 fit = button("", cure) if offered else self.controls["cure"]
                 fit.description = fit.tooltip = _offer(view, check)
