@@ -8,7 +8,7 @@ each cell's random effect. Its variance is the delta method's, plus the effects'
 """
 
 import re
-from functools import cached_property
+from functools import cached_property, partial
 
 import brute_force as brute
 import numpy as np
@@ -90,6 +90,8 @@ class Oracle:
         With `paired`, only its diagonal.
         """
         known = []
+        if self.study.structure in ("relatives", "areas", "cs", "homtoep"):
+            return partial(self._further_kernel, a, b, paired)
         for kind, groups, axes in self.study.terms:
             same = (a[groups].to_numpy(object)[:, None] == b[groups].to_numpy(object)).all(-1)
             left, right = a[axes].to_numpy(float), b[axes].to_numpy(float)
@@ -116,6 +118,26 @@ class Oracle:
             return np.array(found)
 
         return covariances
+
+    def _further_kernel(self, a, b, paired, v):
+        """A group that a matrix lacks is alone, with the mean variance of those that are fitted."""
+        kind, values = self.study.structure, v[self.at["variances"]]
+        same = a.g.to_numpy(object)[:, None] == b.g.to_numpy(object)
+        if (matrix := self.study.matrix) is None:
+            within = values[0] * linalg.toeplitz([1, *values[1:3]])
+            if kind == "cs":
+                within = np.sqrt(np.outer(*[values[:3]] * 2)) * np.where(np.eye(3), 1, values[3])
+            i, j = (pd.Index([*"abc"]).get_indexer(rows.f) for rows in (a, b))
+            found = same * within[np.ix_(i, j)]
+        else:
+            K, usual = matrix.to_numpy(float), matrix.index.isin(self.data.g)
+            if kind == "areas":
+                rho, usual = values[1], slice(None)
+                K = np.linalg.inv(rho * (np.diag(K.sum(1)) - K) + (1 - rho) * np.eye(len(K)))
+            i, j = (matrix.index.get_indexer(rows.g) for rows in (a, b))
+            alone = same * np.diag(K)[usual].mean()
+            found = values[0] * np.where(np.outer(i >= 0, j >= 0), K[np.ix_(i, j)], alone)
+        return (found.diagonal() if paired else found)[None]
 
     def law(self, eta, value):
         """The mean and variance of one trial, without extra zeros."""

@@ -24,6 +24,18 @@ RANDOM = {
     "series": ("ar1(t | g)", [("series", ["g"], ["t"])]),
     "places": ("spatial(east, north | g)", [("places", ["g"], ["east", "north"])]),
 }
+#: Those that a study has only if it is asked for by name.
+FURTHER = {
+    "relatives": ("(1 | g)", [("relatives", ["g"], [])]),
+    "areas": ("car(g)", [("areas", ["g"], [])]),
+    "cs": ("cs(0 + f | g)", [("cs", ["g"], [])]),
+    "homtoep": ("homtoep(0 + ordered(f) | g)", [("homtoep", ["g"], [])]),
+}
+_GROUPS = [f"g{k:02}" for k in range(13)]  # the last has no data
+_LAGS = np.abs(np.subtract.outer(range(13), range(13)))
+_SD = np.sqrt(1 + np.arange(13) % 3 / 4)
+RELATIVES = pd.DataFrame(0.6**_LAGS * np.outer(_SD, _SD), _GROUPS, _GROUPS)
+MAP = pd.DataFrame(1 * np.isin(_LAGS, (1, 4)), _GROUPS, _GROUPS)
 CYCLE = len(brute.EVERY) * len(RANDOM)
 assert np.gcd(len(brute.EVERY), len(RANDOM)) == 1
 #: Fixed parts, and their terms. A dose is nested in its arm, and an age belongs to a group.
@@ -46,15 +58,19 @@ BACK = {
 class Study:
     """`table`, and the arguments that fit it."""
 
-    def __init__(self, seed, family=None):
+    def __init__(self, seed, family=None, structure=None):
         rng = self.rng = np.random.default_rng([21, seed])
 
         def pick(*choices):
             return choices[rng.integers(len(choices))]
 
         self.name, self.link, has_zeros = family or brute.EVERY[seed % len(brute.EVERY)]
-        self.structure, self.fixed = list(RANDOM)[seed % len(RANDOM)], pick(*FIXED)
-        self.own, self.terms = brute.FAMILIES[self.name][1], RANDOM[self.structure][1]
+        self.structure, self.fixed = structure or list(RANDOM)[seed % len(RANDOM)], pick(*FIXED)
+        self.own, (self.random, self.terms) = (
+            brute.FAMILIES[self.name][1],
+            (RANDOM | FURTHER)[self.structure],
+        )
+        self.matrix = {"relatives": RELATIVES, "areas": MAP}.get(self.structure)
         is_normal = (self.name, self.link) == ("gaussian", "identity")
         self.zeros = pick("1", "arm", "f") if has_zeros else None
         self.dispersion = pick(None, "arm", "f") if self.own not in (None, "thresholds") else None
@@ -62,6 +78,7 @@ class Study:
         self.written = pick(*BACK) if is_normal else "y"
         self.reml, self.small_sample = is_normal and pick(False, True), pick(False, False, True)
         self.clustered = not self.small_sample and self.structure != "crossed" and seed % 3 == 0
+        self.clustered &= self.matrix is None
         self.kind = ("zero", "marginal", "conditional")[seed // 3 % 3]  # for the dearer questions
         self.boundary = pick(None, None, "variance", "family")
         self.trials = 8 if "binomial" in self.name and "negative" not in self.name else 1
@@ -103,6 +120,10 @@ class Study:
             at = d[columns].to_numpy(float)
             distance = np.linalg.norm(at[:, None] - at, axis=-1)
             shape = {"intercept": 1, "slope": 1 + 0.4 * at @ at.T, "places": np.exp(-distance / 2)}
+            if kind in ("relatives", "areas"):
+                same, shape[kind] = 1, RELATIVES.loc[d.g, d.g].to_numpy()
+            elif kind in FURTHER:
+                shape[kind] = 0.5 + 0.5 * (d.f.to_numpy()[:, None] == d.f.to_numpy())
             correlation = shape[kind] if kind in shape else rng.choice([0.7, -0.5]) ** distance
             total += rng.multivariate_normal(0 * d.x, 0.4 * same * correlation, method="eigh")
         return total
@@ -138,7 +159,7 @@ class Study:
     def formula(self):
         left = f"cbind(y, {self.trials} - y)" if self.trials > 1 else self.written
         offset = " + offset(o)" if self.has_offset else ""
-        return f"{left} ~ {self.fixed}{offset} + {RANDOM[self.structure][0]}"
+        return f"{left} ~ {self.fixed}{offset} + {self.random}"
 
     @property
     def arguments(self):
@@ -149,6 +170,8 @@ class Study:
             "dispersion": self.dispersion and f"~ {self.dispersion}",
             "weights": "w" if self.weighted else None,
             "reml": self.reml,
+            "cov": {"g": RELATIVES} if self.structure == "relatives" else None,
+            "neighbours": {"g": MAP} if self.structure == "areas" else None,
         }
 
     def fit(self, method="laplace"):

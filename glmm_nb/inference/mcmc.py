@@ -66,6 +66,11 @@ def mcmc_check(
         raise GlmmError(
             "This model has no random effects: its likelihood is exact and needs no check."
         )
+    if problem.effects.residual.any():
+        raise GlmmError(
+            'With dispersion="~ 0" the data fix the random effects, so no chain could move. The '
+            "likelihood is exact, and needs no check."
+        )
     if params is not None:
         x = problem.working(read_params(params, fit.model, "`params`", fit.estimate.params))
     steps, rng = whole(steps, "steps", 20, 1_000_000), np.random.default_rng(as_seed(seed))

@@ -40,8 +40,7 @@ def _relatives(fit: Solved, term: Related, k: int, fitted: Array) -> list[pd.Dat
     j, span, count = effects.terms[k].structure, effects.spans[k], len(term.effects)
     omega = fit.x[fit.problem.omega][effects.slices[j]]
     prior = np.diag(effects.structures[j].covariance(omega, np.zeros((1, count, 0)))[0])
-    A, T = normal.A[span].toarray(), normal.T
-    root = (T.toarray().T @ A.T if hasattr(T, "toarray") else T.T @ A.T).T
+    root = (normal.T.T @ normal.A[span].toarray().T).T
     for places in np.array_split(term.others, -(-len(term.others) // _AT_ONCE)):
         tick()
         weights, left = term.regression(places)

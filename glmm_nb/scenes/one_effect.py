@@ -7,6 +7,7 @@ import numpy as np
 from ..core.arrays import Array, summing_matrix
 from ..core.families.response import Response, weighted
 from ..core.integral.conditional import conditional
+from ..errors import GlmmError
 from ..fitting.solved import Solved
 from ..progress import tick
 from .examples import with_spread
@@ -67,9 +68,19 @@ class Groups:
 
 
 class EffectPicker:
-    """A fit's random effects by name. `table` has a row for each one that touches some data."""
+    """A fit's random effects by name. `table` has a row for each one that can be shown alone."""
 
     def __init__(self, fit: Solved) -> None:
+        terms = fit.problem.effects.terms
+        is_own = np.repeat(
+            [t.root is None and not t.is_residual for t in terms], [t.Z.shape[1] for t in terms]
+        )
+        if terms and not is_own.any():
+            raise GlmmError(
+                "This explorer takes one random effect at a time. Here each is tied to its "
+                "relatives or neighbours, or is a row's whole residual, so none can be shown "
+                "alone. Use LikelihoodExplorer, or gn.plots.caterpillar."
+            )
         self.fit, self.problem, self.x = fit, fit.problem.explicit, with_spread(fit)
         self.normal = conditional(self.problem, self.x)
         self.u, self.Z = self.normal.A @ self.normal.mode, self.problem.effects.Z.tocsc()
@@ -82,7 +93,7 @@ class EffectPicker:
         effects = fit.problem.effects
         ends = np.concatenate([effects.form.rows, effects.form.columns])
         table["is_correlated"] = np.bincount(ends, minlength=effects.q) > 2
-        self.table = table[np.diff(self.Z.indptr) > 0]
+        self.table = table[(np.diff(self.Z.indptr) > 0) & is_own]
 
     def choices(self, most: int = 600) -> list[tuple[str, int]]:
         """Names and numbers for a menu: the first few effects of each term."""

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from findings_oracle import Oracle, cell
-from generated_models import CYCLE, DOSES, FIXED, Study
+from generated_models import CYCLE, DOSES, FIXED, FURTHER, Study
 from scipy import stats
 
 import glmm_nb as gn
@@ -323,9 +323,9 @@ class Examination:
         self.outcomes.update(right=1, numbers=1)
 
 
-def examine(seed, method="laplace", every=1):
+def examine(seed, method="laplace", every=1, structure=None):
     """With `every`, only one in so many of the questions about means, in turn by the seed."""
-    study = Study(seed)
+    study = Study(seed, structure=structure)
     fit, said = attempt(lambda: study.fit(method))
     if (plain := fit) is not None and study.errors != "model":
         fit, said = attempt(lambda: plain.with_errors(study.errors))
@@ -360,6 +360,16 @@ def test_every_family_with_every_random_part(first):
     every = 1 if os.environ.get("GLMM_NB_WHOLE_ORACLE") else 5
     outcomes = sum((examine(s, every=every) for s in range(first, first + CYCLE // 7)), Counter())
     assert outcomes["no fit"] <= 3
+    assert outcomes["right"] > 3 * (outcomes["refused"] + outcomes["warned"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("structure", FURTHER)
+def test_patterns_relatives_and_areas_with_a_quarter_of_the_families_each(structure):
+    seeds = range(list(FURTHER).index(structure), len(brute.EVERY), len(FURTHER))
+    every = 1 if os.environ.get("GLMM_NB_WHOLE_ORACLE") else 3
+    outcomes = sum((examine(s, every=every, structure=structure) for s in seeds), Counter())
+    assert outcomes["no fit"] <= 1
     assert outcomes["right"] > 3 * (outcomes["refused"] + outcomes["warned"])
 
 

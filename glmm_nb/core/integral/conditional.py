@@ -35,7 +35,7 @@ def conditional(problem: Problem, x: Array) -> Conditional:
     layout = lay_out(problem, merge=False)
     modes = find_modes(problem, layout, x)
     s, A = layout.by_effect([mode.s for mode in modes]), problem.factor(x)
-    if all(batch.kind == "dense" for batch in layout.batches):
+    if all(batch.kind == "dense" and not batch.is_wide for batch in layout.batches):
         T = _explicit_root(layout, modes)
     else:
         T = operator(len(s), *(partial(_root_times, modes, way) for way in (False, True)))

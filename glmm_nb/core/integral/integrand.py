@@ -171,6 +171,8 @@ class Integrand:
         """Cut a range of points into pieces of a size that suits the cache."""
         size = max(len(self.eta), self.mode.batch.n_blocks * self.mode.batch.n_top)
         most = max(_CHUNK // (size * self.nodes), min(32, max(2, 4_000_000 // size)))
+        if self.mode.batch.is_wide:  # where merging a piece costs nt^2
+            most = max(most, min(self.mode.batch.n_top, 2_000_000 // (size * self.nodes)))
         size = -(-(stop - start) // -(-(stop - start) // most))
         return [slice(at, min(at + size, stop)) for at in range(start, stop, size)]
 

@@ -6,6 +6,7 @@ from .crossed import SparseFactor
 from .dense import DenseFactor
 from .precision import Factor
 from .series import SeriesFactor
+from .wide import WideFactor
 
 _KINDS: dict[str, type[Factor]] = {
     "dense": DenseFactor,
@@ -16,4 +17,4 @@ _KINDS: dict[str, type[Factor]] = {
 
 def factor_of(batch: Batch, values: Array) -> Factor:
     """Spread the distinct entries of A over a batch."""
-    return _KINDS[batch.kind](batch, values[batch.source])
+    return (WideFactor if batch.is_wide else _KINDS[batch.kind])(batch, values[batch.source])

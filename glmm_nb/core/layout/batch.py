@@ -19,9 +19,10 @@ from ..problem import Problem
 from .blocks import Blocks, find_blocks, find_leaves, find_twins
 
 MAX_TOP, MAX_SPARSE_TOP = 2_000, 5_000  # effects in one block's dense matrix
+MAX_RELATED_TOP = 2_500  # with a pedigree or a map, which leaves room for other terms beside it
 MAX_ENTRIES = 12_000_000  # in any other matrix of a block
 MAX_PAIRS = 20_000_000  # of top effects that share a leaf, in a sparse block
-_WIDE = 100  # top effects, from which a sparse cross may pay
+_WIDE = 100  # top effects, from which a sparse cross, or `wide.py`, may pay
 _SPARSE_GAIN = 25  # how much dearer a product is in a sparse matrix than in a dense one
 _ROWS = 4_096  # a batch of this many rows, times a few draws, stays in cache
 
@@ -44,11 +45,23 @@ class Batch:
     Z: Sparse  # (n, nb * (nt + nl))
     entries: Array  # (2, entries) the rows and columns of A's pattern: the top's, then the leaves'
     source: Array  # which value fills each of those
+    is_related: bool = False  # whether a pedigree or a map ties its effects together
 
     @cached_property
     def n_blocks(self) -> int:
         """The number of blocks."""
         return len(self.blocks)
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether it is one dense block of many relatives or areas."""
+        return self.is_related and self.kind == "dense" and self.n_blocks == 1 < self.n_top / _WIDE
+
+    @cached_property
+    def top_cells(self) -> Array:
+        """For such a block: the diagonal of the top's ZWZ, and the other cells that rows fill."""
+        cells = np.union1d(self.to_W.indices, self.diagonal)
+        return cells[cells < self.n_top**2]
 
     def observing(self, y: Array) -> "Batch":
         """With another response for the problem's rows. The sparse maps are shared."""
@@ -271,7 +284,10 @@ def lay_out(
         Z = sparse.csr_array((Z.data, column[Z.indices], Z.indptr), (len(rows), len(positions)))
         leaf_of_row, on_top = block_of_row * leaf + leaf_slot[rows], ~is_leaf[i]
         leaf_entries = np.tile(nb * top + np.arange(nb * leaf), (2, 1))
-        kind = form.algebra or _kind(nb, top, leaf, Z, leaf_of_row, on_top.sum())
+        if effects.is_related and top <= MAX_RELATED_TOP and leaf * top <= MAX_ENTRIES:
+            kind = "dense"  # they need many draws, and a sparse block would keep every one
+        else:
+            kind = form.algebra or _kind(nb, top, leaf, Z, leaf_of_row, on_top.sum())
         leaf_source = np.full(nb * leaf, form.padding)
         leaf_source[column[i[is_leaf[i]]] - nb * top] = source[is_leaf[i]]
         batches.append(
@@ -290,6 +306,7 @@ def lay_out(
                 Z=Z,
                 entries=np.hstack([column[np.array([i, j])[:, on_top]], leaf_entries]),
                 source=np.concatenate([source[on_top], leaf_source]),
+                is_related=effects.is_related,
             )
         )
     return Layout(blocks, twin, batches)

@@ -21,12 +21,14 @@ class DenseFactor(Factor):
         top[batch.top_entries] = self.entries[: len(batch.top_entries)]
         return top.reshape(-1, batch.n_top, batch.n_top)
 
+    def top_in(self, like: Array) -> Array:
+        """`top`, in a precision that will do for a product with this."""
+        return self.top
+
     def _times(self, v: Array, transposed: bool) -> Array:
-        top, leaf = self.batch.split(v.reshape(len(v), -1))
-        parts = (
-            (transpose(self.top) if transposed else self.top) @ top,
-            self.leaf_sd[..., None] * leaf,
-        )
+        (top, leaf), A = self.batch.split(v.reshape(len(v), -1)), self.top_in(v)
+        top = (transpose(A) if transposed else A) @ top
+        parts = top, (self.leaf_sd[..., None] * leaf).astype(top.dtype, copy=False)
         return np.concatenate([part.ravel() for part in parts]).reshape(v.shape)
 
     def precision(self, ZWZ: Array) -> Precision:
@@ -41,7 +43,7 @@ class DensePrecision(Precision):
     def __init__(self, A: DenseFactor, ZWZ: Array) -> None:
         super().__init__(A, ZWZ)
         nb, nt, nl = self.batch.n_blocks, self.batch.n_top, self.batch.n_leaves
-        self.ZWZA = ZWZ[: nb * nt * nt].reshape(nb, nt, nt) @ A.top
+        self.ZWZA = self.ZWZ_times(A.top)
         self.cross = ZWZ[nb * nt * nt : nb * nt * (nt + nl)].reshape(nb, nl, nt)
         self.leaf_ZWZ = ZWZ[nb * nt * (nt + nl) :].reshape(nb, nl)
         S = transpose(A.top) @ self.ZWZA
@@ -55,13 +57,31 @@ class DensePrecision(Precision):
         self.R = _inverse_root(S)
         self._unwhitening: dict[object, list[Array]] = {}
 
+    # The products, which `wide.py` makes in other ways
+
+    def ZWZ_times(self, matrices: Array) -> Array:
+        """The top by top part of ZWZ, times (nb, nt, nt)."""
+        return self.ZWZ[: matrices.size].reshape(matrices.shape) @ matrices
+
+    def R_times(self, v: Array, transposed: bool = False) -> Array:
+        """R v, or R'v."""
+        return (transpose(self.R) if transposed else self.R) @ v
+
+    def times_R_transposed(self, v: Array) -> Array:
+        """v R'."""
+        return v @ transpose(self.R)
+
+    def through_S(self, S_: Array) -> tuple[Array, Array]:
+        """From the gradient in A'ZWZ A to those in A and ZWZ, over the top."""
+        return 2 * self.ZWZA @ S_, (self.A.top @ S_ @ transpose(self.A.top)).ravel()
+
     @property
     def half_log_det(self) -> Array:
         return np.log(self.d).sum(1) / 2 - np.log(self.R.diagonal(0, 1, 2)).sum(1)
 
     def whiten(self, v: Array) -> Array:
         top, leaf = self.batch.split(v.reshape(len(v), -1))
-        z = transpose(self.R) @ (top - transpose(self.G) @ leaf if leaf.size else top)
+        z = self.R_times(top - transpose(self.G) @ leaf if leaf.size else top, transposed=True)
         return z if v.ndim == 2 else z[..., 0]
 
     def unwhiten(self, z: Array) -> tuple[Array, Array, Array]:
@@ -88,19 +108,19 @@ class DensePrecision(Precision):
         """
         A, R, G, d, at = self.A, self.R, self.G, self.d, self.batch.top_entries
         if moments is None or mode is None:
-            S_, G_, d_, top_ = -R @ transpose(R) / 2, np.zeros_like(G), -0.5 / d, np.zeros(1)
+            S_, G_, d_, top_ = self.times_R_transposed(-R) / 2, 0 * G, -0.5 / d, np.zeros(1)
         else:
-            top_z = transpose(A.top) @ moments["gz"] - outer(mode, moments["z"]) - R @ moments["zz"]
+            top_z = transpose(A.top) @ moments["gz"] - outer(mode, moments["z"])
+            top_z -= self.R_times(moments["zz"])
             if self.batch.n_leaves:
                 top_z -= transpose(G) @ moments["fz"]
                 G_, d_ = -moments["fz"] @ transpose(R), -0.5 / d - moments["fx"] / (2 * d**1.5)
-            upper = (transpose(R) @ top_z + _identity(self.batch.n_top)) * _upper(self.batch.n_top)
-            S_, top_ = (
-                -R @ (upper + transpose(upper)) @ transpose(R) / 2,
-                moments["gz"] @ transpose(R),
-            )
-        top_ = top_ + 2 * self.ZWZA @ S_
-        ZWZ_ = (A.top @ S_ @ transpose(A.top)).ravel()
+            upper = self.R_times(top_z, transposed=True) + _identity(self.batch.n_top)
+            upper *= _upper(self.batch.n_top)
+            S_ = self.times_R_transposed(self.R_times(upper + transpose(upper))) / -2
+            top_ = self.times_R_transposed(moments["gz"])
+        added, ZWZ_ = self.through_S(S_)
+        top_ = top_ + added
         if not self.batch.n_leaves:
             return top_.ravel()[at], ZWZ_
         GS = G @ S_

@@ -6,7 +6,7 @@ complement S over the top. With S^-1 = R R' and G the leaves' regression on the 
     s_top = R z,    s_leaf = x / sqrt(d) - G R z
 
 has covariance C^-1 when z and x are standard normal. `dense.py`, `crossed.py` and `series.py` do
-this for three kinds of block. Read `dense.py` first.
+this for three kinds of block, and `wide.py` hastens the first. Read `dense.py` first.
 """
 
 from abc import ABC, abstractmethod

@@ -9,7 +9,6 @@ every theta, and it is zero when the integrand is normal.
 """
 
 from copy import copy
-from functools import partial, reduce
 from typing import Self
 
 import numpy as np
@@ -140,8 +139,11 @@ class CorrectedLaplace(Approximation):
             mode, batch = integrand.mode, integrand.mode.batch
             count = points.replicates if errors else 1
             size = points.m // count
-            replicates = [integrand.moments(points, k * size, (k + 1) * size) for k in range(count)]
-            whole = reduce(partial(Moments.merged, batch=batch), replicates)
+            whole, replicates = integrand.moments(points, 0, size), []
+            for k in range(count if count > 1 else 0):  # their moments are too large to keep
+                part = integrand.moments(points, k * size, (k + 1) * size) if k else whole
+                whole = whole.merged(part, batch) if k else whole
+                replicates.append((part.log_total, scores(mode, part, shift)))
             by_block.append(score := scores(mode, whole, shift))
             terms.append(mode.h - mode.C.half_log_det + whole.log_total)
             value += batch.copies @ terms[-1]
@@ -149,11 +151,9 @@ class CorrectedLaplace(Approximation):
             effective.append(1 / whole.squares)
             if count > 1 and points.share is not None:
                 # Replicates and blocks are independent, so linearised errors add in squares.
-                for replicate, expected in zip(replicates, points.share.T, strict=True):
-                    share = np.exp(replicate.log_total - whole.log_total)
-                    error = (batch.copies * share)[:, None] * (
-                        scores(mode, replicate, shift) - score
-                    )
+                for (log_total, own), expected in zip(replicates, points.share.T, strict=True):
+                    share = np.exp(log_total - whole.log_total)
+                    error = (batch.copies * share)[:, None] * (own - score)
                     value_error = batch.copies * (share - expected)
                     value_variance += value_error @ value_error * count / (count - 1)
                     variance += error.T @ error * count / (count - 1)
@@ -186,6 +186,10 @@ class CorrectedLaplace(Approximation):
 
 
 def _is_light(batch: Batch) -> bool:
-    """Whether the sums in a log weight are short enough for float32 to hold five decimals."""
+    """Whether the sums in a log weight are short enough for float32 to hold five decimals.
+
+    Among many relatives, products with matrices are nearly all of a pass, and four must do.
+    """
+    most = 2_500 if batch.is_wide else 300
     labels = batch.leaf_of_row if batch.n_leaves else batch.block_of_row
-    return bool(np.bincount(labels, batch.response.magnitudes()).max() <= 300)
+    return bool(np.bincount(labels, batch.response.magnitudes()).max() <= most)

@@ -11,6 +11,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..integral.mode import Mode
+from ..layout.batch import Layout
+from ..problem import Problem
 from ..search.objective import Evaluation
 from .laplace import Laplace
 from .restricted import restriction
@@ -20,6 +22,12 @@ class Normal(Laplace):
     """The exact likelihood, restricted if the problem says so."""
 
     difference = 1e-4  # a residual variance next to zero makes resid, and so the gradient, noisy
+
+    def __init__(self, problem: Problem, layout: Layout) -> None:
+        super().__init__(problem, layout)
+        if problem.family.parameter("known"):  # tiny variances leave rounding error in log det(C)
+            (variances,) = np.exp(problem.family_params.aux(np.zeros(0), len(problem.y)))
+            self.noise += 1e-16 * problem.eta_scale**2 * float(problem.weights @ (1 / variances))
 
     def evaluate(self, x: Array, errors: bool) -> Evaluation:
         at = self.laplace(x)

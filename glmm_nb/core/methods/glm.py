@@ -30,7 +30,7 @@ def fit_glm(problem: Problem) -> GlmFit:
 
     # A constant eta, as near as the columns allow; -1 and 1 are for families with a domain.
     levels = [0.0, -1.0, 1.0, np.log(np.abs(problem.y).mean() + 0.1)]
-    if (pointed := problem.family.link_of(problem.y)) is not None:
+    if (pointed := problem.family.link_of(problem.y)) is not None and np.isfinite(pointed).any():
         levels += [middle := np.nanmedian(pointed), np.where(np.isnan(pointed), middle, pointed)]
     size = len(X_orth) * problem.eta_scale**2
     starts = [

@@ -48,9 +48,10 @@ def _stored(layout: Layout) -> int:
 def _work(layout: Layout, nodes: int) -> float:
     """The cost of one draw, in evaluations of a row."""
     density = {"dense": 1, "sparse": 0.3, "series": 0}  # of the effects, by one in R z
+    per_row = (50, 400)  # products. Relatives have so few rows each that they are allowed more
     return sum(
         len(b.rows) * (nodes if b.n_leaves else 1)
-        + b.n_blocks * b.n_top * (1 + density[b.kind] * (b.n_top + b.n_leaves) / 50)
+        + b.n_blocks * b.n_top * (1 + density[b.kind] * (b.n_top + b.n_leaves) / per_row[b.is_wide])
         for b in layout.batches
     )
 

@@ -114,6 +114,8 @@ class Cures:
 
     def spread_by(self, variable: str) -> Changes:
         """The spread changes with a variable."""
+        if self.family.parameter("known"):
+            return {}
         if not (self.has_spread or self.family.overdispersed):
             return self.other_shape(skew=0)
         old = self._side("dispersion")

@@ -31,7 +31,7 @@ def r2(fit: Solved) -> pd.Series:
         labelled.group_name
         for labelled, term in zip(fit.model.random.labelled, fit.problem.effects.terms, strict=True)
         if isinstance(labelled, Grouped) and (rows @ (term.Z != 0)).max() <= 1
-        if term.root is None and not term.is_residual
+        if term.root is None and not (term.is_residual or labelled.name)
     }
     explained = [fixed, fixed + groups.drop(list(each_row)).sum()]
     total = fixed + groups.sum() + noise

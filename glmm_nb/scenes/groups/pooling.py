@@ -212,6 +212,7 @@ def _check_family(fit: Solved) -> None:
     kinds = {
         "an aster model": fit.model.description.graph,
         "an ordinal response": fit.model.levels is not None,
+        "a meta-analysis": fit.model.description.variances,
         "a model with extra zeros": family.has_extra_zeros,
         f"a model with an offset and the {family.link} link": fit.problem.offset.any()
         and family.link not in ("log", "identity"),

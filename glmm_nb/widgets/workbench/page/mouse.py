@@ -55,6 +55,11 @@ def _family(match: re.Match[str]) -> str:
 _RULES: dict[str, Any] = {
     r'Add zeros="~ 1"': f"Tick “{CONSTANT}” under “extra zeros”, on the Model page,",
     r"Model page,(?=[,.])": "Model page",
+    r'write dispersion="~ 0"': "type ~ 0 as the “formula of the dispersion”, on the Model page",
+    r"give each row's known variance as `variances`": (
+        "known variances need code, since the workbench has no control for them"
+    ),
+    r"Give gn\.glmm a table of their pairs.*": "That needs code: the workbench holds only one table.",
     r'[Ww]rite dispersion="~ f"': "tick f under “dispersion”",
     r'(?:the default, )?method="(' + "|".join(METHODS) + ')"': (
         lambda match: f"the method “{METHODS[match[1]]}”"
