@@ -82,7 +82,7 @@ class ComPoisson:
         found = np.full((*mu.shape, 3), np.nan)
         for value in np.unique(nu):
             rows = (nu == value) & (mu < 200) & (mu > 1e-17)
-            found[rows] = self.table(float(value))(np.log(mu[rows]))
+            found[rows] = self.table(float(value))(np.log(mu[rows]), extrapolate=False)
         return np.moveaxis(found, -1, 0)
 
     def logpmf(self, y, mu, nu):

@@ -93,3 +93,28 @@ def highest(loglik, start, held=None):
 
     free = np.delete(start, held[0]) if held else start
     return -optimize.minimize(minus, free, method="BFGS").fun
+
+
+@cache
+def structure_fit(name):
+    case = reference("structures")[name]
+    cov = {g: gn.relationship(data(table)) for g, table in case.get("pedigree", {}).items()}
+    neighbours = {g: data(table) for g, table in case.get("neighbours", {}).items()}
+    return gn.glmm(
+        case["formula"], data(case["data"]), **case["options"], cov=cov, neighbours=neighbours
+    )
+
+
+def words(fit):
+    """Its summary, on one line."""
+    return " ".join(str(fit).split())
+
+
+def normal_loglik(y, X, V, reml=False):
+    """At the least squares coefficients, by dense algebra."""
+    if np.linalg.eigvalsh(V)[0] <= 0:
+        return -1e10
+    S = X.T @ np.linalg.solve(V, X)
+    r = y - X @ np.linalg.solve(S, X.T @ np.linalg.solve(V, y))
+    total = np.linalg.slogdet(2 * np.pi * V)[1] + r @ np.linalg.solve(V, r)
+    return -(total + reml * np.linalg.slogdet(S / (2 * np.pi))[1]) / 2

@@ -53,6 +53,12 @@ class Effects:
         return not self.is_related and all(each.independent for each in self.structures)
 
     @cached_property
+    def is_shape(self) -> Array:
+        """Which entries of omega set one of a structure's `shapes`."""
+        parts = (np.arange(len(s.kinds))[::-1] < len(s.shapes) for s in self.structures)
+        return np.concatenate([np.zeros(0, bool), *parts])
+
+    @cached_property
     def residual(self) -> Array:
         """(q,) which effects stand in for a normal response's own noise."""
         return self._of_terms([term.is_residual for term in self.terms])
@@ -120,7 +126,7 @@ class Effects:
     def on_edge(self, omega: Array) -> Array:
         """See `Structure.on_edge`."""
         parts = (s.on_edge(omega[at]) for s, at in zip(self.structures, self.slices, strict=True))
-        return np.concatenate([np.zeros(0, bool), *parts])[self.order]
+        return np.concatenate([np.zeros(0, bool), *parts])
 
     def working(self, natural: Array) -> Array:
         """The inverse of `natural`."""

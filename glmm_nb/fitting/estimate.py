@@ -49,7 +49,7 @@ def interior(problem: Problem, x: Array, free: Array) -> Array:
             extreme[problem.omega] &= (problem.effects.order < at.start) | (
                 problem.effects.order >= at.stop
             )
-    extreme[problem.omega] |= problem.effects.on_edge(x[problem.omega])
+    extreme[problem.omega] |= problem.effects.on_edge(x[problem.omega])[problem.effects.order]
     return moves & ~extreme & ~((problem.kinds == "variance") & (params == 0))
 
 
@@ -73,6 +73,7 @@ def to_natural(solution: Solution[Approximation]) -> Estimate:
     logs = [*(p + problem.effects.order[problem.effects.kinds == "range"])]
     logs += [j for j, constant in problem.constants.items() if not constant.vanishes]
     free[logs] &= np.abs(np.diag(solution.information))[logs] > 1e-3
+    free[problem.omega] &= ~problem.effects.on_edge(x[problem.omega])
     inside = interior(problem, x, free)
     block, jac = np.ix_(free, free), problem.jacobian(x)[:, free]
     information = solution.information[block]

@@ -6,7 +6,7 @@ import brute_force as brute
 import numpy as np
 import pandas as pd
 import pytest
-from cases import highest
+from cases import highest, words
 from scipy import special, stats
 
 import glmm_nb as gn
@@ -21,10 +21,6 @@ def study(family, value, seed=0, shape=(), centre=0.5, groups=30):
     eta = centre + 0.3 * x + 0.5 * rng.normal(size=groups)[g]
     y = brute.draw(family, link, eta, 1, value, None, rng, shape)
     return pd.DataFrame({"y": y, "x": x, "g": g})
-
-
-def words(fit):
-    return " ".join(str(fit).split())
 
 
 # Student's t

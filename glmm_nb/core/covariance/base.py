@@ -94,7 +94,7 @@ class Structure(ABC):
         return None
 
     def on_edge(self, omega: Array) -> Array:
-        """Which natural parameters are at an end of their range that no boundary set marks."""
+        """Which entries of omega are at an end of their range that no boundary set marks."""
         return np.zeros(len(omega), dtype=bool)
 
     def read_off(self, covariance: Array, known: Array) -> Array | None:

@@ -69,6 +69,7 @@ def on_a_ridge(problem: Problem, x: Array, information: Array) -> Array:
     large = np.zeros(len(x), dtype=bool)
     for members, _ in problem.boundary_sets:
         large[members] = np.abs(x[members]) > 2.5
+    large[problem.omega] &= ~problem.effects.is_shape  # a correlation's angle may be near pi
     if large.any():
         free = problem.free(x)
         variances = np.diag(np.linalg.inv(positive_definite(information[np.ix_(free, free)])))

@@ -59,7 +59,7 @@ _RULES: dict[str, Any] = {
     r"give each row's known variance as `variances`": (
         "known variances need code, since the workbench has no control for them"
     ),
-    r"Give gn\.glmm a table of their pairs.*": "That needs code: the workbench holds only one table.",
+    r"Give gn\.glmm a table of their pairs.*": "That needs code: the workbench holds one table.",
     r'[Ww]rite dispersion="~ f"': "tick f under “dispersion”",
     r'(?:the default, )?method="(' + "|".join(METHODS) + ')"': (
         lambda match: f"the method “{METHODS[match[1]]}”"
