@@ -10,9 +10,9 @@ from scipy import signal, special
 
 import glmm_nb as gn
 
-REFERENCE, FAMILIES, GAUSSIAN = (
+REFERENCE, FAMILIES, GAUSSIAN, STRUCTURES = (
     json.loads((Path(__file__).parent.parent / f"tests/reference/{name}.json").read_text())
-    for name in ("glmm", "families", "gaussian")
+    for name in ("glmm", "families", "gaussian", "structures")
 )
 
 
@@ -92,6 +92,12 @@ for name, case in list(FAMILIES.items())[1:]:
 for name in ("sleepstudy", "penicillin", "dyestuff2"):
     formula = GAUSSIAN[name]["formula"]
     CASES[f"{name}, REML"] = Case(name, formula, "gaussian", 1, ("lmer",), options={"reml": True})
+for name, case in STRUCTURES.items():
+    options = dict(case["options"])
+    is_normal = (family := options.pop("family")) == "gaussian"
+    if name.startswith("fev") or "laplace_loglik_by_glmmTMB" in case:
+        target, peer = (1, "gls") if is_normal else (1.5, "glmmTMB")
+        CASES[name] = Case(case["data"], case["formula"], family, target, (peer,), options=options)
 
 
 def table(name):

@@ -24,7 +24,7 @@ ONE_THREAD = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
 def measure(tool, path, case):
-    in_r = tool.startswith(("glmer", "glmmTMB", "clmm", "lmer"))
+    in_r = tool.startswith(("glmer", "glmmTMB", "clmm", "lmer", "gls"))
     program = ["Rscript", HERE / "peer.R"] if in_r else [sys.executable, HERE / "worker.py"]
     try:
         command = [*program, tool, path, case.formula, case.family]

@@ -36,11 +36,12 @@ def tidy(
     columns = {"kind": kinds, "estimate": at.params, "se": uncertainty.se, "mcse": at.mcse}
     table = pd.DataFrame(columns, index=pd.Index(fit.names, name="parameter"))
     untested = np.isin(kinds, ["range", "family", "threshold"])  # zero is no null value for these
+    untested |= (kinds == "correlation") & (fit.problem.bounds[:, 0] == 0)  # z misleads for a rho
     table["z"] = (table["estimate"] / table["se"]).where(~untested & ~infinite_coefficients(fit))
     tail = special.stdtr(df := uncertainty.parameter_df, -table["z"].abs())
     if uncertainty.method:
         table["df"] = np.where(uncertainty.has_t, df, np.nan)
-    table["p_value"] = np.where(fit.problem.bounds[:, 0] == 0, 1, 2) * tail
+    table["p_value"] = np.where(kinds == "variance", 1, 2) * tail
     if limits is not None:
         table[["lower", "upper"]], table.attrs = limits.to_numpy(), limits.attrs
     if exponentiate:

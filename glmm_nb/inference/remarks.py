@@ -181,7 +181,7 @@ def _time_notes(fit: Solved) -> list[str]:
 
 def _boundary_notes(fit: Solved) -> list[str]:
     problem, at, notes = fit.problem, fit.estimate, []
-    is_at_an_end = (np.abs(problem.bounds - at.params[:, None]) < 1e-3).any(1)
+    is_at_an_end = np.isclose(problem.bounds, at.params[:, None], 0, 1e-3).any(1)
     for j, (name, kind, value) in enumerate(zip(fit.names, problem.kinds, at.params, strict=True)):
         se = at.se[j]
         if kind == "variance" and value == 0:

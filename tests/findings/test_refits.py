@@ -124,11 +124,11 @@ def test_a_dot_stands_for_the_old_formula_of_the_zeros():
 
 
 @pytest.mark.parametrize("family", ["poisson", "negative_binomial"])
-def test_too_little_spread_is_never_sent_to_another_family_of_counts(family):
+def test_too_little_spread_is_never_sent_to_a_family_that_only_adds_more(family):
     d, rng = clusters(groups=40)
     d["y"] = np.rint(np.exp(2.5 + 0.3 * d.u) + np.exp(0.5 * d.x) * rng.normal(size=240))
     advice = laplace("y ~ x + (1 | g)", d, family).check(n=100)["advice"]
-    assert "gaussian" in advice["dispersion"]
+    assert "com_poisson" in advice["dispersion"]
     assert not advice.str.contains("binom").any()
 
 

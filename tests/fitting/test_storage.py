@@ -56,7 +56,7 @@ def test_a_miscomputed_term_is_fitted_again_aloud():
     np.testing.assert_allclose(fit.params, want.params)
 
 
-@pytest.mark.parametrize("name", ["format_2", "format_2_families", "format_3"])
+@pytest.mark.parametrize("name", ["format_2", "format_2_families", "format_3", "format_4"])
 def test_fits_stored_in_later_formats_still_open(name):
     for stored, params, predictions in pickle.loads((STORED / f"{name}.pickle").read_bytes()):
         check(pickle.loads(stored), params, predictions)

@@ -28,7 +28,7 @@ SLEEP = "Reaction ~ Days + (1 | Subject)"
 def test_a_stored_fit_is_the_same_fit(name):
     fit = family_fit(name)
     again = pickle.loads(pickle.dumps(fit))
-    assert fit.__reduce__()[1][0]["format"] == 3
+    assert fit.__reduce__()[1][0]["format"] == 4
     assert str(again) == str(fit)
     assert again.loglik_at(fit.params) == pytest.approx(fit.loglik, abs=1e-6)
     pd.testing.assert_frame_equal(

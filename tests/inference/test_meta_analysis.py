@@ -36,7 +36,9 @@ def test_heterogeneity_is_metafors():
     reach = stats.t.ppf(0.975, 11) * np.hypot(0.313243**0.5, 0.179782)
     limits = pooled.prediction_interval()[["lower", "upper"]].iloc[0]
     assert limits.tolist() == pytest.approx([-0.714532 - reach, -0.714532 + reach], abs=1e-3)
-    assert f"95% prediction interval: {limits['lower']:.4g} to {limits['upper']:.4g}" in words(pooled)
+    assert f"95% prediction interval: {limits['lower']:.4g} to {limits['upper']:.4g}" in words(
+        pooled
+    )
     assert len(fit.prediction_interval()) == len(data("bcg"))
 
 

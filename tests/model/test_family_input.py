@@ -39,7 +39,7 @@ def test_rs_spellings(spelling, name, link):
     ("formula", "family", "options", "words"),
     [
         ("I(share * (row != 4)) ~ x", "beta", {}, 'is 0 in row 4: .*zeros="~ 1"'),
-        ("I(pmax(share, row == 7)) ~ x", "beta", {}, "is 1 in row 7: .*move them inward"),
+        ("I(pmax(share, row == 7)) ~ x", "beta", {}, "is 1 in row 7: .*ordered_beta"),
         ("I(100 * share) ~ x", "beta", {}, "row 0.*Divide percentages"),
         ("I(share * (row != 4)) ~ x", "gamma", {}, 'is 0 in row 4: .*zeros="~ 1"'),
         ("x ~ 1", "gamma", {}, 'in row \\d+.*"gaussian"'),

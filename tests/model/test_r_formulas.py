@@ -51,7 +51,7 @@ def test_the_fit_is_rs(terms):
         ("y | trials(n) ~ age", r"cbind\(y, n - y\)", "{} ~ age"),
         ("use['Y'] ~ age", r"I\(use == 'Y'\)", "{} ~ age"),
         ("use[Y] ~ age", r"I\(use == 'Y'\)", "{} ~ age"),
-        ("y ~ cs(urban | district)", r"\(urban \| district\)", "y ~ {}"),
+        ("y ~ toep(k | district)", r"toep\(0 \+ factor.*\)", "y ~ {}"),
         ("y ~ rr(0 + urban | district, d=1)", r"\(0 \+ urban \| district\)", "y ~ {}"),
         ("y ~ homdiag(age | district)", r"\(age \|\| district\)", "y ~ {}"),
         ("y ~ ar1(I(7 * k) | district)", r"ar1\(floor.*\)", "y ~ {}"),
@@ -109,7 +109,7 @@ def test_families_as_r_writes_them(family):
         ("quasibinomial", '"beta_binomial"'),
         ("quasipoisson", '"nbinom1"'),
         ('binomial(link="cauchit")', "'logit', 'probit', 'cloglog'"),
-        ("tweedie", '"gamma", zeros='),
+        ("zigamma", '"gamma", zeros='),
         ("zero_inflated_poisson", 'zeros="~ 1"'),
     ],
 )
