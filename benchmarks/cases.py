@@ -92,7 +92,7 @@ for name, case in list(FAMILIES.items())[1:]:
 for name in ("sleepstudy", "penicillin", "dyestuff2"):
     formula = GAUSSIAN[name]["formula"]
     CASES[f"{name}, REML"] = Case(name, formula, "gaussian", 1, ("lmer",), options={"reml": True})
-for name, case in STRUCTURES.items():
+for name, case in list(STRUCTURES.items())[1:]:
     options = dict(case["options"])
     is_normal = (family := options.pop("family")) == "gaussian"
     if name.startswith("fev") or "laplace_loglik_by_glmmTMB" in case:

@@ -30,11 +30,12 @@ if (peer == "gls") {  # the last term is a pattern over the visits of `fev`, wit
     toep = nlme::corARMA(form = visits, p = 3), hetar1 = nlme::corAR1(form = visits)
   )
 }
+start <- if (arguments[4] == "ordered_beta") list(psi = c(-1, 1))  # its own has no likelihood
 
 run <- function() {
   fit <- suppressMessages(suppressWarnings(switch(peer,
     glmmTMB = glmmTMB::glmmTMB(formula, data, family, ziformula = as.formula(option("zeros", "~ 0")),
-                               dispformula = as.formula(option("dispersion", "~ 1"))),
+                               dispformula = as.formula(option("dispersion", "~ 1")), start = start),
     clmm = ordinal::clmm(formula, data = data),
     gls = nlme::gls(formula, data, correlation, nlme::varIdent(form = ~ 1 | AVISIT)),
     lmer = lme4::lmer(formula, data),

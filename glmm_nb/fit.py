@@ -412,7 +412,7 @@ class Fit:
 
         It has the `estimate` of the mean, the `sd` of the prediction, and the limits `lower` and
         `upper`. With predictors there is a row for each of `newdata`, or else for each study's own
-        values. The limits use t, on the studies less the coefficients less one.
+        values. The limits use t, on the outermost groups, less the coefficients, less one.
         """
         return prediction_interval(self._solved, newdata, level)
 

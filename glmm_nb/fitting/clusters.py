@@ -30,6 +30,11 @@ class Clusters:
 def find_clusters(model: Model, table: pd.DataFrame, by: Any) -> Clusters:
     """By a column of `table`, or one of the model's groupings; by default, its outermost."""
     groupings = {":".join(t.groups): t.groups for t in model.random.labelled if t.groups}
+    if model.problem.effects.is_related and find_blocks(model.problem).count < 3:
+        raise GlmmError(
+            "The known matrix or the map links nearly all the rows, so there are no independent "
+            'clusters. Use with_errors("small-sample").'
+        )
     if by is None:
         each = [_numbered(model, table, name, columns) for name, columns in groupings.items()]
         if not (whole := [clusters for clusters in each if _holds_blocks(model, clusters)]):

@@ -181,7 +181,7 @@ def _time_notes(fit: Solved) -> list[str]:
 
 def _boundary_notes(fit: Solved) -> list[str]:
     problem, at, notes = fit.problem, fit.estimate, []
-    is_at_an_end = np.isclose(problem.bounds, at.params[:, None], 0, 1e-3).any(1)
+    is_at_an_end = np.isclose(problem.bounds, at.params[:, None], 0, 1e-3)
     for j, (name, kind, value) in enumerate(zip(fit.names, problem.kinds, at.params, strict=True)):
         se = at.se[j]
         if kind == "variance" and value == 0:
@@ -195,7 +195,7 @@ def _boundary_notes(fit: Solved) -> list[str]:
                 f"The fit is singular: the correlation {name!r} is {value:+.0f}, on the boundary, "
                 f"and has no standard error. {_SINGULAR}"
             )
-        elif kind == "correlation" and is_at_an_end[j] and np.isnan(se):
+        elif kind == "correlation" and is_at_an_end[j].any() and np.isnan(se):
             notes.append(
                 f"{name!r} is estimated as {value:.3g}, on the boundary: no model of this kind "
                 "goes further. It has no standard error; a profile interval gives its other limit."

@@ -22,6 +22,7 @@ from .formulas.encoding import Encoding
 from .formulas.evaluation import value_of
 from .formulas.values import plain
 from .random.part import RandomPart
+from .random.related import Areas
 from .random.terms import Grouped
 from .redundancy import independent_columns
 from .table import code
@@ -32,6 +33,12 @@ def check_variances(problem: Problem, random: RandomPart) -> list[str]:
     effects = problem.effects
     if len(effects.kinds) > 1 and not (keep := independent_columns(effects.signatures())).all():
         names = [name for name, k in zip(random.names, effects.order, strict=True) if not keep[k]]
+        maps = {term.groups: term.name for term in random.labelled if isinstance(term, Areas)}
+        if twice := [t for t in random.labelled if t.groups in maps and t.name != maps[t.groups]]:
+            raise GlmmError(
+                f"{maps[twice[0].groups]} has independent variation of its own, in the share "
+                f"1 - rho, so (1 | {twice[0].group_name}) cannot be told from it. Remove that term."
+            )
         lacking = list(zip(effects.structures, effects.slices, strict=True))
         if any(
             s.is_pattern and keep[at][: s.size].all() and not keep[at].all() for s, at in lacking

@@ -8,7 +8,8 @@ from ..core.arrays import Array
 from ..errors import GlmmError
 from .build import Model
 from .family_part import build_family
-from .random.part import Component, assemble, grouped_component
+from .random.component import Component
+from .random.part import assemble, grouped_component
 from .random.terms import Grouped, group_rows
 from .redundancy import independent_columns
 from .response import Outcome

@@ -9,6 +9,7 @@ from ..fitting.solved import Solved
 from ..inference import remarks
 from ..inference.design import covariance_sentences
 from ..inference.few_groups import few_groups_notes, very_few_groups_notes
+from ..inference.prediction.heterogeneity import heterogeneity_facts
 from ..inference.summary import facts
 from ..model.build import OFFSET
 from ..model.formulas.expressions import parse_expression
@@ -46,6 +47,8 @@ def method(fit: Solved, labels: Labels) -> Iterator[str]:
     kind += " mixed" if is_mixed else ""
     yield f"{kind} model of {outcome}{how}, fitted by {_fitting(fit)}."
     yield from covariance_sentences(model)
+    if model.description.variances:
+        yield from (f"{name}: {text}." for name, text in heterogeneity_facts(fit))
     if fit.tuning.m and (ratios := (fit.estimate.mcse / fit.estimate.se)[fit.estimate.se > 0]).size:
         bound = max(np.ceil(1000 * ratios.max()), 1) / 10
         yield f"Monte Carlo errors are at most {bound:g}% of the standard errors."
@@ -81,7 +84,13 @@ def scales(fit: Solved, lines: list[Line], labels: Labels) -> Iterator[str]:
     """What the numbers in each section are."""
     family, fixed = fit.problem.family, [line for line in lines if line.section == FIXED]
     has_link = family.link != "identity"
-    if fixed and (ratio := fixed[0].ratio):
+    if fixed and fixed[0].ratio and fit.model.description.variances:
+        yield (
+            f"Fixed effects are exponentiated. If {response(fit, labels)} is the log of a ratio, a "
+            "pooled effect is that ratio, and a moderator multiplies it. Variances and any "
+            "prediction interval are not exponentiated."
+        )
+    elif fixed and (ratio := fixed[0].ratio):
         plural = ratio.name.replace("ratio", "ratios")
         given = ", given the random effects" if fit.problem.effects.q and has_link else ""
         yield f"Fixed effects are {plural} {with_labels(ratio.of, labels)}{given}."

@@ -13,7 +13,7 @@ from ..errors import GlmmError
 from ..fitting.solved import Solved
 from ..inference.findings.quantities import Ratio, ratio_of
 from ..model.formulas.expressions import parse_expression
-from ..model.random.part import Component
+from ..model.random.component import Component
 from ..model.random.terms import Grouped, Located
 from ..model.transformation import find_transformation
 from .labels import Labels
@@ -84,7 +84,8 @@ def _relabelled(line: Line, labels: Labels) -> Line:
 def _fixed(fit: Solved, labels: Labels, exponentiate: bool) -> Iterator[Line]:
     model, ratio = fit.model, main_ratio(fit) if exponentiate else None
     names, positions = coefficient_names(model.encoding, model, labels), model.kept.cumsum() - 1
-    is_baseline = _baselines(model.problem.X[model.telling]) if ratio else None
+    has_baseline = ratio and not model.description.variances  # a pooled effect is a ratio itself
+    is_baseline = _baselines(model.problem.X[model.telling]) if has_baseline else None
     for k, (parameter, name) in enumerate(zip(model.encoding.columns, names, strict=True)):
         if model.kept[k]:
             line = Line(parameter, int(positions[k]), FIXED, name, ratio)
@@ -195,7 +196,8 @@ def _family(fit: Solved, labels: Labels, exponentiate: bool, is_mixed: bool) -> 
             if parameter.is_residual_variance and is_mixed:
                 yield Line(fit.names[first], first, RANDOM, Name(words, (words,)))  # sorts last
             else:
-                yield Line(fit.names[first], first, FAMILY, Name(words))
+                section = THRESHOLDS if parameter.role in ("lower", "upper") else FAMILY
+                yield Line(fit.names[first], first, section, Name(words))
             continue
         section, ratio = Section(3, f"Log of {words[0].lower()}{words[1:]}"), None
         if parameter.role == "zeros":

@@ -93,6 +93,15 @@ def test_with_no_random_term_it_is_the_common_effect_and_z_is_exact():
         fit.prediction_interval()
 
 
+def test_predictions_means_and_tables_tell_one_story():
+    fit = meta("y ~ x + (1 | study)")
+    limits = fit.predict({"x": [1]}, kind="zero", interval=True), fit.means("x", at={"x": 1})
+    np.testing.assert_allclose(*(each[["lower", "upper"]] for each in limits), rtol=1e-6)
+    text = " ".join(str(gn.table(fit, exponentiate=True)).split())
+    assert f"{np.exp(fit.coef['Intercept']):.2f}" in text
+    assert f"I² = {fit.icc().sum():.1%}" in text
+
+
 def test_studies_that_agree_put_the_variance_on_its_boundary():
     fit = meta(table=studies().assign(y=lambda t: 0.2 * t.y))
     assert fit.icc()["study"] == 0

@@ -12,6 +12,7 @@ import glmm_nb as gn
 from glmm_nb.core.arrays import numerics
 from glmm_nb.core.layout.batch import Batch
 from glmm_nb.fit import solved
+from glmm_nb.scenes.shrinkage import terms
 
 ANIMAL = "y ~ x + (1 | id)"
 
@@ -92,6 +93,13 @@ def test_a_pedigree_may_be_in_any_order_and_leave_out_its_founders():
 def test_a_bad_pedigree_is_named(rows, message):
     with pytest.raises(gn.GlmmError, match=message):
         gn.relationship(pd.DataFrame(rows))
+
+
+def test_a_word_or_a_column_that_was_taken_for_a_parent_is_a_warning():
+    with pytest.warns(gn.GlmmWarning, match="'unknown' is both sire and dam"):
+        gn.relationship(pedigree().replace(0, "unknown"))
+    with pytest.warns(gn.GlmmWarning, match="'sex', 'sire' were taken as the sire and the dam"):
+        gn.relationship({"id": [1, 2], "sex": ["m", "f"], "sire": [0, 0], "dam": [0, 0]})
 
 
 # Known matrices
@@ -205,6 +213,11 @@ def test_tests_updates_and_power_keep_the_matrix():
     ]
     with pytest.raises(gn.GlmmError, match="nothing says how new levels of 'id' would be related"):
         fit.power("x", groups={"id": 80})
+    with pytest.raises(gn.GlmmError, match="links nearly all the rows"):
+        fit.with_errors("cluster")
+    with pytest.raises(gn.GlmmError, match="one random effect at a time"):
+        terms(solved(fit))
+    assert terms(solved(both))[1] == ["own"]
 
 
 @pytest.mark.parametrize("method", ["pql-fixed-w", "laplace", "mcla"])
@@ -330,7 +343,9 @@ def test_a_bad_map_is_named(given, message):
         gn.glmm(ON_A_MAP, AREAS, "gaussian", neighbours={"id": given})
 
 
-def test_a_map_and_its_term_need_each_other():
+def test_a_map_and_its_term_need_each_other_and_no_second_intercept():
+    with pytest.raises(gn.GlmmError, match="has independent variation of its own"):
+        gn.glmm(f"{ON_A_MAP} + (1 | id)", AREAS, "gaussian", neighbours={"id": PAIRS})
     with pytest.raises(gn.GlmmError, match="needs to know which areas are neighbours"):
         gn.glmm(ON_A_MAP, AREAS, "gaussian")
     with pytest.raises(gn.GlmmError, match=r"no term such as car\(id\)"):

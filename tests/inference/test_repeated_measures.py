@@ -229,6 +229,28 @@ def test_bad_input_is_named(kind, options, message):
         repeated(kind, **options)
 
 
+def test_a_visit_that_nobody_came_to_is_a_warning():
+    table = visits().assign(visit=lambda t: pd.Categorical(t.visit, ordered=True)).query("t != 1")
+    with pytest.warns(gn.GlmmWarning, match="'v1' has no rows"):
+        repeated("hetar1", table)
+
+
+def test_the_workbench_describes_a_residual_covariance_and_a_change_of_pattern(
+    own_folder, checks_wait
+):
+    bench = gn.widgets.Workbench(visits(), folder=None)
+    for kind in ("us", "hetar1"):
+        bench.set(formula=f"y ~ arm + {kind}(0 + visit | g)", family="gaussian", dispersion="~ 0")
+        bench.click("fit").write_report(f"{kind}.html")
+    assert "had an unstructured covariance within each g" in (own_folder / "us.html").read_text(
+        "utf-8"
+    )
+    change = "fit 1 with hetar1(0 + visit | g) in place of us(0 + visit | g)"
+    assert change in (own_folder / "hetar1.html").read_text("utf-8")
+    with pytest.raises(gn.GlmmError, match="neighbours"):
+        bench.set(formula="y ~ car(g)", dispersion="").click("fit")
+
+
 def test_visits_that_text_puts_out_of_order_are_a_warning():
     table = visits().assign(visit=lambda t: "week " + (4 * t.t + 2).astype(str))
     with pytest.warns(gn.GlmmWarning, match="alphabetical order"):

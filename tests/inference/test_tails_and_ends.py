@@ -231,6 +231,14 @@ def test_the_checks_advise_each_family_where_it_fits(truth, value, shape, fitted
     assert not (fit.update(family=truth).check()["verdict"] == "failed").any()
 
 
+@pytest.mark.parametrize("far", [[40], [-25, -15, 9]])
+def test_a_few_wild_outliers_are_heavy_tails_whichever_side_they_are_on(far):
+    table = study("gaussian", 1.0, centre=50)
+    table.loc[: 10 * len(far) - 1 : 10, "y"] += far
+    advice = gn.glmm(FORMULA, table, "gaussian").check().loc["shape", "advice"]
+    assert advice == "The residuals' tails are too heavy. Try fit.update(family='student_t')."
+
+
 @pytest.mark.parametrize(("family", "cure"), [("beta", "ordered_beta"), ("gamma", "tweedie")])
 def test_a_family_that_refuses_a_zero_names_one_that_takes_it(family, cure):
     with pytest.raises(gn.GlmmError, match=f'family="{cure}"'):

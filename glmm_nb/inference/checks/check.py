@@ -109,6 +109,17 @@ def check(
     return Checked(checks, run.judged, run.telling, run.z, shown)
 
 
+def _has_outliers(residuals: Array) -> bool:
+    """Whether a few lie far out from a bulk that is symmetric.
+
+    Ranks cannot see how far. They would call the bulk too narrow, or skewed if one side has more.
+    """
+    low, middle, high = np.quantile(residuals, [0.05, 0.5, 0.95])
+    squares = (residuals - residuals.mean()) ** 2
+    is_symmetric = abs(low + high - 2 * middle) < 0.15 * (high - low)
+    return bool(is_symmetric and np.mean(squares**2) > 5 * squares.mean() ** 2)
+
+
 class _Run:
     """The measures of every data set, and a method for each kind of check."""
 
@@ -148,6 +159,7 @@ class _Run:
         self.measured = {name: np.array(values) for name, values in measured.items()}
         self.judged, self.telling = dict[str, Array](), dict[str, Alternative]()
         self.reference = Reference(self.measured["scores"])
+        self.real = self.measured["residuals"][0].astype(float)
         self.z = normal_scores(self.measured.pop("residuals"), rng)
 
     def dispersion(self) -> list[Check]:
@@ -183,8 +195,11 @@ class _Run:
         surprise = self.judged["shape"] = self.reference.surprise(moments)
         _, width, skew, tails = (moments[0] - moments[1:].mean(0)) / (moments[1:].std(0) + 1e-300)
         skew = skew if abs(skew) > max(2, abs(tails) / 2) else 0
+        has_outliers = self.fit.problem.family.link == "identity" and _has_outliers(self.real)
+        skew = 0 if has_outliers else skew
         finding = f"The residuals are skewed to the {'right' if skew > 0 else 'left'}."
         is_heavy = not skew and (tails if abs(tails) > abs(width) else width) > 0
+        is_heavy = is_heavy or has_outliers
         if not skew:
             finding = f"The residuals' tails are too {'heavy' if is_heavy else 'light'}."
         changes = self.cures.other_shape(skew, is_heavy)

@@ -35,7 +35,11 @@ def r2(fit: Solved) -> pd.Series:
     }
     explained = [fixed, fixed + groups.drop(list(each_row)).sum()]
     total = fixed + groups.sum() + noise
-    return _described(fit, pd.Series(explained, ["marginal", "conditional"], name="r2") / total)
+    shares = pd.Series(explained, ["marginal", "conditional"], name="r2") / total
+    unlike = " It is not the share of the variance between studies that predictors explain."
+    return _described(
+        fit, shares.where(shares > 1e-20, 0), unlike * bool(fit.model.description.variances)
+    )
 
 
 def icc(fit: Solved) -> pd.Series:
@@ -46,7 +50,9 @@ def icc(fit: Solved) -> pd.Series:
 
 def _other_name(fit: Solved) -> str:
     if fit.model.description.variances:
-        return " Their sum is I²."
+        return " Their sum is I²." if fit.problem.effects.q else " For I², add (1 | study)."
+    if fit.model.description.has_no_residual:
+        return " Their correlations are in fit.varcorr()."
     if not (names := [t.group_name for t in fit.model.random.labelled if isinstance(t, Related)]):
         return ""
     return (

@@ -27,6 +27,8 @@ def ratio_of(fit: Solved, part: str | None = None) -> Ratio | None:
     if family.link == "identity" and (transformation := find_transformation(fit.model)):
         name, multiple = transformation.ratio
         return Ratio(name, multiple, f"of {transformation.curved}") if name else None
+    if fit.model.description.variances:
+        return Ratio("ratio", of=f"of exp({response}), which supposes that it is a log ratio")
     if not family.ratio_name:
         return None
     if fit.model.levels is not None:  # a higher eta puts off the end, and so lowers the hazard

@@ -9,7 +9,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...model.build import Model
 from ...model.formulas.encoding import Encoding
-from ...model.random.part import Component
+from ...model.random.component import Component
 from ...model.random.terms import Grouped
 from ...model.redundancy import independent_columns
 from ...model.submodel import submodel, without_side_term, without_slopes, without_term

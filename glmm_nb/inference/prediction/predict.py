@@ -46,7 +46,9 @@ def predict(
         with numerics(), collecting() as doubts:
             new = NewRows(fit, conform(take(table, positions), fit.model.table), part, scale)
             found = estimate(new, kind, bool(interval))
-            df = np.inf if fit.errors == MODEL else found.df  # z by REML alone, as in lme4
+            # By REML alone it is z, as in lme4; but not for the models that lme4 lacks.
+            is_z = fit.errors == MODEL and not fit.problem.family.parameter("known")
+            df = np.inf if is_z else found.df
             numbers = np.array([found.value, found.se, *found.limits(level, df)])
             values[positions] = numbers.reshape(-1, new.n).T
             values[positions[_unknowable(new, scale, table.index[positions])]] = np.nan

@@ -42,6 +42,7 @@ class Variable:
     is_constant: bool = False  # in the fitted rows
     is_far: bool = False  # from zero, for its spread
     has_order: bool = False  # whether a factor's levels are in an order that the user gave
+    skipped: tuple[Any, ...] = ()  # such levels that have no rows, between others that have
 
     @property
     def name(self) -> str:
@@ -68,9 +69,10 @@ class Variable:
         if is_labels(column):
             seen = column.cat.remove_unused_categories().cat.categories
             levels = column.cat.categories if isinstance(value, Factor) else seen
-            return cls(
-                tree, levels, len(levels), is_constant=len(seen) == 1, has_order=column.cat.ordered
-            )
+            between = column.cat.categories[column.cat.codes.min() : column.cat.codes.max()]
+            variable = cls(tree, levels, len(levels), is_constant=len(seen) == 1)
+            skipped = tuple(between[~between.isin(levels)])
+            return replace(variable, has_order=column.cat.ordered, skipped=skipped)
         values = numbers(column)
         constant = values.min() == values.max()
         return cls(tree, None, 1, column.dtype == bool, constant, _is_far(values))

@@ -6,12 +6,9 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from ...core.arrays import Array, qr_triangle
-from ...core.covariance import PATTERNS, STATIONARY, Leroux, Scalar, Structure, Unstructured
-from ...core.covariance.form import Term
-from ...core.covariance.stationary import Sites
+from ...core.covariance import PATTERNS, STATIONARY, Scalar, Unstructured
 from ...core.effects import Effects
 from ...errors import GlmmError, doubt, listing
 from ..formulas.encoding import Encoding
@@ -19,28 +16,15 @@ from ..formulas.formula import AREAS, Bar, Formula, grouping_column
 from ..formulas.syntax import Names, Tokens, parts, quote, show
 from ..redundancy import independent_columns
 from ..table import as_numbers, is_labels, is_time, is_whole
-from .related import areas, related
+from .component import Component, several_groups
 from .relations import Relation
-from .terms import Grouped, Located, coordinates, doubt_the_order, group_rows
+from .structured import areas_component, located_component, patterned_component, with_relation
+from .terms import Grouped, Located
 
 MAX_CORRELATED = 12  # effects in one unstructured term
 MAX_PATTERNED = 30  # in one of cs(), toep() and the like
 MAX_INDEPENDENT = 100  # effects in one term with ||
 _NEARLY_PARALLEL = 1e-4  # the angle between covariates below which their effects lose accuracy
-
-
-@dataclass(frozen=True)
-class Component:
-    """Terms that share one covariance, and the names of its parameters."""
-
-    structure: Structure
-    names: list[str]
-    labelled: list[Grouped | Located]
-    terms: list[Term]
-
-    def rescaled(self, eta_scale: float) -> "Component":
-        """For effects whose usual size is `eta_scale`."""
-        return replace(self, structure=self.structure.rescaled(eta_scale))
 
 
 @dataclass(frozen=True)
@@ -85,11 +69,13 @@ def build_random(
     for bar in formula.bars:
         is_map = bar.kind == AREAS
         components += (
-            [_areas(bar, rows, neighbours)] if is_map else _from_bar(bar, rows, formula.names)
+            [areas_component(bar, rows, neighbours)]
+            if is_map
+            else _from_bar(bar, rows, formula.names)
         )
     components += [_from_list(terms, rows, formula.names) for terms in formula.listed]
     for relation in cov:
-        components = [_related(component, relation) for component in components]
+        components = [with_relation(component, relation) for component in components]
     if equal is not None:
         components = _tied(components, equal)
     part = assemble(len(rows), [component.rescaled(eta_scale) for component in components])
@@ -126,16 +112,6 @@ def grouped_component(labelled: Grouped, group: Array, covariates: Array) -> Com
     return Component(Unstructured(covariates), variances + pairs, [labelled], [term])
 
 
-def _groups(rows: pd.DataFrame, columns: tuple[str, ...]) -> tuple[Array, list[tuple[str, ...]]]:
-    group, levels = group_rows(rows, columns)
-    if columns and len(levels) == 1:
-        raise GlmmError(
-            f"The grouping {':'.join(columns)!r} has only one level, {':'.join(levels[0])!r}, so "
-            "there is no variation between groups to estimate. Remove that random term."
-        )
-    return group, levels
-
-
 def _scalar(name: str, pieces: list[tuple[Grouped, Array, Array]]) -> Component:
     values = np.concatenate([[], *(covariate[covariate != 0] for _, _, covariate in pieces)])
     if not len(values):
@@ -149,8 +125,8 @@ def _scalar(name: str, pieces: list[tuple[Grouped, Array, Array]]) -> Component:
 
 def _from_bar(bar: Bar, rows: pd.DataFrame, names: Names) -> list[Component]:
     if bar.kind in STATIONARY:
-        return [_located(bar, rows, names)]
-    group, levels = _groups(rows, bar.groups)
+        return [located_component(bar, rows, names)]
+    group, levels = several_groups(rows, bar.groups)
     label = ":".join(bar.groups)
     shown = f"({show(bar.effects)} {bar.kind} {label})"
     if bar.kind in PATTERNS:
@@ -170,7 +146,7 @@ def _from_bar(bar: Bar, rows: pd.DataFrame, names: Names) -> list[Component]:
         check_width(len(columns := encoding.columns))
     if bar.kind in PATTERNS:
         labelled = Grouped(bar.groups, levels, columns, encoding, tuple(range(len(columns))), shown)
-        return [_patterned(bar.kind, labelled, group, values)]
+        return [patterned_component(bar.kind, labelled, group, values)]
     if bar.kind == "||" or len(columns) == 1:
         alone = [Grouped(bar.groups, levels, [c], encoding, (k,)) for k, c in enumerate(columns)]
         return [grouped_component(one, group, values[:, [k]]) for k, one in enumerate(alone)]
@@ -190,98 +166,12 @@ def _from_bar(bar: Bar, rows: pd.DataFrame, names: Names) -> list[Component]:
     return [grouped_component(labelled, group, values)]
 
 
-def _patterned(spelling: str, labelled: Grouped, group: Array, covariates: Array) -> Component:
-    (kind, one_variance), name, effects = PATTERNS[spelling], labelled.name, labelled.effects
-    variables = list(labelled.encoding.variables.values()) if labelled.encoding else []
-    first = variables[0].name if variables else "visit"
-    factors = [variable for variable in variables if variable.levels is not None]
-    is_each_level = (np.count_nonzero(covariates, axis=1) == 1).all()
-    written = first if factors else f"factor({first})"
-    cure = f"For an effect at each level, write {spelling}(0 + {written} | {labelled.group_name})."
-    if len(effects) < 2 or (kind.has_order and "Intercept" in effects):
-        raise GlmmError(f"{name} needs two or more effects that are alike in kind. {cure}")
-    if not (keep := independent_columns(covariates)).all():
-        lost = listing(np.array(effects)[~keep])
-        raise GlmmError(f"In {name}, {lost} has no rows, or repeats the other effects. Remove it.")
-    if factors and "Intercept" in effects:
-        doubt(f"The effects of {name} are an intercept and differences from it. {cure}")
-    if kind.has_order and is_each_level and factors and not factors[0].has_order:
-        doubt_the_order(first, factors[0].levels)
-    scales = np.sqrt((covariates**2).sum(0) / np.count_nonzero(covariates, axis=0))
-    structure = kind(spelling, scales, one_variance)
-    label = ":".join(labelled.groups)
-    names = [label if effect == "Intercept" else f"{effect} | {label}" for effect in effects]
-    names = ([name] if one_variance else names) + [f"{s.prefix}({name})" for s in structure.shapes]
-    return Component(structure, names, [labelled], [labelled.term(0, group, covariates)])
-
-
-def _areas(bar: Bar, rows: pd.DataFrame, neighbours: Sequence[Relation]) -> Component:
-    label = ":".join(bar.groups)
-    if bar.effects != ("1",):
-        raise GlmmError(f"{AREAS}() gives each area an intercept only. Write {AREAS}({label}).")
-    if not (maps := [each for each in neighbours if each.grouping == label]):
-        raise GlmmError(
-            f"{AREAS}({label}) needs to know which areas are neighbours. Give gn.glmm a table of "
-            f"their pairs, as neighbours={{{label!r}: pairs}}."
-        )
-    group, levels = _groups(rows, bar.groups)
-    labelled = areas(f"{AREAS}({label})", bar.groups, levels, maps[0])
-    names = [labelled.name, f"rho({labelled.name})"]
-    return Component(
-        Leroux(), names, [labelled], [labelled.term(0, group, np.ones((len(rows), 1)))]
-    )
-
-
-def _related(component: Component, relation: Relation) -> Component:
-    """With a known matrix among the groups of each of its terms that has that grouping."""
-    labelled, terms = list(component.labelled), list(component.terms)
-    for k, term in enumerate(labelled):
-        if ":".join(term.groups) != relation.grouping or terms[k].root is not None:
-            continue
-        if not isinstance(term, Grouped):
-            raise GlmmError(
-                f"{term.name} cannot take the matrix of {relation.grouping!r} in `cov`. For "
-                "independent series or places, group them by a copy of that column."
-            )
-        labelled[k] = new = related(term, relation)
-        terms[k] = replace(terms[k], root=new.between)
-    return replace(component, labelled=labelled, terms=terms)
-
-
-def _located(bar: Bar, rows: pd.DataFrame, names: Names) -> Component:
-    within = f" | {':'.join(bar.groups)}" if bar.groups else ""
-    name = f"{bar.kind}({show(bar.effects)}{within})"
-    kind, axes = STATIONARY[bar.kind], parts(bar.effects, ",")
-    if not all(axes) or (kind.is_series and (len(axes) > 1 or axes[0][0] == "1")):
-        raise GlmmError(
-            f"{name} is not understood. Write ar1(time), ar1(time | group) or spatial(x, y), with "
-            "numeric columns."
-        )
-    group, levels = group_rows(rows, bar.groups)
-    where = coordinates(axes, rows, names)
-    sites, site = np.unique(np.column_stack([group, where]), axis=0, return_inverse=True)
-    group, where, n = sites[:, 0].astype(int), sites[:, 1:], len(rows)
-    sizes = np.bincount(group)
-    if not 2 <= sizes.max() <= (most := kind.most_sites):
-        raise GlmmError(
-            f"{name} has up to {sizes.max():,} distinct times or places in a group. It needs at "
-            f"least 2 and at most {most:,}; round the coordinates to merge near ones."
-        )
-    axis = show(axes[0], quote) if len(axes[0]) == 1 else f"({show(axes[0], quote)})"
-    groups = f" | {':'.join(map(quote, bar.groups))}" if bar.groups else ""
-    structure = kind.at_sites(Sites(group, where, name, axis, groups))
-    Z = sparse.csr_array((np.ones(n), site.ravel(), np.arange(n + 1)), shape=(n, len(sites)))
-    shapes = [f"{shape.prefix}({name})" for shape in kind.shapes]
-    labelled = Located(name, kind, bar.groups, levels, names, axes, group, where)
-    return Component(structure, [name, *shapes], [labelled], [Term(0, Z, sizes, where)])
-
-
 def _from_list(terms: list[Tokens], rows: pd.DataFrame, names: Names) -> Component:
     """One formula of `random=`: all of its columns share a variance."""
     pieces = []
     for term in terms:
         groups, slopes = _sort_factors(term, rows, alone=len(terms) == 1)
-        group, levels = _groups(rows, groups)
+        group, levels = several_groups(rows, groups)
         if not slopes:
             pieces.append((Grouped(groups, levels, ["Intercept"]), group, np.ones((len(rows), 1))))
             continue

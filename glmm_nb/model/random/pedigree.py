@@ -1,16 +1,18 @@
 """From a pedigree to the additive relationship matrix, by the tabular method."""
 
+from collections import Counter
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...errors import GlmmError
+from ...errors import GlmmError, listing, warn
 from ..table import as_frame, as_text
 from .relations import MAX_LISTED
 
-_UNKNOWN = {"", "0", "NA", ".", "*", "-", "?"}  # for a parent, unless an individual has that name
+#: For a parent, unless an individual has that name.
+_UNKNOWN = {"", "0", "-1", "NA", ".", "*", "-", "?"}
 
 Parents = tuple[str | None, ...]
 
@@ -37,7 +39,8 @@ def relationship(pedigree: Any) -> pd.DataFrame:
     >>> gn.relationship(family)["calf"].to_dict()
     {'calf': 1.25, 'cow': 0.75, 'bull': 0.75}
     """
-    parents, labels = _read(as_frame(pedigree))
+    parents, labels = _read(table := as_frame(pedigree))
+    warn(_doubts(table, parents))
     if len(parents) > MAX_LISTED:
         raise GlmmError(
             f"The pedigree has {len(parents):,} individuals, and the limit is {MAX_LISTED:,}. Keep "
@@ -75,6 +78,25 @@ def _read(table: pd.DataFrame) -> tuple[dict[str, Parents], dict[str, Any]]:
         }
     labels = {k: int(v) if isinstance(v, float) and not v % 1 else v for k, v in labels.items()}
     return parents | {name: () for name in labels if name not in parents}, labels
+
+
+def _doubts(table: pd.DataFrame, parents: dict[str, Parents]) -> list[str]:
+    """Signs of a word for unknown parents, or of other columns, that were taken for individuals."""
+    doubts = []
+    selfed = Counter(own[0] for own in parents.values() if own and own[0] and own[0] == own[1])
+    if words := sorted(name for name, times in selfed.items() if times > 1 and not parents[name]):
+        doubts.append(
+            f"In the pedigree, {listing(words, 3)} is both sire and dam, and has no row. It was "
+            "taken as one individual that was selfed. If it means an unknown parent, make it "
+            "missing; to confirm, give it a row."
+        )
+    named = [name.casefold() in ("sire", "dam", "father", "mother") for name in table.columns]
+    if any(named[3:]) and not all(named[1:3]):
+        doubts.append(
+            f"The columns {listing(table.columns[1:3])} were taken as the sire and the dam. If the "
+            "parents are other columns, put those second and third."
+        )
+    return doubts
 
 
 def _parents_first(parents: dict[str, Parents]) -> list[str]:

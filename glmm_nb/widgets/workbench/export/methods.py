@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from ....core.covariance import Structure
 from ....fit import solved
 from ....inference.checks.check import SIMULATIONS
-from ....inference.design import covariance_sentences
 from ....inference.findings.quantities import WHOSE
 from ....model.formulas.outline import Outline
 from ....model.random.terms import Grouped, Located
@@ -50,17 +50,33 @@ def _model(analysis: Analysis) -> list[str]:
     ]
     if outline.offsets:
         sentences.append(f"We included {joined(list(outline.offsets))} as an offset.")
-    if random := [_random_term(term, analysis.request.row) for term in model.random.labelled]:
+    random, residual = list[str](), list[str]()
+    for labelled, term in zip(model.random.labelled, fit.problem.effects.terms, strict=True):
+        if term.is_residual:
+            residual.append(
+                _residual_term(labelled, fit.problem.effects.structures[term.structure])
+            )
+        else:
+            random.append(_random_term(labelled, analysis.request.row))
+    if random:
         sentences.append(f"The random effects were {joined(random)}.")
+    if residual:
+        sentences.append(f"The residuals had {joined(list(dict.fromkeys(residual)))}.")
     if family.has_extra_zeros:
         how = "Zeros were modelled by a hurdle" if family.is_hurdle else "We allowed extra zeros"
         sentences.append(f"{how}, with log odds {model.description.zeros}.")
-    sentences += covariance_sentences(model)
     if "dispersion" in model.formula.sides:
         sentences.append(
             f"The log of the dispersion parameter followed {model.description.dispersion}."
         )
     return sentences
+
+
+def _residual_term(term: Grouped | Located, structure: Structure) -> str:
+    if term.name:
+        return f"the covariance {term.name} ({structure.title})"
+    kind = "an unstructured" if structure.size > 1 else "a diagonal"
+    return f"{kind} covariance within each {term.group_name}"
 
 
 def _random_term(term: Grouped | Located, row: str | None) -> str:

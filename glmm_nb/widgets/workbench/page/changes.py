@@ -4,7 +4,7 @@ import re
 
 from ....model.build import Description
 from ....model.family_names import find_family
-from ....model.formulas.outline import Outline, Random, Term, column_named, one_sided
+from ....model.formulas.outline import Outline, Random, Term, column_named, one_sided, read_random
 from ....model.formulas.syntax import column_of, is_word, tokenise
 from ....paper.wording import joined
 
@@ -82,7 +82,9 @@ def differences(old: Description, new: Description) -> list[str]:
     if _side(old.zeros) != _side(new.zeros):
         zeros = "a hurdle" if after.support[0] > 0 else "extra zeros"
         words.append(_varying(zeros, new.zeros) if new.zeros else "no extra zeros")
-    if _side(old.dispersion) != _side(new.dispersion):
+    if old.has_no_residual != new.has_no_residual:
+        words.append("no residual of its own" if new.has_no_residual else "a residual variance")
+    elif _side(old.dispersion) != _side(new.dispersion):
         words.append(
             _varying("a spread", new.dispersion) if new.dispersion else "a constant spread"
         )
@@ -144,12 +146,14 @@ def _effects(outline: Outline) -> list[str]:
 
 
 def _random(a: Outline, b: Outline) -> list[str]:
+    gone, added = ([t for t in x.random if t not in y.random] for x, y in ((a, b), (b, a)))
+    if gone and added and not all(map(read_random, gone + added)):
+        return [f"{joined(added)} in place of {joined(gone)}"]
     old, new = _effects(a), _effects(b)
     words = [each for each in new if each not in old] + [f"no {e}" for e in old if e not in new]
     if words or set(a.random) == set(b.random):
         return words
-    added = [term for term in b.random if term not in a.random]
-    return added or [f"no {term}" for term in a.random if term not in b.random]
+    return added or [f"no {term}" for term in gone]
 
 
 def _side(formula: str | None) -> tuple[str, ...]:
