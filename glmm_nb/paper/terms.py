@@ -35,10 +35,10 @@ class Name:
 
 def coefficient_names(encoding: Encoding, model: Model, labels: Labels) -> list[Name]:
     """One for each of the encoding's columns."""
-    if encoding.spec is None:
+    if encoding.formula is None:
         return []
     names, terms = [], encoding.term_names
-    for column, term in zip(encoding.spec.column_names, encoding.term_of_column, strict=True):
+    for column, term in zip(encoding.stand_ins, encoding.term_of_column, strict=True):
         found = [(encoding.variables[key], field) for key, field in _STAND_IN.findall(column)]
         if not found:
             names.append(Name(labels.name("Intercept")))

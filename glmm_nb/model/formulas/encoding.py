@@ -1,8 +1,8 @@
 """Terms to columns. An encoding is learnt once and reused for new data.
 
-formulaic expands the terms and codes the contrasts. It would also run a formula's text as Python,
-so it sees none of the user's: we compute each variable, and hand it over as `v0`, `v1`, ... with
-levels `L0`, `L1`, ... The user's words go back into the names of the columns afterwards.
+formulaic expands the terms, and codes any that `direct.py` does not. It would also run a formula's
+text as Python, so it sees none of the user's: we compute each variable, and hand it over as `v0`,
+`v1`, ... with levels `L0`, `L1`, ... The user's words go back into the columns' names afterwards.
 """
 
 import ast
@@ -20,6 +20,7 @@ from formulaic.materializers.types import FactorValues
 from ...core.arrays import Array
 from ...errors import GlmmError, listing
 from ..table import is_labels
+from .direct import Columns, direct_columns
 from .evaluation import require_finite, value_of
 from .expressions import parse_expression
 from .matching import positions
@@ -77,6 +78,14 @@ class Variable:
         constant = values.min() == values.max()
         return cls(tree, None, 1, column.dtype == bool, constant, _is_far(values))
 
+    def as_array(self, value: Any) -> Array | None:
+        """Numbers, or the places of levels. None for a basis, or a factor with its own coding."""
+        if self.levels is None:
+            return None if isinstance(value, Basis) else numbers(value)
+        coded = value if isinstance(value, Factor) else Factor(value)
+        is_ordinary = coded.contrasts is None and coded.spans_intercept and self.width > 1
+        return positions(coded.labels, self.levels) if is_ordinary else None
+
     def stand_in(self, value: Any) -> Any:
         """The value as formulaic takes it, without a word of the user's."""
         if isinstance(value, Basis):
@@ -102,9 +111,11 @@ class Encoding:
     """How some terms become columns."""
 
     names: Names
-    spec: Any = None  # a formulaic ModelSpec
+    formula: Any = None  # formulaic's, in stand-ins
     columns: list[str] = field(default_factory=list)
     variables: dict[str, Variable] = field(default_factory=dict)  # by their stand-ins
+    stand_ins: list[str] = field(default_factory=list)  # for `columns`
+    counts: list[int] = field(default_factory=list)  # of each term's columns
 
     @classmethod
     def learn(
@@ -136,22 +147,24 @@ class Encoding:
             return cls(names), np.zeros((len(rows), 0))
         encoding = cls(names, formula, [], {k: v for k, v in variables.items() if k in used})
         if check_width:
-            check_width(width := encoding._materialise(encoding._values(rows[:1]), 1).shape[1])
+            check_width(
+                width := encoding._materialise(encoding._values(rows[:1]), 1).values.shape[1]
+            )
             check_size(width, len(rows), _size_hint(variables))
         return encoding.made_from(values, len(rows))
 
     def apply(self, rows: pd.DataFrame) -> Array:
         """The matrix for new rows."""
-        if self.spec is None:
+        if self.formula is None:
             return np.zeros((len(rows), 0))
-        return self.checked(self._materialise(self._values(rows), len(rows)))
+        return self.checked(self._materialise(self._values(rows), len(rows)).values)
 
     @property
     def terms(self) -> list[list[Variable]]:
         """The variables of each term. The intercept has none."""
         return [
             [self.variables[f.expr] for f in term.factors if f.expr in self.variables]
-            for term in (self.spec.formula if self.spec else ())
+            for term in self.formula or ()
         ]
 
     @property
@@ -162,21 +175,20 @@ class Encoding:
     @property
     def term_of_column(self) -> Array:
         """For each column, its place in `terms`."""
-        counts = [len(at) for at in self.spec.term_indices.values()] if self.spec else []
-        return np.repeat(np.arange(len(counts)), counts)
+        return np.repeat(np.arange(len(self.counts)), self.counts)
 
     def without(self, k: int, rows: pd.DataFrame) -> tuple["Encoding", Array]:
         """As `learn`, with one term left out. That can change how the others are coded."""
-        terms = [term for j, term in enumerate(self.spec.formula) if j != k]
+        terms = [term for j, term in enumerate(self.formula) if j != k]
         if not terms:
             return Encoding(self.names), np.zeros((len(rows), 0))
-        return replace(self, spec=formulaic.Formula(terms)).made_from(self._values(rows), len(rows))
+        fewer = replace(self, formula=formulaic.Formula(terms))
+        return fewer.made_from(self._values(rows), len(rows))
 
     def made_from(self, values: dict[str, Any], n: int) -> tuple["Encoding", Array]:
         """The encoding, with its columns settled by the variables' values; and the matrix."""
-        matrix = self._materialise(values, n)
-        columns = self._named(matrix.model_spec.column_names)
-        encoding = replace(self, spec=matrix.model_spec, columns=columns)
+        matrix, stand_ins, counts = self._materialise(values, n)
+        encoding = replace(self, columns=self._named(stand_ins), stand_ins=stand_ins, counts=counts)
         return encoding, encoding.checked(matrix)
 
     @property
@@ -187,13 +199,19 @@ class Encoding:
     def _values(self, rows: pd.DataFrame) -> dict[str, Any]:
         return {key: value_of(v.tree, rows, self.names) for key, v in self.variables.items()}
 
-    def _materialise(self, values: dict[str, Any], n: int) -> Any:
+    def _materialise(self, values: dict[str, Any], n: int) -> Columns:
+        ordinary = {k: v.as_array(values[k]) for k, v in self.variables.items()}
+        arrays = {key: array for key, array in ordinary.items() if array is not None}
+        levels = {k: v.width for k, v in self.variables.items() if v.levels is not None}
+        with np.errstate(all="ignore"):
+            return direct_columns(self.formula, arrays, levels, n) or self._by_formulaic(values, n)
+
+    def _by_formulaic(self, values: dict[str, Any], n: int) -> Columns:
         context = {key: variable.stand_in(values[key]) for key, variable in self.variables.items()}
         try:
-            with np.errstate(all="ignore"):
-                return self.spec.get_model_matrix(
-                    pd.DataFrame(index=range(n)), context, output="numpy", na_action="ignore"
-                )
+            matrix = self.formula.get_model_matrix(
+                pd.DataFrame(index=range(n)), context, output="numpy", na_action="ignore"
+            )
         except MemoryError:
             raise
         except Exception as error:
@@ -201,6 +219,8 @@ class Encoding:
                 f"The terms in {listing(v.name for v in self.variables.values())} could not be "
                 f"coded ({type(error).__name__}). Check that any contrasts suit the levels."
             ) from None
+        counts = [len(at) for at in matrix.model_spec.term_indices.values()]
+        return Columns(np.asarray(matrix), list(matrix.model_spec.column_names), counts)
 
     def _named(self, stand_ins: list[str]) -> list[str]:
         names = {key: variable.name for key, variable in self.variables.items()}
