@@ -15,7 +15,7 @@ from ..layout.batch import Layout
 from ..problem import Problem
 from ..search.objective import Evaluation
 from .laplace import Laplace
-from .restricted import restriction
+from .restricted import fixed_information, restriction
 
 
 class Normal(Laplace):
@@ -39,6 +39,10 @@ class Normal(Laplace):
 
     def information(self, x: Array) -> Array:
         return self.average_information(x)
+
+    def known_information(self, x: Array) -> Array:
+        """S. The log likelihood is a quadratic in beta."""
+        return fixed_information(self, x)
 
     def _family_columns(self, x: Array, mode: Mode) -> Array:
         residual = (mode.response.y - mode.eta)[None]

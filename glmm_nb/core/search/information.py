@@ -31,13 +31,16 @@ def observed_information(objective: Objective, x: Array, at: Evaluation, free: A
     guess[sd_like, sd_like] += 1 / (x[sd_like] ** 2 + 1e-6)
     root = np.linalg.cholesky(guess[block])
     directions = np.linalg.inv(root)
-    changes = np.empty_like(directions)
-    for k, direction in enumerate(directions):
+    changes, known = np.zeros_like(directions), objective.known_information(x)
+    p = len(known) if free[: len(known)].all() else 0  # the first p directions move only those
+    for k in range(p, len(directions)):
         moved = x.copy()
-        moved[free] += objective.difference * direction
+        moved[free] += objective.difference * directions[k]
         changes[k] = (at.gradient - objective(moved).gradient)[free] / objective.difference
         tick("standard errors")
     whitened = changes @ directions.T
+    whitened[:p, :p] = directions[:p, :p] @ known[:p, :p] @ directions[:p, :p].T
+    whitened[:p, p:] = whitened[p:, :p].T
     information = np.zeros_like(guess)
     information[block] = root @ (whitened + whitened.T) @ root.T / 2
     return information

@@ -57,6 +57,10 @@ class Objective(ABC):
     def information(self, x: Array) -> Array:
         """Roughly minus the Hessian."""
 
+    def known_information(self, x: Array) -> Array:
+        """Minus the Hessian in the first parameters, as far as a formula gives it exactly."""
+        return np.zeros((0, 0))
+
     @abstractmethod
     def noise_sd(self, x: Array) -> Array:
         """For each entry of omega and xi, the size at which it is as large as the data's noise."""
