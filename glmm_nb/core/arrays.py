@@ -17,6 +17,7 @@ from ..errors import GlmmError
 Array = NDArray[Any]
 Sparse = Any  # a scipy.sparse array; SciPy ships no types for them
 
+_PAIRS = 500_000  # at once
 _STEP = 0.02
 _STENCILS = {  # seven-point central differences, by order of derivative
     1: np.array([-1, 9, -45, 0, 45, -9, 1]) / 60,
@@ -75,6 +76,23 @@ def summing_matrix(labels: Array, count: int, weights: Array | None = None) -> S
     n = len(labels)
     values = np.ones(n) if weights is None else weights
     return sparse.csc_array((values, labels, np.arange(n + 1)), shape=(count, n)).tocsr()
+
+
+def sum_over_pairs(weights: Sparse, entry: Callable[[Array, Array], Array]) -> Array:
+    """The diagonal of `weights M weights'`, where `entry` gives M at some rows and columns."""
+    weights = sparse.csr_array(weights, copy=True)
+    weights.eliminate_zeros()
+    counts, total = np.diff(weights.indptr), np.zeros(weights.shape[0])
+    owner = np.repeat(np.arange(len(counts)), counts)
+    size = max(_PAIRS // max(counts.max(initial=0), 1), 1)
+    for start in range(0, len(owner), size):
+        chunk = np.arange(start, min(start + size, len(owner)))
+        first = np.repeat(chunk, counts[owner[chunk]])
+        second = weights.indptr[owner[first]] + index_in_run(counts[owner[chunk]])
+        entries = entry(weights.indices[first], weights.indices[second])
+        products = weights.data[first] * weights.data[second] * entries
+        total += np.bincount(owner[first], products, len(total))
+    return total
 
 
 def recurrence(carry: Array, added: Array, backward: bool = False) -> Array:

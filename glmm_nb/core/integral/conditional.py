@@ -28,6 +28,7 @@ class Conditional:
     eta: Array  # (n,) at the mode
     half_log_det: Array  # of C, for each block
     blocks: Blocks
+    modes: list[Mode]  # the same, a batch at a time
 
 
 def conditional(problem: Problem, x: Array) -> Conditional:
@@ -46,6 +47,7 @@ def conditional(problem: Problem, x: Array) -> Conditional:
         eta=problem.fixed_eta(x) + problem.effects.Z @ (A @ s),
         half_log_det=layout.by_block([mode.C.half_log_det for mode in modes]),
         blocks=layout.blocks,
+        modes=modes,
     )
 
 

@@ -10,13 +10,13 @@ from scipy import sparse, special
 from ...core.arrays import Array, Sparse
 from ...core.covariance import Structure
 from ...core.families.density import Density
+from ...core.integral.combinations import variances
 from ...core.integral.conditional import conditional
 from ...errors import GlmmError
 from ...fitting.solved import Solved
 from ...model.build import total_offset
 from ...model.random.terms import Grouped, Located
 from ...model.redundancy import estimable
-from ...progress import tick
 from .parts import SIDES, running_off, sides_read
 
 
@@ -195,8 +195,8 @@ class NewRows:
 
     def prior_variance(self, x: Array) -> Array:
         """(n,) what the random effects add to eta, before any data are seen."""
-        variances = (term.variance(self.rows, s, omega) for term, s, omega in self._terms(x))
-        return np.maximum(self.average @ sum(variances, np.zeros(len(self.rows))), 0)
+        parts = (term.variance(self.rows, s, omega) for term, s, omega in self._terms(x))
+        return np.maximum(self.average @ sum(parts, np.zeros(len(self.rows))), 0)
 
     def effect_variance(self, mixing: Sparse) -> Array:
         """The variance of `mixing @ eta` given the data, from the random effects.
@@ -212,18 +212,8 @@ class NewRows:
             borrowed.append(unseen @ designs[-1])
             total += term.variance(self.rows, structure, omega, mixing @ unseen)
         Z, kriged = (mixing @ self._side_by_side(parts) for parts in (designs, borrowed))
-        is_sparse = sparse.issparse(normal.T)
-        size = 2000 if is_sparse else max(2_000_000 // Z.shape[1], 1)
-        for start in range(0, len(total), size):
-            tick()
-            at = slice(start, start + size)
-            known, told = (
-                normal.A.T @ (part[at].T if is_sparse else part[at].T.toarray())
-                for part in (Z, kriged)
-            )
-            total[at] = np.maximum(total[at] - (told**2).sum(0), 0)
-            total[at] += ((normal.T.T @ known) ** 2).sum(0)
-        return total
+        untold = np.maximum(total - variances(normal, kriged, given_data=False), 0)
+        return np.asarray(untold + variances(normal, Z))
 
 
 def _simulated_mean(family: Density, eta: Array, root: Sparse) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ...core.arrays import Array, Sparse, index_in_run
+from ...core.arrays import Array, Sparse, sum_over_pairs
 from ...core.covariance import Stationary, Structure
 from ...core.covariance.form import Term
 from ...errors import doubt, listing
@@ -21,7 +21,6 @@ from ..formulas.values import Factor, Site, plain
 from ..table import code, is_labels
 
 Level = tuple[str, ...]
-_PAIRS = 500_000  # of sites, at once
 
 
 def group_rows(rows: pd.DataFrame, columns: tuple[str, ...]) -> tuple[Array, list[Level]]:
@@ -192,20 +191,13 @@ class Located:
             return np.full(len(rows), structure.natural(omega)[0])
         assert isinstance(structure, Stationary)
         sites, of_row = self._sites(rows)
-        weights = sparse.csr_array(mixing @ of_row)
-        weights.eliminate_zeros()
-        counts, total = np.diff(weights.indptr), np.zeros(mixing.shape[0])
-        owner = np.repeat(np.arange(len(counts)), counts)
-        size = max(_PAIRS // max(counts.max(initial=0), 1), 1)
-        for start in range(0, len(owner), size):
-            chunk = np.arange(start, min(start + size, len(owner)))
-            first = np.repeat(chunk, counts[owner[chunk]])
-            second = weights.indptr[owner[first]] + index_in_run(counts[owner[chunk]])
-            gaps = sites[weights.indices[first]] - sites[weights.indices[second]]
-            covariance = structure.at_distance(omega, np.linalg.norm(gaps[:, 1:], axis=1))
-            products = np.where(gaps[:, 0] == 0, weights.data[first] * weights.data[second], 0)
-            total += np.bincount(owner[first], products * covariance, len(total))
-        return total
+
+        def covariance(i: Array, j: Array) -> Array:
+            gaps = sites[i] - sites[j]
+            within = structure.at_distance(omega, np.linalg.norm(gaps[:, 1:], axis=1))
+            return np.where(gaps[:, 0] == 0, within, 0)
+
+        return sum_over_pairs(mixing @ of_row, covariance)
 
 
 def _borrowing(
