@@ -258,3 +258,22 @@ def test_visits_that_text_puts_out_of_order_are_a_warning():
     order = table.sort_values("t").visit.unique()
     fit = repeated("toep", table.assign(visit=pd.Categorical(table.visit, order)))
     assert fit.loglik == pytest.approx(repeated("toep").loglik, abs=1e-5)
+
+
+def test_kenward_and_roger_with_dropouts_against_their_formulas():
+    table = visits(groups=16)
+    fit = repeated("us", table)
+    g, t = table.g.to_numpy(), table.t.to_numpy()
+    X, same = np.column_stack([np.ones(len(g)), table.arm]), g[:, None] == g
+    inverse = np.linalg.inv(covariance("us", fit.params.to_numpy()[2:])[np.ix_(t, t)] * same)
+    pairs = (np.outer(t == a, t == b) for a, b in zip(*np.triu_indices(K), strict=True))
+    slopes, solved = [(each | each.T) * same for each in pairs], inverse @ X
+    Phi = np.linalg.inv(X.T @ solved)
+    left = inverse - solved @ Phi @ solved.T
+    C = np.linalg.inv([[np.trace(left @ a @ left @ b) / 2 for a in slopes] for b in slopes])
+    inner = np.array([[solved.T @ a @ left @ b @ solved for a in slopes] for b in slopes])
+    adjusted = Phi + 2 * Phi @ np.tensordot(C, inner) @ Phi
+    moves = np.array([(Phi @ solved.T @ a @ solved @ Phi)[1, 1] for a in slopes])
+    found = fit.with_errors("small-sample").tidy().loc["arm"]
+    expected = adjusted[1, 1] ** 0.5, 2 * Phi[1, 1] ** 2 / (moves @ C @ moves)
+    assert (found["se"], found["df"]) == pytest.approx(expected, rel=1e-3)
