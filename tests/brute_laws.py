@@ -60,7 +60,7 @@ class OrderedBeta:
 
 
 class ComPoisson:
-    """Summed for a range of rates, and looked up by the mean. It reaches means of about 200."""
+    """Summed for a range of rates, and looked up by the mean. It reaches mu = 200, nu = 100."""
 
     COUNTS = np.arange(600.0)
 
@@ -74,15 +74,24 @@ class ComPoisson:
         mean = chances @ counts
         variance = (chances * (counts - mean[:, None]) ** 2).sum(1)
         keep = np.append(True, np.diff(mean) > 1e-9 * mean[1:])
-        values = np.column_stack([log_rate, total, np.log(variance + 1e-300)])[keep]
-        return interpolate.make_interp_spline(np.log(mean[keep]), values, 5)
+        nodes, rates = np.log(mean[keep]), log_rate[keep]
+        rate_of = interpolate.make_interp_spline(nodes, rates, 5)
+        values = np.column_stack([total, np.log(variance + 1e-300)])
+        rest_of = interpolate.make_interp_spline(log_rate, values, 5)
+
+        def at(log_mean):  # with a large nu the mean rises in steps, where a spline overshoots
+            k = np.searchsorted(nodes, log_mean).clip(1, len(nodes) - 1)
+            rate = rate_of(log_mean, extrapolate=False).clip(rates[k - 1], rates[k])
+            return np.column_stack([rate, rest_of(rate)])
+
+        return at
 
     def looked_up(self, mu, nu):
         mu, nu = np.broadcast_arrays(mu, nu)
         found = np.full((*mu.shape, 3), np.nan)
-        for value in np.unique(nu):
+        for value in np.unique(nu[nu < 100]):
             rows = (nu == value) & (mu < 200) & (mu > 1e-17)
-            found[rows] = self.table(float(value))(np.log(mu[rows]), extrapolate=False)
+            found[rows] = self.table(float(value))(np.log(mu[rows]))
         return np.moveaxis(found, -1, 0)
 
     def logpmf(self, y, mu, nu):

@@ -53,6 +53,12 @@ def find_problems(
             f"{listing(labels[flat])}, so the estimates and their standard errors mean little. "
             f"{cure}; log likelihoods can still be compared."
         )
+    elif not estimate.converged and solution.iterations.is_stuck:
+        problems.append(
+            "The optimiser did not converge, so these are not maximum likelihood estimates. The "
+            "likelihood rises toward values at which it cannot be computed. Simplify the random "
+            "terms, or use another family or link."
+        )
     elif not estimate.converged:
         problems.append(
             f"The optimiser did not converge in {solution.iterations.taken} steps, so these are "

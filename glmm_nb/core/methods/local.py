@@ -63,6 +63,8 @@ class LocalSearch(Method):
         ):
             with suppress(GlmmError, *NUMERICAL_ERRORS):
                 trial = self._trial(problem, layout, options, start)
+                if trial[0].iterations.is_stuck and best[0].iterations.is_stuck:
+                    break
                 if trial[0].at.value <= best[0].at.value + _NEGLIGIBLE:
                     continue
                 full = self.nearest_maximum(
@@ -79,7 +81,7 @@ class LocalSearch(Method):
         for m in self.trial_sizes:
             iterations = Iterations(options.max_iter, options.max_radius, stage=self.name)
             found = self.nearest_maximum(problem, layout, replace(options, m=m), start, iterations)
-            if found[0].converged:
+            if found[0].converged or iterations.is_stuck:
                 break
         return found
 

@@ -41,6 +41,14 @@ class Iterations:
     largest: float = RUNAWAY  # stop when a standard deviation passes this
     steps: list[tuple[str, Array, float]] = field(default_factory=list)
     taken: int = 0
+    stuck: int = (
+        0  # steps in a row that met a wall (see `_line_search`), and gained next to nothing
+    )
+
+    @property
+    def is_stuck(self) -> bool:
+        """Whether to give up. Each try beyond a wall costs as much as many sound steps."""
+        return self.stuck >= 5
 
     def record(self, x: Array, value: float) -> None:
         """Note a point that was reached."""
@@ -111,7 +119,7 @@ def bfgs(
         converged = near_enough(problem, State(x, at, information), step, tolerance)
         runaway = (np.abs(x[..., free & problem.sd_like]) > iterations.largest).any(-1)
         active = ~converged & ~runaway & (failures < 2)
-        if not active.any() or iterations.taken >= iterations.max_iter:
+        if not active.any() or iterations.taken >= iterations.max_iter or iterations.is_stuck:
             return State(x, at, information, converged=bool(converged.all()))
         iterations.taken += 1
         step[~active] = 0
@@ -120,7 +128,9 @@ def bfgs(
         length = np.sqrt(dot(step, step))[..., None]
         step *= iterations.max_radius / np.maximum(length, iterations.max_radius)
 
-        step, trial = _line_search(objective, x, at, step)
+        step, trial, met_a_wall = _line_search(objective, x, at, step)
+        is_blocked = met_a_wall and np.all(trial.value < at.value + 0.05)
+        iterations.stuck = iterations.stuck + 1 if is_blocked else 0
         moved, slope = step.any(-1), dot(step, at.gradient)
         change, x, at = at.gradient - trial.gradient, x + step, trial
         failures += active & ~moved
@@ -137,18 +147,22 @@ def bfgs(
 
 def _line_search(
     objective: Objective, x: Array, at: Evaluation, step: Array
-) -> tuple[Array, Evaluation]:
-    """The step, shortened until it gains enough (Armijo's rule), or else zero; and its result."""
-    slack = objective.noise + 1e-13 * np.abs(at.value)
+) -> tuple[Array, Evaluation, bool]:
+    """The step, shortened until it gains enough (Armijo's rule), or else zero; and its result.
+
+    Also whether it met a wall: a point where the likelihood cannot be computed.
+    """
+    slack, met_a_wall = objective.noise + 1e-13 * np.abs(at.value), False
     for _ in range(20):
         trial, slope = objective(x + step), dot(step, at.gradient)
+        met_a_wall |= not np.isfinite(trial.value).all()
         falls = np.array(trial.value < at.value + 1e-4 * slope - slack)
         if not falls.any():
-            return step, trial
+            return step, trial, met_a_wall
         peak = slope[falls] / (2 * (slope + at.value - trial.value)[falls])  # of a parabola
         step[falls] *= np.clip(peak, 0.1, 0.5)[:, None]
     step[falls] = 0
-    return step, objective(x + step) if step.any() else at
+    return step, objective(x + step) if step.any() else at, met_a_wall
 
 
 def _limited(
