@@ -45,6 +45,7 @@ def test_from_a_failed_check_to_the_findings():
     study = SimpleNamespace(
         name="negative_binomial", link="log", own="theta", trials=1, table=table, has_offset=False,
         terms=[("intercept", ["g"], [])], written="y", back=np.positive, modelled=np.positive,
+        structure="intercept",
     )  # fmt: skip
     oracle = Oracle(
         study, params, vcov, np.log(table.groupby(["g", "spp"]).y.transform("mean") + 1)
