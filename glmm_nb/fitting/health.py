@@ -60,10 +60,14 @@ def find_problems(
             "terms, or use another family or link."
         )
     elif not estimate.converged:
+        cure = "More steps would not help. Try another `seed` or `start`"
+        if solution.iterations.is_spent:
+            cure = "Fit again with start=fit.params or a larger max_iter"
+        elif not tuning.m:
+            cure = "More steps would not help. Try another `start`"
         problems.append(
             f"The optimiser did not converge in {solution.iterations.taken} steps, so these are "
-            "not maximum likelihood estimates. Fit again with start=fit.params or a larger "
-            "max_iter, or simplify the model."
+            f"not maximum likelihood estimates. {cure}, or simplify the model."
         )
     if estimate.singular:
         problems.append(

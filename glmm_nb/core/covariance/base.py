@@ -93,6 +93,10 @@ class Structure(ABC):
         """Which entries of omega mean nothing there, if `trial_shapes` does not tell them all."""
         return None
 
+    def of_lower_rank(self, omega: Array, negligible: float) -> Array:
+        """omega, less any `negligible` part of the covariance that no boundary set holds alone."""
+        return omega
+
     def on_edge(self, omega: Array) -> Array:
         """Which entries of omega are at an end of their range that no boundary set marks."""
         return np.zeros(len(omega), dtype=bool)

@@ -53,6 +53,17 @@ class Unstructured(Structure):
         noise = 1e-13 * (np.abs(root) @ np.abs(correlation) @ np.abs(root).T).max()
         return semidefinite_cholesky(root @ correlation @ root.T, noise)[self.rows, self.columns]
 
+    def of_lower_rank(self, omega: Array, negligible: float) -> Array:
+        """Beside a small entry on the diagonal, the later columns can turn and change nothing."""
+        lower = np.zeros((self.size, self.size))
+        lower[self.rows, self.columns] = omega
+        axes, sds, _ = np.linalg.svd(lower)
+        rank = int((sds > negligible).sum())
+        if rank >= (np.linalg.norm(lower, axis=0) > negligible).sum():
+            return omega
+        upper = qr_triangle((axes * np.where(sds > negligible, sds, 0)).T)
+        return (upper * np.where(np.diag(upper) < 0, -1, 1)[:, None])[self.columns, self.rows]
+
     def for_constraints(self, held: list[int]) -> Structure:
         if not held:
             return self

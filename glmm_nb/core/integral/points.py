@@ -12,8 +12,10 @@ from the centre they put a draw. One set of Sobol points therefore serves the wh
 it into normal points, and stretch each along its ray to the same quantile of the mixture.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import repeat
 
 import numpy as np
 from scipy import special
@@ -43,6 +45,13 @@ class Points:
     def first(self, m: int) -> "Points":
         """Only so many, as one replicate. Their weights are then right up to a constant."""
         return Points(self.z[..., :m], self.log_weight[:, :m])
+
+    def with_mirror_images(self, flipped: Array) -> "Points":
+        """Twice as many: each draw, and the same with the `flipped` (nb, nt) signs changed."""
+        z = np.repeat(self.z, 2, axis=2)
+        z[..., 1::2] *= np.where(flipped, -1, 1).astype(z.dtype)[..., None]
+        log_weight = np.repeat(self.log_weight, 2, axis=1) - np.log(2)
+        return Points(z, log_weight, self.replicates, self.share)
 
 
 @lru_cache(maxsize=64)
@@ -142,11 +151,11 @@ class Sampler:
     seed: int
     mixture: Mixture | None = None
 
-    def points(self, layout: Layout, m: int) -> list[Points]:
-        """Independent draws for each batch."""
+    def points(self, layout: Layout, m: int, halved: Sequence[bool] = ()) -> list[Points]:
+        """Independent draws for each batch; half as many for those that are to be mirrored."""
         m += -m % (2 * REPLICATES)
         rng = np.random.default_rng([self.seed, m])
         return [
-            draw(b.n_blocks, b.n_top, m, self.mixture or default_mixture(b.n_top), rng)
-            for b in layout.batches
+            draw(b.n_blocks, b.n_top, m >> half, self.mixture or default_mixture(b.n_top), rng)
+            for b, half in zip(layout.batches, halved or repeat(False), strict=False)
         ]

@@ -17,6 +17,7 @@ from ..arrays import Array, Sparse, by_rows, row_dots
 from .precision import Factor, Precision
 
 _MOST_STEPS = 150  # of conjugate gradients, after which factoring is the cheaper way
+_SMALL = 400  # top effects, up to which it is cheaper from the start
 _PIECE = 100_000  # numbers gathered at once
 
 
@@ -101,7 +102,8 @@ class CrossedPrecision(Precision):
         )
 
     def solve(self, v: Array) -> Array:
-        if v.ndim == 2 or "lower" in vars(self) or self.batch.response.family.quadratic:
+        is_cheap = "lower" in vars(self) or self.batch.n_top <= _SMALL
+        if v.ndim == 2 or is_cheap or self.batch.response.family.quadratic:
             return super().solve(v)
         A, At, cross_t, nt = (
             self.A.top,

@@ -16,8 +16,9 @@ import numpy as np
 from ..arrays import Array
 from ..integral import gradient, transport
 from ..integral.integrand import Integrand, Moments, Sums
+from ..integral.mirror import small_columns
 from ..integral.mode import Mode
-from ..integral.points import Points, Sampler
+from ..integral.points import REPLICATES, Points, Sampler
 from ..integral.shift import Shift
 from ..integral.transport import Transport
 from ..integral.weights import Weights
@@ -46,6 +47,7 @@ class CorrectedLaplace(Approximation):
         self.shifts: list[Shift | None] = [None] * len(points)
         self.sampler: Sampler | None = None  # which made the points, if they are its draws
         self.transports: list[Transport | None] = [None] * len(points)
+        self.mirrors: list[Array | None] = [None] * len(points)
         self._double = self._single = [Sums(batch, np.float64) for batch in layout.batches]
         if fast and problem.family.single_precision and all(map(_is_light, layout.batches)):
             self._single = [Sums(batch, np.float32) for batch in layout.batches]
@@ -82,13 +84,17 @@ class CorrectedLaplace(Approximation):
 
     def _draws(self, m: int) -> list[Points]:
         assert self.sampler is not None
-        rng, drawn = (
-            np.random.default_rng([self.sampler.seed, m, 1]),
-            self.sampler.points(self.layout, m),
-        )
-        return [
+        m += -m % (2 * REPLICATES)
+        rng = np.random.default_rng([self.sampler.seed, m, 1])
+        mirrors = [None] * len(self.mirrors) if m % (4 * REPLICATES) else self.mirrors
+        drawn = self.sampler.points(self.layout, m, [each is not None for each in mirrors])
+        carried = (
             way.carry(points, rng) if way else points
             for way, points in zip(self.transports, drawn, strict=True)
+        )
+        return [
+            points if flipped is None else points.with_mirror_images(flipped)
+            for flipped, points in zip(mirrors, carried, strict=True)
         ]
 
     def thinned(self, replicates: int) -> "CorrectedLaplace":
@@ -96,16 +102,25 @@ class CorrectedLaplace(Approximation):
         kept = self.m // self.points[0].replicates * replicates
         return self.using([points.first(kept) for points in self.points])
 
-    def recentred(self, x: Array) -> Self:
+    def tuned(self, x: Array) -> Self:
+        """`recentred`, and with mirror images for the columns of A that are small at x."""
+        batches, other = self.layout.batches, copy(self)
+        if max(batch.n_top for batch in batches) > 2:
+            noise_sd = other.noise_sd(x)
+            other.mirrors = [small_columns(self.problem, batch, x, noise_sd) for batch in batches]
+        redraw = any(each is not None for each in self.mirrors + other.mirrors)
+        return other.recentred(x, redraw)
+
+    def recentred(self, x: Array, redraw: bool = False) -> Self:
         """The same, with the draws moved to the conditional mean at x."""
         if not self.is_monte_carlo:
             return self
-        other = copy(self)
-        other.centre, other.shifts = x, [Shift.at_centre(mode) for mode in self.modes(x)]
+        shifts, other = [Shift.at_centre(mode) for mode in self.modes(x)], copy(self)
+        other.centre, other.shifts = x, shifts
         if self.sampler and not self.sampler.mixture:
             other.transports = [other._transport(x, k) for k in range(len(self.points))]  # noqa: SLF001
-            if any(self.transports + other.transports):
-                other.points = other._draws(self.m)  # noqa: SLF001
+        if redraw or any(self.transports + other.transports):
+            other.points = other._draws(self.m)  # noqa: SLF001
         return other
 
     def _transport(self, x: Array, k: int) -> Transport | None:

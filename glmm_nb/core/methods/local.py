@@ -16,11 +16,12 @@ from ..likelihoods.laplace import Laplace
 from ..problem import Problem
 from ..search.multistart import may_be_multimodal, other_maxima
 from ..search.objective import Evaluation
-from ..search.quasi_newton import Iterations, State, begin, bfgs
+from ..search.quasi_newton import RUNAWAY, Iterations, State, begin, bfgs
 from ..search.solution import Solution
 from .method import Found, Method, Options
 
 _NEGLIGIBLE = 1e-3  # a gain in log likelihood
+_RESTARTS = 2
 _SCREENING_M = 64  # draws with which to look for other maxima
 # A warm start ends after so many steps, this many standard errors from Laplace's maximum, or at a
 # standard deviation so large that the approximation is useless.
@@ -44,6 +45,10 @@ class LocalSearch(Method):
         self, problem: Problem, layout: Layout, options: Options, x: Array, iterations: Iterations
     ) -> Found:
         best = self.nearest_maximum(problem, layout, options, x, iterations)
+        for _ in range(_RESTARTS):
+            if not _has_stalled(best[0]):
+                break
+            best = self._restarted(problem, layout, replace(options, pql=False), best)
         if options.start is None and may_be_multimodal(best[0]):
             return self._multistart(problem, layout, replace(options, pql=False), best)
         return best
@@ -55,6 +60,14 @@ class LocalSearch(Method):
         return CorrectedLaplace(
             problem, layout, Sampler(seed).points(layout, _SCREENING_M), nodes=5
         )
+
+    def _restarted(self, problem: Problem, layout: Layout, options: Options, best: Found) -> Found:
+        """Search again from where it stopped, with a fresh curvature and a fresh proposal."""
+        with suppress(GlmmError, *NUMERICAL_ERRORS):
+            again = self.nearest_maximum(problem, layout, options, best[0].x, best[0].iterations)
+            if not _falls_short(again[0].at, best[0].at):
+                return again
+        return best
 
     def _multistart(self, problem: Problem, layout: Layout, options: Options, best: Found) -> Found:
         """Try each other maximum on a small sample, and in earnest if it promises to be higher."""
@@ -86,9 +99,21 @@ class LocalSearch(Method):
         return found
 
 
+def _has_stalled(solution: Solution[Approximation]) -> bool:
+    """Whether it stopped short with steps to spare, and for no cause that would stop it again."""
+    problem, x, iterations = solution.objective.problem, solution.x, solution.iterations
+    if solution.converged or iterations.is_spent or iterations.is_stuck:
+        return False
+    return bool(np.isfinite(solution.at.value) and (np.abs(x[problem.sd_like]) < RUNAWAY).all())
+
+
+def _falls_short(at: Evaluation, of: Evaluation) -> bool:
+    error = np.sqrt(at.value_variance + of.value_variance)
+    return bool(of.value - at.value > _NEGLIGIBLE + 3 * error)
+
+
 def _is_higher(solution: Solution[Approximation], than: Evaluation) -> bool:
-    error = np.sqrt(solution.at.value_variance + than.value_variance)
-    return solution.converged and solution.at.value - than.value > _NEGLIGIBLE + 3 * error
+    return solution.converged and _falls_short(than, solution.at)
 
 
 def warm_start(

@@ -73,7 +73,7 @@ class MclaMethod(LocalSearch):
     ) -> Approximation:
         sampler = Sampler(options.seed, options.proposal)
         sampled = CorrectedLaplace.sampled(problem, layout, sampler, tuning.m, tuning.nodes)
-        return sampled.recentred(x if tuning.centre is None else problem.working(tuning.centre))
+        return sampled.tuned(x if tuning.centre is None else problem.working(tuning.centre))
 
 
 def _leaves_pay(nt: Array, nl: Array) -> bool:
@@ -107,12 +107,12 @@ class _Fitting:
     def maximise_on_the_pilot(self) -> None:
         """Step 1."""
         x, free = self.state.x, self.objective.problem.free(self.state.x)
-        self.objective = self.objective.recentred(x)
+        self.objective = self.objective.tuned(x)
         self.iterations.stage = f"mcla, m = {self.objective.m}"
         self.add_nodes(self.state, _ROUGHLY)
         start = begin(self.objective, x, self.state.information)
         self.state = bfgs(self.objective, start, free, _ROUGHLY, self.iterations)
-        self.objective = self.objective.recentred(self.state.x)
+        self.objective = self.objective.tuned(self.state.x)
         self.add_nodes(self.state, _CLOSELY)
         self.measure(self.state.x)
 

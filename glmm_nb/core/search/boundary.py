@@ -11,6 +11,9 @@ from ..arrays import Array
 from .objective import Objective
 from .quasi_newton import Iterations, State, begin, bfgs
 
+_ROUGHLY = 0.03  # standard errors from the maximum, at which the rank of a covariance shows
+_NEGLIGIBLE = 0.1  # of the size at which an effect is as large as the data's noise
+
 
 def bfgs_with_boundary(
     objective: Objective, state: State, tolerance: float, iterations: Iterations
@@ -18,6 +21,9 @@ def bfgs_with_boundary(
     """Maximise, and decide which parameters lie on the boundary."""
     problem = objective.problem
     released: set[int] = set()
+    if any(each.linear and each.size > 1 for each in problem.effects.structures):
+        state = bfgs(objective, state, problem.free(state.x), max(tolerance, _ROUGHLY), iterations)
+        state = _at_lower_rank(objective, state)
     for _ in range(4 + 2 * len(problem.boundary_sets)):
         state = bfgs(objective, state, problem.free(state.x), tolerance, iterations)
         if not np.isfinite(state.at.value):
@@ -41,6 +47,20 @@ def bfgs_with_boundary(
             break
         state = begin(objective, x)
     return state
+
+
+def _at_lower_rank(objective: Objective, state: State) -> State:
+    """Go straight to a singular covariance that the search would near along a curved valley."""
+    if not np.isfinite(state.at.value):
+        return state
+    problem, x, noise_sd = objective.problem, state.x.copy(), objective.noise_sd(state.x)
+    for structure, at in zip(problem.effects.structures, problem.effects.slices, strict=True):
+        omega = x[problem.omega][at]
+        omega[:] = structure.of_lower_rank(omega, _NEGLIGIBLE * noise_sd[at].min())
+    if np.array_equal(x, state.x):
+        return state
+    lower = begin(objective, x)
+    return lower if lower.at.value > state.at.value - _ROUGHLY**2 else state
 
 
 def _leave_zero(objective: Objective, state: State, members: Array) -> Array:

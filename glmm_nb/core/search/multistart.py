@@ -19,6 +19,7 @@ _SURE = 3.0  # standard errors from zero at which a standard deviation is well k
 _HOPELESS = 1.5  # so far below on the cheap likelihood, a maximum is not worth a real search
 _LARGE = 1.5  # a standard deviation on the link scale
 _APART = 0.3  # standard errors between two ends of a search that count as different maxima
+_LEVEL = 0.01  # a difference in height that counts as none
 
 
 def may_be_multimodal(solution: Solution[Objective]) -> bool:
@@ -49,7 +50,17 @@ def other_maxima(cheap: Objective, x: Array) -> list[Array]:
             )
         except NUMERICAL_ERRORS:
             continue
-        moves = [(end.x - peak.x, peak.information) for peak in peaks]
-        if not peaks or (end.converged and all(d @ I @ d > _APART**2 for d, I in moves)):
+        if not peaks or (end.converged and all(_are_apart(cheap, peak, end) for peak in peaks)):
             peaks.append(end)
     return [peak.x for peak in peaks[1:] if peak.at.value > peaks[0].at.value - _HOPELESS]
+
+
+def _are_apart(cheap: Objective, peak: State, other: State) -> bool:
+    """Whether they are two maxima, and not two places on one peak or on one level ridge."""
+    move, problem = other.x - peak.x, cheap.problem
+    if move @ peak.information @ move <= _APART**2:
+        return False
+    if abs(other.at.value - peak.at.value) > _LEVEL:
+        return True
+    between = problem.working((problem.natural(peak.x) + problem.natural(other.x)) / 2)
+    return not abs(cheap(between).value - peak.at.value) < _LEVEL

@@ -41,9 +41,13 @@ class Iterations:
     largest: float = RUNAWAY  # stop when a standard deviation passes this
     steps: list[tuple[str, Array, float]] = field(default_factory=list)
     taken: int = 0
-    stuck: int = (
-        0  # steps in a row that met a wall (see `_line_search`), and gained next to nothing
-    )
+    #: Steps in a row that met a wall (see `_line_search`), and gained next to nothing.
+    stuck: int = 0
+
+    @property
+    def is_spent(self) -> bool:
+        """Whether no steps are left."""
+        return self.taken >= self.max_iter
 
     @property
     def is_stuck(self) -> bool:
@@ -119,7 +123,7 @@ def bfgs(
         converged = near_enough(problem, State(x, at, information), step, tolerance)
         runaway = (np.abs(x[..., free & problem.sd_like]) > iterations.largest).any(-1)
         active = ~converged & ~runaway & (failures < 2)
-        if not active.any() or iterations.taken >= iterations.max_iter or iterations.is_stuck:
+        if not active.any() or iterations.is_spent or iterations.is_stuck:
             return State(x, at, information, converged=bool(converged.all()))
         iterations.taken += 1
         step[~active] = 0
