@@ -1,6 +1,6 @@
 """Remake the null studies that `DesignExplorer` plays for the formulas that can be ticked.
 
-python scripts/simulate_designs.py    (about a quarter of an hour on one core)
+python scripts/simulate_designs.py
 """
 
 import json
@@ -10,7 +10,6 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from glmm_nb import GlmmError
-from glmm_nb.core.arrays import numerics
 from glmm_nb.scenes.designs.nulls import MOST, PARTS, STORED, NullStudies
 from glmm_nb.scenes.designs.studies import STUDIES
 
@@ -28,8 +27,7 @@ def formulas(design):
 
 
 def p_values(design, formula):
-    with numerics():
-        values = list(map(NullStudies(design, formula).p_value, range(MOST)))
+    values = NullStudies(design, formula).p_values(range(MOST))
     print(f"{np.mean(np.array(values) < 0.05):6.1%}  {formula}", flush=True)
     return [None if np.isnan(p) else min(int(p * PARTS), PARTS - 1) for p in values]
 

@@ -53,6 +53,11 @@ class Effects:
         return not self.is_related and all(each.independent for each in self.structures)
 
     @cached_property
+    def linear(self) -> bool:
+        """Whether A is linear in omega."""
+        return all(structure.linear for structure in self.structures)
+
+    @cached_property
     def is_shape(self) -> Array:
         """Which entries of omega set one of a structure's `shapes`."""
         parts = (np.arange(len(s.kinds))[::-1] < len(s.shapes) for s in self.structures)
@@ -77,8 +82,7 @@ class Effects:
 
     def derivatives(self, omega: Array) -> Array:
         """(values, parameters): the derivative of `form.values`."""
-        linear = all(structure.linear for structure in self.structures)
-        return self._constant_derivatives if linear else jacobian(self.form.values, omega)
+        return self._constant_derivatives if self.linear else jacobian(self.form.values, omega)
 
     @cached_property
     def _constant_derivatives(self) -> Array:

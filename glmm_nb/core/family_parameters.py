@@ -28,7 +28,7 @@ class Part(ABC):
 
     @abstractmethod
     def aux(self, xi: Array, n: int) -> Array:
-        """(count, n)"""
+        """(count, n). A stack has a row of xi for each data set, and n rows for each in turn."""
 
     @abstractmethod
     def pull_back(self, xi: Array, aux_: Array, rows: Array) -> Array:
@@ -70,10 +70,11 @@ class Constant(Part):
         return 2 / np.where(xi, xi, np.inf) if self.vanishes else np.ones(1)
 
     def aux(self, xi: Array, n: int) -> Array:
-        return np.full((1, n), np.maximum(self._aux(xi), _LEAST if self.vanishes else -np.inf))
+        return np.maximum(self._aux(xi), _LEAST if self.vanishes else -np.inf).repeat(n)[None]
 
     def pull_back(self, xi: Array, aux_: Array, rows: Array) -> Array:
-        return aux_.T * self._slope(xi)
+        slope = self._slope(xi)
+        return (aux_ * slope.repeat(len(rows) // slope.size)).T
 
     def natural(self, xi: Array) -> Array:
         log, (low, high) = self.parameter.sign * self._aux(xi), self.bounds
@@ -116,10 +117,10 @@ class Regression(Part):
         return other
 
     def aux(self, xi: Array, n: int) -> Array:
-        return self.parameter.sign * (self.offset + self.X_orth @ xi)[None]
+        return self.parameter.sign * (self.offset + (self.X_orth @ xi.T).T).reshape(1, -1)
 
     def pull_back(self, xi: Array, aux_: Array, rows: Array) -> Array:
-        return self.parameter.sign * aux_.T * self.X_orth[rows]
+        return self.parameter.sign * aux_.T * self.X_orth[rows % len(self.X_orth)]
 
     def natural(self, xi: Array) -> Array:
         return self.inverse_root @ xi
@@ -141,7 +142,7 @@ class Known(Part):
         self.values, self.usual, self.kinds = values, values.mean(), []
 
     def aux(self, xi: Array, n: int) -> Array:
-        return self.values[None]
+        return np.tile(self.values, (*xi.shape[:-1], 1)).reshape(1, -1)
 
     def pull_back(self, xi: Array, aux_: Array, rows: Array) -> Array:
         return np.zeros((len(rows), 0))
@@ -166,7 +167,7 @@ class Thresholds(Part):
         self.usual, self.count, self.kinds = usual, len(usual), ["threshold"] * len(usual)
 
     def aux(self, xi: Array, n: int) -> Array:
-        return np.broadcast_to(self.working(xi)[:, None], (self.count, n))
+        return self.working(xi).reshape(-1, self.count).T.repeat(n, axis=1)
 
     def pull_back(self, xi: Array, aux_: Array, rows: Array) -> Array:
         return aux_.T
@@ -196,7 +197,7 @@ class FamilyParameters:
         return len(self.kinds)
 
     def _with(self, values: Array) -> Iterator[tuple[Part, Array]]:
-        return zip(self.parts, (values[at] for at in self.slices), strict=True)
+        return zip(self.parts, (values[..., at] for at in self.slices), strict=True)
 
     @property
     def constants(self) -> dict[int, Constant]:

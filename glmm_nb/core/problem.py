@@ -1,5 +1,7 @@
 """A model as arrays, and the map between users' parameters and the optimiser's."""
 
+from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -27,6 +29,14 @@ class Problem:
     family_params: FamilyParameters = field(default_factory=FamilyParameters)
     eta_scale: float = 1.0  # a usual difference in eta, where that has the units of the response
     reml: bool = False
+
+    def observing(self, y: Array) -> "Problem":
+        """With another response. What has been worked out from the design alone is kept."""
+        other = copy(self)
+        for name in ("response", "constant", "magnitudes", "explicit"):
+            vars(other).pop(name, None)
+        vars(other)["y"] = y
+        return other
 
     @property
     def p(self) -> int:
@@ -178,7 +188,19 @@ class Problem:
 
     def fixed_eta(self, x: Array) -> Array:
         """The linear predictor without random effects."""
-        return self.offset + self.X_orth @ x[: self.p]
+        return np.ravel(self.offset + (self.X_orth @ x[..., : self.p].T).T)
+
+    def factor_values(self, x: Array) -> Array:
+        """The distinct entries of A. In a stack, they must be linear in omega."""
+        if x.ndim == 1:
+            return self.effects.form.values(x[self.omega])
+        return np.ravel(x[:, self.omega] @ self.effects.derivatives(x[0, self.omega]).T)
+
+    def factor_derivatives(self, x: Array) -> Array:
+        """(values, omega)"""
+        if x.ndim == 1:
+            return self.effects.derivatives(x[self.omega])
+        return np.tile(self.effects.derivatives(x[0, self.omega]), (len(x), 1))
 
     def factor(self, x: Array) -> Sparse:
         """A."""
@@ -225,14 +247,28 @@ class Problem:
 
     def simulate(self, x: Array, rng: np.random.Generator) -> Array:
         """A new response, with new random effects. Any that leave a row no density are redrawn."""
-        Z, A, s = self.effects.Z, self.factor(x), rng.normal(size=self.effects.q)
-        for _ in range(1000):
-            eta = self.fixed_eta(x) + Z @ (A @ s)
-            if not self.family.positive_eta or eta.min() > 0:
-                return self.family_at(x).sample(eta, self.trials, rng)
-            again = np.unique(self.effects.form.variances(x[self.omega], Z[eta <= 0]).indices)
-            s[again] = rng.normal(size=len(again))
-        raise GlmmError(
-            f"With the {self.family.link} link these parameters give negative means, so nothing "
-            'can be simulated. Use link="log".'
+        return self.simulator(x)(rng)
+
+    def simulator(self, x: Array) -> Callable[[np.random.Generator], Array]:
+        """`simulate`, ready for many calls."""
+        Z, A, fixed_eta, family = (
+            self.effects.Z,
+            self.factor(x),
+            self.fixed_eta(x),
+            self.family_at(x),
         )
+
+        def simulate(rng: np.random.Generator) -> Array:
+            s = rng.normal(size=self.effects.q)
+            for _ in range(1000):
+                eta = fixed_eta + Z @ (A @ s)
+                if not family.positive_eta or eta.min() > 0:
+                    return family.sample(eta, self.trials, rng)
+                again = np.unique(self.effects.form.variances(x[self.omega], Z[eta <= 0]).indices)
+                s[again] = rng.normal(size=len(again))
+            raise GlmmError(
+                f"With the {family.link} link these parameters give negative means, so nothing "
+                'can be simulated. Use link="log".'
+            )
+
+        return simulate

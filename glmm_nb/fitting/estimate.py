@@ -64,6 +64,16 @@ def _uncoupled(information: Array, p: int) -> Array:
     return result
 
 
+def _bend(problem: Problem, x: Array, slope: Array) -> Array:
+    """What the curvature of `natural` adds to the Hessian in x. At a peak, next to nothing."""
+    bend, omega, xi = np.zeros((len(x), len(x))), problem.omega, problem.xi
+    bend[omega, omega] = jacobian(
+        lambda v: slope[omega] @ jacobian(problem.effects.natural, v, 1e-4), x[omega], 1e-4
+    )
+    bend[xi, xi] = jacobian(lambda v: slope[xi] @ problem.family_params.jacobian(v), x[xi], 1e-7)
+    return bend
+
+
 def to_natural(solution: Solution[Approximation]) -> Estimate:
     """Change variables, by the chain rule and the delta method."""
     objective, x, at = solution.objective, solution.x, solution.at
@@ -97,19 +107,9 @@ def to_natural(solution: Solution[Approximation]) -> Estimate:
         norms = np.linalg.norm(jac[inside], axis=1)
         back = np.linalg.pinv(jac[inside] / norms[:, None], 1e-300) / norms
         gradient[inside] = at.gradient[free] @ back
-        slope, bend, omega, xi = (
-            np.nan_to_num(gradient),
-            np.zeros((size, size)),
-            problem.omega,
-            problem.xi,
-        )
-        bend[omega, omega] = jacobian(
-            lambda v: slope[omega] @ jacobian(problem.effects.natural, v, 1e-4), x[omega], 1e-4
-        )
-        bend[xi, xi] = jacobian(
-            lambda v: slope[xi] @ problem.family_params.jacobian(v), x[xi], 1e-7
-        )
-        hessian[np.ix_(inside, inside)] = -back.T @ (information + bend[block]) @ back
+        if not (np.abs(at.gradient[free] / (x[free] + 1e-100)) < 1e-6 * scale**2)[p:].all():
+            information = information + _bend(problem, x, np.nan_to_num(gradient))[block]
+        hessian[np.ix_(inside, inside)] = -back.T @ information @ back
     if problem.effects.independent and np.isfinite(at.value):
         zeros = np.flatnonzero(~free & (problem.kinds == "variance"))
         gradient[zeros] = [objective.slope_at_zero(x, int(j)) for j in zeros]
@@ -129,15 +129,22 @@ def to_natural(solution: Solution[Approximation]) -> Estimate:
     )
 
 
-def from_batched(problem: Problem, maximum: Maximum) -> Estimate:
-    """For a simulated data set: no path, gradient or Hessian, which only a user would ask for."""
-    free, size = problem.free(maximum.x), len(maximum.x)
-    root = np.zeros((size, size))
-    lower = np.linalg.cholesky(maximum.information[np.ix_(free, free)])
-    root[:, free] = np.linalg.solve(lower, problem.jacobian(maximum.x)[:, free].T).T
-    root[~free], unknown = np.nan, np.full((size, size), np.nan)
-    return Estimate(
-        params=problem.natural(maximum.x),
+def from_batched(problem: Problem, maximum: Maximum) -> tuple[Estimate, Array]:
+    """For a simulated data set: no path, gradient or Hessian, which only a user would ask for.
+
+    It also gives a root of the covariance of the working parameters.
+    """
+    x, free, size = maximum.x, problem.free(maximum.x), len(maximum.x)
+    information = maximum.information[free][:, free]
+    if problem.family.quadratic:
+        information = _uncoupled(information, problem.p)
+    working_root = np.zeros((size, len(information)))
+    working_root[free] = np.linalg.inv(np.linalg.cholesky(information)).T
+    root, unknown = problem.jacobian(x) @ working_root, np.full((size, size), np.nan)
+    if not free.all():
+        root[~interior(problem, x, free)] = np.nan
+    estimate = Estimate(
+        params=problem.natural(x),
         vcov=root @ root.T,
         vcov_root=root,
         mcvcov=np.zeros((size, size)),
@@ -149,3 +156,4 @@ def from_batched(problem: Problem, maximum: Maximum) -> Estimate:
         singular=False,
         path=[],
     )
+    return estimate, working_root

@@ -11,15 +11,17 @@ from ..core.arrays import NUMERICAL_ERRORS, Array, NotComputable, numerics
 from ..core.methods.batched import Maximum, fit_batched, stack_size
 from ..core.methods.glm import GlmFit, fit_glm
 from ..core.methods.method import Options, Tuning
-from ..core.methods.solve import METHODS, solve
+from ..core.methods.solve import solve
 from ..errors import GlmmError
 from ..model.build import Model
 from ..model.identifiability import check_recession, check_restricted, separable
-from ..model.submodel import with_levels_of
+from ..model.submodel import has_every_level, with_levels_of
 from ..model.table import take
 from .estimate import from_batched, to_natural
 from .health import find_problems
 from .solved import Solved
+from .uncertainty.base import Uncertainty
+from .uncertainty.satterthwaite import with_known_slopes
 
 _FEWEST = 3  # data sets that are worth fitting together
 
@@ -68,31 +70,33 @@ def refit_each(
     model: Model, options: Options, ys: Sequence[Array], seeds: Sequence[int]
 ) -> Iterator[Solved | GlmmError]:
     """`refit` for each response, or the reason that it failed. Small models are fitted together."""
-    problem, exact = model.problem, METHODS[options.method].is_exact
     with numerics():
-        most = stack_size(problem, options) if len(ys) >= _FEWEST else 1
+        most = stack_size(model.problem, options) if len(ys) >= _FEWEST else 1
     for part in np.array_split(np.arange(len(ys)), -(-len(ys) // most)) if ys else []:
-        maxima: list[Maximum | None] = [None] * len(part)
-        if len(part) >= _FEWEST:
+        together = [k for k in part if has_every_level(model, ys[k])]
+        fits: dict[int, Solved] = {}
+        if len(together) >= _FEWEST:
             with numerics(), suppress(GlmmError):
-                maxima = fit_batched(problem, np.array([ys[k] for k in part]), exact)
-        for k, maximum in zip(part, maxima, strict=True):
+                maxima = fit_batched(model.problem, options, np.array([ys[k] for k in together]))
+                pairs = zip(together, maxima, strict=True)
+                fits = {k: _solved(model, ys[k], maximum) for k, maximum in pairs if maximum}
+        for k in part:
             try:
-                yield (
-                    _solved(model, ys[k], maximum)
-                    if maximum
-                    else refit(model, replace(options, seed=seeds[k]), ys[k])
-                )
+                yield fits.get(k) or refit(model, replace(options, seed=seeds[k]), ys[k])
             except GlmmError as error:
                 yield error
 
 
 def _solved(model: Model, y: Array, maximum: Maximum) -> Solved:
+    estimate, working_root = from_batched(model.problem, maximum)
+    observed = replace(model, problem=model.problem.observing(y))
+    errors = Uncertainty(
+        observed.problem, maximum.x, estimate.vcov, estimate.vcov_root, working_root
+    )
+    if model.problem.reml:
+        errors = with_known_slopes(errors, maximum.slopes)
     options, tuning = (
         Options("quadrature" if maximum.nodes else "laplace"),
         Tuning(nodes=maximum.nodes),
     )
-    observed = replace(model, problem=replace(model.problem, y=y))
-    return Solved(
-        observed, options, tuning, from_batched(model.problem, maximum), tuple(model.notes)
-    )
+    return Solved(observed, options, tuning, estimate, tuple(model.notes), by_model=errors)

@@ -41,6 +41,7 @@ class Solved:
     source: pd.DataFrame | None = None  # the user's whole table, for `update`; not stored
     errors: str = MODEL  # as `Fit.with_errors` names them
     clusters: Clusters | None = None  # of cluster-robust errors
+    by_model: Uncertainty | None = None  # the model's own errors, if a batched refit found them
 
     @property
     def problem(self) -> Problem:
@@ -118,6 +119,8 @@ class Solved:
     @cached_property
     def uncertainty(self) -> Uncertainty:
         """The covariance and degrees of freedom that every error, interval and Wald test reads."""
+        if self.by_model and self.errors == MODEL:
+            return self.by_model
         with numerics():
             if self.errors == SMALL_SAMPLE:
                 return small_sample(self.objective, self.estimate)

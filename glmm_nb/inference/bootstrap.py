@@ -59,18 +59,19 @@ class Experiment:
         """The statistic for each replicate, or the reason that it failed as a `GlmmError`."""
         ys, seeds = [], []
         try:
-            for number in numbers:
-                rng = np.random.default_rng([seed, number])
-                with numerics():
-                    ys.append(self.source.problem.simulate(self.x, rng))
-                seeds.append(int(rng.integers(2**63)))
+            with numerics():
+                simulate = self.source.problem.simulator(self.x)
+                for number in numbers:
+                    ys.append(simulate(rng := np.random.default_rng([seed, number])))
+                    seeds.append(int(rng.integers(2**63)))
         except GlmmError as error:
             return [error] * len(numbers)
         refits = [
             refit_each(model, options, [y[order] for y in ys], seeds)
             for model, options, order in self.targets
         ]
-        return [self._outcome(fits) for fits in zip(*refits, strict=True)]
+        with numerics():
+            return [self._outcome(fits) for fits in zip(*refits, strict=True)]
 
     def _outcome(self, fits: Sequence[Solved | GlmmError]) -> Any:
         try:

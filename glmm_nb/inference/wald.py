@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -52,7 +52,7 @@ def shown_df(df: float) -> str:
 
 def wald_test(fit: Solved, contrast: Any, value: Any) -> WaldTest:
     """See `Fit.wald_test`."""
-    names, estimate, uncertainty = fit.names, fit.estimate, fit.uncertainty
+    names = fit.names
     if isinstance(contrast, pd.DataFrame):
         contrast = [row for _, row in contrast.iterrows()]
     several = isinstance(contrast, list | tuple | np.ndarray) and not all(
@@ -65,6 +65,35 @@ def wald_test(fit: Solved, contrast: Any, value: Any) -> WaldTest:
         C, target = rows[:, :-1], np.broadcast_to(np.asarray(value, float), len(rows)) - rows[:, -1]
     except (TypeError, ValueError):
         raise GlmmError("`value` must be a number, or one number for each contrast.") from None
+    test = joint_test(fit, C, target)
+    se, used = np.linalg.norm(test.loadings, axis=1), C.any(0)
+    weights, z = C[:, used], (test.values - target) / se
+    mcvcov = weights @ fit.estimate.mcvcov[np.ix_(used, used)] @ weights.T
+    columns = {"estimate": test.values, "null": target, "se": se}
+    columns |= {"mcse": np.sqrt(np.abs(np.diag(mcvcov))), "z": z}
+    if np.isfinite(test.denominator_df):
+        columns["df"] = fit.uncertainty.df(test.loadings)
+        columns["p_value"] = 2 * special.stdtr(columns["df"], -np.abs(z))
+    else:
+        columns["p_value"] = 2 * special.ndtr(-np.abs(z))
+    table = as_written(pd.DataFrame(columns, index=[_label(row, names) for row in C]))
+    return WaldTest(test.statistic, len(C), test.p_value, table, test.denominator_df)
+
+
+class JointTest(NamedTuple):
+    """The numbers of a `WaldTest`."""
+
+    statistic: float
+    df: int
+    p_value: float
+    denominator_df: float
+    values: Array  # of the contrasts
+    loadings: Array
+
+
+def joint_test(fit: Solved, C: Array, target: Array | float = 0.0) -> JointTest:
+    """Of `C @ params = target`."""
+    names, estimate, uncertainty = fit.names, fit.estimate, fit.uncertainty
     used = np.abs(C).sum(0) > 0
     if lacking := np.array(names)[used & np.isnan(uncertainty.se)].tolist():
         raise GlmmError(
@@ -76,32 +105,19 @@ def wald_test(fit: Solved, contrast: Any, value: Any) -> WaldTest:
             f"{listing(infinite, 3)} is on its way to infinity, where Wald's test finds nothing "
             'however clear the effect. Use the likelihood ratio: fit.term_tests("lrt") or gn.anova.'
         )
-    block, weights = np.ix_(used, used), C[:, used]
+    weights = C[:, used]
     root, values = weights @ uncertainty.root[used], weights @ estimate.params[used]
     se = np.linalg.norm(root, axis=1)
     lengths = np.linalg.norm(weights, axis=1, keepdims=True)
-    if not se.all() or np.linalg.matrix_rank(weights / lengths, 1e-10) < len(C):
+    if not se.all() or (len(C) > 1 and np.linalg.matrix_rank(weights / lengths, 1e-10) < len(C)):
         raise GlmmError("A contrast is zero, or follows from the others. Remove it.")
     z = (values - target) / se
     statistic = float((np.linalg.lstsq(root / se[:, None], z, rcond=1e-15)[0] ** 2).sum())
-    table = pd.DataFrame(
-        {
-            "estimate": values,
-            "null": target,
-            "se": se,
-            "mcse": np.sqrt(np.abs(np.diag(weights @ estimate.mcvcov[block] @ weights.T))),
-            "z": z,
-            "p_value": 2 * special.ndtr(-np.abs(z)),
-        },
-        index=[_label(row, names) for row in C],
-    )
     multiplier, denominator = uncertainty.joint(root)
     p = special.chdtrc(len(C), statistic := multiplier * statistic)
     if np.isfinite(denominator):
-        table.insert(5, "df", uncertainty.df(root))
-        table["p_value"] = 2 * special.stdtr(table["df"], -np.abs(z))
         p = special.fdtrc(len(C), denominator, statistic / len(C))
-    return WaldTest(statistic, len(C), float(p), as_written(table), denominator)
+    return JointTest(statistic, len(C), float(p), denominator, values, root)
 
 
 def _row(contrast: Any, names: list[str], p: int) -> Array:

@@ -52,12 +52,17 @@ def without_side_term(model: Model, part: int, k: int) -> Model:
     )
 
 
+def has_every_level(model: Model, y: Array) -> bool:
+    """False only for an ordinal response that lacks a level of the model's."""
+    return model.levels is None or len(np.unique(y[model.problem.weights > 0])) == len(model.levels)
+
+
 def with_levels_of(model: Model, y: Array) -> Model:
     """With the response y. An ordinal one loses the levels that it lacks, as real data would."""
-    problem = replace(model.problem, y=y)
-    if model.levels is None or len(used := np.unique(y[problem.weights > 0])) == len(model.levels):
+    problem = model.problem.observing(y)
+    if model.levels is None or has_every_level(model, y):
         return replace(model, problem=problem)
-    if len(used) < 2:
+    if len(used := np.unique(y[problem.weights > 0])) < 2:
         raise GlmmError("Every response was at the same level.")
     y, levels = (
         np.minimum(np.searchsorted(used, y), len(used) - 1.0),

@@ -7,7 +7,9 @@ import pytest
 from cases import grouped
 
 import glmm_nb as gn
-from glmm_nb.core.methods.batched import _Stack, stack_size
+from glmm_nb.core.layout.batch import lay_out
+from glmm_nb.core.likelihoods.stacked import Stack
+from glmm_nb.core.methods.batched import stack_size
 from glmm_nb.core.methods.method import Options
 from glmm_nb.core.methods.solve import METHODS
 from glmm_nb.core.search.quasi_newton import Iterations, begin, bfgs
@@ -58,7 +60,10 @@ def test_each_data_set_takes_the_steps_that_it_would_alone(terms):
         assert bfgs(objective, begin(objective, start), free, 1e-3, iterations).converged
         return np.array([x for _, x, _ in iterations.steps])
 
-    together, lengths = path(_Stack(fit.problem, ys), np.tile(x, (len(ys), 1))), set()
+    together, lengths = (
+        path(Stack(fit.problem, lay_out(fit.problem, merge=False), ys), np.tile(x, (len(ys), 1))),
+        set(),
+    )
     for k, y in enumerate(ys):
         problem, laplace = replace(fit.problem, y=y), METHODS["laplace"]
         objective = laplace.likelihood(problem, laplace.layout(problem), fit.options, fit.tuning, x)

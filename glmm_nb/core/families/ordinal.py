@@ -11,7 +11,7 @@ _FAR = 1e6  # stands for the thresholds at either infinity
 
 
 class Ordinal(Density):
-    """aux holds the thresholds, the same in every row.
+    """aux holds the thresholds, the same in every row of a data set.
 
     Its mean and variance are those of the level's number.
     """
@@ -27,12 +27,17 @@ class Ordinal(Density):
 
     def inputs(self, y: Array) -> tuple[Array, ...]:
         """A row's density reads only the two thresholds around its own level."""
-        cuts, level = np.array([-_FAR, *(at.flat[0] for at in self.aux), _FAR]), y.astype(int)
-        return cuts[level], cuts[level + 1]
+        level = y.astype(int)
+        if self.aux[0].shape != y.shape:
+            cuts = np.array([-_FAR, *(at.flat[0] for at in self.aux), _FAR])
+            return cuts[level], cuts[level + 1]
+        cuts = np.array([np.full(y.shape, -_FAR), *self.aux, np.full(y.shape, _FAR)]).ravel()
+        below = level * y.size + np.arange(y.size).reshape(y.shape)
+        return cuts[below], cuts[below + y.size]
 
     def to_aux(self, y: Array, inputs_: Array) -> Array:
         threshold = np.arange(len(self.aux))[:, None]
-        return np.select([threshold == y - 1, threshold == y], [inputs_[0], inputs_[1]])
+        return np.asarray((threshold == y - 1) * inputs_[0] + (threshold == y) * inputs_[1])
 
     def prediction(self, eta: Array) -> Array:
         """(levels, ...): the chance of each level."""

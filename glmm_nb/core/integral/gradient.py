@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..families.response import weighted
+from ..families.response import Response, weighted
 from ..problem import Problem
 from .integrand import Moments
 from .mode import Mode
@@ -28,7 +28,7 @@ class Adjoint(NamedTuple):
 
 def scores(problem: Problem, x: Array) -> Callable[[Mode, Adjoint], Array]:
     """The function that turns an `Adjoint` into each block's gradient in x, (nb, parameters)."""
-    derivatives = problem.effects.derivatives(x[problem.omega])
+    derivatives = problem.factor_derivatives(x)
 
     def in_x(mode: Mode, of: Adjoint) -> Array:
         batch = mode.batch
@@ -37,7 +37,7 @@ def scores(problem: Problem, x: Array) -> Callable[[Mode, Adjoint], Array]:
             batch.over_entries @ (derivatives[batch.source] * of.A[:, None]),
         ]
         if problem.family_params:
-            parts.append(batch.over_rows @ _in_xi(problem, x, mode, of.aux))
+            parts.append(batch.over_rows @ in_xi(problem, x, mode.response, batch.rows, of.aux))
         return np.hstack(parts)
 
     return in_x
@@ -48,13 +48,15 @@ def row_scores(problem: Problem, x: Array, mode: Mode) -> Array:
     scores = np.zeros((len(mode.resid), len(x)))
     scores[:, : problem.p] = mode.batch.X_orth * mode.resid[:, None]
     if problem.family_params:
-        scores[:, problem.xi] = _in_xi(problem, x, mode, mode.slopes.in_aux[0])
+        inputs_ = mode.slopes.in_aux[0]
+        scores[:, problem.xi] = in_xi(problem, x, mode.response, mode.batch.rows, inputs_)
     return scores
 
 
-def _in_xi(problem: Problem, x: Array, mode: Mode, inputs_: Array) -> Array:
-    aux_ = mode.response.family.to_aux(mode.response.y, inputs_)
-    return problem.family_params.pull_back(x[problem.xi], aux_, mode.batch.rows)
+def in_xi(problem: Problem, x: Array, response: Response, rows: Array, inputs_: Array) -> Array:
+    """(rows, xi): each row's gradient, from that in the family's inputs."""
+    aux_ = response.family.to_aux(response.y, inputs_)
+    return problem.family_params.pull_back(x[..., problem.xi], aux_, rows)
 
 
 def of_h(mode: Mode) -> Adjoint:

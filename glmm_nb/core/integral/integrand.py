@@ -7,15 +7,16 @@ same numbers in a few readable lines, and the tests hold the two together.
 A row's log density comes as its family's `Split`: linear * eta + scale * curve(eta).
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...progress import tick
-from ..arrays import Array, Sparse, matvec, row_dots, summing_matrix, transpose
+from ..arrays import Array, Sparse, matvec, row_dots, slices, summing_matrix, transpose
 from ..layout.batch import Batch
 from .mode import Mode
 from .points import Points, hermite
@@ -182,11 +183,21 @@ class Integrand:
 
     def moments(self, points: Points, start: int, stop: int) -> Moments:
         """The moments over a range of the points."""
-        first, *rest = self.chunks(start, stop)
-        total = self._moments(points, first)
-        for at in rest:
-            total = total.merged(self._moments(points, at), self.mode.batch)
-        return total
+        parts = (self._moments(*self._weigh(points, at)) for at in self.chunks(start, stop))
+        return reduce(lambda total, part: total.merged(part, self.mode.batch), parts)
+
+    def in_parts(self, points: Points, count: int) -> Iterator[Moments]:
+        """Those of so many equal ranges in turn. A small sample is weighed all at once."""
+        ranges = slices([points.m // count] * count)
+        if len(self.chunks(0, points.m)) > 1:
+            yield from (self.moments(points, at.start, at.stop) for at in ranges)
+            return
+        log_weight, z, slopes, leaves = self._weigh(points, slice(None))
+        for at in ranges:
+            of_leaves = {key: value[:, at] for key, value in leaves.items()}
+            yield self._moments(
+                log_weight[:, at], z[..., at], [s[:, at] for s in slopes], of_leaves
+            )
 
     def force(self, z: Array) -> Array:
         """The gradient in z (nb, nt, m) of the log integrand, less that of -z'z / 2."""
@@ -281,9 +292,10 @@ class Integrand:
             *(np.einsum("nkm,nkm->nm", slope, by_row) for slope in slopes),
         ]
 
-    def _moments(self, points: Points, at: slice) -> Moments:
+    def _moments(
+        self, log_weight: Array, z: Array, slopes: list[Array], leaves: dict[str, Array]
+    ) -> Moments:
         batch = self.mode.batch
-        log_weight, z, slopes, leaves = self._weigh(points, at)
         peak = log_weight.max(1, keepdims=True)
         weight = np.exp(log_weight - peak)
         total = weight.sum(1, keepdims=True)

@@ -85,8 +85,8 @@ def find_modes(
 
     The search ends when the gain that is left is below `enough`.
     """
-    fixed_eta, values = problem.fixed_eta(x), problem.effects.form.values(x[problem.omega])
-    aux, modes = problem.family_params.aux(x[problem.xi], len(fixed_eta)), []
+    fixed_eta, values = problem.fixed_eta(x), problem.factor_values(x)
+    aux, modes = problem.family_params.aux(x[..., problem.xi], len(problem.y)), []
     for k, batch in enumerate(layout.batches):
         response = batch.response.given([by_row[batch.rows] for by_row in aux])
         search = _Pirls(batch, response, fixed_eta[batch.rows], factor_of(batch, values), enough)

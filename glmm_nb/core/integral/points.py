@@ -20,12 +20,13 @@ from itertools import repeat
 import numpy as np
 from scipy import special
 
-from ..arrays import Array
+from ..arrays import Array, slices
 from ..layout.batch import Layout
 from ..mixture import Mixture, log_normal, log_t
 from .sobol import BITS, sobol
 
 REPLICATES = 8  # independent scramblings, whose spread gives the Monte Carlo error
+_FEW = 50_000  # numbers, which are made all at once
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,7 @@ def hermite(nodes: int) -> tuple[Array, Array]:
     return x[keep], np.log(weights[keep] / weights.sum()) + x[keep] ** 2 / 2
 
 
+@lru_cache(maxsize=8)
 def grid(nt: int, nodes: int) -> Points:
     """The product Gauss-Hermite rule in nt dimensions."""
     x, log_weight = hermite(nodes)
@@ -103,13 +105,14 @@ def draw(nb: int, nt: int, m: int, mixture: Mixture, rng: np.random.Generator) -
     z = np.empty((nb, nt, REPLICATES, 2, pairs), dtype=np.float32)
     squared = np.empty((nb, REPLICATES, 1, pairs))
     normal_radius, stretch = _radial_map(nt, mixture)
-    for replicate in range(REPLICATES):
-        digits = net ^ rng.integers(2**BITS, size=(nb, nt, 1), dtype=np.int32)
-        normal = special.ndtri((digits + 0.5) / 2**BITS)
-        radius = np.sqrt(np.einsum("btm,btm->bm", normal, normal))
+    shifts = rng.integers(2**BITS, size=(REPLICATES, nb, nt, 1), dtype=np.int32)
+    together = REPLICATES if z.size <= _FEW else 1
+    for some in slices([together] * (REPLICATES // together)):
+        normal = special.ndtri(((net ^ shifts[some]) + 0.5) / 2**BITS).transpose(1, 2, 0, 3)
+        radius = np.sqrt(np.einsum("btrm,btrm->brm", normal, normal))
         factor = np.exp(np.interp(radius, normal_radius, stretch))
-        z[:, :, replicate, 0] = normal * factor[:, None]
-        squared[:, replicate, 0] = (radius * factor) ** 2
+        z[:, :, some, 0] = normal * factor[:, None]
+        squared[:, some, 0] = (radius * factor) ** 2
     np.negative(z[:, :, :, 0], out=z[:, :, :, 1])
     log_density = np.logaddexp.reduce(log_parts(squared, nt, mixture))
     log_density -= log_normal(np.zeros(1), nt)

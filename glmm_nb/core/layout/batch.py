@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import prod
 
 import numpy as np
 from scipy import sparse
@@ -46,6 +47,7 @@ class Batch:
     entries: Array  # (2, entries) the rows and columns of A's pattern: the top's, then the leaves'
     source: Array  # which value fills each of those
     is_related: bool = False  # whether a pedigree or a map ties its effects together
+    stack: tuple[int, ...] = ()  # the number of data sets, if it is a stack of them
 
     @cached_property
     def n_blocks(self) -> int:
@@ -83,6 +85,16 @@ class Batch:
         return v[: nb * nt].reshape((nb, nt) + rest), v[nb * nt :].reshape(
             (nb, self.n_leaves) + rest
         )
+
+    def total(self, by_block: Array) -> Array:
+        """Sum (nb, ...) over the blocks that each stands for; in a stack, over each data set's."""
+        if not self.stack:
+            return self.copies @ by_block
+        return np.asarray(by_block.reshape(*self.stack, -1, *by_block.shape[1:]).sum(1))
+
+    def apart(self, by_row: Array) -> Array:
+        """A matrix over the rows or the blocks, as one for each data set of a stack."""
+        return by_row.reshape(*self.stack, len(by_row) // prod(self.stack), by_row.shape[1])
 
     def over_effects(self, v: Array) -> Array:
         """Sum a vector over each block's effects."""

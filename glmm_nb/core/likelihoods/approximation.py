@@ -1,11 +1,12 @@
 """What all the methods share: the conditional modes, and the rough curvature that they give."""
 
-from typing import Self
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array
+from ..arrays import Array, transpose
 from ..families.response import weighted
 from ..integral import gradient
 from ..integral.conditional import mean_and_variance
@@ -32,9 +33,21 @@ class Approximation(Objective):
         self.layout, self.soft = layout, soft and not problem.family.concave
         self.last: tuple[Array, list[Mode]] | None = None  # the latest x, and its modes
 
+    @cached_property
+    def constant(self) -> Any:
+        """The part of the value that no parameter touches: in a stack, one for each data set."""
+        if not self.layout.batches[0].stack:
+            return self.problem.constant
+        parts = ((batch, batch.response) for batch in self.layout.batches)
+        return sum(
+            batch.apart((r.weights * r.family.log_base(r.y, r.trials))[:, None]).sum((1, 2))
+            for batch, r in parts
+        )
+
     def on(self, problem: Problem) -> Self:
         other = super().on(problem)
         other.last = None
+        vars(other).pop("constant", None)
         return other
 
     def modes(self, x: Array) -> list[Mode]:
@@ -51,17 +64,17 @@ class Approximation(Objective):
 
     def derivatives(self, x: Array) -> Array:
         """The derivatives of the entries of A."""
-        return self.problem.effects.derivatives(x[self.problem.omega])
+        return self.problem.factor_derivatives(x)
 
     def laplace(self, x: Array) -> Evaluation:
         """The Laplace approximation."""
-        value, total, terms, scores = self.problem.constant, np.zeros(len(x)), [], []
+        value, total, terms, scores = self.constant, np.zeros(x.shape), [], []
         in_x = gradient.scores(self.problem, x)
         for mode in self.modes(x):
             terms.append(mode.h - mode.C.half_log_det)
-            value += mode.batch.copies @ terms[-1]
+            value = value + mode.batch.total(terms[-1])
             scores.append(in_x(mode, gradient.of_laplace(mode)))
-            total += mode.batch.copies @ scores[-1]
+            total += mode.batch.total(scores[-1])
         return Evaluation(value, total, terms=terms, scores=scores)
 
     def block_scores(self, x: Array) -> Array:
@@ -83,9 +96,9 @@ class Approximation(Objective):
         resid.
         """
         p, derivatives = self.problem.p, self.derivatives(x)
-        total = np.zeros((len(x), len(x)))
+        total = np.zeros((*x.shape, x.shape[-1]))
         for mode in self.modes(x):
-            V = np.empty((len(mode.batch.rows), len(x)))
+            V = np.empty((len(mode.batch.rows), x.shape[-1]))
             V[:, self.problem.xi] = self._family_columns(x, mode)
             V[:, :p] = mode.batch.X_orth
             V[:, self.problem.omega] = omega_columns(mode, derivatives)
@@ -105,25 +118,24 @@ class Approximation(Objective):
         total, xi, last = self.average_information(x), self.problem.xi, self.last
         if self.problem.family_params:
             here = self.laplace(x).gradient
-            moves = _NUDGE * np.eye(len(x))[xi]
-            total[xi] = rows = (
-                np.array([here - self.laplace(x + h).gradient for h in moves]) / _NUDGE
-            )
-            total[:, xi] = rows.T
-            total[xi, xi], self.last = (rows[:, xi] + rows[:, xi].T) / 2, last
+            moves = _NUDGE * np.eye(x.shape[-1])[xi]
+            rows = np.stack([here - self.laplace(x + h).gradient for h in moves], -2) / _NUDGE
+            total[..., xi, :], total[..., xi] = rows, transpose(rows)
+            total[..., xi, xi], self.last = (rows[..., xi] + transpose(rows[..., xi])) / 2, last
         return total
 
     def noise_sd(self, x: Array) -> Array:
-        sums, counts = np.zeros((2, len(self.problem.effects.kinds)))
+        sums, counts = np.zeros((2, *x.shape[:-1], len(self.problem.effects.kinds)))
         derivatives = self.derivatives(x)
         for mode in self.modes(x):
             batch = mode.batch
             k = mode.C.ZWZ[batch.on_diagonal[batch.entries[0]]]
             moved = derivatives[batch.source] ** 2
-            sums += np.abs(k) @ moved
-            counts += (moved > 0).sum(0)
+            both = batch.over_entries @ np.hstack([np.abs(k)[:, None] * moved, moved > 0])
+            own_sums, own_counts = np.split(batch.apart(both).sum(-2), 2, axis=-1)
+            sums, counts = sums + own_sums, counts + own_counts
         sizes = np.minimum(np.sqrt((counts + 1e-12) / (sums + 1e-12)), 1.0)
-        return np.append(sizes, np.ones(len(self.problem.family_params)))
+        return np.concatenate([sizes, np.ones(x[..., self.problem.xi].shape)], axis=-1)
 
     def mode_of_u(self, x: Array) -> Array:
         """(q,) the conditional mode of u."""
@@ -177,5 +189,8 @@ def unexplained(mode: Mode, V: Array, refine: bool = False) -> tuple[Array, Arra
 def squares(mode: Mode, rest: Array, s: Array) -> Array:
     """V'PV as a sum of two squares, which stays positive when the data pin the effects down."""
     batch = mode.batch
-    total = (rest * batch.copies[batch.block_of_row, None]).T @ weighted(mode.W, rest)
+    counted = batch.apart(rest * batch.copies[batch.block_of_row, None])
+    total = transpose(counted) @ batch.apart(weighted(mode.W, rest))
+    if batch.stack:
+        return total + sum(batch.total(transpose(part) @ part) for part in batch.split(s))
     return total + (s * batch.copies[batch.block_of_effect, None]).T @ s

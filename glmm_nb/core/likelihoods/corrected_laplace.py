@@ -16,9 +16,10 @@ import numpy as np
 from ..arrays import Array
 from ..integral import gradient, transport
 from ..integral.integrand import Integrand, Moments, Sums
+from ..integral.louis import Louis, has_formula
 from ..integral.mirror import small_columns
 from ..integral.mode import Mode
-from ..integral.points import REPLICATES, Points, Sampler
+from ..integral.points import REPLICATES, Points, Sampler, grid
 from ..integral.shift import Shift
 from ..integral.transport import Transport
 from ..integral.weights import Weights
@@ -26,6 +27,10 @@ from ..layout.batch import Batch, Layout
 from ..problem import Problem
 from ..search.objective import Evaluation
 from .approximation import Approximation
+
+_RULES = ((20, 7), (80, 14))  # for the Hessian: nodes in one dimension, and in each of two
+_AGREEMENT = 0.005  # in standard errors
+_MOST_MISSING = 1e5  # times the observed information, beyond which rounding would swamp that
 
 
 class CorrectedLaplace(Approximation):
@@ -48,6 +53,8 @@ class CorrectedLaplace(Approximation):
         self.sampler: Sampler | None = None  # which made the points, if they are its draws
         self.transports: list[Transport | None] = [None] * len(points)
         self.mirrors: list[Array | None] = [None] * len(points)
+        self._louis: list[Louis] = []
+        self._known: tuple[Evaluation, Array | None] | None = None  # the latest Hessian
         self._double = self._single = [Sums(batch, np.float64) for batch in layout.batches]
         if fast and problem.family.single_precision and all(map(_is_light, layout.batches)):
             self._single = [Sums(batch, np.float32) for batch in layout.batches]
@@ -140,9 +147,9 @@ class CorrectedLaplace(Approximation):
 
     def measure(self, x: Array, errors: bool, in_double: bool) -> Evaluation:
         """Evaluate, choosing separately whether to give errors and in which precision."""
-        value, total, terms, by_block = self.problem.constant, np.zeros(len(x)), [], []
+        value, total, terms, by_block = self.constant, np.zeros(x.shape), [], []
         in_x = gradient.scores(self.problem, x)
-        value_variance, variance, effective = 0.0, np.zeros((len(x), len(x))), []
+        value_variance, variance, effective = 0.0, np.zeros((x.shape[-1],) * 2), []
 
         def scores(mode: Mode, moments: Moments, shift: Shift | None) -> Array:
             return in_x(
@@ -153,28 +160,63 @@ class CorrectedLaplace(Approximation):
             integrand = self.integrand(x, number, in_double)
             mode, batch = integrand.mode, integrand.mode.batch
             count = points.replicates if errors else 1
-            size = points.m // count
-            whole, replicates = integrand.moments(points, 0, size), []
-            for k in range(count if count > 1 else 0):  # their moments are too large to keep
-                part = integrand.moments(points, k * size, (k + 1) * size) if k else whole
-                whole = whole.merged(part, batch) if k else whole
-                replicates.append((part.log_total, scores(mode, part, shift)))
-            by_block.append(score := scores(mode, whole, shift))
-            terms.append(mode.h - mode.C.half_log_det + whole.log_total)
-            value += batch.copies @ terms[-1]
-            total += batch.copies @ score
-            effective.append(1 / whole.squares)
+            parts = [
+                (part.log_total, part.squares, scores(mode, part, shift))
+                for part in integrand.in_parts(points, count)
+            ]
+            log_total, squares, score = parts[0]
+            if count > 1:  # a gradient is linear in the moments, so the whole's is a mean
+                logs, squares, own = (np.array(each) for each in zip(*parts, strict=True))
+                share = np.exp(logs - (log_total := np.logaddexp.reduce(logs)))
+                score, squares = (share[..., None] * own).sum(0), (share**2 * squares).sum(0)
             if count > 1 and points.share is not None:
                 # Replicates and blocks are independent, so linearised errors add in squares.
-                for (log_total, own), expected in zip(replicates, points.share.T, strict=True):
-                    share = np.exp(log_total - whole.log_total)
-                    error = (batch.copies * share)[:, None] * (own - score)
-                    value_error = batch.copies * (share - expected)
-                    value_variance += value_error @ value_error * count / (count - 1)
-                    variance += error.T @ error * count / (count - 1)
+                error = ((batch.copies * share)[..., None] * (own - score)).reshape(-1, len(x))
+                value_error = batch.copies * (share - points.share.T)
+                value_variance += (value_error**2).sum() * count / (count - 1)
+                variance += error.T @ error * count / (count - 1)
+            by_block.append(score)
+            terms.append(mode.h - mode.C.half_log_det + log_total)
+            value = value + batch.total(terms[-1])
+            total += batch.total(score)
+            effective.append(1 / squares)
         return Evaluation(
             value, total, value_variance, variance, self.layout.by_block(effective), terms, by_block
         )
+
+    @property
+    def has_hessian(self) -> bool:
+        """Whether `exact_information` is worth asking."""
+        return not self.layout.batches[0].stack and all(
+            has_formula(self.problem, batch, _RULES[-1][min(batch.n_top, 2) - 1] ** batch.n_top)
+            for batch in self.layout.batches
+        )
+
+    def exact_information(self, x: Array, at: Evaluation) -> Array | None:
+        """Louis's, by the first rule whose gradient agrees with that of the points."""
+        if self._known and self._known[0] is at:
+            return self._known[1]
+        if not (self.has_hessian and np.isfinite(at.value)):
+            return None
+        if not self._louis or self._louis[0].problem is not self.problem:
+            self._louis = [Louis(self.problem, batch) for batch in self.layout.batches]
+        self._known = (at, None)
+        for nodes in _RULES:
+            parts = [
+                louis(x, mode, grid(mode.batch.n_top, nodes[mode.batch.n_top - 1]))
+                for louis, mode in zip(self._louis, self.modes(x), strict=True)
+            ]
+            slope, complete, missing = (sum(each) for each in zip(*parts, strict=True))
+            try:
+                root = np.linalg.inv(np.linalg.cholesky(complete - missing))
+            except np.linalg.LinAlgError:
+                break
+            if not np.trace(root @ missing @ root.T) < _MOST_MISSING:
+                break
+            if np.linalg.norm(root @ (slope - at.gradient)) < _AGREEMENT:
+                self._known = (at, complete - missing)
+                break
+        return self._known[1]
 
     def block_scores(self, x: Array) -> Array:
         return self.layout.by_block(list(self.evaluate(x, errors=True).scores))

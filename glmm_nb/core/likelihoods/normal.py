@@ -45,5 +45,5 @@ class Normal(Laplace):
         return fixed_information(self, x)
 
     def _family_columns(self, x: Array, mode: Mode) -> Array:
-        residual = (mode.response.y - mode.eta)[None]
-        return self.problem.family_params.pull_back(x[self.problem.xi], residual, mode.batch.rows)
+        xi, residual = x[..., self.problem.xi], (mode.response.y - mode.eta)[None]
+        return self.problem.family_params.pull_back(xi, residual, mode.batch.rows)

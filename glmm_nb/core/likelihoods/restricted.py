@@ -11,9 +11,10 @@ the conditional modes, and it is the adjusted profile likelihood of Cox and Reid
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, row_dots, transpose
 from ..integral import gradient
 from ..integral.mode import Mode
+from ..layout.batch import Batch
 from ..problem import Problem
 from ..search.objective import Evaluation, Objective
 from .approximation import Approximation, squares, unexplained
@@ -43,12 +44,22 @@ def restriction(likelihood: Approximation, x: Array) -> Evaluation:
     parts = [_left_of_fixed_part(problem, mode) for mode in modes]
     S = np.sum([squares(mode, *part) for mode, part in zip(modes, parts, strict=True)], 0)
     lower = np.linalg.cholesky(S)
-    root, in_x, total = np.linalg.inv(lower).T, gradient.scores(problem, x), np.zeros(len(x))
+    root, in_x = transpose(np.linalg.inv(lower)), gradient.scores(problem, x)
+    total = np.zeros(x.shape)
     for mode, (rest, s) in zip(modes, parts, strict=True):
-        rest, s = rest @ root, s @ root
-        A_ = mode.A.product(-2 * (mode.batch.Zt @ (mode.W * rest)), s)
-        total += mode.batch.copies @ in_x(mode, gradient.of_curvature(mode, A_, (rest**2).sum(1)))
-    return Evaluation(-np.log(np.diag(lower)).sum(), -total / 2)
+        batch = mode.batch
+        rest, s = _times_each(batch, rest, root), _times_each(batch, s, root, batch.n_top)
+        A_ = mode.A.product(-2 * (batch.Zt @ (mode.W * rest)), s)
+        total += batch.total(in_x(mode, gradient.of_curvature(mode, A_, row_dots(rest, rest))))
+    return Evaluation(-np.log(lower.diagonal(0, -2, -1)).sum(-1), -total / 2)
+
+
+def _times_each(batch: Batch, matrix: Array, root: Array, n_top: int = 0) -> Array:
+    """matrix @ root, with each data set's own root. For a matrix over effects, give `n_top`."""
+    if not batch.stack:
+        return np.asarray(matrix @ root)
+    parts = np.split(matrix, [batch.n_blocks * n_top])
+    return np.vstack([(batch.apart(part) @ root).reshape(part.shape) for part in parts])
 
 
 class Restricted(Objective):

@@ -1,207 +1,163 @@
 """Batched refits: one small model, fitted to many responses at once.
 
-A small fit spends its time on the overhead of NumPy's calls, and not on arithmetic. So the data
-sets are laid side by side as one problem, each with parameters of its own. Its likelihood is the
-sum of theirs, and one pass gives every gradient. The search is that of a single fit, with an axis
-for the data sets.
-
-This takes the plain cases only. Any that ends in doubt is left for the ordinary fit.
+The data sets are laid side by side as a stack, and one pass gives every gradient. The search is
+that of a single fit, with an axis for the data sets. Any that ends in doubt is left for the
+ordinary fit.
 """
 
 from dataclasses import replace
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from ..arrays import (
-    NUMERICAL_ERRORS,
-    Array,
-    NotComputable,
-    Sparse,
-    outer,
-    positive_definite,
-    transpose,
-)
-from ..effects import Effects
-from ..families.response import weighted
-from ..layout.batch import Batch, lay_out
-from ..likelihoods.approximation import Approximation, averaged, omega_columns, unexplained
-from ..likelihoods.laplace import Laplace
+from ..arrays import NUMERICAL_ERRORS, Array, dot, matvec, outer, positive_definite
+from ..layout.batch import lay_out
+from ..likelihoods.stacked import Stack
 from ..problem import Problem
-from ..search.objective import Evaluation, Objective
+from ..search import multistart
+from ..search.objective import Evaluation
 from ..search.quasi_newton import Iterations, State, begin, bfgs, newton_step, step_length
 from .glm import fit_glm
 from .method import Options
-from .quadrature import quadrature, work
-from .solve import METHODS
+from .quadrature import work
+from .solve import METHODS, method_for
 
-_CELLS = 200_000  # in the side-by-side X, which grows as the square of the number of data sets
+_ROWS, _WORK, _MOST_SETS = 25_000, 2_000_000, 125  # in one stack
 _MOST_ROWS, _MOST_WORK = 1_500, 500_000  # of one data set, beyond which there is little to gain
+_MOST_TOP = 60  # effects in a block's dense matrix, likewise
 _NODES = (7, 14, 28, 56, 80)
-_STEPS = 30
-# In standard errors: the distance left to the maximum; and the error of a rule, which is also the
-# distance from zero at which a standard deviation is taken as zero.
-_TOLERANCE, _RESOLUTION = 1e-4, 2e-3
-_NUDGE = 1e-5
+_ROUNDS = (5, 4, 6, 15)  # of steps. After each, the data sets that are done are set aside
+# In standard errors: the distance left to the maximum before the last step; and the error of a
+# rule, which is also the distance from zero at which a standard deviation is taken as zero.
+_TOLERANCE, _RESOLUTION = 5e-4, 2e-3
 _FLAT, _LARGE = 0.01, 6.0  # a curvature, and a standard deviation, that call for the ordinary fit
 
 
 class Maximum(NamedTuple):
-    """A maximum, in the working parameters of the model on its own."""
+    """One data set's."""
 
     x: Array
     value: float
     information: Array
     nodes: int  # none for Laplace's approximation
+    slopes: Array  # see `Stack.observed`
 
 
 def stack_size(problem: Problem, options: Options) -> int:
     """How many data sets to fit at once: 1 if the model or the method does not allow it."""
-    family, n = problem.family, len(problem.y)
-    plain = family.concave and not (
-        family.quadratic or family.positive_eta or problem.family_params
-    )
-    plain = plain and problem.effects.independent and family.width == 1 and n <= _MOST_ROWS
-    if not (plain and problem.effects.q) or options != Options(options.method, seed=options.seed):
-        return 1
-    layout = lay_out(problem, merge=False)
-    small = (
-        max(batch.n_top for batch in layout.batches) <= 2 and work(layout, _NODES[1]) <= _MOST_WORK
-    )
+    family, effects, n = problem.family, problem.effects, len(problem.y)
     method = METHODS[options.method]
     if (
-        method.has_fixed_sample
-        or not method.maximises_likelihood
-        or (method.is_exact and not small)
+        options != Options(options.method, seed=options.seed)
+        or (method.has_fixed_sample or not method.maximises_likelihood)
+        or (family.positive_eta or family.width > 1 or n > _MOST_ROWS)
+        or (not effects.linear or effects.is_related or effects.residual.any())
     ):
         return 1
-    if np.diff(problem.effects.Z.indptr).min() == 0:  # such rows would make one block in all
+    layout = lay_out(problem, merge=False)
+    top, cost = max(batch.n_top for batch in layout.batches), n
+    if _needs_nodes(problem, options):
+        if top > 2 or (cost := work(layout, _NODES[1])) > _MOST_WORK:
+            return 1
+    elif top > _MOST_TOP:
         return 1
-    return max(int(np.sqrt(_CELLS / (n * len(problem.kinds)))), 1)
+    return int(min(_ROWS / n, _WORK / cost, _MOST_SETS))
 
 
-def fit_batched(problem: Problem, ys: Array, exact: bool) -> list[Maximum | None]:
-    """The maximum for each row of `ys`, by quadrature if `exact`, and otherwise by Laplace."""
-    stack = _Stack(problem, ys)
-    ladder = [k for k in _NODES if work(stack.layout, k) <= 8 * len(ys) * _MOST_WORK]
-    ladder = ladder if exact else [0, 0]
-    x = np.tile(problem.start(fit_glm(replace(problem, y=ys.mean(0))).gamma), (len(ys), 1))
-    free = np.ones(x.shape[1], dtype=bool)
+def _needs_nodes(problem: Problem, options: Options) -> bool:
+    method = method_for(problem, options)
+    return method.is_exact and not method.is_closed_form
+
+
+def fit_batched(problem: Problem, options: Options, ys: Array) -> list[Maximum | None]:
+    """The maximum for each row of `ys`. A Monte Carlo likelihood gives way to quadrature."""
+    layout = lay_out(problem, merge=False)
+    ladder = [k for k in _NODES if work(layout, k) <= 8 * _MOST_WORK]
+    if not _needs_nodes(problem, options):
+        ladder = [0]
+    elif not problem.family.concave:  # two small rules may both miss a second mode
+        ladder = [ladder[0], *ladder[2:]] if len(ladder) > 2 else ladder
+    gamma = fit_glm(problem.observing(ys[0] if problem.family_params else ys.mean(0))).gamma
+    x, stack = np.tile(problem.start(gamma), (len(ys), 1)), Stack(problem, layout, ys, ladder[0])
     try:
-        state = begin(stack.using(ladder[0]), x)
+        state, gap = _climb(stack, begin(stack, x), _TOLERANCE), np.zeros(len(ys))
         for finer in ladder[1:]:
-            coarse = bfgs(stack, state, free, _TOLERANCE, Iterations(_STEPS, largest=_LARGE))
-            state = begin(stack.using(finer), coarse.x, coarse.information)
+            stack.use(finer)
+            coarse, state = state, begin(stack, state.x, state.information)
             gap = np.maximum(np.abs(state.at.value - coarse.at.value), _step(state)[1])
             if ((gap < _RESOLUTION) | _is_wild(problem, state.x, state.information)).all():
                 break
-        x, value = state.x, np.array(state.at.value)
-        information = stack.observed(x, state.at.gradient)
+            state = _climb(stack, state, _TOLERANCE)
+        information, slopes = stack.observed(state.x, state.at.gradient)
         step, distance = _step(replace(state, information=positive_definite(information)))
+        sound = (np.maximum(gap, distance) < _RESOLUTION) & ~_is_wild(problem, state.x, information)
+        x, signs = _on_the_boundary(problem, state.x + step, information)
+        sound[sound] = ~_may_have_rivals(stack, x, information, sound)
     except NUMERICAL_ERRORS:
         return [None] * len(ys)
-    sound = (np.maximum(gap, distance) < _RESOLUTION) & ~_is_wild(problem, x, information)
-    x, omega = x + step, problem.omega
-    # The likelihood is even in a standard deviation, so a search may end at either sign.
-    signs = np.where((x < 0) & problem.sd_like, -1, 1)
-    x, information = x * signs, information * outer(signs, signs)
-    is_zero = x[:, omega] ** 2 * information.diagonal(0, 1, 2)[:, omega] <= _RESOLUTION**2
-    x[:, omega] = np.where(is_zero, 0, x[:, omega])
+    value, information = state.at.value + distance**2 / 2, information * outer(signs, signs)
+    slopes = slopes * signs[:, x.shape[1] - slopes.shape[1] :, None, None]
     return [
-        Maximum(x[k], value[k], information[k], finer) if sound[k] else None for k in range(len(x))
+        Maximum(x[k], value[k], information[k], stack.nodes, slopes[k]) if sound[k] else None
+        for k in range(len(x))
     ]
 
 
-class _Stack(Objective):
-    """The data sets as one problem. Here x has a row for each, in the model's own parameters."""
-
-    def __init__(self, problem: Problem, ys: Array) -> None:
-        super().__init__(problem)
-        count, effects = len(ys), problem.effects
-        # Z's columns are in the order of the terms: here, every data set's terms in turn.
-        terms = [
-            replace(
-                term,
-                structure=term.structure + k * len(effects.structures),
-                Z=_placed(term.Z, k, count),
-            )
-            for k in range(count)
-            for term in effects.terms
-        ]
-        trials, weights, offset = (
-            np.tile(a, count) for a in (problem.trials, problem.weights, problem.offset)
-        )
-        X, effects = (
-            np.kron(np.eye(count), problem.X_orth),
-            Effects(ys.size, effects.structures * count, terms),
-        )
-        whole = Problem(problem.family, ys.ravel(), trials, weights, offset, X, effects)
-        vars(whole)["X_orth"] = X  # its columns are orthogonal already, so x needs no conversion
-        self.whole, self.layout = whole, lay_out(whole)
-        self.constants = np.array([replace(problem, y=y).constant for y in ys])
-        self._rule: Approximation = Laplace(whole, self.layout)
-        # Where each data set's parameters are in the whole's x: all the gammas, then the omegas.
-        gamma, omega = np.split(np.arange(len(whole.kinds)), [whole.p])
-        self._places = np.hstack([gamma.reshape(count, -1), omega.reshape(count, -1)])
-
-    def using(self, nodes: int) -> Self:
-        """From now on, integrate by this rule; or with no nodes, by Laplace's approximation."""
-        if nodes:
-            last, self._rule = self._rule.last, quadrature(self.whole, self.layout, nodes)
-            self._rule.last = last
-        return self
-
-    def _joined(self, x: Array) -> Array:
-        return np.append(x[:, : self.problem.p], x[:, self.problem.p :])
-
-    def _by_data_set(self, batch: Batch, blocks: Array, terms: Array) -> Array:
-        """Sum terms, each of which belongs to one of the batch's blocks."""
-        first_rows = batch.rows[np.searchsorted(batch.block_of_row, blocks)]
-        count, n = len(self.constants), len(self.problem.y)
-        weights = np.where(first_rows // n == np.arange(count)[:, None], batch.copies[blocks], 0)
-        return np.tensordot(weights, terms, 1)
-
-    def __call__(self, x: Array, errors: bool = False) -> Evaluation:
-        return self.evaluate(x, errors)  # a failure is no one data set's, so it ends the search
-
-    def evaluate(self, x: Array, errors: bool) -> Evaluation:
-        at, value = self._rule.evaluate(self._joined(x), errors), self.constants.copy()
-        if not np.isfinite(at.gradient).all():
-            raise NotComputable
-        for batch, terms in zip(self.layout.batches, at.terms, strict=True):
-            value += self._by_data_set(batch, np.arange(batch.n_blocks), terms)
-        return Evaluation(value, at.gradient[self._places])  # type: ignore[arg-type]
-
-    def information(self, x: Array) -> Array:
-        """Each data set's average information. They share no rows, so one V serves them all."""
-        problem, joined, total = self.problem, self._joined(x), np.zeros((*x.shape, x.shape[1]))
-        derivatives = self._rule.derivatives(joined)
-        derivatives = derivatives.reshape(len(derivatives), len(x), -1).sum(1)
-        for mode in self._rule.modes(joined):
-            batch = mode.batch
-            X_orth = problem.X_orth[batch.rows % len(problem.y)]
-            rest, s = unexplained(mode, np.hstack([X_orth, omega_columns(mode, derivatives)]))
-            by_row = outer(rest, weighted(mode.W, rest))
-            total += self._by_data_set(batch, batch.block_of_row, by_row)
-            total += self._by_data_set(batch, batch.block_of_effect, outer(s, s))
-        return averaged(total, problem.p)
-
-    def noise_sd(self, x: Array) -> Array:
-        return self._rule.noise_sd(self._joined(x)).reshape(len(x), -1)
-
-    def observed(self, x: Array, gradient: Array) -> Array:
-        """Minus each Hessian, by differences."""
-        moves = _NUDGE * np.eye(x.shape[1])
-        changes = np.stack([gradient - self(x + h).gradient for h in moves], axis=1)
-        return (changes + transpose(changes)) / (2 * _NUDGE)
+def _climb(stack: Stack, state: State, tolerance: float) -> State:
+    """`bfgs`, on fewer and fewer data sets."""
+    x, information, gradient = state.x.copy(), state.information.copy(), state.at.gradient.copy()
+    value, rows = np.array(state.at.value), np.arange(len(x))
+    for steps in _ROUNDS:
+        is_left = (_step(state)[1] > tolerance) & (
+            np.abs(state.x[:, stack.problem.sd_like]) <= _LARGE
+        ).all(1)
+        if not is_left.any():
+            break
+        if is_left.mean() < 0.7:
+            stack, rows = stack.take(is_left), rows[is_left]
+            state = State(x[rows], Evaluation(value[rows], gradient[rows]), information[rows])  # type: ignore[arg-type]
+        free = np.ones(x.shape[1], dtype=bool)
+        state = bfgs(stack, state, free, tolerance, Iterations(steps, largest=_LARGE))
+        x[rows], information[rows] = state.x, state.information
+        value[rows], gradient[rows] = state.at.value, state.at.gradient
+    return State(x, Evaluation(value, gradient), information)  # type: ignore[arg-type]
 
 
-def _placed(Z: Sparse, k: int, count: int) -> Sparse:
-    """Z, with empty rows for the other data sets."""
-    n = Z.shape[0]
-    ends = np.pad(Z.indptr, (k * n, (count - 1 - k) * n), mode="edge")
-    return sparse.csr_array((Z.data, Z.indices, ends), (count * n, Z.shape[1]))
+def _on_the_boundary(problem: Problem, x: Array, information: Array) -> tuple[Array, Array]:
+    """x, with zero for what is next to it; and the signs by which it was then multiplied.
+
+    The likelihood is even in a standard deviation, so a search may end at either sign.
+    """
+    x, signs = x.copy(), np.ones(x.shape)
+    for members, _ in problem.boundary_sets:
+        size = dot(x[:, members], matvec(information[:, members][:, :, members], x[:, members]))
+        x[:, members] *= (size > _RESOLUTION**2)[:, None]
+        signs[:, members] = np.where(x[:, members[:1]] < 0, -1, 1)
+    return x * signs + 0.0, signs
+
+
+def _may_have_rivals(stack: Stack, x: Array, information: Array, sound: Array) -> Array:
+    """For each sound data set: whether multistart finds another maximum that could be higher."""
+    problem, x = stack.problem, x[sound]
+    is_doubtful = multistart.is_weakly_known(problem, x, information[sound])
+    if not is_doubtful.any():
+        return is_doubtful
+    starts = np.array([multistart.scattered(problem, each) for each in x[is_doubtful]])
+    ys = stack.ys[sound][is_doubtful].repeat(starts.shape[1], axis=0)
+    nodes = 0 if problem.family.concave else min(stack.nodes, multistart.SCREENING_NODES)
+    cheap = Stack(problem, stack.alone, ys, nodes)
+    ends = _climb(cheap, begin(cheap, starts.reshape(len(ys), -1)), multistart.NEAR)
+    heights = np.reshape(ends.at.value, starts.shape[:2])
+    gains, is_peak = (
+        heights - heights[:, :1],
+        _step(ends)[1].reshape(heights.shape) <= multistart.NEAR,
+    )
+    # By an approximation, a peak that is a little lower may yet be the higher.
+    is_near = (gains > -multistart.HOPELESS) & (gains < -0.05) & is_peak & bool(stack.nodes)
+    is_doubtful[is_doubtful] = (
+        (gains > 1e-3 + multistart.NEAR**2 * bool(stack.nodes)) | is_near
+    ).any(1)
+    return is_doubtful
 
 
 def _step(state: State) -> tuple[Array, Array]:
@@ -213,5 +169,5 @@ def _step(state: State) -> tuple[Array, Array]:
 
 def _is_wild(problem: Problem, x: Array, information: Array) -> Array:
     """Separated data, a ridge and a saddle all have a direction with next to no curvature."""
-    large = np.abs(x[:, problem.omega]).max(1, initial=0) > _LARGE
+    large = np.abs(x[:, problem.sd_like]).max(1, initial=0) > _LARGE
     return np.asarray(large | (np.linalg.eigvalsh(information)[:, 0] < _FLAT))

@@ -14,7 +14,7 @@ from ..likelihoods.approximation import Approximation
 from ..likelihoods.corrected_laplace import CorrectedLaplace
 from ..likelihoods.laplace import Laplace
 from ..problem import Problem
-from ..search.multistart import may_be_multimodal, other_maxima
+from ..search.multistart import SCREENING_NODES, may_be_multimodal, other_maxima
 from ..search.objective import Evaluation
 from ..search.quasi_newton import RUNAWAY, Iterations, State, begin, bfgs
 from ..search.solution import Solution
@@ -58,7 +58,7 @@ class LocalSearch(Method):
         if problem.family.concave:
             return Laplace(problem, layout)
         return CorrectedLaplace(
-            problem, layout, Sampler(seed).points(layout, _SCREENING_M), nodes=5
+            problem, layout, Sampler(seed).points(layout, _SCREENING_M), nodes=SCREENING_NODES
         )
 
     def _restarted(self, problem: Problem, layout: Layout, options: Options, best: Found) -> Found:

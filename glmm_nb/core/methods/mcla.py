@@ -3,6 +3,9 @@
 1. Maximise on a small pilot sample, and measure its Monte Carlo error.
 2. Grow the sample to the size that this error calls for, and search again: a step or two.
 3. Take the Hessian. If the real standard errors call for more draws, go back to step 2.
+
+Blocks of one or two effects have a formula for the Hessian, and a pilot that is usually enough.
+Their error is therefore first measured at the end of step 3.
 """
 
 from dataclasses import replace
@@ -35,6 +38,7 @@ from .sample_size import (
 # Distances from the maximum, in standard errors. The first two also bound the quadrature error.
 _ROUGHLY = 0.1  # near enough to judge how large a sample is needed
 _CLOSELY = 0.002  # well inside the Monte Carlo error
+_BY_NEWTON = 0.005  # one true Newton step from here leaves a few millionths
 _FAR = 0.3  # after so long a move, the leaves may need more nodes
 
 _MAX_NODES, _REFERENCE_NODES = 56, 80
@@ -99,6 +103,7 @@ class _Fitting:
         iterations: Iterations,
     ) -> None:
         self.state, self.m, self.iterations = start, m, iterations
+        self.is_newton = False  # whether the formula for the Hessian has served
         pilot = min(pilot_size(layout), m or MAX_DEFAULT_M)
         self.objective = CorrectedLaplace.sampled(problem, layout, sampler, pilot, NODES[0])
         #: What the next rule for the leaves would change.
@@ -111,10 +116,13 @@ class _Fitting:
         self.iterations.stage = f"mcla, m = {self.objective.m}"
         self.add_nodes(self.state, _ROUGHLY)
         start = begin(self.objective, x, self.state.information)
+        if (exact := self.objective.exact_information(x, start.at)) is not None:
+            start, self.is_newton = replace(start, information=exact), True
         self.state = bfgs(self.objective, start, free, _ROUGHLY, self.iterations)
         self.objective = self.objective.tuned(self.state.x)
         self.add_nodes(self.state, _CLOSELY)
-        self.measure(self.state.x)
+        if exact is None or (self.m or 0) > self.objective.m or any(self.objective.shifts):
+            self.measure(self.state.x)
 
     def solve(self) -> Solution[CorrectedLaplace]:
         """Steps 2 and 3."""
@@ -136,6 +144,8 @@ class _Fitting:
         start = State(self.state.x, self.state.at, positive_definite(self.state.information))
         ratio = error_ratio(self.objective.problem, self.state)
         lighter, tolerance = for_hessian(self.objective, ratio), _CLOSELY
+        if self.is_newton:
+            lighter, tolerance = None, _BY_NEWTON
         if lighter and is_well_inside(self.objective.problem, start):
             # The last Newton step leaves about a fifth of the square of the distance.
             tolerance = float(np.clip(np.sqrt(ratio), _CLOSELY, _ROUGHLY / 2))

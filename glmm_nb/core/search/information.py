@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...progress import tick
-from ..arrays import Array, dot, positive_definite
+from ..arrays import Array, dot, outer, positive_definite
 from .objective import Evaluation, Objective
 
 
@@ -21,11 +21,13 @@ def rough_information(objective: Objective, x: Array, at: Evaluation) -> Array:
 
 
 def observed_information(objective: Objective, x: Array, at: Evaluation, free: Array) -> Array:
-    """Minus the Hessian, by differences of the exact gradient. Rows not `free` are zero.
+    """Minus the Hessian, by a formula or else by differences of the exact gradient.
 
     The differences are taken along directions one standard error long, so that a badly
-    conditioned model loses no digits.
+    conditioned model loses no digits. Rows not `free` are zero.
     """
+    if (exact := objective.exact_information(x, at)) is not None:
+        return exact * outer(free, free)
     block, sd_like = np.ix_(free, free), objective.problem.sd_like
     guess = rough_information(objective, x, at)
     guess[sd_like, sd_like] += 1 / (x[sd_like] ** 2 + 1e-6)

@@ -57,6 +57,10 @@ class Objective(ABC):
     def information(self, x: Array) -> Array:
         """Roughly minus the Hessian."""
 
+    def exact_information(self, x: Array, at: Evaluation) -> Array | None:
+        """Minus the Hessian, if a formula gives it and it is positive definite. `at` is at x."""
+        return None
+
     def known_information(self, x: Array) -> Array:
         """Minus the Hessian in the first parameters, as far as a formula gives it exactly."""
         return np.zeros((0, 0))

@@ -4,6 +4,8 @@ SciPy's optimisers would rebuild their curvature from nothing each time the samp
 line searches cannot tell rounding in a Monte Carlo value from failure. Each evaluation here is a
 pass over the sample, so both matter.
 
+Where the objective has a formula for its Hessian, the steps are Newton's own.
+
 One search serves single fits and batched refits. For the latter, x, the value, the gradient and the
 information all have a leading axis of data sets, and each data set takes its own steps.
 """
@@ -142,6 +144,9 @@ def bfgs(
             iterations.record(x, at.value)
         is_long = (np.abs(step[..., p:]) > 0.3 * (np.abs(x[..., p:]) + noise_sd / 4)).any(-1)
         is_stale = is_long | (slope > 100) | (active & ~moved & (failures == 1))
+        if moved.all() and (exact := objective.exact_information(x, at)) is not None:
+            information = exact.copy()
+            continue
         if is_stale.any():
             information[is_stale] = rough_information(objective, x, at)[is_stale]
         if (rest := moved & ~is_stale).any():

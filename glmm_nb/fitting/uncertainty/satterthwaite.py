@@ -6,7 +6,7 @@ the delta method.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
@@ -64,6 +64,8 @@ class Satterthwaite(Uncertainty):
 
     def joint(self, loadings: Array) -> tuple[float, float]:
         """That of Fai and Cornelius (1996), as in lmerTest: F is matched by its mean."""
+        if len(loadings) == 1:
+            return 1.0, float(self.df(loadings)[0])
         each = self.df(np.linalg.eigh(loadings @ loadings.T)[1].T @ loadings)
         if np.ptp(1 / each) < 1e-9:
             return 1.0, float(each[0])
@@ -77,10 +79,19 @@ def satterthwaite(likelihood: Approximation, estimate: Estimate) -> Uncertainty:
     """For a fit by REML, with its own covariance."""
     plain = large_sample(likelihood.problem, estimate)
     root = plain.working_root * ~plain.problem.location[:, None]
-    named = replace(plain, method="Satterthwaite's degrees of freedom")
-    return Satterthwaite(
-        **vars(named), find_changes=partial(changes_with, likelihood, plain.x, root)
-    )
+    return _named(plain, partial(changes_with, likelihood, plain.x, root))
+
+
+def with_known_slopes(plain: Uncertainty, slopes: Array) -> Uncertainty:
+    """The same, given the slopes (k, p, p) of S in the k working parameters after beta."""
+    p = plain.problem.p
+    root, inverse = plain.working_root[p:], plain.working_root[:p] @ plain.working_root[:p].T
+    return _named(plain, lambda: np.tensordot(root[:, p:].T, -inverse @ slopes @ inverse, 1))
+
+
+def _named(plain: Uncertainty, find_changes: Callable[[], Array]) -> Uncertainty:
+    fields = vars(plain) | {"method": "Satterthwaite's degrees of freedom"}
+    return Satterthwaite(**fields, find_changes=find_changes)
 
 
 def changes_with(likelihood: Approximation, x: Array, root: Array) -> Array:

@@ -17,7 +17,7 @@ from ..bootstrap import Resampling
 from ..comparison.anova import doubts_about, judge, likelihood_ratio
 from ..display import captioned
 from ..few_groups import few_groups_caption
-from ..wald import shown_df, wald_test
+from ..wald import joint_test, shown_df
 from .removals import Hypothesis, Removal, by_likelihood, hypotheses, removals
 from .type_three import covariates_at_zero, type_three_hypotheses
 
@@ -150,7 +150,7 @@ def type_two(fit: Solved, term: Hypothesis) -> dict[str, Any]:
         sizes = np.linalg.norm(outer := term.outer @ root, axis=1)
         slopes = linalg.lstsq(outer.T / sizes, (term.tested @ root).T)[0].T / sizes
         weights = term.tested - slopes @ term.outer
-    test = wald_test(fit, weights, 0.0)
+    test = joint_test(fit, weights)
     row = {
         "statistic": test.statistic,
         "p_value": test.p_value,

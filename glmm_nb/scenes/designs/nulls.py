@@ -7,15 +7,17 @@ formulas that can be ticked, and those of any other are computed when they are w
 
 import json
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache, cached_property
 from pathlib import Path
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Array, numerics
+from ...core.methods.batched import stack_size
 from ...core.methods.method import Options
 from ...errors import GlmmError, collecting
-from ...fitting.fitter import refit
+from ...fitting.fitter import refit_each
 from ...inference.findings.removals import hypotheses
 from ...inference.findings.terms import type_two
 from ...model.build import Description, build
@@ -26,6 +28,7 @@ from .studies import STUDIES
 
 STORED = Path(__file__).with_name("null_p_values.json")
 LEVEL, MOST = 0.05, 1000
+_LOT = 50
 PARTS = 10_000  # a stored p-value is a whole number of these, rounded down
 
 
@@ -67,20 +70,23 @@ class NullStudies:
         twin = next((text for text in meanings if meanings[text].is_same(self.claim)), None)
         return list(read_stored(self.design)[twin]) if twin else []
 
-    def p_value(self, number: int) -> float:
-        """Of one study, computed now; NaN if it could not be fitted."""
-        try:
-            with collecting():
-                fit = refit(self.model, Options(), self.study.null_response(number))
-                return float(type_two(fit, self.term)["p_value"])
-        except GlmmError:
-            return np.nan
+    def p_values(self, numbers: range) -> list[float]:
+        """Of some studies, computed now; NaN for one that could not be fitted."""
+        ys, values = [self.study.null_response(k) for k in numbers], [np.nan] * len(numbers)
+        with numerics(), collecting():
+            for k, fit in enumerate(refit_each(self.model, Options(), ys, [0] * len(ys))):
+                with suppress(GlmmError):
+                    if not isinstance(fit, GlmmError):
+                        values[k] = float(type_two(fit, self.term)["p_value"])
+        return values
 
     def run(self, count: int) -> Iterator[None]:
-        """Go on until there are that many, with a pause after each."""
+        """Go on until there are that many, with a pause after each lot that is fitted together."""
+        with numerics():
+            lot = min(stack_size(self.model.problem, Options()), _LOT)
         while len(self.known) < count:
             tick("Fitting null studies")
-            self.known.append(self.p_value(len(self.known)))
+            self.known += self.p_values(range(len(self.known), count)[:lot])
             yield
 
     def first(self, count: int) -> Array:
