@@ -24,10 +24,9 @@ class Effects:
 
     def __init__(self, n: int, structures: Sequence[Structure], terms: Sequence[Term]) -> None:
         self.structures, self.terms = tuple(structures), tuple(terms)
-        self.Z = sparse.csr_array((n, 0))
-        if terms:
-            self.Z = sparse.hstack([term.Z for term in terms], format="csr")
-            self.Z.eliminate_zeros()
+        parts = [term.Z for term in terms] or [sparse.csr_array((n, 0))]
+        self.Z = sparse.hstack(parts, "csr") if len(parts) > 1 else parts[0].tocsr(copy=True)
+        self.Z.eliminate_zeros()
         self.q = self.Z.shape[1]
         self.spans = slices([term.Z.shape[1] for term in terms])  # each term's effects
         self.slices = slices([len(s.kinds) for s in structures])  # each structure's parameters
@@ -38,6 +37,11 @@ class Effects:
         compact = structures[0].compact_form(terms[0]) if alone else None
         self.is_related = any(term.root is not None for term in terms)
         self.form: Form = compact or (Mixed if self.is_related else WrittenOut)(structures, terms)
+
+    @cached_property
+    def entries(self) -> Sparse:
+        """Z, as a list of them."""
+        return self.Z.tocoo()
 
     @cached_property
     def explicit(self) -> "Effects":
@@ -94,21 +98,21 @@ class Effects:
         Linear relations among these columns are those among the n by n matrices themselves.
         """
         Z = self.Z if rows is None else self.Z[rows]
-        probes = _probes(Z.shape[0])
-        columns = [(Z @ (E @ (Z.T @ probes))).ravel() for E in self.form.basis()]
-        return np.reshape(columns, (len(columns), probes.size)).T
+        pulled = Z.T @ probes(Z.shape[0])
+        columns = [(Z @ moved).ravel() for moved in self.form.basis_times(pulled)]
+        return np.reshape(columns, (len(columns), 2 * Z.shape[0])).T
 
     def signature_at(self, omega: Array, chosen: Array) -> Array:
         """That of the covariance of the `chosen` effects, at omega."""
         A, chosen = self.form.factor(omega), chosen[:, None]
-        pulled = chosen * (self.Z.T @ _probes(self.Z.shape[0]))
+        pulled = chosen * (self.Z.T @ probes(self.Z.shape[0]))
         return np.asarray(self.Z @ (chosen * (A @ (A.T @ pulled)))).ravel()
 
     def entry_signatures(self, j: int, rows: Array) -> Array:
         """(k, k, 2 n): that of each entry of a group's covariance, with its mirror image."""
         Z, k = self.design(j, rows), next(t.sizes[0] for t in self.terms if t.structure == j)
-        columns, probes = [Z[:, a::k] for a in range(k)], _probes(len(rows))
-        halves = np.array([[(a @ (b.T @ probes)).ravel() for b in columns] for a in columns])
+        columns, fixed = [Z[:, a::k] for a in range(k)], probes(len(rows))
+        halves = np.array([[(a @ (b.T @ fixed)).ravel() for b in columns] for a in columns])
         return np.where(np.eye(k, dtype=bool)[..., None], halves, halves + halves.swapaxes(0, 1))
 
     def intercept_signature(self, j: int, rows: Array) -> Array:
@@ -116,7 +120,7 @@ class Effects:
         (term,) = (term for term in self.terms if term.structure == j)
         groups = np.repeat(np.arange(len(term.sizes)), term.sizes)
         Z = term.Z[rows] @ summing_matrix(groups, len(term.sizes)).T
-        return np.asarray(Z @ (Z.T @ _probes(len(rows)))).ravel()
+        return np.asarray(Z @ (Z.T @ probes(len(rows)))).ravel()
 
     def start(self) -> Array:
         """A default working point."""
@@ -139,5 +143,6 @@ class Effects:
         return np.concatenate([[], *parts])
 
 
-def _probes(n: int) -> Array:
+def probes(n: int) -> Array:
+    """(n, 2) fixed random vectors. Two matrices that agree on them are all but surely equal."""
     return np.random.default_rng(0).normal(size=(n, 2))

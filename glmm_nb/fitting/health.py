@@ -69,7 +69,7 @@ def find_problems(
             f"The optimiser did not converge in {solution.iterations.taken} steps, so these are "
             f"not maximum likelihood estimates. {cure}, or simplify the model."
         )
-    if estimate.singular:
+    if estimate.singular and not flat.any():  # far along a ridge, its sign is a matter of chance
         problems.append(
             "The Hessian is singular or not negative definite, so there are no standard errors. "
             + (f"{more}." if fixed_sample else "Simplify the model, or use profile intervals.")

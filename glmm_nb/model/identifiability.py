@@ -4,12 +4,9 @@ from typing import cast
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from ..core.arrays import Array
-from ..core.covariance.form import Term
-from ..core.covariance.scalar import Scalar
-from ..core.effects import Effects
+from ..core.effects import Effects, probes
 from ..core.families.binomial import LogitBinomial
 from ..core.families.counts.poisson import Poisson
 from ..core.families.density import Density
@@ -133,11 +130,10 @@ def _check_residual(problem: Problem, random: RandomPart) -> None:
     linear = np.array([s.linear or s.is_pattern for s in effects.structures for _ in s.kinds], bool)
     (part,) = problem.family_params.parts  # known differences in precision tell the two apart
     sizes = np.exp((part.offset - part.offset.mean()) / 2) if isinstance(part, Regression) else 1
-    each_row = sparse.csr_array(sparse.diags_array(np.ones(n) * sizes))
-    residual = Effects(n, [Scalar()], [Term(0, each_row, np.ones(n, int))])
+    residual = (probes(n).T * sizes**2).T.ravel()  # as `Effects.signatures` would give it
     keep = np.ones(len(linear), dtype=bool)
     keep[linear] = independent_columns(
-        np.hstack([residual.signatures(), effects.signatures()[:, linear]])
+        np.column_stack([residual, effects.signatures()[:, linear]])
     )[1:]
     if names := [name for name, k in zip(random.names, effects.order, strict=True) if not keep[k]]:
         cure = (

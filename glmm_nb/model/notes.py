@@ -22,6 +22,7 @@ _STRAY = re.compile(
     rf"|(?<=[^\W\d_])[-/{_MARKS}]+(?=\w)|(?<=\d)[-/{_MARKS}]+(?=[^\W\d_])"
 )
 _DATES = r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.](?:\d\d?|[A-Za-z]{3})[-/.]\d{4}|\d\d?/\d\d?/\d\d$"
+_NUMERIC = re.compile(r"\d|inf|^$", re.IGNORECASE)  # as every date, time and number is
 _DURATIONS = r"-?\d+ days?\b|\d+:\d\d(?::\d\d)?$"
 
 
@@ -38,7 +39,7 @@ def label_notes(rows: pd.DataFrame) -> list[str]:
     notes = []
     for name in filter(lambda name: is_labels(rows[name]), rows):
         seen: dict[str, str] = {}
-        for level in rows[name].cat.categories:
+        for level in rows[name].dtype.categories.tolist():
             if isinstance(level, str) and (twin := seen.setdefault(_gist(level), level)) != level:
                 how, cure = "punctuation or character width", f".replace({level!r}, {twin!r})"
                 if "".join(twin.split()).casefold() == "".join(level.split()).casefold():
@@ -104,7 +105,9 @@ def factor_notes(encodings: Iterable[Encoding], rows: pd.DataFrame, dropped: int
 
 
 def _mistaken(column: pd.Series) -> list[str]:
-    name, levels = column.name, column.cat.categories
+    name, levels = column.name, column.dtype.categories
+    if not any(_NUMERIC.search(str(level)) for level in levels):
+        return []
     text = levels.astype(str)
     for pattern, what, cure in ((_DATES, "dates", "datetime"), (_DURATIONS, "times", "timedelta")):
         if text.str.match(pattern).all() and not column.cat.ordered:

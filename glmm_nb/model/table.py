@@ -32,6 +32,8 @@ def as_frame(data: Any) -> pd.DataFrame:
             raise GlmmError(
                 f"`data` must be a DataFrame or a dict of equally long columns ({error})."
             ) from None
+    if frame.columns.inferred_type == "string" and frame is data:
+        return frame
     return frame.set_axis([str(name) for name in frame.columns], axis=1)
 
 
@@ -45,7 +47,8 @@ def _from_polars(column: Any) -> Any:
 def select(frame: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
     """A copy of the named columns, each as booleans, numbers, times or a categorical."""
     names = list(dict.fromkeys(names))
-    if twice := [name for name in names if (frame.columns == name).sum() > 1]:
+    repeated = [] if frame.columns.is_unique else frame.columns[frame.columns.duplicated()]
+    if twice := [name for name in names if name in repeated]:
         raise GlmmError(f"The table has more than one column named {listing(twice)}. Rename one.")
     return pd.DataFrame({name: _plain(frame[name]) for name in names}, index=frame.index)
 
@@ -53,6 +56,8 @@ def select(frame: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
 def _plain(column: pd.Series) -> Any:
     if is_labels(column) or (is_time(column) and not isinstance(column.dtype, pd.ArrowDtype)):
         return column.array.copy()
+    if column.dtype in (np.float64, np.bool_) or (column.dtype == np.int64 and not column.empty):
+        return column.to_numpy(copy=True)
     kind, whole = types.infer_dtype(column, skipna=True), not column.isna().any()
     if kind.startswith(("date", "timedelta", "period")):
         with suppress(ValueError, TypeError, OverflowError):
@@ -67,7 +72,9 @@ def _plain(column: pd.Series) -> Any:
         )
     if kind != "string":
         column = column.astype(object).map(as_text).where(column.notna())
-    codes, levels = pd.factorize(column.where(column != ""), sort=True)
+    codes, levels = pd.factorize(column.to_numpy(object), sort=True)
+    if len(levels) and levels[0] == "":  # it sorts first, and is missing
+        codes, levels = np.maximum(codes - 1, -1), levels[1:]
     return pd.Categorical.from_codes(codes, pd.Index(levels, dtype=object))
 
 
@@ -89,7 +96,9 @@ def take(table: pd.DataFrame, rows: Array) -> pd.DataFrame:
         if is_time(column) or (is_labels(column) and column.ordered):
             columns[name] = column
         elif is_labels(column):
-            used = np.bincount(column.codes, minlength=len(column.categories)) > 0
+            if (used := np.bincount(column.codes, minlength=len(column.categories)) > 0).all():
+                columns[name] = column
+                continue
             codes = (np.cumsum(used) - 1)[column.codes]
             columns[name] = pd.Categorical.from_codes(codes, column.categories[used])
         else:
@@ -101,6 +110,13 @@ def take(table: pd.DataFrame, rows: Array) -> pd.DataFrame:
                     "set them to missing so that their rows are dropped."
                 )
     return pd.DataFrame(columns, index=pd.RangeIndex(len(rows)))
+
+
+def levels_seen(column: pd.Series) -> pd.Index:
+    """Those of a complete categorical that have rows."""
+    levels, codes = column.dtype.categories, column.array.codes
+    is_seen = np.bincount(codes.astype(int) + 1, minlength=len(levels) + 1)[1:] > 0
+    return levels if is_seen.all() else levels[is_seen]
 
 
 def is_labels(column: Any) -> bool:

@@ -4,7 +4,7 @@ import os
 import re
 import warnings
 from collections import Counter
-from functools import partial
+from functools import cached_property, partial
 from itertools import combinations, product
 
 import brute_force as brute
@@ -90,6 +90,14 @@ class Examination:
 
     # What may be said, and when
 
+    @cached_property
+    def fits_as_well_at_infinity(self):
+        """Whether a large coefficient of `zeros` or `dispersion` could go on at next to no loss."""
+        params, own = self.fit.params, self.fit.family_params
+        large = own[own.index.str.contains(": ") & (own.abs() > 2)]
+        moved = (params.mask(params.index == name, 20 * np.sign(v)) for name, v in large.items())
+        return any(self.fit.loglik - self.fit.loglik_at(each) < 0.1 for each in moved)
+
     def causes(self, name, kind, part, scale):
         """The messages that are true of this question; and whether they void its numbers."""
         study, own = self.study, self.fit.family_params
@@ -104,7 +112,7 @@ class Examination:
         in_step = variances.filter(like="cor(").abs().eq(1).any()
         absent = (variances.eq(0).any() or in_step) and kind == "conditional"
         return {
-            "on the boundary": (extreme.any(), True),
+            "on the boundary": (extreme.any() or self.fits_as_well_at_infinity, True),
             "taken as known": (self.fit.se[variances.index].hasnans, variances.max() > 1e5),
             "is no ratio of odds": (scale == "ratio" and is_main and not has_ratio, True),
             'needs scale="response"': (study.name == "ordinal" and kind == "marginal", True),

@@ -78,3 +78,7 @@ class Form(ABC):
     @abstractmethod
     def basis(self) -> list[Sparse]:
         """Each structure's `basis`, as (q, q) matrices in the structures' order."""
+
+    def basis_times(self, v: Array) -> list[Array]:
+        """Each of those, times a matrix."""
+        return [E @ v for E in self.basis()]

@@ -42,12 +42,22 @@ class WrittenOut(Form):
         return (Z @ self.factor(omega)).power(2)
 
     def basis(self) -> list[Sparse]:
+        return [self.matrix(values) for values in self._basis_values()]
+
+    def basis_times(self, v: Array) -> list[Array]:
+        entries = (values[self.source] for values in self._basis_values())
+        return [
+            np.column_stack([np.bincount(self.rows, E * c[self.columns], self.q) for c in v.T])
+            for E in entries
+        ]
+
+    def _basis_values(self) -> list[Array]:
         bases = [self.structures[j].basis(where) for j, where in self.blocks]
         return [
-            self.matrix(np.concatenate([
+            np.concatenate([
                 basis[i].ravel() if j == owner else np.zeros(basis[0].size)
                 for (j, _), basis in zip(self.blocks, bases, strict=True)
-            ]))
+            ])
             for owner, structure in enumerate(self.structures)
             for i in range(len(structure.kinds))
         ]  # fmt: skip

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...progress import tick
-from ..arrays import Array, Sparse, matvec, row_dots, slices, summing_matrix, transpose
+from ..arrays import Array, Sparse, matvec, row_dots, slices, transpose
 from ..layout.batch import Batch
 from .mode import Mode
 from .points import Points, hermite
@@ -96,6 +96,8 @@ class Sums:
         return self._to_effects(slice(self.batch.n_blocks * self.batch.n_top, None))
 
     def _to_effects(self, effects: slice) -> Sparse:
+        if self.batch.is_small:
+            return (self.batch.Zt[effects] * self.batch.response.split.scale).astype(self.dtype)
         matrix = self.batch.Zt[effects].astype(self.dtype)
         matrix.data *= self.batch.response.split.scale[matrix.indices]
         return matrix
@@ -105,7 +107,7 @@ class Sums:
         """Sums scale * curve over each leaf's rows or, without leaves, over each block's."""
         batch = self.batch
         labels = batch.leaf_of_row if batch.n_leaves else batch.block_of_row
-        return summing_matrix(
+        return batch.summing(
             labels,
             batch.n_blocks * max(batch.n_leaves, 1),
             batch.response.split.scale.astype(self.dtype),

@@ -25,6 +25,7 @@ MAX_ENTRIES = 12_000_000  # in any other matrix of a block
 MAX_PAIRS = 20_000_000  # of top effects that share a leaf, in a sparse block
 _WIDE = 100  # top effects, from which a sparse cross, or `wide.py`, may pay
 _SPARSE_GAIN = 25  # how much dearer a product is in a sparse matrix than in a dense one
+_SMALL = 25_000  # cells in a batch's largest map, up to which it is not worth keeping sparse
 _ROWS = 4_096  # a batch of this many rows, times a few draws, stays in cache
 
 
@@ -43,7 +44,7 @@ class Batch:
     leaf_of_row: Array  # (n,) among the nb * nl leaves
     response: Response
     X_orth: Array  # (n, p)
-    Z: Sparse  # (n, nb * (nt + nl))
+    sparse_Z: Sparse  # (n, nb * (nt + nl))
     entries: Array  # (2, entries) the rows and columns of A's pattern: the top's, then the leaves'
     source: Array  # which value fills each of those
     is_related: bool = False  # whether a pedigree or a map ties its effects together
@@ -107,19 +108,37 @@ class Batch:
         return np.concatenate([np.repeat(blocks, self.n_top), np.repeat(blocks, self.n_leaves)])
 
     @cached_property
+    def is_small(self) -> bool:
+        """Whether its maps are plain arrays. SciPy's checks would cost more than their products."""
+        size = self.n_blocks * (self.n_top + 1) * (self.n_top + self.n_leaves)
+        return self.kind == "dense" and len(self.rows) * size <= _SMALL
+
+    def summing(self, labels: Array, count: int, weights: Array | None = None) -> Sparse:
+        """The (count, labels) map that adds up what shares a label."""
+        if not self.is_small:
+            return summing_matrix(labels, count, weights)
+        is_own = np.arange(count)[:, None] == labels
+        return is_own * (1.0 if weights is None else weights)
+
+    @cached_property
+    def Z(self) -> Sparse:
+        """Effects to rows."""
+        return self.sparse_Z.toarray() if self.is_small else self.sparse_Z
+
+    @cached_property
     def Zt(self) -> Sparse:
         """Z transposed."""
-        return self.Z.T.tocsr()
+        return self.Z.T if self.is_small else self.Z.T.tocsr()
 
     @cached_property
     def over_rows(self) -> Sparse:
         """Sums rows by block."""
-        return summing_matrix(self.block_of_row, self.n_blocks)
+        return self.summing(self.block_of_row, self.n_blocks)
 
     @cached_property
     def over_entries(self) -> Sparse:
         """Sums the entries of A, in the order of `source`, by block."""
-        return summing_matrix(self.block_of_effect[self.entries[0]], self.n_blocks)
+        return self.summing(self.block_of_effect[self.entries[0]], self.n_blocks)
 
     @cached_property
     def is_diagonal(self) -> bool:
@@ -173,7 +192,7 @@ class Batch:
     @cached_property
     def _curvature(self) -> tuple[Sparse, Array]:
         Z, width, (nb, nt, nl) = (
-            self.Z,
+            self.sparse_Z,
             self.response.family.width,
             (self.n_blocks, self.n_top, self.n_leaves),
         )
@@ -194,6 +213,9 @@ class Batch:
             cells = np.union1d(position, self.diagonal)
             position, size = np.searchsorted(cells, position), len(cells)
         entries = ((Z.data[i] * Z.data[j])[keep], (pair[keep], position))
+        if self.is_small:
+            flat = np.bincount(pair[keep] * size + position, entries[0], len(left) * size)
+            return flat.reshape(len(left), size), cells
         return sparse.csr_array(entries, shape=(len(left), size)), cells
 
     @cached_property
@@ -263,7 +285,7 @@ def lay_out(
     nt = np.maximum(blocks.sizes - nl, 1)
 
     # Rows that meet no leaf share one padded leaf.
-    entries = effects.Z.tocoo()
+    entries = effects.entries
     at_leaf = is_leaf[entries.col]
     leaf_slot = nl[blocks.of_row[::width]]
     leaf_slot[entries.row[at_leaf] // width] = slot[entries.col[at_leaf]]
@@ -291,9 +313,13 @@ def lay_out(
         positions = np.full(nb * (top + leaf), -1)
         positions[column[chosen]] = chosen
         rows = rows[np.lexsort((leaf_slot[rows], local[blocks.of_row[rows]]))]
-        block_of_row, Z = local[blocks.of_row[rows]], effects.Z[rows]
+        block_of_row, counts = local[blocks.of_row[rows]], np.diff(effects.Z.indptr)[rows]
         i, j, source = form.rows[cells], form.columns[cells], form.source[cells]
-        Z = sparse.csr_array((Z.data, column[Z.indices], Z.indptr), (len(rows), len(positions)))
+        at = effects.Z.indptr[rows].repeat(counts) + index_in_run(counts)
+        Z = sparse.csr_array(
+            (effects.Z.data[at], column[effects.Z.indices[at]], np.append(0, counts.cumsum())),
+            (len(rows), len(positions)),
+        )
         leaf_of_row, on_top = block_of_row * leaf + leaf_slot[rows], ~is_leaf[i]
         leaf_entries = np.tile(nb * top + np.arange(nb * leaf), (2, 1))
         if effects.is_related and top <= MAX_RELATED_TOP and leaf * top <= MAX_ENTRIES:
@@ -315,7 +341,7 @@ def lay_out(
                 leaf_of_row=leaf_of_row,
                 response=problem.response.take(rows),
                 X_orth=problem.X_orth[rows],
-                Z=Z,
+                sparse_Z=Z,
                 entries=np.hstack([column[np.array([i, j])[:, on_top]], leaf_entries]),
                 source=np.concatenate([source[on_top], leaf_source]),
                 is_related=effects.is_related,

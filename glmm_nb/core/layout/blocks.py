@@ -9,6 +9,7 @@ crosses people with items, or families within villages. Given the rest (the *top
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -26,7 +27,7 @@ class Blocks:
     of_row: Array  # (n,)
     of_effect: Array  # (q,)
 
-    @property
+    @cached_property
     def sizes(self) -> Array:
         """Effects in each block."""
         return np.bincount(self.of_effect + 1, minlength=self.count + 1)[1:]
@@ -40,16 +41,16 @@ class Blocks:
 def find_blocks(problem: Problem) -> Blocks:
     """The connected components. Rows with no random effect make one block together."""
     effects, width = problem.effects, problem.family.width
-    individuals, entries = len(problem.y) // width, effects.Z.tocoo()
+    individuals, entries = len(problem.y) // width, effects.entries
     individual = entries.row // width
     bare = np.flatnonzero(np.bincount(individual, minlength=individuals) == 0)
     left = np.concatenate([individual, individuals + effects.form.rows, bare[1:]])
     right = np.concatenate(
         [individuals + entries.col, individuals + effects.form.columns, bare[:-1]]
     )
-    graph = sparse.csr_array(
-        (np.ones(len(left)), (left, right)), shape=(individuals + effects.q,) * 2
-    )
+    size, order = individuals + effects.q, np.argsort(left, kind="stable")
+    ends = np.append(0, np.bincount(left, minlength=size).cumsum()).astype(np.int32)
+    graph = sparse.csr_array((np.ones(len(left)), right[order].astype(np.int32), ends), (size,) * 2)
     total, labels = connected_components(graph, directed=False)
     used, of_individual = np.unique(labels[:individuals], return_inverse=True)
     renumber = np.full(total, -1)
@@ -61,6 +62,8 @@ def find_leaves(problem: Problem, blocks: Blocks) -> Array:
     """(q,) True for the effects of the largest term that can serve as leaves."""
     effects, width = problem.effects, problem.family.width
     leaves = np.zeros(effects.q, dtype=bool)
+    if blocks.sizes.max() <= 1:
+        return leaves
     used = blocks.of_effect >= 0
     best, most = slice(0, 0), 0
     for term, span in zip(effects.terms, effects.spans, strict=True):
@@ -80,7 +83,7 @@ def find_twins(problem: Problem, blocks: Blocks) -> Array:
     effects, width = problem.effects, problem.family.width
     if blocks.count == 1:
         return np.zeros(1, dtype=int)
-    rank, entries = blocks.rank, effects.Z.tocoo()
+    rank, entries = blocks.rank, effects.entries
     n = len(problem.y)
     design = _total(entries.row, n, _hash(rank[entries.col], entries.data))
     linear, scale, _, reads = problem.response.split
@@ -107,7 +110,7 @@ def _mix(bits: Array) -> Array:
 def _hash(*columns: Array) -> Array:
     bits = np.ones(len(columns[0]), dtype=np.uint64)
     for column in columns:
-        bits = _mix(_mix(bits) + column.astype(float).view(np.uint64))
+        bits = _mix(bits * np.uint64(0x9E3779B97F4A7C15) + column.astype(float).view(np.uint64))
     return bits
 
 

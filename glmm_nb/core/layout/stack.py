@@ -34,7 +34,7 @@ def _repeated(labels: Array, count: int, step: int) -> Array:
 
 
 def _stacked_batch(problem: Problem, batch: Batch, ys: Array, all_blocks: int) -> Batch:
-    count, nb, Z = len(ys), batch.n_blocks, batch.Z
+    count, nb, Z = len(ys), batch.n_blocks, batch.sparse_Z
     tops, leaves = nb * batch.n_top, nb * batch.n_leaves
 
     def moved(effects: Array) -> Array:
@@ -63,7 +63,7 @@ def _stacked_batch(problem: Problem, batch: Batch, ys: Array, all_blocks: int) -
         leaf_of_row=_repeated(batch.leaf_of_row, count, leaves),
         response=replace(batch.response.take(rows), y=ys[:, batch.rows].ravel()),
         X_orth=batch.X_orth[rows],
-        Z=sparse.csr_array(
+        sparse_Z=sparse.csr_array(
             (np.tile(Z.data, count), moved(Z.indices).ravel(), ends),
             (len(rows), count * (tops + leaves)),
         ),

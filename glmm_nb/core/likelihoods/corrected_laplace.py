@@ -16,10 +16,10 @@ import numpy as np
 from ..arrays import Array
 from ..integral import gradient, transport
 from ..integral.integrand import Integrand, Moments, Sums
-from ..integral.louis import Louis, has_formula
+from ..integral.louis import Louis
 from ..integral.mirror import small_columns
 from ..integral.mode import Mode
-from ..integral.points import REPLICATES, Points, Sampler, grid
+from ..integral.points import REPLICATES, Points, Sampler
 from ..integral.shift import Shift
 from ..integral.transport import Transport
 from ..integral.weights import Weights
@@ -27,10 +27,6 @@ from ..layout.batch import Batch, Layout
 from ..problem import Problem
 from ..search.objective import Evaluation
 from .approximation import Approximation
-
-_RULES = ((20, 7), (80, 14))  # for the Hessian: nodes in one dimension, and in each of two
-_AGREEMENT = 0.005  # in standard errors
-_MOST_MISSING = 1e5  # times the observed information, beyond which rounding would swamp that
 
 
 class CorrectedLaplace(Approximation):
@@ -53,8 +49,7 @@ class CorrectedLaplace(Approximation):
         self.sampler: Sampler | None = None  # which made the points, if they are its draws
         self.transports: list[Transport | None] = [None] * len(points)
         self.mirrors: list[Array | None] = [None] * len(points)
-        self._louis: list[Louis] = []
-        self._known: tuple[Evaluation, Array | None] | None = None  # the latest Hessian
+        self._louis: Louis | None = None
         self._double = self._single = [Sums(batch, np.float64) for batch in layout.batches]
         if fast and problem.family.single_precision and all(map(_is_light, layout.batches)):
             self._single = [Sums(batch, np.float32) for batch in layout.batches]
@@ -184,39 +179,12 @@ class CorrectedLaplace(Approximation):
             value, total, value_variance, variance, self.layout.by_block(effective), terms, by_block
         )
 
-    @property
-    def has_hessian(self) -> bool:
-        """Whether `exact_information` is worth asking."""
-        return not self.layout.batches[0].stack and all(
-            has_formula(self.problem, batch, _RULES[-1][min(batch.n_top, 2) - 1] ** batch.n_top)
-            for batch in self.layout.batches
-        )
-
     def exact_information(self, x: Array, at: Evaluation) -> Array | None:
-        """Louis's, by the first rule whose gradient agrees with that of the points."""
-        if self._known and self._known[0] is at:
-            return self._known[1]
-        if not (self.has_hessian and np.isfinite(at.value)):
+        if self._louis is None or self._louis.problem is not self.problem:
+            self._louis = Louis(self.problem, self.layout, self.is_monte_carlo)
+        if not (self._louis.applies and np.isfinite(at.value)):
             return None
-        if not self._louis or self._louis[0].problem is not self.problem:
-            self._louis = [Louis(self.problem, batch) for batch in self.layout.batches]
-        self._known = (at, None)
-        for nodes in _RULES:
-            parts = [
-                louis(x, mode, grid(mode.batch.n_top, nodes[mode.batch.n_top - 1]))
-                for louis, mode in zip(self._louis, self.modes(x), strict=True)
-            ]
-            slope, complete, missing = (sum(each) for each in zip(*parts, strict=True))
-            try:
-                root = np.linalg.inv(np.linalg.cholesky(complete - missing))
-            except np.linalg.LinAlgError:
-                break
-            if not np.trace(root @ missing @ root.T) < _MOST_MISSING:
-                break
-            if np.linalg.norm(root @ (slope - at.gradient)) < _AGREEMENT:
-                self._known = (at, complete - missing)
-                break
-        return self._known[1]
+        return self._louis.information(x, self.modes(x), at.gradient)
 
     def block_scores(self, x: Array) -> Array:
         return self.layout.by_block(list(self.evaluate(x, errors=True).scores))

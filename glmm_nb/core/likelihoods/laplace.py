@@ -11,7 +11,7 @@ from .approximation import Approximation
 class Laplace(Approximation):
     """A normal curve in place of each block's integrand. Exact for a plain GLM."""
 
-    holds_everywhere = True
+    holds_everywhere = is_even = True
 
     def evaluate(self, x: Array, errors: bool) -> Evaluation:
         return self.laplace(x)

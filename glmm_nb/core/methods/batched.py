@@ -48,7 +48,8 @@ def stack_size(problem: Problem, options: Options) -> int:
     family, effects, n = problem.family, problem.effects, len(problem.y)
     method = METHODS[options.method]
     if (
-        options != Options(options.method, seed=options.seed)
+        options.start is not None
+        or options != Options(options.method, seed=options.seed)
         or (method.has_fixed_sample or not method.maximises_likelihood)
         or (family.positive_eta or family.width > 1 or n > _MOST_ROWS)
         or (not effects.linear or effects.is_related or effects.residual.any())

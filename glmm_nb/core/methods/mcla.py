@@ -143,12 +143,11 @@ class _Fitting:
             self.grow(wanted)
         start = State(self.state.x, self.state.at, positive_definite(self.state.information))
         ratio = error_ratio(self.objective.problem, self.state)
-        lighter, tolerance = for_hessian(self.objective, ratio), _CLOSELY
-        if self.is_newton:
-            lighter, tolerance = None, _BY_NEWTON
-        if lighter and is_well_inside(self.objective.problem, start):
+        lighter, tolerance = for_hessian(self.objective, ratio) if ratio else None, _CLOSELY
+        if (lighter or self.is_newton) and is_well_inside(self.objective.problem, start):
             # The last Newton step leaves about a fifth of the square of the distance.
             tolerance = float(np.clip(np.sqrt(ratio), _CLOSELY, _ROUGHLY / 2))
+            tolerance = _BY_NEWTON if self.is_newton else tolerance
         return (
             bfgs_with_boundary(self.objective, start, tolerance, self.iterations),
             lighter,

@@ -69,6 +69,8 @@ def error_ratio(problem: Problem, state: State) -> float:
     x, at, information = state.x, state.at, state.information
     if at.gradient_variance is None:
         return np.inf
+    if not at.gradient_variance.any():
+        return 0.0
     free = problem.free(x)
     block, jac = np.ix_(free, free), problem.jacobian(x)[:, free]
     influence = jac @ np.linalg.inv(positive_definite(information[block]))

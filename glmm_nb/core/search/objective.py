@@ -32,6 +32,8 @@ class Objective(ABC):
     difference = 1e-5
     #: A standard deviation within this many of its standard errors of zero cannot be told from it.
     resolution = 2e-3
+    #: Whether it is exactly even in a standard deviation, as an average over draws is not.
+    is_even = False
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -76,8 +78,10 @@ class Objective(ABC):
         """
         size = self.resolution * self.noise_sd(x)[members - self.problem.p].min() / 4
         moves = size * np.eye(len(x))[members]
-        rows = np.array([(self(x + h).gradient - self(x - h).gradient)[members] for h in moves])
-        return (rows + rows.T) / (4 * size)
+        rows = np.array([self(x + h).gradient[members] for h in moves])
+        if not self.is_even:
+            rows = (rows - [self(x - h).gradient[members] for h in moves]) / 2
+        return (rows + rows.T) / (2 * size)
 
     def slope_at_zero(self, x: Array, j: int) -> float:
         """For independent effects and x[j] = 0: the one-sided slope in that variance."""

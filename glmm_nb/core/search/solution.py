@@ -5,12 +5,12 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from ..arrays import Array, positive_definite
+from ..arrays import Array, outer, positive_definite
 from ..problem import Problem
 from .boundary import bfgs_with_boundary
 from .information import observed_information
 from .objective import Evaluation, Objective
-from .quasi_newton import Iterations, State, begin, near_enough, newton_step
+from .quasi_newton import Iterations, State, begin, is_well_inside, near_enough, newton_step
 
 _FALL = 0.05  # in the log likelihood: far more than a last, short step could lose
 
@@ -57,6 +57,9 @@ def finish(
     at = objective(x, errors=True)
     if at.value < state.at.value - _FALL - objective.noise:  # so the Hessian was wrong
         x, at, converged = state.x, objective(state.x, errors=True), False
+    is_flat = converged and not is_well_inside(objective.problem, state)  # so it changes quickly
+    if is_flat and (exact := objective.exact_information(x, at)) is not None:
+        information = np.where(outer(free, free), exact, information)
     iterations.record(x, at.value)
     return Solution(objective, x, at, information, converged, iterations)
 
@@ -64,6 +67,8 @@ def finish(
 def _curvature(objective: Objective, lighter: Objective | None, state: State, free: Array) -> Array:
     """A lighter objective needs a first pass of its own, which is best made nearer the maximum."""
     x, at = state.x, state.at
+    if objective.exact_information(x, at) is not None:
+        lighter = None
     if lighter:
         x = predicted_maximum(objective.problem, state) if state.converged else x
         at = lighter(x)

@@ -9,6 +9,7 @@ import ast
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any
 
 import formulaic
@@ -19,7 +20,7 @@ from formulaic.materializers.types import FactorValues
 
 from ...core.arrays import Array
 from ...errors import GlmmError, listing
-from ..table import is_labels
+from ..table import is_labels, levels_seen
 from .direct import Columns, direct_columns
 from .evaluation import require_finite, value_of
 from .expressions import parse_expression
@@ -68,12 +69,14 @@ class Variable:
                 "of the table."
             )
         if is_labels(column):
-            seen = column.cat.remove_unused_categories().cat.categories
-            levels = column.cat.categories if isinstance(value, Factor) else seen
-            between = column.cat.categories[column.cat.codes.min() : column.cat.codes.max()]
+            seen = levels_seen(column)
+            every, codes, skipped = column.dtype.categories, column.array.codes, ()
+            levels = every if isinstance(value, Factor) else seen
+            if len(levels) < len(every):
+                between = every[codes.min() : codes.max()]
+                skipped = tuple(between[~between.isin(levels)])
             variable = cls(tree, levels, len(levels), is_constant=len(seen) == 1)
-            skipped = tuple(between[~between.isin(levels)])
-            return replace(variable, has_order=column.cat.ordered, skipped=skipped)
+            return replace(variable, has_order=column.dtype.ordered, skipped=skipped)
         values = numbers(column)
         constant = values.min() == values.max()
         return cls(tree, None, 1, column.dtype == bool, constant, _is_far(values))
@@ -265,9 +268,15 @@ def _skeleton(tokens: Tokens) -> tuple[Tokens, dict[str, ast.expr]]:
     return tuple(skeleton), trees
 
 
+@lru_cache(maxsize=64)
+def _parsed(skeleton: Tokens) -> Any:
+    """Most formulas share one of a few skeletons, such as `1 + v0`."""
+    return formulaic.Formula(" ".join(skeleton))
+
+
 def _expanded(skeleton: Tokens, tokens: Tokens) -> Any:
     try:
-        formula: Any = formulaic.Formula(" ".join(skeleton))
+        formula = _parsed(skeleton)
         if all(f.eval_method.value != "python" for term in formula for f in term.factors):
             return formula
     except Exception:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ...core.arrays import Array
 from ...errors import GlmmError, doubt, listing, unknown
-from ..table import as_labels, is_labels, is_time
+from ..table import as_labels, is_labels, is_time, levels_seen
 from .expressions import parse_expression
 from .factors import CODINGS, Coding, steps
 from .functions import FUNCTIONS
@@ -169,7 +169,7 @@ def _is_among(site: Site, column: Any, wanted: list[Any]) -> Array:
         raise site.refuse('Write a column and then its values, as in f %in% c("a", "b").')
     labels = as_labels(column)
     if not site.memory:  # only the fitted rows are expected to hold every label
-        seen = labels.cat.remove_unused_categories().cat.categories
+        seen = levels_seen(labels)
         found = locate(wanted, seen)
         site.memory["wanted"] = [
             w if k < 0 else seen[k] for w, k in zip(wanted, found, strict=True)

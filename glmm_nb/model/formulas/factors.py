@@ -9,7 +9,7 @@ from formulaic.transforms import ContrastsRegistry as contr
 
 from ...core.arrays import Array
 from ...errors import doubt, listing
-from ..table import as_labels, code, is_labels
+from ..table import as_labels, code, is_labels, levels_seen
 from .matching import locate, positions
 from .values import Factor, Site, check_size, numbers, plain
 
@@ -100,7 +100,7 @@ def factor(
     if isinstance(contrasts, Vector):
         levels, contrasts = contrasts, None
     if not memory:
-        known = column.cat.remove_unused_categories().cat.categories
+        known = levels_seen(column)
         if levels is not None:
             known = _listed(site, levels, known)
         coding = next(
@@ -137,7 +137,7 @@ def relevel(site: Site, x: Any, ref: Any) -> Factor:
     """A factor with `ref` as its first level. A whole number counts the levels, as in R."""
     if site.memory:
         return factor(site, x)
-    levels = _labels(site, x).cat.remove_unused_categories().cat.categories
+    levels = levels_seen(_labels(site, x))
     first = _numbered(site, ref, levels) if type(ref) is int else _position(site, ref, levels)
     if type(ref) is int and locate([ref], levels)[0] not in (-1, first):
         raise site.refuse(f'R would take the level in place {ref}. For the label, write "{ref}".')
@@ -191,7 +191,7 @@ def cut(
 def dummy(site: Site, x: Any, level: Any = None) -> pd.Series:
     """lme4's indicator of one level; by default, the second of two."""
     column = _labels(site, x)
-    levels = site.memory.setdefault("levels", column.cat.remove_unused_categories().cat.categories)
+    levels = site.memory.setdefault("levels", levels_seen(column))
     if isinstance(level, list) or (level is None and len(levels) != 2):
         raise site.refuse(f"Add one dummy() for each level that you want, of {listing(levels)}.")
     chosen = 1 if level is None else _position(site, level, levels)

@@ -72,7 +72,9 @@ def locate(values: Iterable[Any], levels: Iterable[Any]) -> Array:
 
 def positions(column: pd.Series, levels: pd.Index) -> Array:
     """Where each row's value stands among the fitted levels. Any other value is refused."""
-    labels = as_labels(column).cat
+    labels = as_labels(column).array
+    if labels.categories is levels:
+        return np.asarray(labels.codes, dtype=int)
     found = locate(labels.categories, levels)[labels.codes]
     if (found < 0).any():
         unseen = labels.categories[np.unique(labels.codes[found < 0])]
