@@ -50,7 +50,12 @@ CASES = {
     "salamander, Laplace": published(
         "salamander", 0.25, "glmer", "GPBoost", "glmm", method="laplace"
     ),
-    "cbpp": published("cbpp", 1, *ONE_GROUPING[:3], "glmm", "glmm nagq=25", "mcla-fixed"),
+    "cbpp": published(
+        "cbpp", 0.12, "glmer", "glmer nAGQ=25", "glmmTMB", "glmm", "glmm nagq=25", "mcla-fixed"
+    ),
+    "500 counts": Case(
+        "500 counts", "y ~ x + (1 | g)", "poisson", 0.12, ("glmer", "glmmTMB", "glmm")
+    ),
     "bacteria": published("bacteria", 1, *ONE_GROUPING, "mcla-fixed"),
     "toenail": published("toenail", 1, *ONE_GROUPING),
     "murder": published("murder", 1, *ONE_GROUPING),
@@ -78,6 +83,13 @@ for name, formula in (
 ):
     CASES[f"{name}, Laplace"] = Case(name, formula, "bernoulli", 4, ("GPBoost",), "laplace")
     CASES[name] = Case(name, formula, "bernoulli", 20, ("GPBoost",))
+for name, target, method in (
+    ("4,000 by 2,500", 15, "mcla"),
+    ("4,000 by 2,500, Laplace", 4, "laplace"),
+):
+    CASES[name] = Case(
+        "4,000 by 2,500", formula, "bernoulli", target, ("GPBoost, no errors",), method
+    )
 CASES["insteval, REML"] = Case(
     "insteval", GAUSSIAN["insteval"]["formula"], "gaussian", 1, ("lmer",), options={"reml": True}
 )
@@ -88,10 +100,11 @@ CASES["1,000 times"] = Case("1000 times", SERIES, "poisson", 1, ())
 for name, case in list(FAMILIES.items())[1:]:
     options = dict(case["options"])
     peer = "clmm" if (family := options.pop("family")) == "ordinal" else "glmmTMB"
-    CASES[name] = Case(case["data"], case["formula"], family, 1, (peer,), options=options)
+    target = 0.5 if name == "wine_ordinal" else 1
+    CASES[name] = Case(case["data"], case["formula"], family, target, (peer,), options=options)
 for name in ("sleepstudy", "penicillin", "dyestuff2"):
     formula = GAUSSIAN[name]["formula"]
-    CASES[f"{name}, REML"] = Case(name, formula, "gaussian", 1, ("lmer",), options={"reml": True})
+    CASES[f"{name}, REML"] = Case(name, formula, "gaussian", 0.5, ("lmer",), options={"reml": True})
 for name, case in list(STRUCTURES.items())[1:]:
     options = dict(case["options"])
     is_normal = (family := options.pop("family")) == "gaussian"
@@ -115,6 +128,12 @@ def table(name):
     if name == "6,000 by 3,000":
         a, b = rng.integers(6000, size=100_000), rng.integers(3000, size=100_000)
         return binary(rng, a=(a, 1), b=(b, 0.5))
+    if name == "4,000 by 2,500":
+        a, b = rng.integers(4000, size=40_000), rng.integers(2500, size=40_000)
+        return binary(rng, a=(a, 1), b=(b, 0.5))
+    if name == "500 counts":  # in 50 groups
+        table, effects = binary(rng, g=(np.arange(500) // 10, 0)), rng.normal(0, 0.7, 50)
+        return table.assign(y=rng.poisson(np.exp(0.5 + 0.3 * table.x + effects[table.g])))
     if name.endswith(" times"):  # a count at each; the variance is 0.5, and the correlation 0.8
         x, noise = rng.normal(size=(2, int(name.split()[0])))
         u = signal.lfilter([0.5**0.5 * 0.6], [1, -0.8], noise)

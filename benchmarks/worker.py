@@ -49,14 +49,14 @@ def _matrices(formula, data):
     return y.iloc[:, -1].to_numpy(float), X.astype(float), re.findall(r"\(1 \| (\w+)\)", formula)
 
 
-def gpboost(formula, data, family):
+def gpboost(formula, data, family, errors=True):
     import gpboost
 
     y, X, groups = _matrices(formula, data)
     likelihood = "poisson" if family == "poisson" else "bernoulli_logit"
     model = gpboost.GPModel(group_data=data[groups], likelihood=likelihood)
     model.fit(y=y, X=X)
-    coef = np.asarray(model.get_coef(std_err=True))[0]
+    coef = np.asarray(model.get_coef(std_err=errors)).reshape(1 + errors, -1)[0]
     return {"params": [*coef, *np.ravel(model.get_cov_pars())]}
 
 
@@ -98,6 +98,7 @@ if __name__ == "__main__":
     options = {k: v == "True" or v for k, v in (text.split("=", 1) for text in given)}
     data, peers = pd.read_csv(path), {"GPBoost": gpboost, "statsmodels": statsmodels}
     peers |= {"glmm": pypi_glmm, "glmm nagq=25": partial(pypi_glmm, nagq=25)}
+    peers["GPBoost, no errors"] = partial(gpboost, errors=False)
     run, extra = (peers[tool], ()) if tool in peers else (ours, (tool, options))
     seconds, result = median_seconds(lambda: run(formula, data, family, *extra))
     print(json.dumps({"seconds": seconds, "megabytes": peak_megabytes(), **result}))

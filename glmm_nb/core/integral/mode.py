@@ -63,10 +63,10 @@ class Mode:
         """The factor of the covariance."""
         return self.C.A
 
-    @cached_property
+    @property
     def through_log_det(self) -> tuple[Array, Array]:
-        """The gradients in A and ZWZ of -log det(C) / 2. The latter has entries of -Var(u) / 2."""
-        return self.C.pull_back()
+        """See `Precision.through_log_det`."""
+        return self.C.through_log_det
 
     @cached_property
     def slopes(self) -> Slopes:
@@ -115,7 +115,7 @@ class _Pirls:
     def mode(self, near: Mode | None) -> Mode:
         family = self.response.family
         if family.quadratic:
-            return self.solved()
+            return self.solved(near)
         if near:
             # Expand the data term about the old eta. Reusing the old s would be a poor start when
             # the data pin eta down and the parameters move.
@@ -167,10 +167,13 @@ class _Pirls:
                 return C, True
         return self.A.precision(self.batch.to_ZWZ @ np.maximum(W, 0).ravel()), False
 
-    def solved(self) -> Mode:
-        """For a data term that is a parabola, one step is exact."""
+    def solved(self, near: Mode | None) -> Mode:
+        """For a data term that is a parabola, one step is exact. Only the variances change C."""
         batch, W = self.batch, self.response.curvature(self.fixed_eta)
-        C = self.A.precision(batch.to_ZWZ @ W.ravel())
+        if near and np.array_equal(near.A.entries, self.A.entries) and np.array_equal(near.W, W):
+            C = near.C
+        else:
+            C = self.A.precision(batch.to_ZWZ @ W.ravel())
         s = C.solve(self.A.t_times(batch.Zt @ (W[:, 0] * (self.response.y - self.fixed_eta))))
         at = self.at(s)
         return Mode(self.response, s, at.eta, at.resid, batch.Zt @ at.resid, W, C, at.h, C)

@@ -18,6 +18,7 @@ from .precision import Factor, Precision
 
 _MOST_STEPS = 150  # of conjugate gradients, after which factoring is the cheaper way
 _SMALL = 400  # top effects, up to which it is cheaper from the start
+_TILE = 128
 _PIECE = 100_000  # numbers gathered at once
 
 
@@ -132,8 +133,7 @@ class CrossedPrecision(Precision):
         rows, columns = self.batch.entries[:, : len(self.A.entries) - len(d)]
         top_, cross_, gain_ = np.zeros(len(rows)), np.zeros(cross.nnz), np.zeros(len(d))
         if moments is None or mode is None:
-            S_ = linalg.lapack.dpotri(self.lower, lower=True)[0]
-            S_ += np.tril(S_, -1).T
+            S_ = _reflected(linalg.lapack.dpotri(self.lower, lower=True)[0])
             S_ *= -0.5
         else:
             z, g, weight = moments["each z"][0], moments["each g"][0], moments["weight"]
@@ -162,13 +162,26 @@ class CrossedPrecision(Precision):
 
     def _through_the_root(self, f: Array, z: Array) -> Array:
         """The gradient in S, from that in R z. It is small, so single precision will do for it."""
-        upper = self._divided(f).astype(np.float32) @ z.T.astype(np.float32)
-        diagonal = upper.diagonal() + 1
-        upper = np.triu(upper, 1)
-        upper += upper.T
-        np.fill_diagonal(upper, diagonal)
-        half = linalg.blas.strsm(-0.5, self._single, upper.T, lower=1, trans_a=1, overwrite_b=1)
-        return np.asarray(linalg.blas.strsm(1, self._single, half, side=1, lower=1, overwrite_b=1))
+        # It is -R M R' / 2, where M is symmetric with the upper triangle of R'f z' + I. LAPACK
+        # makes that product for a root of the other shape, so all is taken in reverse order.
+        left, right = (a[::-1].astype(np.float32) for a in (-self._divided(f) / 2, z))
+        M = (left @ right.T).T
+        M[np.diag_indices_from(M)] -= 0.5
+        product = linalg.lapack.ssygst(M, self._reversed, lower=0, overwrite_a=1)[0]
+        return np.ascontiguousarray(_reflected(product.T)[::-1, ::-1])
+
+    @cached_property
+    def _reversed(self) -> Array:
+        return np.asfortranarray(self._single[::-1, ::-1])
+
+
+def _reflected(matrix: Array) -> Array:
+    """With its lower triangle copied onto the upper, in place, by tiles that suit the cache."""
+    for start in range(0, len(matrix), _TILE):
+        at, stop = slice(start, start + _TILE), start + _TILE
+        matrix[at, at] = np.tril(matrix[at, at]) + np.tril(matrix[at, at], -1).T
+        matrix[at, stop:] = matrix[stop:, at].T
+    return matrix
 
 
 def _gathered(left: Array, right: Array, rows: Array, columns: Array) -> Array:

@@ -91,6 +91,11 @@ class Precision(ABC):
         parts = [part.reshape(part.shape[0] * part.shape[1], part.shape[2]) for part in (top, leaf)]
         return np.vstack(parts).reshape(v.shape)
 
+    @cached_property
+    def through_log_det(self) -> tuple[Array, Array]:
+        """The gradients in A and ZWZ of -log det(C) / 2. The latter has entries of -Var(u) / 2."""
+        return self.pull_back()
+
     @abstractmethod
     def pull_back(
         self, moments: Mapping[str, Array] | None = None, mode: Array | None = None

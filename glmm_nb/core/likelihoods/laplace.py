@@ -3,6 +3,8 @@
 log L = h(mode) - log det(C) / 2
 """
 
+import numpy as np
+
 from ..arrays import Array
 from ..search.objective import Evaluation
 from .approximation import Approximation
@@ -12,6 +14,13 @@ class Laplace(Approximation):
     """A normal curve in place of each block's integrand. Exact for a plain GLM."""
 
     holds_everywhere = is_even = True
+
+    def observing(self, y: Array) -> "Laplace":
+        """For another response. A normal one has the same C, which is then not factored again."""
+        other = Laplace(self.problem.observing(y), self.layout.observing(y), self.soft)
+        if self.last and self.problem.family.quadratic:
+            other.last = (self.last[0] * np.nan, self.last[1])
+        return other
 
     def evaluate(self, x: Array, errors: bool) -> Evaluation:
         return self.laplace(x)

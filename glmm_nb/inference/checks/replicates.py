@@ -8,7 +8,7 @@ regression on the scores, so that part is taken out, and no refit is needed.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
@@ -40,9 +40,10 @@ def replicates(fit: Solved, rng: np.random.Generator) -> Iterator[Replicate]:
     """The real data, and then simulated ones without end."""
     problem, x, y, failures = fit.problem, fit.x, fit.problem.y, 0
     layout, used = lay_out(problem, merge=False), problem.response.informative
+    laplace, simulate = Laplace(problem, layout, soft=True), problem.simulator(x)
     while failures < 50:
         tick()
-        laplace = Laplace(replace(problem, y=y), layout.observing(y), soft=True)
+        laplace = laplace.observing(y)
         try:
             scores, modes = laplace.laplace(x).gradient[problem.free(x)], laplace.modes(x)
             eta, r = layout.by_row([np.column_stack([m.eta, m.resid]) for m in modes]).T
@@ -53,7 +54,7 @@ def replicates(fit: Solved, rng: np.random.Generator) -> Iterator[Replicate]:
             yield Replicate(y[used], eta[used], r[used], scores)
         except NUMERICAL_ERRORS:
             failures += 1 if y is not problem.y else 50
-        y = problem.simulate(x, rng)
+        y = simulate(rng)
     raise GlmmError(
         "Data simulated from this fit are too extreme to compute with, so it cannot be checked. "
         "That alone speaks against it: see its warnings, and simplify the model."

@@ -1,7 +1,7 @@
 """P-values and intervals for a family of contrasts, so that 5% is the chance of any false one."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ _CAPTIONS = {
     "holm": "P-values are adjusted by Holm's method, and intervals by the stricter Bonferroni's.",
     "none": "",
 }
+_SCORES = np.linspace(-9, 9, 289)  # normal ones, at whose quantiles a scale is integrated out
 
 
 def read_adjustment(adjust: Any, against: Any, coefs: Any) -> str:
@@ -79,37 +80,35 @@ def _studentized(
     p: Array, size: Array, df: Array, inflation: Callable[[Array], Array], count: int, level: float
 ) -> tuple[Array, Array]:
     """For the largest of `count` normals, with their `inflation`, over one estimated scale."""
-    from scipy.optimize import brentq
+    distinct, which = np.unique(np.round(df, 6), return_inverse=True)
+    scales = _scales(distinct)
 
-    scores = np.linspace(-9, 9, 289)
-
-    @cache
-    def scales(df: float) -> Array:
-        if df > 1e9:
-            return np.ones(len(scores))
-        tail = special.ndtr(-np.abs(scores))
-        below, above = special.gammaincinv(df / 2, tail), special.gammainccinv(df / 2, tail)
-        return np.asarray(np.sqrt(2 * np.where(scores < 0, below, above) / df))
-
-    def times(t: float, df: float) -> float:
+    def times(t: Array, scales: Array) -> Array:
         """How much likelier it is that any passes t than that one does."""
-        weights = special.softmax(special.log_ndtr(-t * scales(df)) - scores**2 / 2)
-        return float(weights @ inflation(t * scales(df)))
+        reach = t[:, None] * scales
+        weights = special.softmax(special.log_ndtr(-reach) - _SCORES**2 / 2, axis=1)
+        return np.asarray((weights * inflation(reach)).sum(1))
 
-    def reach(df: float) -> float:
-        def excess(t: float) -> float:
-            return float(2 * special.stdtr(df, -t) * times(t, df) - (1 - level))
-
-        bonferroni = special.stdtrit(df, 1 - (1 - level) / (2 * count))
-        if not excess(1.01 * bonferroni) < 0:  # with no df, or next to none
-            return float(bonferroni)
-        return float(brentq(excess, 0, 1.01 * bonferroni, xtol=1e-9))
-
-    distinct, which = np.unique(df, return_inverse=True)
-    tail = p * [times(*pair) if one > 0 else 1 for one, *pair in zip(p, size, df, strict=True)]
-    return np.minimum(tail, 1), np.array([*map(reach, distinct)])[which]
+    # One alone must pass the limit so many times less often. That number changes slowly with the
+    # limit, so a few rounds settle both. With no df, or next to none, the limit is Bonferroni's.
+    limit = bonferroni = -special.stdtrit(distinct, (1 - level) / (2 * count))
+    with np.errstate(all="ignore"):
+        for _ in range(100):
+            last, limit = limit, -special.stdtrit(distinct, (1 - level) / 2 / times(limit, scales))
+            if not (np.abs(limit / last - 1) > 1e-10).any():
+                break
+        tail = p * np.where(p > 0, times(size, scales[which]), 1)
+    return np.minimum(tail, 1), np.where(np.isfinite(limit), limit, bonferroni)[which]
 
 
+def _scales(df: Array) -> Array:
+    """(df, scores): the quantiles of an estimated standard deviation, over the true one."""
+    half, tail = np.minimum(df, 1e9)[:, None] / 2, special.ndtr(_SCORES[_SCORES < 0])
+    below, above = special.gammaincinv(half, tail), special.gammainccinv(half, [0.5, *tail[::-1]])
+    return np.where(df[:, None] > 1e9, 1, np.sqrt(np.hstack([below, above]) / half))
+
+
+@lru_cache(maxsize=16)
 def _range_inflation(means: int) -> Callable[[Array], Array]:
     """The chance that any two normal means differ by u errors, over the chance for a given two.
 
