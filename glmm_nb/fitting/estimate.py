@@ -1,10 +1,11 @@
 """A solution in users' parameters: estimates, their two kinds of error, and the curvature."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Array, inverse_root, jacobian, outer
+from ..core.arrays import Array, inverse_root, jacobian, outer, transpose
 from ..core.likelihoods.approximation import Approximation
 from ..core.methods.batched import Maximum
 from ..core.problem import Problem
@@ -58,9 +59,11 @@ def _uncoupled(information: Array, p: int) -> Array:
 
     So beta's covariance is that of least squares, and the variances' is that of their profile.
     """
-    result, cross = np.zeros_like(information), information[:p, p:]
-    result[:p, :p] = information[:p, :p]
-    result[p:, p:] = information[p:, p:] - cross.T @ np.linalg.solve(information[:p, :p], cross)
+    result, cross = np.zeros_like(information), information[..., :p, p:]
+    result[..., :p, :p] = fixed = information[..., :p, :p]
+    result[..., p:, p:] = information[..., p:, p:] - transpose(cross) @ np.linalg.solve(
+        fixed, cross
+    )
     return result
 
 
@@ -129,31 +132,33 @@ def to_natural(solution: Solution[Approximation]) -> Estimate:
     )
 
 
-def from_batched(problem: Problem, maximum: Maximum) -> tuple[Estimate, Array]:
-    """For a simulated data set: no path, gradient or Hessian, which only a user would ask for.
+def from_batched(problem: Problem, maxima: list[Maximum]) -> Iterator[tuple[Estimate, Array]]:
+    """For simulated data sets: no path, gradient or Hessian, which only a user would ask for.
 
-    It also gives a root of the covariance of the working parameters.
+    With each comes a root of the covariance of the working parameters.
     """
-    x, free, size = maximum.x, problem.free(maximum.x), len(maximum.x)
-    information = maximum.information[free][:, free]
+    free = np.array([problem.free(each.x) for each in maxima])
+    size = free.shape[1]
+    information = np.where(outer(free, free), [each.information for each in maxima], np.eye(size))
     if problem.family.quadratic:
         information = _uncoupled(information, problem.p)
-    working_root = np.zeros((size, len(information)))
-    working_root[free] = np.linalg.inv(np.linalg.cholesky(information)).T
-    root, unknown = problem.jacobian(x) @ working_root, np.full((size, size), np.nan)
-    if not free.all():
-        root[~interior(problem, x, free)] = np.nan
-    estimate = Estimate(
-        params=problem.natural(x),
-        vcov=root @ root.T,
-        vcov_root=root,
-        mcvcov=np.zeros((size, size)),
-        gradient=unknown[0],
-        hessian=unknown,
-        loglik=float(maximum.value),
-        loglik_mcse=0.0,
-        converged=True,
-        singular=False,
-        path=[],
-    )
-    return estimate, working_root
+    working_roots = transpose(np.linalg.inv(np.linalg.cholesky(information)))
+    none, unknown = np.zeros((size, size)), np.full((size, size), np.nan)
+    for maximum, is_free, working_root in zip(maxima, free, working_roots, strict=True):
+        root = problem.jacobian(maximum.x) @ (working_root := working_root[:, is_free])
+        if not is_free.all():
+            root[~interior(problem, maximum.x, is_free)] = np.nan
+        estimate = Estimate(
+            params=problem.natural(maximum.x),
+            vcov=root @ root.T,
+            vcov_root=root,
+            mcvcov=none,
+            gradient=unknown[0],
+            hessian=unknown,
+            loglik=float(maximum.value),
+            loglik_mcse=0.0,
+            converged=True,
+            singular=False,
+            path=[],
+        )
+        yield estimate, working_root

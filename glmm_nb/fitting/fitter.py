@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import NUMERICAL_ERRORS, Array, NotComputable, numerics
-from ..core.methods.batched import Maximum, fit_batched, stack_size
+from ..core.methods.batched import fit_batched, stack_size
 from ..core.methods.glm import GlmFit, fit_glm
 from ..core.methods.method import Options, Tuning
 from ..core.methods.solve import solve
@@ -73,13 +73,11 @@ def refit_each(
     with numerics():
         most = stack_size(model.problem, options) if len(ys) >= _FEWEST else 1
     for part in np.array_split(np.arange(len(ys)), -(-len(ys) // most)) if ys else []:
-        together = [k for k in part if has_every_level(model, ys[k])]
+        together = {k: ys[k] for k in part if has_every_level(model, ys[k])}
         fits: dict[int, Solved] = {}
         if len(together) >= _FEWEST:
             with numerics(), suppress(GlmmError):
-                maxima = fit_batched(model.problem, options, np.array([ys[k] for k in together]))
-                pairs = zip(together, maxima, strict=True)
-                fits = {k: _solved(model, ys[k], maximum) for k, maximum in pairs if maximum}
+                fits = _fit_together(model, options, together)
         for k in part:
             try:
                 yield fits.get(k) or refit(model, replace(options, seed=seeds[k]), ys[k])
@@ -87,16 +85,18 @@ def refit_each(
                 yield error
 
 
-def _solved(model: Model, y: Array, maximum: Maximum) -> Solved:
-    estimate, working_root = from_batched(model.problem, maximum)
-    observed = replace(model, problem=model.problem.observing(y))
-    errors = Uncertainty(
-        observed.problem, maximum.x, estimate.vcov, estimate.vcov_root, working_root
-    )
-    if model.problem.reml:
-        errors = with_known_slopes(errors, maximum.slopes)
-    options, tuning = (
-        Options("quadrature" if maximum.nodes else "laplace"),
-        Tuning(nodes=maximum.nodes),
-    )
-    return Solved(observed, options, tuning, estimate, tuple(model.notes), by_model=errors)
+def _fit_together(model: Model, options: Options, ys: dict[int, Array]) -> dict[int, Solved]:
+    """Those of the numbered responses that end in no doubt."""
+    maxima = zip(ys, fit_batched(model.problem, options, np.array([*ys.values()])), strict=True)
+    if not (sound := {k: maximum for k, maximum in maxima if maximum}):
+        return {}
+    fits, estimates, notes = {}, from_batched(model.problem, [*sound.values()]), tuple(model.notes)
+    for (k, maximum), (estimate, root) in zip(sound.items(), estimates, strict=True):
+        observed = replace(model, problem=model.problem.observing(ys[k]))
+        errors = Uncertainty(observed.problem, maximum.x, estimate.vcov, estimate.vcov_root, root)
+        if model.problem.reml:
+            errors = with_known_slopes(errors, maximum.slopes)
+        options = Options("quadrature" if maximum.nodes else "laplace")
+        tuning = Tuning(nodes=maximum.nodes)
+        fits[k] = Solved(observed, options, tuning, estimate, notes, by_model=errors)
+    return fits

@@ -65,7 +65,7 @@ class DensePrecision(Precision):
 
     def R_times(self, v: Array, transposed: bool = False) -> Array:
         """R v, or R'v."""
-        return (transpose(self.R) if transposed else self.R) @ v
+        return _product(transpose(self.R) if transposed else self.R, v)
 
     def times_R_transposed(self, v: Array) -> Array:
         """v R'."""
@@ -93,7 +93,7 @@ class DensePrecision(Precision):
 
     def solve(self, v: Array) -> Array:
         columns = v.reshape(len(v), -1)
-        top = self.R @ self.whiten(columns)
+        top = _product(self.R, self.whiten(columns))
         if not self.batch.n_leaves:
             return top.reshape(v.shape)
         leaf = self.batch.split(columns)[1] / self.d[..., None] - self.G @ top
@@ -130,6 +130,11 @@ class DensePrecision(Precision):
         C_ *= A.leaf_sd[..., None]
         ZWZ_ = np.concatenate([ZWZ_, (C_ @ transpose(A.top)).ravel(), (A.leaf_sd**2 * d_).ravel()])
         return np.append((top_ + transpose(self.cross) @ C_).ravel()[at], leaf_), ZWZ_
+
+
+def _product(matrices: Array, v: Array) -> Array:
+    """NumPy is slow to multiply many matrices of one entry."""
+    return matrices * v if matrices.shape[-1] == 1 else matrices @ v
 
 
 @lru_cache(maxsize=4)

@@ -32,6 +32,7 @@ class Approximation(Objective):
         super().__init__(problem)
         self.layout, self.soft = layout, soft and not problem.family.concave
         self.last: tuple[Array, list[Mode]] | None = None  # the latest x, and its modes
+        self.fixed_parts: tuple[list[Any], Array, list[Any]] = ([], np.zeros(0), [])  # for REML
 
     @cached_property
     def constant(self) -> Any:

@@ -30,8 +30,18 @@ def _left_of_fixed_part(problem: Problem, mode: Mode) -> tuple[Array, Array]:
 
 def fixed_information(likelihood: Approximation, x: Array) -> Array:
     """S, in the working coefficients."""
-    problem = likelihood.problem
-    return np.sum([squares(m, *_left_of_fixed_part(problem, m)) for m in likelihood.modes(x)], 0)
+    return _fixed_parts(likelihood, x)[0]
+
+
+def _fixed_parts(likelihood: Approximation, x: Array) -> tuple[Array, list[tuple[Array, Array]]]:
+    """S, and what it is made of. They read only C, so the latest are kept while that is."""
+    modes = likelihood.modes(x)
+    precisions = [mode.C_at_mode for mode in modes]
+    if likelihood.fixed_parts[0] != precisions:
+        parts = [_left_of_fixed_part(likelihood.problem, mode) for mode in modes]
+        S = np.sum([squares(mode, *part) for mode, part in zip(modes, parts, strict=True)], 0)
+        likelihood.fixed_parts = (precisions, S, parts)
+    return likelihood.fixed_parts[1:]
 
 
 def restriction(likelihood: Approximation, x: Array) -> Evaluation:
@@ -41,8 +51,7 @@ def restriction(likelihood: Approximation, x: Array) -> Evaluation:
     At a least value the move of s costs nothing, so only A and W need be followed.
     """
     problem, modes = likelihood.problem, likelihood.modes(x)
-    parts = [_left_of_fixed_part(problem, mode) for mode in modes]
-    S = np.sum([squares(mode, *part) for mode, part in zip(modes, parts, strict=True)], 0)
+    S, parts = _fixed_parts(likelihood, x)
     lower = np.linalg.cholesky(S)
     root, in_x = transpose(np.linalg.inv(lower)), gradient.scores(problem, x)
     total = np.zeros(x.shape)

@@ -39,7 +39,11 @@ class Satterthwaite(Uncertainty):
     @cached_property
     def _to_weights(self) -> Array:
         """(r, m): from loadings to weights on the columns of S."""
-        problem, gradient = self.problem, right_inverse(self.working_root)
+        problem, root = self.problem, self.working_root
+        p = problem.p
+        if problem.family.quadratic and not (root[:p, p:].any() or root[p:, :p].any()):
+            return np.eye(len(root.T), p) @ np.linalg.inv(root[:p, :p])  # the same, more quickly
+        gradient = right_inverse(root)
         if not len(problem.thresholds):
             return gradient[:, : problem.p]
         # To raise eta is to lower every threshold.
@@ -86,7 +90,8 @@ def with_known_slopes(plain: Uncertainty, slopes: Array) -> Uncertainty:
     """The same, given the slopes (k, p, p) of S in the k working parameters after beta."""
     p = plain.problem.p
     root, inverse = plain.working_root[p:], plain.working_root[:p] @ plain.working_root[:p].T
-    return _named(plain, lambda: np.tensordot(root[:, p:].T, -inverse @ slopes @ inverse, 1))
+    changes = root[:, p:].T @ (-inverse @ slopes @ inverse).reshape(len(slopes), -1)
+    return _named(plain, lambda: changes.reshape(len(changes), p, p))
 
 
 def _named(plain: Uncertainty, find_changes: Callable[[], Array]) -> Uncertainty:
