@@ -32,6 +32,7 @@ Words::
     leaves    effects of a block that are independent given the rest, and integrated by quadrature
     top       the rest of a block's effects, which are sampled
     batch     blocks of one shape, stacked: nb of them, each with nt top effects and nl leaves
+    stack     many data sets of one model as one set of batches. There x has a row for each
 
 `arrays` has the small helpers, and `tick()` reports progress and lets a user interrupt. A good
 order to read: `plain`, `families.density`, `problem`, `layout.blocks`, `layout.precision`,

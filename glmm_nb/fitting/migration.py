@@ -22,9 +22,13 @@ from .solved import MODEL, Solved
 
 
 def from_format_3(stored: dict[str, Any]) -> dict[str, Any]:
-    """The record in format 4, whose model can have known variances, matrices and maps."""
+    """The record in format 4, whose model can have known variances, matrices and maps.
+
+    Its draws may have mirror images, which earlier ones never had.
+    """
     added: dict[str, Any] = {"variances": None, "cov": [], "neighbours": []}
-    return stored | {"description": stored["description"] | added}
+    tuning = stored["tuning"] | {"mirrored": False}
+    return stored | {"description": stored["description"] | added, "tuning": tuning}
 
 
 def from_format_2(stored: dict[str, Any]) -> dict[str, Any]:

@@ -75,6 +75,7 @@ def to_record(fit: Solved) -> dict[str, Any]:
             "nodes": tuning.nodes,
             "centre": tuning.centre,
             "gap": tuning.gap,
+            "mirrored": tuning.mirrored,
         },
         "estimate": {
             "params": at.params,
@@ -158,7 +159,13 @@ def _rebuild(record: dict[str, Any], keep: Callable[[Array], Array]) -> Solved:
             max_radius=options["max_radius"],
             proposal=mixture and Mixture(*(mixture[k] for k in ("p1", "p2", "p3", "zeta"))),
         ),
-        Tuning(m=tuning["m"], nodes=tuning["nodes"], centre=tuning["centre"], gap=tuning["gap"]),
+        Tuning(
+            m=tuning["m"],
+            nodes=tuning["nodes"],
+            centre=tuning["centre"],
+            gap=tuning["gap"],
+            mirrored=tuning["mirrored"],
+        ),
         Estimate(
             params=at["params"],
             vcov=at["vcov"],

@@ -47,6 +47,79 @@ def test_each_data_set_gets_the_fit_that_it_would_alone(terms, family, method, w
         assert ours.loglik == pytest.approx(alone.loglik, abs=1e-3)
 
 
+def simulated(family, options):
+    """A table whose response is of that family, with a true slope that varies."""
+    table = grouped(3, 12).assign(w=lambda t: 1 + t.time % 3, v=lambda t: 0.2 + t.time / 20, n=9)
+    rng = np.random.default_rng(0)
+    eta = 0.5 + 0.3 * table.x + rng.normal(0, 0.7, 12)[table.g]
+    eta += table.x * rng.normal(0, 0.4, 12)[table.g]
+    counts, chance = rng.negative_binomial(3, 3 / (3 + np.exp(eta + 1))), 1 / (1 + np.exp(-eta))
+    y = {
+        "gaussian": rng.normal(eta),
+        "gamma": rng.gamma(3, np.exp(eta)),
+        "beta": rng.beta(8 * chance, 8 - 8 * chance),
+        "student_t": eta + rng.standard_t(3, len(eta)),
+        "ordinal": np.digitize(rng.logistic(eta), [-1, 0.5, 2]),
+    }.get(family, counts)
+    return table.assign(y=y * (rng.random(len(y)) > 0.3) if "zeros" in options else y)
+
+
+def compare_with_single_fits(terms, family, options, scale, count=8):
+    fit = solved(gn.glmm(f"y ~ x + {terms}", simulated(family, options), family, **options))
+    ys = responses(fit, count, scale)
+    fits = list(refit_each(fit.model, Options(fit.method), ys, range(count)))
+    assert sum(not each.estimate.path for each in fits) >= count / 2
+    for y, each in zip(ys, fits, strict=True):
+        alone = refit(fit.model, Options(fit.method), y)
+        ours, theirs = each.estimate, alone.estimate
+        np.testing.assert_array_equal(np.isnan(ours.se), np.isnan(theirs.se))
+        known = np.isfinite(theirs.se)
+        np.testing.assert_array_equal(ours.params[~known], theirs.params[~known])
+        assert (np.abs(ours.params[known] - theirs.params[known]) < 3e-3 * theirs.se[known]).all()
+        np.testing.assert_allclose(ours.se, theirs.se, rtol=0.01)
+        assert ours.loglik == pytest.approx(theirs.loglik, abs=1e-3)
+        df = [f.uncertainty.parameter_df for f in (each, alone)]
+        np.testing.assert_allclose(*df, rtol=0.01)
+
+
+@pytest.mark.parametrize("scale", [0, 1])
+@pytest.mark.parametrize(
+    ("terms", "options"),
+    [
+        ("(1 | g)", {"reml": True}),
+        ("(x | g)", {"reml": True}),
+        ("(1 | g) + (1 | h)", {"reml": True, "dispersion": "~ x"}),
+        ("(1 | g / h)", {"weights": "w"}),
+        ("(1 | g)", {"reml": True, "variances": "v"}),
+    ],
+)
+def test_normal_models_get_the_fits_and_degrees_of_freedom_that_they_would_alone(
+    terms, options, scale
+):
+    compare_with_single_fits(terms, "gaussian", options, scale, count=6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("scale", [0, 1])
+@pytest.mark.parametrize("method", ["laplace", "quadrature"])
+@pytest.mark.parametrize(
+    ("terms", "family", "options"),
+    [
+        ("(x | g)", "poisson", {}),
+        ("(1 | g)", "negative_binomial", {}),
+        ("(1 | g)", "nbinom1", {"dispersion": "~ x"}),
+        ("(1 | g)", "poisson", {"zeros": "1"}),
+        ("(1 | g)", "ordinal", {}),
+        ("(x | g)", "gamma", {"weights": "w"}),
+        ("(1 | g / h)", "gamma", {}),
+        ("(1 | g)", "beta", {}),
+        ("(1 | g)", "student_t", {}),
+    ],
+)
+def test_so_do_families_with_parameters_and_correlated_terms(terms, family, options, method, scale):
+    compare_with_single_fits(terms, family, options | {"method": method}, scale)
+
+
 @pytest.mark.parametrize("terms", ["(1 | g)", "(1 | g) + (1 | h)"])
 def test_each_data_set_takes_the_steps_that_it_would_alone(terms):
     """They differ in how many steps they need, and in which must be shortened."""

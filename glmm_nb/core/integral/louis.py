@@ -47,7 +47,7 @@ class Louis:
     def __init__(self, problem: Problem, layout: Layout, is_monte_carlo: bool) -> None:
         self.problem, self.parts = problem, [_OfBatch(problem, batch) for batch in layout.batches]
         self.applies = all(part.applies for part in self.parts)
-        self._known = (np.zeros(0), np.zeros(0))  # the latest x, and the answer there
+        self._known: tuple[Array, Array] = (np.zeros(0), np.zeros(0))  # x, and the answer there
         rough = _ROUGH_AGREEMENT if is_monte_carlo else _AGREEMENT
         is_plane = max(batch.n_top for batch in layout.batches) > 1
         self._rules = [(_COARSE, rough if is_plane else _AGREEMENT)]

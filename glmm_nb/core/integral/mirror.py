@@ -30,7 +30,7 @@ def small_columns(problem: Problem, batch: Batch, x: Array, noise_sd: Array) -> 
                 small += list(column)
     if not small:
         return None
-    moved = effects.derivatives(x[problem.omega])[:, small].any(1)[batch.source]
+    moved = effects.derivatives(x[problem.omega])[batch.source][:, small].any(1)
     flipped = np.bincount(batch.entries[1], moved, len(batch.effects)) > 0
     flipped, is_real = batch.split(flipped)[0], batch.split(batch.effects >= 0)[0]
     return flipped if flipped.any() and (is_real & ~flipped).any() else None

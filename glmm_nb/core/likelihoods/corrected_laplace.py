@@ -110,8 +110,12 @@ class CorrectedLaplace(Approximation):
         if max(batch.n_top for batch in batches) > 2:
             noise_sd = other.noise_sd(x)
             other.mirrors = [small_columns(self.problem, batch, x, noise_sd) for batch in batches]
-        redraw = any(each is not None for each in self.mirrors + other.mirrors)
-        return other.recentred(x, redraw)
+        return other.recentred(x, redraw=self.is_mirrored or other.is_mirrored)
+
+    @property
+    def is_mirrored(self) -> bool:
+        """Whether any draws are."""
+        return any(each is not None for each in self.mirrors)
 
     def recentred(self, x: Array, redraw: bool = False) -> Self:
         """The same, with the draws moved to the conditional mean at x."""

@@ -44,7 +44,7 @@ class Stack(Objective):
         return self.evaluate(x, errors)  # a failure is no one data set's, so it ends the search
 
     def evaluate(self, x: Array, errors: bool) -> Evaluation:
-        is_impossible = (np.diff(x[:, self.problem.thresholds]) <= 0).any(1)
+        is_impossible = np.diff(x[:, self.problem.thresholds]).min(1, initial=1) <= 0
         if is_impossible.any():
             x = np.where(is_impossible[:, None], self.problem.start(np.zeros(self.problem.p)), x)
         at = self.rule.evaluate(x, errors)

@@ -30,6 +30,7 @@ _ROUNDS = (5, 4, 6, 15)  # of steps. After each, the data sets that are done are
 # In standard errors: the distance left to the maximum before the last step; and the error of a
 # rule, which is also the distance from zero at which a standard deviation is taken as zero.
 _TOLERANCE, _RESOLUTION = 5e-4, 2e-3
+_SLIGHT = 2e-3  # a move, as a share of a standard deviation, that leaves the Hessian as it was
 _FLAT, _LARGE = 0.01, 6.0  # a curvature, and a standard deviation, that call for the ordinary fit
 
 
@@ -56,7 +57,7 @@ def stack_size(problem: Problem, options: Options) -> int:
     ):
         return 1
     layout = lay_out(problem, merge=False)
-    top, cost = max(batch.n_top for batch in layout.batches), n
+    top, cost = max(batch.n_top for batch in layout.batches), float(n)
     if _needs_nodes(problem, options):
         if top > 2 or (cost := work(layout, _NODES[1])) > _MOST_WORK:
             return 1
@@ -89,19 +90,39 @@ def fit_batched(problem: Problem, options: Options, ys: Array) -> list[Maximum |
             if ((gap < _RESOLUTION) | _is_wild(problem, state.x, state.information)).all():
                 break
             state = _climb(stack, state, _TOLERANCE)
-        information, slopes = stack.observed(state.x, state.at.gradient)
-        step, distance = _step(replace(state, information=positive_definite(information)))
-        sound = (np.maximum(gap, distance) < _RESOLUTION) & ~_is_wild(problem, state.x, information)
-        x, signs = _on_the_boundary(problem, state.x + step, information)
+        x, value, information, slopes, is_settled = _finish(stack, state)
+        sound = is_settled & (gap < _RESOLUTION) & ~_is_wild(problem, x, information)
+        x, signs = _on_the_boundary(problem, x, information)
+        information = information * outer(signs, signs)
         sound[sound] = ~_may_have_rivals(stack, x, information, sound)
     except NUMERICAL_ERRORS:
         return [None] * len(ys)
-    value, information = state.at.value + distance**2 / 2, information * outer(signs, signs)
     slopes = slopes * signs[:, x.shape[1] - slopes.shape[1] :, None, None]
     return [
         Maximum(x[k], value[k], information[k], stack.nodes, slopes[k]) if sound[k] else None
         for k in range(len(x))
     ]
+
+
+def _finish(stack: Stack, state: State, tries: int = 3) -> list[Array]:
+    """Take the Hessian and a Newton step: x, its value, `Stack.observed`, and which are settled.
+
+    Beside a small standard deviation, a short step changes the Hessian much. That is taken again.
+    """
+    problem, (information, slopes) = stack.problem, stack.observed(state.x, state.at.gradient)
+    step, distance = _step(replace(state, information=positive_definite(information)))
+    x, is_near = state.x + step, distance < _RESOLUTION
+    inside, is_moving = _on_the_boundary(problem, x, information)[0], np.zeros(len(x), dtype=bool)
+    for members, _ in problem.boundary_sets:
+        size, move = (np.linalg.norm(each[:, members], axis=1) for each in (inside, step))
+        is_moving |= is_near & (size > 0) & (move > _SLIGHT * size)
+    result = [x, state.at.value + distance**2 / 2, information, slopes, is_near & ~is_moving]
+    if tries and is_moving.any():
+        some = stack.take(is_moving)
+        again = _finish(some, begin(some, x[is_moving], information[is_moving]), tries - 1)
+        for whole, part in zip(result, again, strict=True):
+            whole[is_moving] = part
+    return result
 
 
 def _climb(stack: Stack, state: State, tolerance: float) -> State:

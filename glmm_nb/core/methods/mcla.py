@@ -69,7 +69,8 @@ class MclaMethod(LocalSearch):
             solution = fitting.solve()
         objective = solution.objective
         assert objective.centre is not None
-        tuning = Tuning(objective.m, objective.nodes, problem.natural(objective.centre))
+        centre, mirrored = problem.natural(objective.centre), objective.is_mirrored
+        tuning = Tuning(objective.m, objective.nodes, centre, mirrored=mirrored)
         return fitting.with_other_errors(solution), tuning
 
     def likelihood(
@@ -77,7 +78,8 @@ class MclaMethod(LocalSearch):
     ) -> Approximation:
         sampler = Sampler(options.seed, options.proposal)
         sampled = CorrectedLaplace.sampled(problem, layout, sampler, tuning.m, tuning.nodes)
-        return sampled.tuned(x if tuning.centre is None else problem.working(tuning.centre))
+        centre = x if tuning.centre is None else problem.working(tuning.centre)
+        return sampled.tuned(centre) if tuning.mirrored else sampled.recentred(centre)
 
 
 def _leaves_pay(nt: Array, nl: Array) -> bool:

@@ -39,6 +39,7 @@ class Tuning:
     nodes: int = 0  # of Gauss-Hermite quadrature, in each dimension
     centre: Array | None = None  # the natural parameters for which the proposal was tuned
     gap: float = 0.0  # how much the next larger number of nodes would change a quadrature
+    mirrored: bool = False  # whether the draws have mirror images, for small columns of A
 
 
 Found = tuple[Solution[Approximation], Tuning]

@@ -82,6 +82,10 @@ def _leave_zero(objective: Objective, state: State, members: Array) -> Array:
             x[members] = size * direction
             if (value := objective(x).value) <= height:
                 break
+            # If the peak is nearer than this, it is one that would be set to zero again.
+            is_passed = value <= state.at.value and height == -np.inf
+            if is_passed and values[-1] * size**2 < objective.resolution**2:
+                break
             best, height = x, value
     return best
 

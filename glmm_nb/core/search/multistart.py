@@ -10,7 +10,7 @@ from ..arrays import NUMERICAL_ERRORS, Array, positive_definite
 from ..problem import Problem
 from .boundary import bfgs_with_boundary
 from .objective import Objective
-from .quasi_newton import Iterations, State, begin
+from .quasi_newton import Iterations, State, begin, bfgs
 from .solution import Solution
 
 _STARTS, _STEPS = 6, 30
@@ -56,9 +56,12 @@ def other_maxima(cheap: Objective, x: Array) -> list[Array]:
     peaks: list[State] = []
     for start in scattered(cheap.problem, x):
         try:
-            end = bfgs_with_boundary(
-                cheap, begin(cheap, start), NEAR, Iterations(_STEPS, stage="other peaks")
-            )
+            state, iterations = begin(cheap, start), Iterations(_STEPS, stage="other peaks")
+            if peaks:  # most end on a known peak, and only a new one's boundary matters
+                state = bfgs(cheap, state, cheap.problem.free(start), NEAR, iterations)
+                if state.converged and not all(_are_apart(cheap, p, state) for p in peaks):
+                    continue
+            end = bfgs_with_boundary(cheap, state, NEAR, iterations)
         except NUMERICAL_ERRORS:
             continue
         if not peaks or (end.converged and all(_are_apart(cheap, peak, end) for peak in peaks)):

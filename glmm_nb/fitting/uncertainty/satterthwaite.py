@@ -8,6 +8,7 @@ the delta method.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -95,7 +96,7 @@ def with_known_slopes(plain: Uncertainty, slopes: Array) -> Uncertainty:
 
 
 def _named(plain: Uncertainty, find_changes: Callable[[], Array]) -> Uncertainty:
-    fields = vars(plain) | {"method": "Satterthwaite's degrees of freedom"}
+    fields: dict[str, Any] = vars(plain) | {"method": "Satterthwaite's degrees of freedom"}
     return Satterthwaite(**fields, find_changes=find_changes)
 
 

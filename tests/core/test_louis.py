@@ -1,0 +1,62 @@
+"""The Hessian by Louis's identity, against differences of a fine quadrature's gradient."""
+
+import numpy as np
+import pytest
+from cases import differences, grouped
+
+import glmm_nb as gn
+from glmm_nb.core.layout import batch
+from glmm_nb.core.methods.quadrature import quadrature
+from glmm_nb.fit import solved
+
+TABLE = grouped(1, 20, family="poisson").assign(
+    w=lambda t: 1 + t.time % 3,
+    yes=lambda t: 1 * (t.y > 0),
+    rating=lambda t: t.y.clip(upper=3),
+    amount=lambda t: (t.y + 1) * np.exp(t.time / 20),
+)
+
+
+@pytest.mark.parametrize("terms", ["(1 | g)", "(x | g)", "(1 | g) + (0 + x | g)"])
+@pytest.mark.parametrize(
+    ("response", "family", "options"),
+    [
+        ("yes", "bernoulli", {"link": "probit"}),
+        ("y", "poisson", {"weights": "w"}),
+        ("I(y ^ 2)", "negative_binomial", {}),
+        ("rating", "ordinal", {}),
+        ("amount", "gamma", {"dispersion": "~ x"}),
+    ],
+)
+def test_it_is_the_slope_of_the_gradient(terms, response, family, options):
+    fit = solved(gn.glmm(f"{response} ~ x + {terms}", TABLE, family, method="laplace", **options))
+    exact = quadrature(fit.problem, batch.lay_out(fit.problem, leaves=False), 28)
+    x = fit.x + 0.03  # away from the peak, and from any boundary
+    wanted = -differences(lambda at: exact(at).gradient, x)
+    scale = np.sqrt(np.outer(np.diag(wanted), np.diag(wanted)))
+    found = exact.exact_information(x, exact(x))
+    np.testing.assert_allclose(found / scale, wanted / scale, atol=1e-3)
+
+
+def test_counts_so_large_that_it_would_be_lost_in_rounding_are_left_to_differences():
+    rng, g = np.random.default_rng(0), np.arange(30) // 3
+    effects = rng.normal(size=10)
+    fit = gn.glmm("y ~ (1 | g)", {"y": rng.poisson(1e8 * np.exp(effects[g])), "g": g}, "poisson")
+    objective, x = solved(fit).objective, solved(fit).x
+    assert objective.exact_information(x, objective(x)) is None
+    assert fit.se["Intercept"] == pytest.approx(effects.std() / np.sqrt(10), rel=1e-3)
+
+
+def test_a_small_batchs_dense_maps_give_what_sparse_ones_do(monkeypatch):
+    def fit():
+        return gn.glmm("y ~ x + (x | g)", TABLE.query("g < 12"), "poisson", method="quadrature")
+
+    dense = fit()
+    monkeypatch.setattr(batch, "_SMALL", 0)
+    sparse = fit()
+    assert [solved(f).objective.layout.batches[0].is_small for f in (dense, sparse)] == [
+        True,
+        False,
+    ]
+    np.testing.assert_allclose(dense.params, sparse.params, rtol=1e-6)
+    np.testing.assert_allclose(dense.se, sparse.se, rtol=1e-6)
