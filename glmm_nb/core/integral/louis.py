@@ -69,7 +69,7 @@ class Louis:
             if not np.trace(root @ missing @ root.T) < _MOST_MISSING:
                 return None
             if np.linalg.norm(root @ (slope - gradient)) < agreement:
-                self._known = (x.copy(), complete - missing)
+                self._known = (x.copy(), np.asarray(complete - missing))
                 return self._known[1]
             self._rules.pop(0)
         return None

@@ -22,7 +22,8 @@ from .method import Options
 from .quadrature import work
 from .solve import METHODS, method_for
 
-_ROWS, _WORK, _MOST_SETS = 25_000, 2_000_000, 125  # in one stack
+# In one stack. Its cells are rows times parameters, and a multistart has eight times as many.
+_ROWS, _CELLS, _WORK, _MOST_SETS = 25_000, 200_000, 2_000_000, 125
 _MOST_ROWS, _MOST_WORK = 1_500, 500_000  # of one data set, beyond which there is little to gain
 _MOST_TOP = 60  # effects in a block's dense matrix, likewise
 _NODES = (7, 14, 28, 56, 80)
@@ -63,7 +64,8 @@ def stack_size(problem: Problem, options: Options) -> int:
             return 1
     elif top > _MOST_TOP:
         return 1
-    return int(min(_ROWS / n, _WORK / cost, _MOST_SETS))
+    most = min(_ROWS / n, _CELLS / n / len(problem.kinds), _WORK / cost, _MOST_SETS)
+    return max(int(most), 1)
 
 
 def _needs_nodes(problem: Problem, options: Options) -> bool:
