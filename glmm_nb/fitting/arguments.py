@@ -20,6 +20,15 @@ MAX_M = 10_000_000
 
 Seed = int | np.random.Generator | None
 
+_RULES = {
+    "variance": "variances cannot be negative",
+    "correlation": "correlations must be ones that their term can have together, which rounding "
+    "those of a singular fit may spoil",
+    "range": "a range must be positive",
+    "threshold": "thresholds must rise",
+}
+_FAMILY_RULE = "a family's parameter must be positive, and within any bounds that it has"
+
 
 def choice(value: object, what: str, choices: Collection[str]) -> str:
     """One of a few words."""
@@ -123,6 +132,8 @@ def read_params(values: Any, model: Model, what: str, defaults: Array | None = N
     if isinstance(values, Mapping | pd.Series):
         given = {choice(key, "parameter", names): value for key, value in dict(values).items()}
         known = {} if defaults is None else dict(zip(names, defaults, strict=True))
+        if lacking := [name for name in names if name not in known | given]:
+            raise GlmmError(f"{what} lacks {listing(lacking, 20)}. Give every parameter a value.")
         values = [(known | given).get(name, np.nan) for name in names]
     try:
         params = np.atleast_1d(np.array(values, dtype=float))
@@ -132,11 +143,19 @@ def read_params(values: Any, model: Model, what: str, defaults: Array | None = N
     if params.shape != (len(names),) or not (np.isfinite(params) | may_be_infinite).all():
         raise GlmmError(f"{what} needs {len(names)} finite numbers, for {listing(names, 20)}.")
     with np.errstate(all="ignore"):
-        valid = np.isfinite(problem.working(params)).all()
-    if not valid or (params[problem.kinds == "variance"] < 0).any():
+        is_wrong = ~np.isfinite(problem.working(params))
+    for at in problem.effects.slices:  # a term's working parameters are mixtures of its own
+        is_wrong[problem.omega][at] = is_wrong[problem.omega][at].any()
+    is_wrong[problem.omega] = is_wrong[problem.omega][problem.effects.order]
+    is_variance = problem.kinds == "variance"
+    if (is_negative := is_variance & (params < 0)).any():
+        is_wrong = is_negative
+    elif (is_wrong & ~is_variance).any():
+        is_wrong &= ~is_variance
+    if is_wrong.any():
+        rules = dict.fromkeys(_RULES.get(kind, _FAMILY_RULE) for kind in problem.kinds[is_wrong])
         raise GlmmError(
-            f"{what} is outside the parameter space for {listing(names[problem.p :])}: variances "
-            "cannot be negative, ranges and a family's parameter must be positive, thresholds must "
-            "rise, and correlations must form a correlation matrix."
+            f"{what} is outside the parameter space for {listing(np.array(names)[is_wrong], 20)}: "
+            f"{'; '.join(rules)}."
         )
     return params

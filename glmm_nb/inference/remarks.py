@@ -205,14 +205,11 @@ def _boundary_notes(fit: Solved) -> list[str]:
             if kind == "range":
                 cause += ", or it is far below the distances between sites or far beyond them"
             notes.append(f"The value of {name!r} means nothing here: {cause}.")
-    for structure, span in zip(problem.effects.structures, problem.effects.slices, strict=True):
-        if (
-            len(structure.kinds) > 2
-            and not notes
-            and not problem.free(fit.x)[problem.omega][span].all()
-        ):
-            notes.append(
-                "The fit is singular: one of a group's correlated effects is an exact combination "
-                f"of the others. {_SINGULAR}"
-            )
+    if not notes and (
+        groups := fit.model.random.singular_groups(problem.free(fit.x)[problem.omega])
+    ):
+        notes.append(
+            f"The fit is singular: one of the correlated effects of {listing(groups)} is an exact "
+            f"combination of the others. {_SINGULAR}"
+        )
     return notes

@@ -112,9 +112,9 @@ def with_groups(model: Model, sizes: Mapping[str, int]) -> Model:
         )
     old, given = model.problem, model.description
     if not independent_columns(old.X[source], model.encoding.is_far).all():
+        asked = " and ".join(f"{count} groups of {name!r}" for name, count in sizes.items())
         raise GlmmError(
-            f"With only {listing(f'{v} of {k}' for k, v in sizes.items())}, some fixed effects "
-            "cannot be estimated. Use more groups."
+            f"With only {asked}, some fixed effects cannot be estimated. Use more groups."
         )
     with collecting():
         named = replace(given, varcomps_names=tuple(model.random.names))

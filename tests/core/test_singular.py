@@ -92,3 +92,41 @@ def test_subjects_by_items_takes_one_climb_and_a_modest_sample(seed, monkeypatch
     assert len(climbs) == 1
     assert solved(fit).tuning.m <= 4096
     assert np.isfinite(fit.se[fit.coef.index]).all()
+
+
+@pytest.fixture(scope="module")
+def rank_two():
+    """The subjects' slope for b is their intercept plus their slope for a."""
+    table, rng = experiment(0, 12, 16), np.random.default_rng(0)
+    u = rng.normal(size=(12, 2))[table.subj]
+    noise = rng.normal(0, 0.5, len(table))
+    noise -= (noise * table.b).groupby(table.subj).transform("mean") * 4 * table.b
+    y = u[:, 0] + u[:, 1] * table.a + u.sum(1) * table.b + noise + rng.normal(size=16)[table.item]
+    return gn.glmm("y ~ a + b + (a + b | subj) + (1 | item)", table.assign(y=y), "gaussian")
+
+
+def test_a_singular_term_is_named(rank_two):
+    assert "correlated effects of 'subj' is an exact" in " ".join(str(rank_two.summary()).split())
+
+
+@pytest.mark.parametrize(
+    ("change", "named", "rule"),
+    [
+        ({"item": -1}, "item", "negative"),
+        ({"cor(a, b | subj)": -0.99}, "cor(a, b | subj)", "together"),
+    ],
+)
+def test_impossible_parameters_are_named_and_no_others(rank_two, change, named, rule):
+    with pytest.raises(gn.GlmmError, match=rule) as error:
+        rank_two.loglik_at(dict(rank_two.params) | change)
+    assert repr(named) in str(error.value)
+    assert "'residual'" not in str(error.value)
+    assert "'subj'" not in str(error.value)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [3, 5])
+def test_a_search_ends_where_noise_favours_a_negative_sign(seed):
+    fit = gn.glmm("y ~ a * b + (a * b | subj) + (a * b | item)", experiment(seed), "bernoulli")
+    assert len(fit.path) < 60
+    assert fit.loglik_at(fit.params) == pytest.approx(fit.loglik, abs=3 * fit.loglik_mcse)

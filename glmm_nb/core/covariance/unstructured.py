@@ -58,10 +58,11 @@ class Unstructured(Structure):
         lower = np.zeros((self.size, self.size))
         lower[self.rows, self.columns] = omega
         axes, sds, _ = np.linalg.svd(lower)
-        rank = int((sds > negligible).sum())
-        if rank >= (np.linalg.norm(lower, axis=0) > negligible).sum():
+        rank, is_large = (sds > negligible).sum(), np.linalg.norm(lower, axis=0) > negligible
+        if is_large.sum() <= rank and (self.size == 2 or is_large[:rank].all()):
             return omega
         upper = qr_triangle((axes * np.where(sds > negligible, sds, 0)).T)
+        upper[rank:] = 0
         return (upper * np.where(np.diag(upper) < 0, -1, 1)[:, None])[self.columns, self.rows]
 
     def for_constraints(self, held: list[int]) -> Structure:

@@ -12,6 +12,7 @@ from .objective import Objective
 from .quasi_newton import Iterations, State, begin, bfgs
 
 _ROUGHLY = 0.03  # standard errors from the maximum, at which the rank of a covariance shows
+_NOISE = 0.05  # more than Monte Carlo error moves a value along a valley
 _NEGLIGIBLE = 0.1  # of the size at which an effect is as large as the data's noise
 
 
@@ -20,22 +21,27 @@ def bfgs_with_boundary(
 ) -> State:
     """Maximise, and decide which parameters lie on the boundary."""
     problem = objective.problem
-    released: set[int] = set()
+    released, flipped = set[int](), set[int]()
     if any(each.linear and each.size > 1 for each in problem.effects.structures):
         state = bfgs(objective, state, problem.free(state.x), max(tolerance, _ROUGHLY), iterations)
-        state = _at_lower_rank(objective, state)
+        rough, state = state, _at_lower_rank(objective, state)
+        if objective.is_monte_carlo and rough.converged:  # then only noise could lead off it
+            sets = (members for members, _ in problem.boundary_sets)
+            released = {k for k, at in enumerate(sets) if rough.x[at].any() > state.x[at].any()}
     for _ in range(4 + 2 * len(problem.boundary_sets)):
         state = bfgs(objective, state, problem.free(state.x), tolerance, iterations)
         if not np.isfinite(state.at.value):
             break
-        x = state.x.copy()
-        for members, _ in problem.boundary_sets:
+        x = (_at_lower_rank(objective, state) if objective.is_monte_carlo else state).x.copy()
+        for number, (members, _) in enumerate(problem.boundary_sets):
             size = x[members] @ state.information[np.ix_(members, members)] @ x[members]
             tiny = np.abs(x[members]).max() < 0.5  # a flat ridge far out is not the boundary
             if tiny and size < max(objective.resolution, tolerance) ** 2:
                 x[members] = 0
-            elif x[members[0]] < 0:
+            elif x[members[0]] < 0 and number not in flipped:
                 x[members] *= -1
+                if objective.is_monte_carlo:  # noise may favour the other sign, and lead back
+                    flipped.add(number)
         if np.array_equal(x, state.x):
             for number, (members, _) in enumerate(problem.boundary_sets):
                 if state.converged and not x[members].any() and number not in released:
@@ -50,17 +56,24 @@ def bfgs_with_boundary(
 
 
 def _at_lower_rank(objective: Objective, state: State) -> State:
-    """Go straight to a singular covariance that the search would near along a curved valley."""
-    if not np.isfinite(state.at.value):
+    """Go straight to a singular covariance that the search would near along a curved valley.
+
+    Along it a Monte Carlo value changes by noise alone. There the part that is dropped must be
+    small beside any standard error that so many effects could give its variance.
+    """
+    problem, x, share = objective.problem, state.x.copy(), _NEGLIGIBLE
+    if problem.effects.independent or not np.isfinite(state.at.value):
         return state
-    problem, x, noise_sd = objective.problem, state.x.copy(), objective.noise_sd(state.x)
+    if objective.is_monte_carlo:
+        share = min(share, np.sqrt(_ROUGHLY / np.sqrt(problem.effects.q / 4)))
+    noise_sd = objective.noise_sd(x)
     for structure, at in zip(problem.effects.structures, problem.effects.slices, strict=True):
         omega = x[problem.omega][at]
-        omega[:] = structure.of_lower_rank(omega, _NEGLIGIBLE * noise_sd[at].min())
+        omega[:] = structure.of_lower_rank(omega, share * noise_sd[at].min())
     if np.array_equal(x, state.x):
         return state
-    lower = begin(objective, x)
-    return lower if lower.at.value > state.at.value - _ROUGHLY**2 else state
+    lower, loss = begin(objective, x), _NOISE if objective.is_monte_carlo else _ROUGHLY**2
+    return lower if lower.at.value > state.at.value - loss else state
 
 
 def _leave_zero(objective: Objective, state: State, members: Array) -> Array:

@@ -34,6 +34,7 @@ class Objective(ABC):
     resolution = 2e-3
     #: Whether it is exactly even in a standard deviation, as an average over draws is not.
     is_even = False
+    is_monte_carlo = False
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem

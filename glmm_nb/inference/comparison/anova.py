@@ -192,8 +192,11 @@ def doubts_about(small: Solved, large: Solved, asymptotic: bool) -> list[str]:
         doubts.append(f"The larger model fits worse than the smaller, by {fall / 2:.3g}. {cause}")
     if asymptotic and not small.problem.free(small.x).all():
         names = listing(np.array(small.names)[np.isnan(small.estimate.se)])
+        groups = small.model.random.singular_groups(
+            small.problem.free(small.x)[small.problem.omega]
+        )
         doubts.append(
-            f"In {small.formula!r}, {names or 'a covariance'} "
+            f"In {small.formula!r}, {names or f'the covariance of {listing(groups)}'} "
             "is on the boundary though not under test, which the large-sample theory does not "
             "allow for. Remove that term from both models, or use gn.anova(..., "
             'method="bootstrap").'

@@ -49,6 +49,13 @@ class RandomPart:
             components.append(Component(structure, names[at], labelled, terms))
         return components
 
+    def singular_groups(self, free: Array) -> list[str]:
+        """Those of the correlated terms in whose part of omega something is not `free`."""
+        pairs = zip(self.components, self.effects.slices, strict=True)
+        return [
+            c.labelled[0].group_name for c, at in pairs if len(c.names) > 2 and not free[at].all()
+        ]
+
     def labels(self) -> pd.DataFrame:
         """The `group`, `level` and `effect` of each column of Z."""
         rows = [label for term in self.labelled for label in term.labels()]
