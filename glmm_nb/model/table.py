@@ -32,8 +32,6 @@ def as_frame(data: Any) -> pd.DataFrame:
             raise GlmmError(
                 f"`data` must be a DataFrame or a dict of equally long columns ({error})."
             ) from None
-    if frame.columns.inferred_type == "string" and frame is data:
-        return frame
     return frame.set_axis([str(name) for name in frame.columns], axis=1)
 
 

@@ -9,7 +9,6 @@ import ast
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
 from typing import Any
 
 import formulaic
@@ -268,15 +267,9 @@ def _skeleton(tokens: Tokens) -> tuple[Tokens, dict[str, ast.expr]]:
     return tuple(skeleton), trees
 
 
-@lru_cache(maxsize=64)
-def _parsed(skeleton: Tokens) -> Any:
-    """Most formulas share one of a few skeletons, such as `1 + v0`."""
-    return formulaic.Formula(" ".join(skeleton))
-
-
 def _expanded(skeleton: Tokens, tokens: Tokens) -> Any:
     try:
-        formula = _parsed(skeleton)
+        formula: Any = formulaic.Formula(" ".join(skeleton))
         if all(f.eval_method.value != "python" for term in formula for f in term.factors):
             return formula
     except Exception:
