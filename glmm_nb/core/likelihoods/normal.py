@@ -15,6 +15,7 @@ from ..layout.batch import Layout
 from ..problem import Problem
 from ..search.objective import Evaluation
 from .laplace import Laplace
+from .normal_hessian import NormalHessian, has_formula
 from .restricted import fixed_information, restriction
 
 
@@ -25,6 +26,7 @@ class Normal(Laplace):
 
     def __init__(self, problem: Problem, layout: Layout) -> None:
         super().__init__(problem, layout)
+        self._hessian: NormalHessian | None = None
         if problem.family.parameter("known"):  # tiny variances leave rounding error in log det(C)
             (variances,) = np.exp(problem.family_params.aux(np.zeros(0), len(problem.y)))
             self.noise += 1e-16 * problem.eta_scale**2 * float(problem.weights @ (1 / variances))
@@ -39,6 +41,18 @@ class Normal(Laplace):
 
     def information(self, x: Array) -> Array:
         return self.average_information(x)
+
+    def exact_information(self, x: Array, at: Evaluation) -> Array | None:
+        if x.ndim > 1 or not (has_formula(self.problem) and np.isfinite(at.value)):
+            return None
+        if self._hessian is None or self._hessian.problem is not self.problem:
+            self._hessian = NormalHessian(self.problem)
+        try:
+            if (information := self._hessian.information(x, at.gradient)) is not None:
+                np.linalg.cholesky(information)
+        except np.linalg.LinAlgError:
+            return None
+        return information
 
     def known_information(self, x: Array) -> Array:
         """S. The log likelihood is a quadratic in beta."""

@@ -144,7 +144,8 @@ def bfgs(
             iterations.record(x, at.value)
         is_long = (np.abs(step[..., p:]) > 0.3 * (np.abs(x[..., p:]) + noise_sd / 4)).any(-1)
         is_stale = is_long | (slope > 100) | (active & ~moved & (failures == 1))
-        if moved.all() and (exact := objective.exact_information(x, at)) is not None:
+        is_close = moved.all() and not is_stale.any()
+        if is_close and (exact := objective.exact_information(x, at)) is not None:
             information = exact.copy()
             continue
         if is_stale.any():

@@ -67,7 +67,7 @@ def finish(
 def _curvature(objective: Objective, lighter: Objective | None, state: State, free: Array) -> Array:
     """A lighter objective needs a first pass of its own, which is best made nearer the maximum."""
     x, at = state.x, state.at
-    if objective.exact_information(x, at) is not None:
+    if lighter and objective.exact_information(x, at) is not None:
         lighter = None
     if lighter:
         x = predicted_maximum(objective.problem, state) if state.converged else x

@@ -1,4 +1,4 @@
-"""The Hessian by Louis's identity, against differences of a fine quadrature's gradient."""
+"""The formulas for the Hessian, against differences of the gradient."""
 
 import numpy as np
 import pytest
@@ -6,6 +6,7 @@ from cases import differences, grouped
 
 import glmm_nb as gn
 from glmm_nb.core.layout import batch
+from glmm_nb.core.likelihoods.normal_hessian import NormalHessian
 from glmm_nb.core.methods.quadrature import quadrature
 from glmm_nb.fit import solved
 
@@ -28,7 +29,7 @@ TABLE = grouped(1, 20, family="poisson").assign(
         ("amount", "gamma", {"dispersion": "~ x"}),
     ],
 )
-def test_it_is_the_slope_of_the_gradient(terms, response, family, options):
+def test_louiss_is_the_slope_of_a_fine_quadratures_gradient(terms, response, family, options):
     fit = solved(gn.glmm(f"{response} ~ x + {terms}", TABLE, family, method="laplace", **options))
     exact = quadrature(fit.problem, batch.lay_out(fit.problem, leaves=False), 28)
     x = fit.x + 0.03  # away from the peak, and from any boundary
@@ -36,6 +37,19 @@ def test_it_is_the_slope_of_the_gradient(terms, response, family, options):
     scale = np.sqrt(np.outer(np.diag(wanted), np.diag(wanted)))
     found = exact.exact_information(x, exact(x))
     np.testing.assert_allclose(found / scale, wanted / scale, atol=1e-3)
+
+
+@pytest.mark.parametrize("terms", ["(1 | g)", "(x | g)", "(1 | g) + (1 | h)"])
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"reml": True}, {"reml": True, "weights": "w"}, {"reml": True, "variances": "w"}],
+)
+def test_so_is_a_normal_models(terms, options):
+    fit = solved(gn.glmm(f"amount ~ x + {terms}", TABLE, "gaussian", **options))
+    likelihood, x = fit.objective, fit.x + 0.02
+    wanted = -differences(lambda at: likelihood(at).gradient, x)
+    found = NormalHessian(fit.problem).information(x, likelihood(x).gradient)
+    np.testing.assert_allclose(found, wanted, atol=1e-7 * np.abs(wanted).max())
 
 
 def test_counts_so_large_that_it_would_be_lost_in_rounding_are_left_to_differences():
