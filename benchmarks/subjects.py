@@ -2,7 +2,8 @@
 
     python benchmarks/subjects.py [FIRST SEED]
 
-Most of its estimates are singular. The target is 3 times glmmTMB's time on every data set.
+Most of its estimates are singular. The target is 3 times glmmTMB's time on every data set. Where glmmTMB
+stops with an error, its time is that until the error.
 """
 
 import subprocess
@@ -24,7 +25,7 @@ PEER = f"""
 library(glmmTMB)
 data <- read.csv(commandArgs(TRUE)[1])
 invisible(glmmTMB(y ~ (1 | subj), data, binomial))  # to warm it up
-cat(system.time(suppressWarnings(vcov(glmmTMB({FORMULA}, data, binomial))))[["elapsed"]])
+cat(system.time(try(suppressWarnings(glmmTMB({FORMULA}, data, binomial))))[["elapsed"]])
 """
 
 
