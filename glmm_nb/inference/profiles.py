@@ -55,7 +55,8 @@ class Walk:
                 self.ends = (min(self.centre, 0) - 20, max(self.centre, 0) + 20)
         elif self.kind == "variance":
             floor = np.sqrt(typical) * fit.objective.noise_sd(fit.x).min() / 2
-            self.spread = np.sqrt(estimate + se) - self.centre if np.isfinite(se) else floor
+            rough = max(floor, self.centre)  # so that a walk soon leaves a ridge that is far out
+            self.spread = np.sqrt(estimate + se) - self.centre if np.isfinite(se) else rough
             self.ends = (0.0, max(np.sqrt(typical) * RUNAWAY, self.centre))
         elif self.kind == "range":
             self.spread = min(se / estimate, 1) if np.isfinite(se) else 1
