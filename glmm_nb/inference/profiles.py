@@ -171,7 +171,9 @@ class Walk:
     def _error_at_the_ends(self) -> float:
         """At the outermost points that are high enough to matter."""
         high = [t for t, point in self.points.items() if point.loglik > self.fit.loglik - 3]
-        return max(error_at(self.fit, self.points[t]) for t in {min(high), max(high)})
+        has_run_off = self.kind == "variance" and max(high) == self.centre == self.ends[1]
+        ends = {min(high)} if has_run_off else {min(high), max(high)}  # that limit is infinite
+        return max(error_at(self.fit, self.points[t]) for t in ends)
 
     def warn(self) -> None:
         """Raise `doubt` as a warning."""
