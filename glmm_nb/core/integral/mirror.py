@@ -13,6 +13,7 @@ from ..layout.batch import Batch
 from ..problem import Problem
 
 _SMALL = 0.5  # of the size at which an effect is as large as the data's noise
+_FEWEST = 0.05  # of the effects. Mirror images halve the distinct draws of all the others
 
 
 def small_columns(problem: Problem, batch: Batch, x: Array, noise_sd: Array) -> Array | None:
@@ -33,4 +34,4 @@ def small_columns(problem: Problem, batch: Batch, x: Array, noise_sd: Array) -> 
     moved = effects.derivatives(x[problem.omega])[batch.source][:, small].any(1)
     flipped = np.bincount(batch.entries[1], moved, len(batch.effects)) > 0
     flipped, is_real = batch.split(flipped)[0], batch.split(batch.effects >= 0)[0]
-    return flipped if flipped.any() and (is_real & ~flipped).any() else None
+    return flipped if _FEWEST * is_real.sum() <= flipped.sum() < is_real.sum() else None
