@@ -2,8 +2,8 @@
 
     python benchmarks/subjects.py [FIRST SEED]
 
-Most of its estimates are singular. The target is 3 times glmmTMB's time on every data set. Where glmmTMB
-stops with an error, its time is that until the error.
+Most of its estimates are singular. The target is 3 times glmmTMB's time on every data set.
+Where glmmTMB stops with an error, its time is that until the error.
 """
 
 import subprocess
