@@ -1,6 +1,7 @@
 """The explorers' numbers and behaviour, without a browser."""
 
 import json
+import threading
 from functools import cache
 
 import ipywidgets
@@ -13,7 +14,8 @@ from scipy import integrate, optimize, special, stats
 import glmm_nb as gn
 from glmm_nb.core.arrays import numerics
 from glmm_nb.fit import solved
-from glmm_nb.scenes.boundary import EXAMPLE, BoundaryScene, project, read_stored
+from glmm_nb.progress import tick
+from glmm_nb.scenes.boundary import EXAMPLE, BoundaryScene, Comparison, project, read_stored
 from glmm_nb.scenes.examples import example
 
 W = gn.widgets
@@ -373,12 +375,25 @@ def test_likelihood_intervals_are_the_fit_s():
 
 
 @pytest.mark.slow
-def test_boundary_simulation_stops_and_keeps_its_replicates():
+def test_boundary_simulation_stops_and_keeps_its_replicates(monkeypatch):
     widget = W.BoundaryExplorer(fitted("cbpp")).set(method="laplace", view="simulation")
-    widget.controls["simulate"].click()
-    do(widget, "stop")
+    refitted, is_held = Comparison.refitted, threading.Event()
+
+    def held_at_the_third_lot(self, size, numbers):
+        """So Stop comes midway, however fast the machine is."""
+        while numbers[0] >= 40:
+            is_held.set()
+            tick()
+        return refitted(self, size, numbers)
+
+    with monkeypatch.context() as patch:
+        patch.setattr("glmm_nb.scenes.boundary.stack_size", lambda *_: 10)
+        patch.setattr(Comparison, "refitted", held_at_the_third_lot)
+        widget.controls["simulate"].click()
+        assert is_held.wait(60)
+        do(widget, "stop")
     stopped = widget.set(correlation=0.5).values["replicates"]
-    assert 20 <= stopped < 120
+    assert stopped == 40
     values = widget.click("simulate").values
     assert values["replicates"] + values["failed"] >= stopped + 100
     assert 0.45 < values["zeros"] < 0.85
