@@ -191,15 +191,19 @@ class Problem:
         return np.ravel(self.offset + (self.X_orth @ x[..., : self.p].T).T)
 
     def factor_values(self, x: Array) -> Array:
-        """The distinct entries of A. In a stack, they must be linear in omega."""
+        """The distinct entries of A; in a stack, for each row of x in turn."""
         if x.ndim == 1:
             return self.effects.form.values(x[self.omega])
+        if not self.effects.linear:
+            return np.concatenate([self.factor_values(each) for each in x])
         return np.ravel(x[:, self.omega] @ self.effects.derivatives(x[0, self.omega]).T)
 
     def factor_derivatives(self, x: Array) -> Array:
         """(values, omega)"""
         if x.ndim == 1:
             return self.effects.derivatives(x[self.omega])
+        if not self.effects.linear:
+            return np.concatenate([self.factor_derivatives(each) for each in x])
         return np.tile(self.effects.derivatives(x[0, self.omega]), (len(x), 1))
 
     def factor(self, x: Array) -> Sparse:

@@ -13,7 +13,7 @@ from ..fitting.solved import Solved
 from ..progress import progress_bar
 from .bootstrap import bootstrap
 from .display import as_written
-from .profiles import Walk
+from .profiles.walk import Walk, intervals
 
 
 def confint(
@@ -35,11 +35,13 @@ def confint(
     elif method == "profile":
         limits = np.empty((len(chosen), 2))
         with numerics(), progress_bar("Profiling", progress, len(chosen)) as advance:
-            for row, j in enumerate(chosen):
-                walk = Walk(fit, j)
-                limits[row] = walk.interval(level)
-                walk.warn()
-                advance()
+            together = max(fit.objective.most_side_by_side // 2, 1)
+            for row in range(0, len(chosen), together):
+                walks = [Walk(fit, j) for j in chosen[row : row + together]]
+                limits[row : row + together] = intervals(walks, level)
+                for walk in walks:
+                    walk.warn()
+                    advance()
     else:
         statistic = partial(_estimates, chosen, fit.model.levels)
         draws = bootstrap(fit, [fit], statistic, n_boot, seed, n_jobs, progress)

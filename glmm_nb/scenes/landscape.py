@@ -12,7 +12,8 @@ from ..core.search.constraints import Constrained
 from ..core.search.quasi_newton import Iterations, begin
 from ..errors import GlmmError
 from ..fitting.solved import Solved
-from ..inference.profiles import Walk, on_grid
+from ..inference.profiles.grid import on_grid
+from ..inference.profiles.walk import Walk
 from .likelihood import fall_between
 
 MOST_STEPS = 40

@@ -11,7 +11,7 @@ from ..core.methods.quadrature import feasible
 from ..fitting.arguments import normal_limit
 from ..fitting.solved import Solved
 from ..inference.intervals import wald_limits
-from ..inference.profiles import Walk, error_at
+from ..inference.profiles.walk import Walk, error_at
 from .examples import by_method
 
 WIDEST = 0.995  # the highest level that the curves reach

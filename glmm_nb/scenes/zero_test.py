@@ -8,7 +8,7 @@ from ..core.arrays import Array, numerics
 from ..errors import GlmmError
 from ..fitting.arguments import positions
 from ..fitting.solved import Solved
-from ..inference.profiles import Walk
+from ..inference.profiles.walk import Walk
 
 
 @dataclass(frozen=True)

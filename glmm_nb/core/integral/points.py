@@ -37,6 +37,7 @@ class Points:
     log_weight: Array  # (nb, m)
     replicates: int = 1
     share: Array | None = None  # (nb, replicates): each one's part of the normalising sum
+    images: int = 1  # of each distinct draw
 
     @property
     def m(self) -> int:
@@ -47,12 +48,19 @@ class Points:
         """Only so many, as one replicate. Their weights are then right up to a constant."""
         return Points(self.z[..., :m], self.log_weight[:, :m])
 
+    def repeated(self, count: int) -> "Points":
+        """For a stack of so many copies of the blocks."""
+        if len(self.z) == 1:
+            return self
+        z, log_weight = np.tile(self.z, (count, 1, 1)), np.tile(self.log_weight, (count, 1))
+        return Points(z, log_weight, self.replicates)
+
     def with_mirror_images(self, flipped: Array) -> "Points":
         """Twice as many: each draw, and the same with the `flipped` (nb, nt) signs changed."""
         z = np.repeat(self.z, 2, axis=2)
         z[..., 1::2] *= np.where(flipped, -1, 1).astype(z.dtype)[..., None]
         log_weight = np.repeat(self.log_weight, 2, axis=1) - np.log(2)
-        return Points(z, log_weight, self.replicates, self.share)
+        return Points(z, log_weight, self.replicates, self.share, images=2)
 
 
 @lru_cache(maxsize=64)

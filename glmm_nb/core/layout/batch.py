@@ -91,7 +91,8 @@ class Batch:
         """Sum (nb, ...) over the blocks that each stands for; in a stack, over each data set's."""
         if not self.stack:
             return self.copies @ by_block
-        return np.asarray(by_block.reshape(*self.stack, -1, *by_block.shape[1:]).sum(1))
+        each = by_block.reshape(*self.stack, self.n_blocks // prod(self.stack), -1)
+        return (self.copies[: each.shape[1]] @ each).reshape(self.stack + by_block.shape[1:])
 
     def apart(self, by_row: Array) -> Array:
         """A matrix over the rows or the blocks, as one for each data set of a stack."""

@@ -41,7 +41,7 @@ class Approximation(Objective):
             return self.problem.constant
         parts = ((batch, batch.response) for batch in self.layout.batches)
         return sum(
-            batch.apart((r.weights * r.family.log_base(r.y, r.trials))[:, None]).sum((1, 2))
+            batch.total(batch.over_rows @ (r.weights * r.family.log_base(r.y, r.trials)))
             for batch, r in parts
         )
 

@@ -24,8 +24,10 @@ from ..integral.shift import Shift
 from ..integral.transport import Transport
 from ..integral.weights import Weights
 from ..layout.batch import Batch, Layout
+from ..layout.stack import repeated, room_in_a_stack
 from ..problem import Problem
-from ..search.objective import Evaluation
+from ..search.objective import Evaluation, Objective
+from ..search.side_by_side import SideBySide
 from .approximation import Approximation
 
 
@@ -104,6 +106,19 @@ class CorrectedLaplace(Approximation):
         kept = self.m // self.points[0].replicates * replicates
         return self.using([points.first(kept) for points in self.points])
 
+    @property
+    def most_side_by_side(self) -> int:
+        each = [
+            points.m * (self.nodes if batch.n_leaves else 1)
+            for batch, points in zip(self.layout.batches, self.points, strict=True)
+        ]
+        return room_in_a_stack(self.problem, self.layout, max(each))
+
+    def side_by_side(self, count: int) -> Objective:
+        points = [each.repeated(count) for each in self.points]
+        layout, fast = repeated(self.problem, self.layout, count), self._single is not self._double
+        return SideBySide(CorrectedLaplace(self.problem, layout, points, self.nodes, fast))
+
     def tuned(self, x: Array) -> Self:
         """`recentred`, and with mirror images for the columns of A that are small at x."""
         batches, other = self.layout.batches, copy(self)
@@ -171,14 +186,13 @@ class CorrectedLaplace(Approximation):
             if count > 1 and points.share is not None:
                 # Replicates and blocks are independent, so linearised errors add in squares.
                 error = ((batch.copies * share)[..., None] * (own - score)).reshape(-1, len(x))
-                value_error = batch.copies * (share - points.share.T)
-                value_variance += (value_error**2).sum() * count / (count - 1)
+                value_variance += _value_variance(batch, points, share.T)
                 variance += error.T @ error * count / (count - 1)
             by_block.append(score)
             terms.append(mode.h - mode.C.half_log_det + log_total)
             value = value + batch.total(terms[-1])
             total += batch.total(score)
-            effective.append(1 / squares)
+            effective.append(1 / (squares * points.images))
         return Evaluation(
             value, total, value_variance, variance, self.layout.by_block(effective), terms, by_block
         )
@@ -194,24 +208,33 @@ class CorrectedLaplace(Approximation):
         return self.layout.by_block(list(self.evaluate(x, errors=True).scores))
 
     def monte_carlo_error(self, x: Array) -> float:
-        return float(np.sqrt(self.measure(x, errors=True, in_double=False).value_variance))
+        """From the weights alone, with no gradient."""
+        variance = 0.0
+        for k, points in enumerate(self.points if self.is_monte_carlo else ()):
+            logs = self.integrand(x, k, in_double=False).log_weights(points)
+            share = Weights(logs).normalised.reshape(len(logs), points.replicates, -1).sum(2)
+            variance += _value_variance(self.layout.batches[k], points, share)
+        return float(np.sqrt(variance))
 
     def weight_summary(self, x: Array) -> Array:
         if not self.is_monte_carlo:
             return super().weight_summary(x)
         layout, parts = self.layout, []
-        for batch, logs in zip(layout.batches, self.log_weights(x), strict=True):
+        for k, (batch, points) in enumerate(zip(layout.batches, self.points, strict=True)):
             sampled = (batch.split(batch.effects)[0] >= 0).sum(1)
-            parts.append(np.column_stack([sampled, *Weights(logs).summary]))
+            m, size, *tail = Weights(self.integrand(x, k).log_weights(points)).summary
+            parts.append(np.column_stack([sampled, m, size / points.images, *tail]))
         sizes = [np.bincount(layout.blocks.of_row), layout.blocks.sizes]
         return np.column_stack([*sizes, layout.by_block(parts)])
 
     def _moments(self, x: Array, k: int) -> Moments:
         return self.integrand(x, k).moments(self.points[k], 0, self.points[k].m)
 
-    def log_weights(self, x: Array) -> list[Array]:
-        """(nb, m) log importance weights for each batch."""
-        return [self.integrand(x, k).log_weights(points) for k, points in enumerate(self.points)]
+
+def _value_variance(batch: Batch, points: Points, share: Array) -> float:
+    """From each replicate's `share` (nb, replicates) of its block's weight."""
+    errors, count = batch.copies[:, None] * (share - points.share), points.replicates
+    return float((errors**2).sum() * count / (count - 1))
 
 
 def _is_light(batch: Batch) -> bool:

@@ -6,7 +6,9 @@ log L = h(mode) - log det(C) / 2
 import numpy as np
 
 from ..arrays import Array
-from ..search.objective import Evaluation
+from ..layout.stack import repeated, room_in_a_stack
+from ..search.objective import Evaluation, Objective
+from ..search.side_by_side import SideBySide
 from .approximation import Approximation
 
 
@@ -21,6 +23,13 @@ class Laplace(Approximation):
         if self.last and self.problem.family.quadratic:
             other.last = (self.last[0] * np.nan, self.last[1])
         return other
+
+    @property
+    def most_side_by_side(self) -> int:
+        return room_in_a_stack(self.problem, self.layout)
+
+    def side_by_side(self, count: int) -> Objective:
+        return SideBySide(type(self)(self.problem, repeated(self.problem, self.layout, count)))
 
     def evaluate(self, x: Array, errors: bool) -> Evaluation:
         return self.laplace(x)

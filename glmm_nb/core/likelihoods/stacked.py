@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..arrays import Array, NotComputable, transpose
+from ..arrays import Array, transpose
 from ..integral.points import grid
 from ..layout.batch import Layout
 from ..layout.stack import stacked
 from ..problem import Problem
-from ..search.objective import Evaluation, Objective
+from ..search.side_by_side import SideBySide
 from .approximation import Approximation
 from .corrected_laplace import CorrectedLaplace
 from .laplace import Laplace
@@ -16,16 +16,18 @@ from .normal import Normal
 _NUDGE = 1e-5
 
 
-class Stack(Objective):
+class Stack(SideBySide):
     """By quadrature with so many `nodes`; or with none, by Laplace's approximation."""
 
-    def __init__(self, problem: Problem, layout: Layout, ys: Array, nodes: int = 0) -> None:
-        super().__init__(problem)
-        self.alone, self.ys, self.layout = layout, ys, stacked(problem, layout, ys)
-        self.rule, self.nodes = self._rule(nodes), nodes
+    rule: Approximation
 
-    def _rule(self, nodes: int) -> Approximation:
-        problem, layout = self.problem, self.layout
+    def __init__(self, problem: Problem, layout: Layout, ys: Array, nodes: int = 0) -> None:
+        self.alone, self.ys, self.layout = layout, ys, stacked(problem, layout, ys)
+        self.nodes = nodes
+        super().__init__(self._rule(problem, nodes))
+
+    def _rule(self, problem: Problem, nodes: int) -> Approximation:
+        layout = self.layout
         if not nodes:
             return (Normal if problem.family.quadratic else Laplace)(problem, layout)
         points = [grid(batch.n_top, nodes) for batch in layout.batches]
@@ -33,30 +35,12 @@ class Stack(Objective):
 
     def use(self, nodes: int) -> None:
         """From now on, integrate by this rule."""
-        last, self.rule, self.nodes = self.rule.last, self._rule(nodes), nodes
+        last, self.rule, self.nodes = self.rule.last, self._rule(self.problem, nodes), nodes
         self.rule.last = last
 
     def take(self, chosen: Array) -> "Stack":
         """That of some of the data sets."""
         return Stack(self.problem, self.alone, self.ys[chosen], self.nodes)
-
-    def __call__(self, x: Array, errors: bool = False) -> Evaluation:
-        return self.evaluate(x, errors)  # a failure is no one data set's, so it ends the search
-
-    def evaluate(self, x: Array, errors: bool) -> Evaluation:
-        is_impossible = np.diff(x[:, self.problem.thresholds]).min(1, initial=1) <= 0
-        if is_impossible.any():
-            x = np.where(is_impossible[:, None], self.problem.start(np.zeros(self.problem.p)), x)
-        at = self.rule.evaluate(x, errors)
-        if not np.isfinite(at.gradient).all():
-            raise NotComputable
-        return Evaluation(np.where(is_impossible, -np.inf, at.value), at.gradient)  # type: ignore[arg-type]
-
-    def information(self, x: Array) -> Array:
-        return self.rule.information(x)
-
-    def noise_sd(self, x: Array) -> Array:
-        return self.rule.noise_sd(x)
 
     def observed(self, x: Array, gradient: Array) -> tuple[Array, Array]:
         """Minus each Hessian, by differences where no formula gives it.

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..arrays import NUMERICAL_ERRORS, Array, dot, matvec, outer, positive_definite
 from ..layout.batch import lay_out
+from ..layout.stack import ALL_ROWS, MOST_ROWS, can_be_stacked
 from ..likelihoods.stacked import Stack
 from ..problem import Problem
 from ..search import multistart
@@ -23,9 +24,8 @@ from .quadrature import work
 from .solve import METHODS, method_for
 
 # In one stack. Its cells are rows times parameters, and a multistart has eight times as many.
-_ROWS, _CELLS, _WORK, _MOST_SETS = 25_000, 200_000, 2_000_000, 125
-_MOST_ROWS, _MOST_WORK = 1_500, 500_000  # of one data set, beyond which there is little to gain
-_MOST_TOP = 60  # effects in a block's dense matrix, likewise
+_CELLS, _WORK, _MOST_SETS = 200_000, 2_000_000, 125
+_MOST_WORK = 500_000  # of one data set, beyond which there is little to gain
 _NODES = (7, 14, 28, 56, 80)
 _ROUNDS = (5, 4, 6, 15)  # of steps. After each, the data sets that are done are set aside
 # In standard errors: the distance left to the maximum before the last step; and the error of a
@@ -47,24 +47,21 @@ class Maximum(NamedTuple):
 
 def stack_size(problem: Problem, options: Options) -> int:
     """How many data sets to fit at once: 1 if the model or the method does not allow it."""
-    family, effects, n = problem.family, problem.effects, len(problem.y)
-    method = METHODS[options.method]
+    method, n = METHODS[options.method], len(problem.y)
     if (
         options.start is not None
         or options != Options(options.method, seed=options.seed)
         or (method.has_fixed_sample or not method.maximises_likelihood)
-        or (family.positive_eta or family.width > 1 or n > _MOST_ROWS)
-        or (not effects.linear or effects.is_related or effects.residual.any())
+        or (n > MOST_ROWS or not problem.effects.linear or problem.effects.is_related)
+        or not can_be_stacked(problem, layout := lay_out(problem, merge=False))
     ):
         return 1
-    layout = lay_out(problem, merge=False)
     top, cost = max(batch.n_top for batch in layout.batches), float(n)
-    if _needs_nodes(problem, options):
-        if top > 2 or (cost := work(layout, _NODES[1])) > _MOST_WORK:
-            return 1
-    elif top > _MOST_TOP:
+    if _needs_nodes(problem, options) and (
+        top > 2 or (cost := work(layout, _NODES[1])) > _MOST_WORK
+    ):
         return 1
-    most = min(_ROWS / n, _CELLS / n / len(problem.kinds), _WORK / cost, _MOST_SETS)
+    most = min(ALL_ROWS / n, _CELLS / n / len(problem.kinds), _WORK / cost, _MOST_SETS)
     return max(int(most), 1)
 
 

@@ -2,17 +2,25 @@
 
 Each covariance structure offers working parameters in which a held parameter is one coordinate.
 A held coefficient is a linear constraint on x. So the search runs over a flat subspace.
+The searches of a small model run side by side, and any that ends in doubt is made again alone.
 """
 
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import null_space
 
-from ..arrays import NUMERICAL_ERRORS, Array
+from ..arrays import NUMERICAL_ERRORS, Array, NotComputable, matvec, outer, transpose
 from ..effects import Effects
 from .objective import Evaluation, Objective
-from .quasi_newton import RUNAWAY, Iterations, begin, bfgs
+from .quasi_newton import RUNAWAY, Iterations, begin, bfgs, newton_step, step_length
+
+_TOLERANCE = 0.03  # standard errors from the maximum
+_FEWEST, _SHARED_STEPS = 3, 12  # searches that are worth making together, and their most steps
 
 
 @dataclass(frozen=True)
@@ -25,21 +33,29 @@ class Point:
 
 
 class Rotated(Objective):
-    """`inner` at `rotation @ x`, where the first entries alone set the held coefficients."""
+    """`inner` at `rotation @ x`, where the first entries alone set the held coefficients.
 
-    def __init__(self, inner: Objective, rotation: Array) -> None:
+    It has no slope in what is not `free`, so each row of a stack may hold something else.
+    """
+
+    def __init__(self, inner: Objective, rotation: Array, free: Array) -> None:
         super().__init__(inner.problem)
-        self.inner, self.rotation, self.noise = inner, rotation, inner.noise
+        self.inner, self.rotation, self.free, self.noise = inner, rotation, free, inner.noise
+
+    def __call__(self, x: Array, errors: bool = False) -> Evaluation:
+        return self.evaluate(x, errors)
 
     def evaluate(self, x: Array, errors: bool) -> Evaluation:
-        at = self.inner.evaluate(self.rotation @ x, errors)
-        return Evaluation(at.value, at.gradient @ self.rotation)
+        at = self.inner(matvec(self.rotation, x), errors)
+        return Evaluation(at.value, self.free * matvec(transpose(self.rotation), at.gradient))
 
     def information(self, x: Array) -> Array:
-        return self.rotation.T @ self.inner.information(self.rotation @ x) @ self.rotation
+        inner = self.inner.information(matvec(self.rotation, x))
+        rotated = transpose(self.rotation) @ inner @ self.rotation
+        return np.where(outer(self.free, self.free), rotated, np.eye(x.shape[-1]))
 
     def noise_sd(self, x: Array) -> Array:
-        return self.inner.noise_sd(self.rotation @ x)
+        return self.inner.noise_sd(matvec(self.rotation, x))
 
 
 class Constrained:
@@ -62,9 +78,10 @@ class Constrained:
             effects = Effects(len(problem.y), structures, effects.terms)
             objective = objective.on(replace(problem, effects=effects))
         self.objective, self.problem = objective, objective.problem
+        self.side_by_side = lru_cache(maxsize=1)(objective.side_by_side)
 
         self.gradients, self.rotation = problem.jacobian(x)[self.held[self.linear]], np.eye(len(x))
-        self.free = np.ones(len(x), dtype=bool)
+        self._to_x, self.free = np.linalg.pinv(self.gradients, 1e-300), np.ones(len(x), dtype=bool)
         if self.linear.any():
             turned = np.flatnonzero(self.gradients.any(0) | (np.arange(len(x)) < p))
             gradients = self.gradients[:, turned]
@@ -75,7 +92,7 @@ class Constrained:
         self.free[p + self.coordinates] = False
         self.free[self.held[~self.linear & ~self.covariances]] = False
 
-    def _start(self, values: Array, near: Array, zero: int | None) -> Array:
+    def start(self, values: Array, near: Array, zero: int | None) -> Array:
         """The working point nearest to `near` that has the held values, off any stationary one."""
         problem, effects, omega = self.problem, self.problem.effects, self.problem.omega
         x = problem.working(near)
@@ -101,34 +118,82 @@ class Constrained:
                 ]
         for structure, at in zip(effects.structures, effects.slices, strict=True):
             x[omega][at] = structure.made_possible(x[omega][at])
-        return x + np.linalg.pinv(self.gradients, 1e-300) @ (
-            values[self.linear] - self.gradients @ x
-        )
+        return x + self._to_x @ (values[self.linear] - self.gradients @ x)
+
+    def point(self, values: Array, x: Array, loglik: float, converged: bool) -> Point:
+        """The end of a search, at the rotated x."""
+        params = self.problem.natural(self.rotation @ x)
+        params[self.held] = values
+        return Point(params, loglik, converged)
 
     def best(
-        self, values: Array, near: Array, tolerance: float = 0.03, zero: int | None = None
+        self, values: Array, near: Array, tolerance: float = _TOLERANCE, zero: int | None = None
     ) -> Point:
         """Maximise over the rest, from the natural parameters `near`, or with x[zero] at zero."""
-        problem, x = self.problem, self._start(values, near, zero)
+        x = self.start(values, near, zero)
         try:
-            rotated = Rotated(self.objective.recentred(x), self.rotation)
+            rotated = Rotated(self.objective.recentred(x), self.rotation, self.free)
             state = bfgs(
                 rotated, begin(rotated, x @ self.rotation), self.free, tolerance, Iterations(60)
             )
         except NUMERICAL_ERRORS:
             return Point(near, -np.inf, False)
-        params = problem.natural(self.rotation @ state.x)
-        params[self.held] = values
-        return Point(params, state.at.value, state.converged)
+        return self.point(values, state.x, state.at.value, state.converged)
 
-    def best_anywhere(self, values: Array, near: Array, tolerance: float = 0.03) -> Point:
-        """The same, allowing that any correlation is free once one of its variances is zero."""
-        points, problem = [self.best(values, near, tolerance)], self.problem
+    def searches(self, values: Array, near: Array) -> list["Search"]:
+        """Those that a point needs: any correlation is free once one of its variances is zero."""
+        zeros: list[int | None] = [None]
+        problem = self.problem
         for j in self.held[problem.kinds[self.held] == "correlation"]:
             coordinate = problem.effects.order[j - problem.p]
             span = next(at for at in problem.effects.slices if at.start <= coordinate < at.stop)
             if not problem.effects.structures[problem.effects.slices.index(span)].shapes:
                 sds = [members[0] for members, _ in problem.boundary_sets if self.free[members[0]]]
-                starts = [k for k in sds if span.start <= k - problem.p < span.stop]
-                points += [self.best(values, near, tolerance, zero=k) for k in starts]
-        return max(points, key=lambda point: point.loglik)
+                zeros += [k for k in sds if span.start <= k - problem.p < span.stop]
+        return [Search(self, values, near, zero) for zero in zeros]
+
+
+class Search(NamedTuple):
+    """The arguments of one `Constrained.best`."""
+
+    constrained: Constrained
+    values: Array
+    near: Array
+    zero: int | None = None
+
+
+def best_of_each(searches: Sequence[Search], tolerance: float = _TOLERANCE) -> list[Point]:
+    """Their ends. Those on one likelihood, in the same working parameters, are made together."""
+    alike: dict[Objective, list[int]] = {}
+    for k, search in enumerate(searches):
+        alike.setdefault(search.constrained.objective, []).append(k)
+    points: dict[int, Point | None] = {}
+    for objective, numbers in alike.items():
+        for lot in np.array_split(numbers, -(-len(numbers) // objective.most_side_by_side)):
+            with suppress(*NUMERICAL_ERRORS):
+                if len(lot) >= _FEWEST:
+                    points |= zip(
+                        lot, _together([searches[k] for k in lot], tolerance), strict=True
+                    )
+    return [
+        points.get(k) or constrained.best(values, near, tolerance, zero)
+        for k, (constrained, values, near, zero) in enumerate(searches)
+    ]
+
+
+def _together(searches: list[Search], tolerance: float) -> list[Point | None]:
+    """None for any that does not soon converge."""
+    x = np.array([each.constrained.start(*each[1:]) for each in searches])
+    rotations = np.array([each.constrained.rotation for each in searches])
+    free = np.array([each.constrained.free for each in searches])
+    stack = Rotated(searches[0].constrained.side_by_side(len(x)).recentred(x), rotations, free)
+    state, moving = begin(stack, matvec(transpose(rotations), x)), np.array(free.any(0))
+    if not np.isfinite(state.at.value).all():
+        raise NotComputable
+    state = bfgs(stack, state, moving, tolerance, Iterations(_SHARED_STEPS))
+    gradient, heights = state.at.gradient, np.asarray(state.at.value)
+    is_near = step_length(newton_step(state.information, gradient, moving), gradient) <= tolerance
+    return [
+        each.constrained.point(each.values, state.x[k], heights[k], True) if is_near[k] else None
+        for k, each in enumerate(searches)
+    ]

@@ -89,6 +89,15 @@ class Objective(ABC):
         curvature = self.curvature_at_zero(x, np.array([j]))[0, 0]
         return float(curvature / 2 / self.problem.natural(np.eye(len(x))[j])[j])
 
+    @property
+    def most_side_by_side(self) -> int:
+        """At how many points it pays to evaluate in one pass."""
+        return 1
+
+    def side_by_side(self, count: int) -> "Objective":
+        """The same likelihood for an x of so many rows, if `most_side_by_side` allows them."""
+        raise NotImplementedError
+
     def on(self, problem: Problem) -> Self:
         """The same method and draws, for the same model in other working parameters."""
         other = copy(self)

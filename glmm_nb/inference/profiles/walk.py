@@ -1,26 +1,25 @@
-"""Profile likelihoods: hold one or two parameters, and maximise over the rest.
+"""Walking out from the estimate along one parameter's profile, to its confidence limits.
 
 The work is done on the signed root, r = sign * sqrt(2 * (maximum - profile)), which is nearly a
 straight line in the parameter. A confidence limit is where r equals a normal quantile.
 """
 
 import warnings
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Generator, Sequence
+from itertools import islice
 
 import numpy as np
-import pandas as pd
 
-from ..core.arrays import Array, numerics
-from ..core.search.constraints import Constrained, Point
-from ..core.search.quasi_newton import RUNAWAY
-from ..errors import GlmmError, GlmmWarning
-from ..fitting.arguments import check_level, normal_limit, positions, read_params, whole
-from ..fitting.health import LOGLIK_LIMIT
-from ..fitting.solved import Solved
-from ..progress import progress_bar, tick
-from .display import as_written, verbatim
-from .labelled import path
+from ...core.arrays import Array
+from ...core.search.constraints import Constrained, Point, Search, best_of_each
+from ...core.search.quasi_newton import RUNAWAY
+from ...errors import GlmmWarning
+from ...fitting.arguments import normal_limit
+from ...fitting.health import LOGLIK_LIMIT
+from ...fitting.solved import Solved
+from ...progress import tick
+
+_STRIDE = 1.5  # standard errors
 
 
 def _typical_sizes(fit: Solved) -> Array:
@@ -87,17 +86,20 @@ class Walk:
 
     def visit(self, t: float) -> float:
         """|r| at t."""
-        if t not in self.points:
-            usable = [s for s, point in self.points.items() if np.isfinite(point.loglik)]
-            nearest = sorted(usable, key=lambda s: abs(s - t))[:2]
-            near = self._guess(t, nearest)
-            # A fixed sample has no likelihood at a variance of exactly zero.
-            floor = 1e-6 * self.spread if self.fit.fitted_by.has_fixed_sample else 0
-            self.points[t] = self.constrained.best_anywhere(
-                np.array([self.from_line(t or floor)]), near
-            )
-            tick("profile")
+        _visit_together([(self, t)])
         return float(np.sqrt(2 * max(self.fit.loglik - self.points[t].loglik, 0)))
+
+    def _nearest(self, t: float) -> list[float]:
+        """The two nearest places that were visited, and had a likelihood."""
+        usable = [s for s, point in self.points.items() if np.isfinite(point.loglik)]
+        return sorted(usable, key=lambda s: abs(s - t))[:2]
+
+    def searches(self, t: float) -> list[Search]:
+        """Those of which the best is the point at t."""
+        # A fixed sample has no likelihood at a variance of exactly zero.
+        floor = 1e-6 * self.spread if self.fit.fitted_by.has_fixed_sample else 0
+        values = np.array([self.from_line(t or floor)])
+        return self.constrained.searches(values, self._guess(t, self._nearest(t)))
 
     def _guess(self, t: float, nearest: list[float]) -> Array:
         """Coefficients follow the held parameter closely, so start them on the line so far."""
@@ -112,19 +114,30 @@ class Walk:
         return near if np.isfinite(problem.working(near)).all() else last
 
     def along(self, lines: Array) -> list[Point]:
-        """The points at each of `lines`, found from the estimate outward."""
-        for t in sorted(lines, key=lambda t: abs(t - self.centre)):
-            self.visit(t)
+        """The points at each of `lines`, found from the estimate outward.
+
+        A small model takes all at once that are within a stride of a point that it knows.
+        """
+        stride = _STRIDE * self.spread if self.fit.objective.most_side_by_side > 1 else 0
+        outward = sorted(set(lines), key=lambda t: abs(t - self.centre))
+        while left := [t for t in outward if t not in self.points]:
+            near = [t for t in left[1:] if stride and abs(t - self._nearest(t)[0]) < stride]
+            _visit_together([(self, t) for t in (left[0], *near)])
         return [self.points[t] for t in lines]
 
     def limit(self, side: int, z: float) -> float:
         """Where |r| first reaches z on one side (-1 or 1); the space's edge if it never does."""
+        return _limits([(self, side)], z)[0]
+
+    def toward_limit(self, side: int, z: float) -> Generator[float, None, float]:
+        """The search for `limit`, which pauses at each t that it is about to visit."""
         end, edge = self.ends[side > 0], self.bounds[side > 0]
         room = abs(end - self.centre)
         inner, outer, last = (0.0, 0.0), None, (0.0, 0.0)  # (distance, |r|)
         distance = min(z * self.spread, room)
         for _ in range(30):
-            r = self.visit(end if distance == room else self.centre + side * distance)
+            yield (t := end if distance == room else self.centre + side * distance)
+            r = self.visit(t)
             if r < z and (distance == room or distance > 1e4 * self.spread):
                 return edge
             inner, outer = ((distance, r), outer) if r < z else (inner, (distance, r))
@@ -143,8 +156,7 @@ class Walk:
 
     def interval(self, level: float) -> tuple[float, float]:
         """The confidence limits."""
-        z = normal_limit(level)
-        return self.limit(-1, z), self.limit(1, z)
+        return intervals([self], level)[0]
 
     def span(self, level: float) -> tuple[float, float]:
         """A range worth drawing, on the walk's scale."""
@@ -208,86 +220,37 @@ class Walk:
         return message
 
 
-@dataclass(frozen=True)
-class Profile:
-    """The profile likelihood of one parameter.
-
-    `table` has a row for each `value`: `loglik` with its Monte Carlo error `mcse`, the band
-    `lower` to `upper` of two such errors, and the signed root `z`. `params` has the re-optimised
-    parameters, row for row.
-    """
-
-    name: str
-    estimate: float
-    maximum: float
-    table: pd.DataFrame
-    params: pd.DataFrame
-
-    def __repr__(self) -> str:
-        return f"Profile likelihood of {self.name}\n{self.table}"
-
-    def _repr_html_(self) -> str:
-        return verbatim(self.table.rename_axis(columns=self.name).to_html())
+def _visit_together(visits: Sequence[tuple[Walk, float]]) -> None:
+    """Give each walk its point at t, if it has none."""
+    wanted = {(walk, t): walk.searches(t) for walk, t in visits if t not in walk.points}
+    ends = iter(best_of_each([search for own in wanted.values() for search in own]))
+    for (walk, t), own in wanted.items():
+        walk.points[t] = max(islice(ends, len(own)), key=lambda point: point.loglik)
+        tick("profile")
 
 
-def profile(fit: Solved, name: str, values: Any, level: float, progress: bool | None) -> Profile:
-    """See `Fit.profile`."""
-    j = _one(fit, name)
-    with numerics(), progress_bar("Profiling", progress):
-        walk = Walk(fit, j)
-        if values is None:
-            low, high = walk.span(check_level(level))
-            grid = np.linspace(low, high, 17)
-            grid = grid[np.abs(grid - walk.centre) > (high - low) / 50]
-            lines = np.unique([*grid, walk.centre, *([0.0] if walk.kind == "variance" else [])])
-        else:
-            lines = np.array([walk.to_line(value) for value in _checked(values, walk, name)])
-        points = walk.along(lines)
-        mcse = np.array([error_at(fit, point) for point in points])
-        walk.warn()
-    value, loglik = (
-        np.array([walk.from_line(t) for t in lines]),
-        np.array([p.loglik for p in points]),
-    )
-    z = np.sign(lines - walk.centre) * np.sqrt(2 * np.maximum(fit.loglik - loglik, 0))
-    columns = {"value": value, "loglik": loglik, "mcse": mcse}
-    table = pd.DataFrame(
-        {**columns, "lower": loglik - 2 * mcse, "upper": loglik + 2 * mcse, "z": z}
-    )
-    params = pd.DataFrame([point.params for point in points], columns=fit.names)
-    return Profile(
-        fit.names[j], float(fit.estimate.params[j]), fit.loglik, table, as_written(params)
-    )
+def _limits(sides: Sequence[tuple[Walk, int]], z: float) -> list[float]:
+    """`Walk.limit` for each, a step of every search at a time."""
+    searches = {k: walk.toward_limit(side, z) for k, (walk, side) in enumerate(sides)}
+    limits: dict[int, float] = {}
+    while len(limits) < len(sides):
+        visits = []
+        for k in sorted(searches.keys() - limits.keys()):
+            try:
+                visits.append((sides[k][0], next(searches[k])))
+            except StopIteration as end:
+                limits[k] = end.value
+        _visit_together(visits)
+    return [limits[k] for k in searches]
 
 
-def _one(fit: Solved, name: Any) -> int:
-    if len(chosen := positions(name, fit.names)) != 1:
-        raise GlmmError("Name one parameter. For two together, use fit.surface(first, second).")
-    return chosen[0]
-
-
-def _checked(values: Any, walk: Walk, name: str) -> Array:
-    low, high = walk.bounds
-    numbers = pd.to_numeric(pd.Series(np.ravel(values)), errors="coerce").to_numpy(float)
-    valid = np.isfinite(numbers) & (numbers >= low) & (numbers <= high)
-    if not len(numbers) or not valid.all() or any(map(walk.is_open_at, numbers)):
-        raise GlmmError(f"The values of {name!r} must be finite numbers from {low:g} to {high:g}.")
-    return numbers
-
-
-def loglik_at(fit: Solved, params: Any) -> float:
-    """See `Fit.loglik_at`."""
-    values = read_params(params, fit.model, "`params`", fit.estimate.params)
-    with numerics():
-        at = fit.objective(fit.problem.working(values), errors=True)
-    if (error := np.sqrt(at.value_variance)) > max(LOGLIK_LIMIT, 2 * fit.estimate.loglik_mcse):
-        warnings.warn(
-            f"The log likelihood has a Monte Carlo error of {error:.2g} this far from the "
-            "estimate. Fit again with a larger m if you need it there.",
-            GlmmWarning,
-            stacklevel=3,
-        )
-    return float(at.value)
+def intervals(walks: Sequence[Walk], level: float) -> list[tuple[float, float]]:
+    """Each walk's confidence limits."""
+    z = normal_limit(level)
+    if not any(walk.fit.objective.most_side_by_side > 1 for walk in walks):
+        return [(walk.limit(-1, z), walk.limit(1, z)) for walk in walks]
+    limits = _limits([(walk, side) for walk in walks for side in (-1, 1)], z)
+    return list(zip(limits[::2], limits[1::2], strict=True))
 
 
 def error_at(fit: Solved, point: Point) -> float:
@@ -296,45 +259,3 @@ def error_at(fit: Solved, point: Point) -> float:
         return 0.0
     x = fit.problem.working(point.params)
     return fit.objective.recentred(x).monte_carlo_error(x)
-
-
-@dataclass(frozen=True)
-class Surface:
-    """The profile likelihood of two parameters: `loglik[i, j]` is at `y[i]` and `x[j]`."""
-
-    names: tuple[str, str]
-    x: Array
-    y: Array
-    loglik: Array
-    maximum: float
-    path: pd.DataFrame  # the optimiser's steps in these two parameters
-
-
-def on_grid(fit: Solved, held: list[int], x: Array, y: Array) -> Array:
-    """The profile of two parameters, with a row for each of `y`."""
-    loglik, row_start = np.empty((len(y), len(x))), fit.estimate.params
-    constrained = Constrained(fit.objective, held, fit.x)
-    for i in range(len(y)):
-        near = row_start
-        for j in range(len(x)):
-            point = constrained.best(np.array([x[j], y[i]]), near, tolerance=0.1)
-            tick("surface")
-            loglik[i, j], near = point.loglik, point.params
-            row_start = near if j == 0 else row_start
-    return loglik
-
-
-def surface(fit: Solved, first: str, second: str, points: int, progress: bool | None) -> Surface:
-    """See `Fit.surface`."""
-    held, points = [_one(fit, first), _one(fit, second)], whole(points, "points", 3, 200)
-    if held[0] == held[1]:
-        raise GlmmError("A surface needs two different parameters. For one, use fit.profile(name).")
-    with numerics(), progress_bar("Profiling", progress):
-        walks = [Walk(fit, j) for j in held]
-        x, y = (
-            np.array([walk.from_line(t) for t in np.linspace(*walk.span(0.99), points)])
-            for walk in walks
-        )
-        loglik = on_grid(fit, held, x, y)
-    names = (fit.names[held[0]], fit.names[held[1]])
-    return Surface(names, x, y, loglik, fit.loglik, path(fit).iloc[:, held])
