@@ -41,7 +41,10 @@ class Estimate:
 
 def interior(problem: Problem, x: Array, free: Array) -> Array:
     """Which natural parameters can move both ways from x, and mean something there."""
-    params, jac = problem.natural(x), problem.jacobian(x)
+    return _interior(problem, x, free, problem.natural(x), problem.jacobian(x))
+
+
+def _interior(problem: Problem, x: Array, free: Array, params: Array, jac: Array) -> Array:
     moves = (jac[:, free] != 0).any(1)
     # A slope on a covariate far from zero has a correlation next to 1 without any boundary.
     extreme = (problem.kinds == "correlation") & (np.abs(params) > 1 - 1e-7)
@@ -87,8 +90,9 @@ def to_natural(solution: Solution[Approximation]) -> Estimate:
     logs += [j for j, constant in problem.constants.items() if not constant.vanishes]
     free[logs] &= np.abs(np.diag(solution.information))[logs] > 1e-3
     free[problem.omega] &= ~problem.effects.on_edge(x[problem.omega])
-    inside = interior(problem, x, free)
-    block, jac = np.ix_(free, free), problem.jacobian(x)[:, free]
+    params, jac = problem.natural(x), problem.jacobian(x)
+    inside = _interior(problem, x, free, params, jac)
+    block, jac = np.ix_(free, free), jac[:, free]
     information = solution.information[block]
     if problem.family.quadratic:
         information = _uncoupled(information, p)
@@ -118,7 +122,7 @@ def to_natural(solution: Solution[Approximation]) -> Estimate:
         gradient[zeros] = [objective.slope_at_zero(x, int(j)) for j in zeros]
 
     return Estimate(
-        params=problem.natural(x),
+        params=params,
         vcov=(vcov + vcov.T) / 2,
         vcov_root=root,
         mcvcov=(mcvcov + mcvcov.T) / 2,

@@ -151,7 +151,8 @@ def _on_a_ridge(solution: Solution[Approximation]) -> Array:
     """The variances, or family's parameters, whose standard deviation is running away."""
     problem, x = solution.objective.problem, solution.x
     flat = on_a_ridge(problem, x, solution.information) | (np.abs(x) > RUNAWAY)
-    flat &= problem.sd_like
+    if not (flat := flat & problem.sd_like).any():
+        return flat
     return ~np.isin(problem.kinds, ["correlation", "range"]) & problem.jacobian(x)[:, flat].any(1)
 
 

@@ -112,7 +112,8 @@ def joint_test(fit: Solved, C: Array, target: Array | float = 0.0) -> JointTest:
     if not se.all() or (len(C) > 1 and np.linalg.matrix_rank(weights / lengths, 1e-10) < len(C)):
         raise GlmmError("A contrast is zero, or follows from the others. Remove it.")
     z = (values - target) / se
-    statistic = float((np.linalg.lstsq(root / se[:, None], z, rcond=1e-15)[0] ** 2).sum())
+    independent = z if len(C) == 1 else np.linalg.lstsq(root / se[:, None], z, rcond=1e-15)[0]
+    statistic = float(independent @ independent)
     multiplier, denominator = uncertainty.joint(root)
     p = special.chdtrc(len(C), statistic := multiplier * statistic)
     if np.isfinite(denominator):

@@ -138,6 +138,8 @@ def as_numbers(column: pd.Series) -> Array:
         return np.asarray((naive.to_numpy() - np.datetime64(0, "s")) / np.timedelta64(1, "D"))
     if column.dtype.kind == "m":
         return np.asarray(column.to_numpy() / np.timedelta64(1, "D"))
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiub":
+        return np.asarray(column.values, dtype=float)
     return np.asarray(column.to_numpy(float, na_value=np.nan))
 
 

@@ -6,7 +6,8 @@ from cases import differences, grouped
 
 import glmm_nb as gn
 from glmm_nb.core.layout import batch
-from glmm_nb.core.likelihoods.normal_hessian import NormalHessian
+from glmm_nb.core.likelihoods.laplace import Laplace
+from glmm_nb.core.likelihoods.small_normal import SmallNormal
 from glmm_nb.core.methods.quadrature import quadrature
 from glmm_nb.fit import solved
 
@@ -47,8 +48,8 @@ def test_louiss_is_the_slope_of_a_fine_quadratures_gradient(terms, response, fam
 def test_so_is_a_normal_models(terms, options):
     fit = solved(gn.glmm(f"amount ~ x + {terms}", TABLE, "gaussian", **options))
     likelihood, x = fit.objective, fit.x + 0.02
-    wanted = -differences(lambda at: likelihood(at).gradient, x)
-    found = NormalHessian(fit.problem).information(x, likelihood(x).gradient)
+    wanted = -differences(lambda at: likelihood(at, errors=True).gradient, x)
+    found = SmallNormal(fit.problem).at(x).information
     np.testing.assert_allclose(found, wanted, atol=1e-7 * np.abs(wanted).max())
 
 
@@ -74,3 +75,29 @@ def test_a_small_batchs_dense_maps_give_what_sparse_ones_do(monkeypatch):
     ]
     np.testing.assert_allclose(dense.params, sparse.params, rtol=1e-6)
     np.testing.assert_allclose(dense.se, sparse.se, rtol=1e-6)
+
+
+@pytest.mark.parametrize("reml", [False, True])
+@pytest.mark.parametrize(
+    ("formula", "options"),
+    [
+        ("y ~ x + (x | g) + (1 | h)", {}),
+        ("y ~ 0 + (1 | g)", {}),
+        ("I(y + 1e6) ~ x + offset(x) + (1 | g / h)", {"weights": "w"}),
+        ("y ~ x + (1 | g)", {"variances": "w"}),
+        ("y ~ x + (1 | g)", {"dispersion": "~ offset(log(w))"}),
+    ],
+)
+def test_a_small_normal_models_formulas_give_what_its_blocks_do(formula, options, reml):
+    rng, (g, h) = np.random.default_rng(0), np.divmod(np.arange(96), 8)
+    x, y = rng.normal(size=(2, 96))
+    table = {"g": g, "h": h // 2, "x": x, "y": y + g % 3 * (1 + x), "w": 1.0 + h % 3}
+    fit = solved(gn.glmm(formula, table, "gaussian", reml=reml, **options))
+    objective, x = fit.objective, fit.x + 0.1 * rng.normal(size=len(fit.x))
+    quick, whole = objective(x), objective(x, errors=True)
+    assert quick.value == pytest.approx(whole.value, abs=1e-7)
+    np.testing.assert_allclose(objective.noise_sd(x), Laplace.noise_sd(objective, x))
+    np.testing.assert_allclose(quick.gradient, whole.gradient, atol=1e-7)
+    np.testing.assert_allclose(
+        objective.information(x), objective.average_information(x), atol=1e-7
+    )

@@ -7,6 +7,8 @@ The restricted likelihood (REML) integrates over beta too. With S = X'V^-1 X, th
 which is free of beta. So the joint maximum has the REML variances, and their least squares beta.
 """
 
+from contextlib import suppress
+
 import numpy as np
 
 from ..arrays import Array
@@ -14,9 +16,10 @@ from ..integral.mode import Mode
 from ..layout.batch import Layout
 from ..problem import Problem
 from ..search.objective import Evaluation
+from .approximation import averaged
 from .laplace import Laplace
-from .normal_hessian import NormalHessian, has_formula
 from .restricted import fixed_information, restriction
+from .small_normal import Expansion, SmallNormal, is_small
 
 
 class Normal(Laplace):
@@ -26,33 +29,49 @@ class Normal(Laplace):
 
     def __init__(self, problem: Problem, layout: Layout) -> None:
         super().__init__(problem, layout)
-        self._hessian: NormalHessian | None = None
+        self._small: SmallNormal | None = None
         if problem.family.parameter("known"):  # tiny variances leave rounding error in log det(C)
             (variances,) = np.exp(problem.family_params.aux(np.zeros(0), len(problem.y)))
             self.noise += 1e-16 * problem.eta_scale**2 * float(problem.weights @ (1 / variances))
 
+    def _formulas(self, x: Array) -> SmallNormal | None:
+        if x.ndim > 1 or not is_small(self.problem):
+            return None
+        if self._small is None or self._small.problem is not self.problem:
+            self._small = SmallNormal(self.problem)
+        return self._small
+
+    def _expansion(self, x: Array) -> Expansion | None:
+        return small.at(x) if (small := self._formulas(x)) else None
+
+    def noise_sd(self, x: Array) -> Array:
+        return small.noise_sd(x) if (small := self._formulas(x)) else super().noise_sd(x)
+
     def evaluate(self, x: Array, errors: bool) -> Evaluation:
-        at = self.laplace(x)
-        if not (problem := self.problem).reml:
-            return at
-        extra = restriction(self, x)  # in gamma, which `root` makes of beta
-        constant = problem.p * np.log(2 * np.pi) / 2 - np.linalg.slogdet(problem.root)[1]
-        return Evaluation(at.value + extra.value + constant, at.gradient + extra.gradient)
+        """A value that is to be reported, which asks for `errors`, always comes from the blocks."""
+        problem = self.problem
+        if not errors and (about := self._expansion(x)) and about.has_value:
+            at, extra = about.evaluation, Evaluation(problem.constant, np.zeros(len(x)))
+        elif problem.reml:
+            at, extra = self.laplace(x), restriction(self, x)
+        else:
+            return self.laplace(x)
+        # S is in gamma, which `root` makes of beta.
+        constant = problem.p * np.log(2 * np.pi) / 2 - np.log(np.abs(problem.root.diagonal())).sum()
+        value = at.value + extra.value + problem.reml * constant
+        return Evaluation(value, at.gradient + extra.gradient)
 
     def information(self, x: Array) -> Array:
+        if (about := self._expansion(x)) and about.has_value:
+            return averaged(about.sensitivity, self.problem.p)
         return self.average_information(x)
 
     def exact_information(self, x: Array, at: Evaluation) -> Array | None:
-        if x.ndim > 1 or not (has_formula(self.problem) and np.isfinite(at.value)):
-            return None
-        if self._hessian is None or self._hessian.problem is not self.problem:
-            self._hessian = NormalHessian(self.problem)
-        try:
-            if (information := self._hessian.information(x, at.gradient)) is not None:
-                np.linalg.cholesky(information)
-        except np.linalg.LinAlgError:
-            return None
-        return information
+        with suppress(np.linalg.LinAlgError):
+            if np.isfinite(at.value).all() and (about := self._expansion(x)) and about.has_hessian:
+                np.linalg.cholesky(about.information)
+                return about.information
+        return None
 
     def known_information(self, x: Array) -> Array:
         """S. The log likelihood is a quadratic in beta."""

@@ -37,7 +37,7 @@ def fit_glm(problem: Problem) -> GlmFit:
         np.zeros(problem.p),
         *(X_orth.T @ (level - problem.offset) / size for level in levels),
     ]
-    gamma = max(starts, key=lambda start: at(start)[0])
+    gamma = starts[-1] if problem.family.quadratic else max(starts, key=lambda start: at(start)[0])
     value, eta, resid = at(gamma)
     if not value > -1e100:
         raise GlmmError(

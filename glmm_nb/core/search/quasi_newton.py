@@ -21,6 +21,7 @@ from .information import rough_information
 from .objective import Evaluation, Objective
 
 RUNAWAY = 40.0  # a standard deviation this large on the link scale is on its way to infinity
+_LARGE = 2.5  # and one this large may be on a ridge
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ def on_a_ridge(problem: Problem, x: Array, information: Array) -> Array:
     """Which standard deviations are large on the link scale, and yet hardly known at all."""
     large = np.zeros(len(x), dtype=bool)
     for members, _ in problem.boundary_sets:
-        large[members] = np.abs(x[members]) > 2.5
+        large[members] = np.abs(x[members]) > _LARGE
     large[problem.omega] &= ~problem.effects.is_shape  # a correlation's angle may be near pi
     if large.any():
         free = problem.free(x)
@@ -106,7 +107,8 @@ def near_enough(problem: Problem, state: State, step: Array, tolerance: float) -
     """Whether the step left is short. On a ridge, many more steps would gain next to nothing."""
     length = step_length(step, state.at.gradient)
     is_near = np.array(length <= tolerance)
-    for k in map(tuple, np.argwhere(~is_near & (length < 0.1))):
+    is_far_out = np.abs(state.x[..., problem.sd_like]).max(-1, initial=0) > _LARGE
+    for k in map(tuple, np.argwhere(~is_near & (length < 0.1) & is_far_out)):
         is_near[k] = on_a_ridge(problem, state.x[k], state.information[k]).any()
     return is_near
 

@@ -210,8 +210,8 @@ def _refuse_to_remove(name: str, model: Model) -> Model:
 
 def _hypothesis(model: Model, name: str) -> Hypothesis:
     """Of a coefficient, or else a term."""
-    if name in model.names and name not in model.random.names:
-        tested = np.eye(len(model.names))[[model.names.index(name)]]
+    if name in (names := model.names) and name not in model.random.names:
+        tested = np.eye(1, len(names), names.index(name))
         return Hypothesis(name, "coefficient", tested, tested[:0])
     return next(term for term in hypotheses(model) if term.name == name)
 

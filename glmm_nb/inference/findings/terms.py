@@ -145,8 +145,9 @@ def type_two(fit: Solved, term: Hypothesis) -> dict[str, Any]:
     """The term is tested as if those in its `outer` were zero."""
     if not len(term.tested):
         raise GlmmError(_NOTHING_LEFT)
-    weights, root = term.tested, np.nan_to_num(fit.uncertainty.by_model.root)
+    weights = term.tested
     if len(term.outer):  # the term's coefficients, less their regression on those others
+        root = np.nan_to_num(fit.uncertainty.by_model.root)
         sizes = np.linalg.norm(outer := term.outer @ root, axis=1)
         slopes = linalg.lstsq(outer.T / sizes, (term.tested @ root).T)[0].T / sizes
         weights = term.tested - slopes @ term.outer

@@ -43,6 +43,11 @@ class Gaussian(Density):
         )
         return Jet(series[: order + 1], {0: slopes[:order]} if partials else None)
 
+    def curvature(self, eta: Array, y: Array, trials: Array) -> Array:
+        if not self.quadratic:
+            return super().curvature(eta, y, trials)
+        return np.exp(-self.aux[0]) * np.ones(eta.shape)
+
     def log_base(self, y: Array, trials: Array) -> Array:
         return np.full(len(y), -np.log(2 * np.pi) / 2)
 
