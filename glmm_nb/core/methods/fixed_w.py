@@ -69,9 +69,9 @@ class FixedW(Penalised):
         trace = -self._determinant(nudged).gradient[j] / 1e-12
         return float(trace - pull) / 2
 
-    def curvature_at_zero(self, x: Array, members: Array) -> Array:
+    def curvature_at_zero(self, x: Array, members: Array, at: Evaluation | None = None) -> Array:
         if not self.problem.effects.independent:
-            return super().curvature_at_zero(x, members)
+            return super().curvature_at_zero(x, members, at)
         return np.array([[-2 * self.descent_test(x, members[0])]])
 
 

@@ -84,7 +84,8 @@ def _leave_zero(objective: Objective, state: State, members: Array) -> Array:
         if objective(rival).value > state.at.value:
             return rival
         starts = [state.x]
-    spectra = [(np.linalg.eigh(objective.curvature_at_zero(x, members)), x) for x in starts]
+    at = state.at if starts[0] is state.x else None
+    spectra = [(np.linalg.eigh(objective.curvature_at_zero(x, members, at)), x) for x in starts]
     (values, vectors), start = max(spectra, key=lambda pair: pair[0][0][-1])
     best, height = state.x.copy(), -np.inf
     if values[-1] > 0:

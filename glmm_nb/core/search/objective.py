@@ -72,16 +72,17 @@ class Objective(ABC):
     def noise_sd(self, x: Array) -> Array:
         """For each entry of omega and xi, the size at which it is as large as the data's noise."""
 
-    def curvature_at_zero(self, x: Array, members: Array) -> Array:
+    def curvature_at_zero(self, x: Array, members: Array, at: Evaluation | None = None) -> Array:
         """The Hessian in a set of parameters that are zero: twice the slope in their variance.
 
-        The slope in a standard deviation is zero there by symmetry, and so says nothing.
+        The slope in a standard deviation is zero there by symmetry, and so says nothing. What
+        draws leave of it is taken from `at`, the evaluation at x, if that is given.
         """
         size = self.resolution * self.noise_sd(x)[members - self.problem.p].min() / 4
         moves = size * np.eye(len(x))[members]
         rows = np.array([self(x + h).gradient[members] for h in moves])
         if not self.is_even:
-            rows = (rows - [self(x - h).gradient[members] for h in moves]) / 2
+            rows = rows - (at or self(x)).gradient[members]
         return (rows + rows.T) / (2 * size)
 
     def slope_at_zero(self, x: Array, j: int) -> float:
@@ -95,7 +96,7 @@ class Objective(ABC):
         return 1
 
     def side_by_side(self, count: int) -> "Objective":
-        """The same likelihood for an x of so many rows, if `most_side_by_side` allows them."""
+        """The same likelihood for an x of so many rows, to be `recentred` there before use."""
         raise NotImplementedError
 
     def on(self, problem: Problem) -> Self:
