@@ -15,11 +15,16 @@ class PolarCholesky(Structure):
     A row's length is its effect's standard deviation, and the cosine of its first angle is its
     correlation with `first`. With `positive`, a length is the square of its parameter: if it could
     change sign, a correlation that was being held would change sign with it.
+
+    `apart` is the sine of the least angle between a covariate and the others. It is small for one
+    that is far from zero, and so are the angles between the effects.
     """
 
-    def __init__(self, scales: Array, first: int, polar: set[int], positive: bool) -> None:
+    def __init__(
+        self, scales: Array, first: int, polar: set[int], positive: bool, apart: float
+    ) -> None:
         k = len(scales)
-        self.scales, self.power = scales, 1 + positive
+        self.scales, self.power, self.apart = scales, 1 + positive, apart
         self.order = [first, *(j for j in range(k) if j != first)]
         self.polar = [row for row, j in enumerate(self.order) if j in polar]
         pairs = [(j, j) for j in range(k)] + list(combinations(range(k), 2))
@@ -63,8 +68,8 @@ class PolarCholesky(Structure):
 
     def off_stationary_points(self, omega: Array, noise_sd: Array) -> Array:
         angles = np.isin(self.cells[0], self.polar) & (self.cells[0] != self.cells[1])
-        return np.where(
-            angles,
-            np.clip(omega, 0.15, np.pi - 0.15),
-            super().off_stationary_points(omega, noise_sd),
+        least, others = (
+            0.15 * self.apart,
+            super().off_stationary_points(omega, self.apart * noise_sd),
         )
+        return np.where(angles, np.clip(omega, least, np.pi - least), others)

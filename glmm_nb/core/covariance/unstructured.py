@@ -68,13 +68,28 @@ class Unstructured(Structure):
     def for_constraints(self, held: list[int]) -> Structure:
         if not held:
             return self
+        if len(held) == 1 and held[0] < self.size:
+            return self._led_by(held[0])
         pairs = [{*np.transpose(self.pairs)[j - self.size]} for j in held if j >= self.size]
         shared = set(range(self.size)).intersection(*pairs)
         if not shared:
             raise GlmmError("Two correlations can be held together only if they share an effect.")
         polar = {j for j in held if j < self.size}.union(*pairs)
-        scales = np.linalg.norm(self.root, axis=0)
-        return PolarCholesky(scales, int(min(shared & polar)), polar, positive=bool(pairs))
+        scales = 1 / np.linalg.norm(self.inverse_root, axis=1)
+        apart = (scales / np.linalg.norm(self.root, axis=0)).min()
+        return PolarCholesky(scales, int(min(shared & polar)), polar, bool(pairs), apart)
+
+    def _led_by(self, j: int) -> Structure:
+        """With the orthonormal covariates turned, so that omega[j] alone sets effect j's spread."""
+        other, axis = copy(self), self.inverse_root[j]
+        turn = np.linalg.qr(axis[:, None], mode="complete")[0]
+        other.root, other.inverse_root = turn.T @ self.root, self.inverse_root @ turn
+        other.inverse_root[j, 1:] = 0
+        places = np.arange(len(self.rows))
+        places[[0, j]] = j, 0
+        other.rows, other.columns = self.rows[places], self.columns[places]
+        other.boundary_sets = tuple(tuple(places[list(each)]) for each in self.boundary_sets)
+        return other
 
     def basis(self, where: Array) -> list[Array]:
         axes = self.inverse_root.T  # orthonormal covariates keep the basis well conditioned

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -140,8 +141,11 @@ class Constrained:
             return Point(near, -np.inf, False)
         return self.point(values, state.x, state.at.value, state.converged)
 
-    def searches(self, values: Array, near: Array) -> list["Search"]:
-        """Those that a point needs: any correlation is free once one of its variances is zero."""
+    def searches(self, values: Array, near: Array, others: Sequence[Array] = ()) -> list["Search"]:
+        """Those that a point needs: any correlation is free once one of its variances is zero.
+
+        `others` are further starts for the covariance's natural parameters.
+        """
         zeros: list[int | None] = [None]
         problem = self.problem
         for j in self.held[problem.kinds[self.held] == "correlation"]:
@@ -150,7 +154,10 @@ class Constrained:
             if not problem.effects.structures[problem.effects.slices.index(span)].shapes:
                 sds = [members[0] for members, _ in problem.boundary_sets if self.free[members[0]]]
                 zeros += [k for k in sds if span.start <= k - problem.p < span.stop]
-        return [Search(self, values, near, zero) for zero in zeros]
+        starts = np.tile(near, (len(others), 1))
+        starts[:, problem.omega] = np.reshape(others, starts[:, problem.omega].shape)
+        searches = [Search(self, values, near, zero) for zero in zeros]
+        return searches + [Search(self, values, start) for start in starts]
 
 
 class Search(NamedTuple):
@@ -162,8 +169,17 @@ class Search(NamedTuple):
     zero: int | None = None
 
 
-def best_of_each(searches: Sequence[Search], tolerance: float = _TOLERANCE) -> list[Point]:
-    """Their ends. Those on one likelihood, in the same working parameters, are made together."""
+def best_of_each(groups: Sequence[Sequence[Search]], tolerance: float = _TOLERANCE) -> list[Point]:
+    """The highest end in each group. Of two that are level, it is one that converged."""
+    ends = iter(_ends([search for group in groups for search in group], tolerance))
+    return [
+        max(islice(ends, len(group)), key=lambda end: end.loglik + end.converged * tolerance**2)
+        for group in groups
+    ]
+
+
+def _ends(searches: Sequence[Search], tolerance: float) -> list[Point]:
+    """Those on one likelihood, in the same working parameters, are made together."""
     alike: dict[Objective, list[int]] = {}
     for k, search in enumerate(searches):
         alike.setdefault(search.constrained.objective, []).append(k)

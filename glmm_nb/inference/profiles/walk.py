@@ -6,7 +6,6 @@ straight line in the parameter. A confidence limit is where r equals a normal qu
 
 import warnings
 from collections.abc import Generator, Sequence
-from itertools import islice
 
 import numpy as np
 
@@ -20,12 +19,28 @@ from ...fitting.solved import Solved
 from ...progress import tick
 
 _STRIDE = 1.5  # standard errors
+_SURE = 1.5  # standard errors from zero, for a variance; twice as many for its root
+_STEEP, _RETRIES = 3.0, 3  # times the mean slope of r, a rise that is in doubt; and how often
 
 
 def _typical_sizes(fit: Solved) -> Array:
     """The natural parameters at an ordinary working point: their typical size."""
     problem = fit.problem
     return np.abs(problem.natural(problem.start(np.zeros(problem.p))))
+
+
+def other_starts(fit: Solved) -> list[Array]:
+    """For the covariance of a small model in which a variance is weakly known; otherwise none.
+
+    Away from the estimate, another of its peaks may be the higher.
+    """
+    problem, estimate = fit.problem, fit.estimate
+    is_sure = (estimate.params > _SURE * estimate.se)[problem.kinds == "variance"].all()
+    if is_sure or len(problem.effects.kinds) < 2 or fit.objective.most_side_by_side == 1:
+        return []
+    omega = problem.effects.start()
+    leaning = [omega + side * (omega == 0) for side in (-0.5, 0.5)]  # toward either correlation
+    return [problem.effects.natural(each) for each in np.unique(leaning, axis=0)]
 
 
 class Walk:
@@ -67,6 +82,7 @@ class Walk:
             self.spread, self.ends = min(se, 0.3) if np.isfinite(se) else 0.3, (*self.bounds,)
         self.points = {self.centre: Point(fit.estimate.params, fit.loglik, True)}
         self.constrained = Constrained(fit.objective, [j], fit.x)
+        self._others, self._has_jump = other_starts(fit), False
 
     def to_line(self, value: float) -> float:
         """From the parameter to the walk's scale."""
@@ -90,16 +106,22 @@ class Walk:
         return float(np.sqrt(2 * max(self.fit.loglik - self.points[t].loglik, 0)))
 
     def _nearest(self, t: float) -> list[float]:
-        """The two nearest places that were visited, and had a likelihood."""
+        """The places that were visited and had a likelihood, with the nearest first."""
         usable = [s for s, point in self.points.items() if np.isfinite(point.loglik)]
-        return sorted(usable, key=lambda s: abs(s - t))[:2]
+        return sorted(usable, key=lambda s: abs(s - t))
 
     def searches(self, t: float) -> list[Search]:
         """Those of which the best is the point at t."""
         # A fixed sample has no likelihood at a variance of exactly zero.
         floor = 1e-6 * self.spread if self.fit.fitted_by.has_fixed_sample else 0
         values = np.array([self.from_line(t or floor)])
-        return self.constrained.searches(values, self._guess(t, self._nearest(t)))
+        # A variance that is zero further out would stay zero, so the start comes from within.
+        known, others = self._nearest(t), self._others
+        within = next(s for s in known if min(t, self.centre) <= s <= max(t, self.centre))
+        if known[0] != within and len(self.fit.problem.effects.kinds) > 1:
+            others = [*others, self.points[known[0]].params[self.fit.problem.omega]]
+        near = self._guess(t, [within, *(s for s in known if s != within)][:2])
+        return self.constrained.searches(values, near, others)
 
     def _guess(self, t: float, nearest: list[float]) -> Array:
         """Coefficients follow the held parameter closely, so start them on the line so far."""
@@ -134,16 +156,23 @@ class Walk:
         end, edge = self.ends[side > 0], self.bounds[side > 0]
         room = abs(end - self.centre)
         inner, outer, last = (0.0, 0.0), None, (0.0, 0.0)  # (distance, |r|)
-        distance = min(z * self.spread, room)
+        distance, retries = min(z * self.spread, room), _RETRIES
         for _ in range(30):
             yield (t := end if distance == room else self.centre + side * distance)
             r = self.visit(t)
             if r < z and (distance == room or distance > 1e4 * self.spread):
                 return edge
             inner, outer = ((distance, r), outer) if r < z else (inner, (distance, r))
+            if r >= z:
+                beyond = t
+            elif outer and retries and outer[1] - r > _STEEP * z * (outer[0] / distance - 1):
+                del self.points[beyond]  # its search began far off, and may have found a lower peak
+                outer, retries = None, retries - 1
             slope = (r - last[1]) / (distance - last[0])
             guess = distance + (z - r) / slope if 0 < slope < np.inf else np.inf
-            if abs(r - z) < 0.02 and np.isfinite(guess) and abs(guess - distance) < 0.03 * distance:
+            is_straight = r / 2 < slope * distance < 2 * r
+            is_near = abs(r - z) < (0.02 if is_straight else 0.003)
+            if is_near and np.isfinite(guess) and abs(guess - distance) < 0.03 * distance:
                 return self.from_line(self.centre + side * min(guess, room))
             last = (distance, r)
             if outer is None:
@@ -152,6 +181,7 @@ class Walk:
                 break
             else:
                 distance = guess if inner[0] < guess < outer[0] else (inner[0] + outer[0]) / 2
+        self._has_jump |= outer is not None and inner[1] + 0.1 < outer[1] < np.inf
         return self.from_line(self.centre + side * distance)
 
     def interval(self, level: float) -> tuple[float, float]:
@@ -202,7 +232,9 @@ class Walk:
                 f"The profile of {name!r} rises {gain:.2g} above the fit, which is therefore not "
                 "the maximum. Fit again, starting from the best row of fit.profile(...).params."
             )
-        elif any(not p.converged and not p.loglik < self.fit.loglik - 10 for p in points):
+        elif self._has_jump or any(
+            not p.converged and not p.loglik < self.fit.loglik - 10 for p in points
+        ):
             message = (
                 f"Some points of the profile of {name!r} did not converge, so its interval may be "
                 "too short. Simplify the model, or compare with the bootstrap."
@@ -223,9 +255,8 @@ class Walk:
 def _visit_together(visits: Sequence[tuple[Walk, float]]) -> None:
     """Give each walk its point at t, if it has none."""
     wanted = {(walk, t): walk.searches(t) for walk, t in visits if t not in walk.points}
-    ends = iter(best_of_each([search for own in wanted.values() for search in own]))
-    for (walk, t), own in wanted.items():
-        walk.points[t] = max(islice(ends, len(own)), key=lambda point: point.loglik)
+    for (walk, t), point in zip(wanted, best_of_each(list(wanted.values())), strict=True):
+        walk.points[t] = point
         tick("profile")
 
 
