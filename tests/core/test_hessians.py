@@ -101,3 +101,10 @@ def test_a_small_normal_models_formulas_give_what_its_blocks_do(formula, options
     np.testing.assert_allclose(
         objective.information(x), objective.average_information(x), atol=1e-7
     )
+
+
+def test_a_slope_on_a_calendar_year_loses_no_digits_to_cross_products():
+    table = TABLE.assign(year=TABLE["time"] + 2000)
+    fit = solved(gn.glmm("amount ~ year + (year | g)", table, "gaussian"))
+    quick, whole = fit.objective(fit.x + 0.1), fit.objective(fit.x + 0.1, errors=True)
+    assert quick.value == pytest.approx(whole.value, abs=1e-11)

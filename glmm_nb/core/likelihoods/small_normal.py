@@ -77,7 +77,9 @@ class Expansion:
         pulled = A.T @ products[:q]
         C = pulled[:, :q] @ A + np.eye(q)
         self.has_hessian = bool(C.max() <= _MOST_PRECISE)
-        self.has_value = bool(C.max() <= _PRECISE) and q <= _MOST_EFFECTS
+        # A covariate far from zero makes large terms in C, which cancel.
+        largest_term = (np.sqrt(products.diagonal()[:q]) @ np.abs(A)).max() ** 2
+        self.has_value = bool(largest_term <= _PRECISE) and q <= _MOST_EFFECTS
         if not self.has_hessian:
             return
         root, self.half_log_det = _whitening(C)
