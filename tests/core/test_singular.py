@@ -11,7 +11,6 @@ from scipy import special
 
 import glmm_nb as gn
 from glmm_nb.core.covariance.unstructured import Unstructured
-from glmm_nb.core.integral.weights import Weights
 from glmm_nb.core.methods.mcla import MclaMethod
 from glmm_nb.core.search import solution
 from glmm_nb.fit import solved
@@ -47,15 +46,6 @@ def test_with_mirror_images_the_monte_carlo_likelihood_is_even(slight):
     ours, theirs = (each.objective(x, errors=True) for each in (fit, plain))
     assert np.abs(ours.gradient[small]).max() < 1e-9 < 1e-4 < np.abs(theirs.gradient[small]).max()
     assert abs(ours.value - theirs.value) < 4 * np.sqrt(ours.value_variance + theirs.value_variance)
-
-
-def test_two_mirror_images_are_worth_one_draw(slight):
-    """With the small terms at zero they are the same point."""
-    fit = solved(slight)
-    x, (points,) = np.where(fit.problem.sd_like & (fit.x < 0.2), 0, fit.x), fit.objective.points
-    distinct = Weights(fit.objective.integrand(x, 0).log_weights(points)[:, ::2]).effective_size
-    assert fit.objective(x, errors=True).effective == pytest.approx(distinct, rel=1e-3)
-    assert fit.objective.weight_summary(x)[:, 4] == pytest.approx(distinct, rel=1e-3)
 
 
 def test_a_stored_fit_remakes_its_mirror_images(slight):

@@ -37,7 +37,6 @@ class Points:
     log_weight: Array  # (nb, m)
     replicates: int = 1
     share: Array | None = None  # (nb, replicates): each one's part of the normalising sum
-    images: int = 1  # of each distinct draw
 
     @property
     def m(self) -> int:
@@ -60,7 +59,7 @@ class Points:
         z = np.repeat(self.z, 2, axis=2)
         z[..., 1::2] *= np.where(flipped, -1, 1).astype(z.dtype)[..., None]
         log_weight = np.repeat(self.log_weight, 2, axis=1) - np.log(2)
-        return Points(z, log_weight, self.replicates, self.share, images=2)
+        return Points(z, log_weight, self.replicates, self.share)
 
 
 @lru_cache(maxsize=64)

@@ -192,7 +192,7 @@ class CorrectedLaplace(Approximation):
             terms.append(mode.h - mode.C.half_log_det + log_total)
             value = value + batch.total(terms[-1])
             total += batch.total(score)
-            effective.append(1 / (squares * points.images))
+            effective.append(1 / squares)
         return Evaluation(
             value, total, value_variance, variance, self.layout.by_block(effective), terms, by_block
         )
@@ -222,8 +222,8 @@ class CorrectedLaplace(Approximation):
         layout, parts = self.layout, []
         for k, (batch, points) in enumerate(zip(layout.batches, self.points, strict=True)):
             sampled = (batch.split(batch.effects)[0] >= 0).sum(1)
-            m, size, *tail = Weights(self.integrand(x, k).log_weights(points)).summary
-            parts.append(np.column_stack([sampled, m, size / points.images, *tail]))
+            weights = Weights(self.integrand(x, k).log_weights(points))
+            parts.append(np.column_stack([sampled, *weights.summary]))
         sizes = [np.bincount(layout.blocks.of_row), layout.blocks.sizes]
         return np.column_stack([*sizes, layout.by_block(parts)])
 
