@@ -21,6 +21,7 @@ from ..model.random.terms import Grouped, Located
 
 FEW = 30  # degrees of freedom, below which a z test rejects over 7% of true nulls
 _VERY_FEW, _FEW_ROBUST = 10, 4
+_GROUPS_A_PARAMETER = 5  # of an unstructured residual covariance; see docs/fields.md
 _MOST_CELLS, _MOST_SITES = 20_000_000, 1_000
 
 
@@ -55,6 +56,8 @@ def very_few_groups_notes(fit: Solved) -> list[str]:
         return []
     if fit.clusters:
         return _few_clusters_notes(fit)
+    if notes := _large_covariance_notes(fit.model):
+        return notes
     df, cause = _of_fit(fit, fit.problem.inverse_root)
     if not (few := (df < _VERY_FEW) & (cause != "")).any():
         return []
@@ -63,6 +66,21 @@ def very_few_groups_notes(fit: Solved) -> list[str]:
         "if the groups differ little or are unequal in size. Check a result that matters by "
         'simulation, with fit.term_tests("bootstrap").'
     ]
+
+
+def _large_covariance_notes(model: Model) -> list[str]:
+    """Kenward and Roger's correction is of first order in the covariance's own error."""
+    effects = model.problem.effects
+    for labelled, term in zip(model.random.labelled, effects.terms, strict=True):
+        structure, groups = effects.structures[term.structure], len(term.sizes)
+        is_free = term.is_residual and structure.linear and structure.size > 1
+        if is_free and groups < _GROUPS_A_PARAMETER * len(structure.kinds):
+            return [
+                f"{groups} groups of {labelled.group_name!r} are few for a covariance of "
+                f"{len(structure.kinds)} parameters, so small-sample tests can reject too often. "
+                'Try a simpler pattern, or check by simulation with fit.term_tests("bootstrap").'
+            ]
+    return []
 
 
 def _few_clusters_notes(fit: Solved) -> list[str]:

@@ -101,6 +101,15 @@ def test_complete_data_give_the_t_test_at_each_visit():
     assert (last["p_value"], last["df"]) == pytest.approx((test.pvalue, 38), rel=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("kind", "groups", "is_said"),
+    [("us", 16, True), ("us", 40, True), ("us", 60, False), ("cs", 16, False)],
+)
+def test_a_small_trial_is_told_that_a_free_covariance_is_much_for_it(kind, groups, is_said):
+    fit = repeated(kind, visits(groups=groups)).with_errors("small-sample")
+    assert (f"{groups} groups of 'g' are few for a covariance of 10" in words(fit)) == is_said
+
+
 def test_compound_symmetry_is_a_random_intercept_that_may_be_negative():
     fit, plain = repeated("homcs"), repeated("(1 | g)", dispersion=None)
     assert fit.loglik == pytest.approx(plain.loglik, abs=1e-5)
