@@ -58,13 +58,18 @@ class CrossedPrecision(Precision):
     @cached_property
     def E(self) -> Sparse:
         """See above."""
-        return sparse.csr_array(self.top - self.cross.T @ (self.cross * self.taken[:, None]))
+        scaled = sparse.diags_array(self.taken) @ self.cross
+        return sparse.csr_array(self.top - self.cross.T.tocsr() @ scaled)  # all by rows is quickest
 
     @cached_property
     def lower(self) -> Array:
         """The Cholesky factor of S, so that R is the inverse of its transpose."""
         tick()
-        S = (self.A.top.T @ self.E @ self.A.top).toarray(order="F")
+        At, E = self.A.top.T.tocsr(), self.E
+        if 2 * E.nnz > self.batch.n_top**2:  # mostly full, so dense products take no more room
+            S = (At @ (At @ E.toarray()).T).T
+        else:
+            S = (At @ E @ self.A.top).toarray().T  # transposed into LAPACK's order
         S[np.diag_indices_from(S)] += 1
         return np.asarray(linalg.cholesky(S, lower=True, overwrite_a=True, check_finite=False))
 
