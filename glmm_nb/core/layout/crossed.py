@@ -154,7 +154,9 @@ class CrossedPrecision(Precision):
         AS = A.astype(S_.dtype) @ (S_.T if S_.flags.f_contiguous else S_)  # it is symmetric
         del S_
         top_ = top_ + 2 * _sampled_product(self.E, AS, rows, columns)
-        E_ = A.astype(AS.dtype) @ AS.T
+        SA = np.ascontiguousarray(AS.T)  # the product would make this copy, and hold all three
+        del AS
+        E_ = A.astype(SA.dtype) @ SA
         (first, second), top = self.batch.pairs, self.top.tocoo()
         shared = E_[cross.indices[first], cross.indices[second]] * cross.data[second]
         crossed = np.bincount(first, shared, cross.nnz)  # cross E_, on the pattern of cross
@@ -172,12 +174,8 @@ class CrossedPrecision(Precision):
         left, right = (a[::-1].astype(np.float32) for a in (-self._divided(f) / 2, z))
         M = (left @ right.T).T
         M[np.diag_indices_from(M)] -= 0.5
-        product = linalg.lapack.ssygst(M, self._reversed, lower=0, overwrite_a=1)[0]
+        product = linalg.lapack.ssygst(M, self._single[::-1, ::-1], lower=0, overwrite_a=1)[0]
         return np.ascontiguousarray(_reflected(product.T)[::-1, ::-1])
-
-    @cached_property
-    def _reversed(self) -> Array:
-        return np.asfortranarray(self._single[::-1, ::-1])
 
 
 def _reflected(matrix: Array) -> Array:
