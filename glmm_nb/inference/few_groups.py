@@ -56,15 +56,15 @@ def very_few_groups_notes(fit: Solved) -> list[str]:
         return []
     if fit.clusters:
         return _few_clusters_notes(fit)
-    if notes := _large_covariance_notes(fit.model):
-        return notes
+    notes = _large_covariance_notes(fit.model)
     df, cause = _of_fit(fit, fit.problem.inverse_root)
     if not (few := (df < _VERY_FEW) & (cause != "")).any():
-        return []
+        return notes
     return [
+        *notes,
         f"With so few groups of {cause[few][0]!r}, even small-sample errors are rough, most of all "
         "if the groups differ little or are unequal in size. Check a result that matters by "
-        'simulation, with fit.term_tests("bootstrap").'
+        'simulation, with fit.term_tests("bootstrap").',
     ]
 
 
@@ -72,9 +72,11 @@ def _large_covariance_notes(model: Model) -> list[str]:
     """Kenward and Roger's correction is of first order in the covariance's own error."""
     effects = model.problem.effects
     for labelled, term in zip(model.random.labelled, effects.terms, strict=True):
-        structure, groups = effects.structures[term.structure], len(term.sizes)
-        is_free = term.is_residual and structure.linear and structure.size > 1
-        if is_free and groups < _GROUPS_A_PARAMETER * len(structure.kinds):
+        structure = effects.structures[term.structure]
+        if not (term.is_residual and structure.linear and structure.size > 1):
+            continue
+        groups = len(np.unique(term.Z[model.telling].indices // structure.size))
+        if groups < _GROUPS_A_PARAMETER * len(structure.kinds):
             return [
                 f"{groups} groups of {labelled.group_name!r} are few for a covariance of "
                 f"{len(structure.kinds)} parameters, so small-sample tests can reject too often. "

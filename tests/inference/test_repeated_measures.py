@@ -110,6 +110,20 @@ def test_a_small_trial_is_told_that_a_free_covariance_is_much_for_it(kind, group
     assert (f"{groups} groups of 'g' are few for a covariance of 10" in words(fit)) == is_said
 
 
+def test_groups_of_no_weight_do_not_count_toward_a_trials_size():
+    table = visits(groups=80).assign(w=lambda rows: 1.0 * (rows.g < 16))
+    with pytest.warns(gn.GlmmWarning, match="weight of zero"):
+        fit = repeated("us", table, weights="w")
+    assert "16 groups of 'g' are few for a covariance" in words(fit.with_errors("small-sample"))
+
+
+def test_a_small_trial_that_treats_a_few_whole_sites_is_told_of_both():
+    table = visits(groups=30).assign(site=lambda rows: rows.g // 5, arm=lambda rows: rows.site % 2)
+    said = words(repeated("(1 | site) + us(0 + visit | g)", table).with_errors("small-sample"))
+    assert "30 groups of 'g' are few" in said
+    assert "With so few groups of 'site'" in said
+
+
 def test_compound_symmetry_is_a_random_intercept_that_may_be_negative():
     fit, plain = repeated("homcs"), repeated("(1 | g)", dispersion=None)
     assert fit.loglik == pytest.approx(plain.loglik, abs=1e-5)
