@@ -132,6 +132,25 @@ def test_a_group_that_also_sets_the_dispersion_is_still_a_group():
     assert shapes[1] / shapes[0] == pytest.approx(np.exp(fit.params["log shape: C(g)[T.1]"]))
 
 
+@pytest.mark.parametrize("method", ["laplace", "mcla"])
+def test_only_a_likelihood_that_keeps_rising_is_said_to_run_to_infinity(method):
+    """One zero in level a is about what the Poisson explains, and then less, as rows are added."""
+    said, rises, errors = [], [], []
+    for size in range(136, 166, 4):
+        counts = [0] + [5] * (size - 1) + [0, 5] * 20
+        d = pd.DataFrame({"y": counts, "f": ["a"] * size + ["b"] * 40})
+        d["g"] = np.arange(len(d)) % 5
+        fit = gn.glmm("y ~ 1 + (1 | g)", d, "poisson", zeros="~ 0 + f", method=method)
+        further = fit.params.copy()
+        further["zero: f[a]"] -= 10
+        rises.append(fit.loglik_at(further) > fit.loglik - 1e-7)
+        said.append("on their way to infinity" in " ".join(str(fit.summary()).split()))
+        errors.append(fit.se["zero: f[a]"])
+    assert said == rises
+    assert any(rises)
+    assert any(se > 10 and not up for se, up in zip(errors, rises, strict=True))
+
+
 def test_a_level_with_nothing_but_zeros_sets_no_other_number():
     fit = with_an_empty_level()
     with pytest.warns(gn.GlmmWarning, match="1 of 3 estimates are on the boundary"):

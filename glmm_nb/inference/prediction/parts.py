@@ -14,6 +14,7 @@ from ...fitting.solved import Solved
 
 SIDES = ("dispersion", "zeros")  # the parts that are a parameter of the family
 _FAR, _VERY_FAR = 5, 9  # from a parameter's usual value, in its log
+_FLAT = 300  # a standard error of that log which leaves the boundary within 1e-5 in likelihood
 
 
 def check_part(fit: Solved, part: Any) -> str | None:
@@ -45,6 +46,7 @@ def running_off(fit: Solved, k: int, part: Part | None = None) -> Array:
 
     That happens in a level with no extra zeros, or with nothing else. The search stops far out,
     where the likelihood is so flat that the standard error is larger than the distance it went.
+    A finite maximum can be as far and as flat, but from there the search has no further to go.
     `part` is for rows other than the fitted ones.
     """
     problem = fit.problem
@@ -54,7 +56,22 @@ def running_off(fit: Solved, k: int, part: Part | None = None) -> Array:
     distance = part.aux(fit.x[problem.xi][at], len(part.X_orth))[0] - part.usual
     se = np.linalg.norm(part.X_orth @ fit.uncertainty.working_root[problem.xi][at], axis=1)
     is_far = np.abs(distance) > np.where(np.isnan(se), _VERY_FAR, _FAR)
-    return np.where(is_far & ~(se < np.abs(distance)), np.sign(distance), 0)
+    toward = np.where(is_far & ~(se < np.abs(distance)), np.sign(distance), 0)
+    if toward.any():
+        toward[(se < _FLAT) & (toward * _newton_step(fit, part, at) < 0.5)] = 0
+    return toward
+
+
+def _newton_step(fit: Solved, part: Regression, at: slice) -> Array:
+    """How far one more of Newton's steps would move each row's aux. NaN if that is unknown.
+
+    Near its boundary the log likelihood is a quadratic in exp(-|aux|). The step is then from a
+    half to one outward if the maximum is on the boundary, and less than a half if it is not.
+    """
+    estimate, xi = fit.estimate, fit.problem.xi
+    inside = ~np.isnan(estimate.se)
+    step = estimate.vcov[xi][at][:, inside] @ estimate.gradient[inside]
+    return np.asarray(part.parameter.sign * part.X_orth @ part.working(step))
 
 
 def infinite_coefficients(fit: Solved) -> Array:
