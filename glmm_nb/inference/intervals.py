@@ -12,7 +12,7 @@ from ..fitting.arguments import Seed, check_level, choice, positions
 from ..fitting.solved import Solved
 from ..progress import progress_bar
 from .bootstrap import bootstrap
-from .display import as_written
+from .display import as_written, captioned
 from .profiles.walk import Walk, intervals
 
 
@@ -53,7 +53,21 @@ def confint(
         attrs |= {"replicates": len(draws), "failed": int(n_boot) - len(draws)}
     table = as_written(pd.DataFrame(limits, [fit.names[j] for j in chosen], ["lower", "upper"]))
     table.attrs = attrs
+    if method == "bootstrap" and (caption := too_few_replicates(attrs["replicates"], level)):
+        return captioned(table, caption, **attrs)
     return table
+
+
+def too_few_replicates(count: int, level: float) -> str:
+    """A caption, if percentiles of so few refits would miss over 1.5 times as often as stated."""
+    held = level * (count - 1) / (count + 1)
+    if 1 - held <= 1.5 * (1 - level):
+        return ""
+    digits = max(int(np.ceil(-np.log10(1 - level) - 1e-9)) - 1, 1)
+    return (
+        f"From only {count:,} replicates, these intervals hold about {held:.{digits}%} on average, "
+        f"not {100 * level:g}%. Take n_boot={min(round(25 / (1 - level)), 10**6)} or more."
+    )
 
 
 def wald_limits(fit: Solved, level: float) -> Array:

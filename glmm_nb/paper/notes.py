@@ -129,6 +129,8 @@ def inference(fit: Solved, limits: dict[str, Any], has_t: bool, labels: Labels) 
     kind = _INTERVALS.get(limits["method"], limits["method"])
     count = f" ({limits['replicates']:,} replicates)" if "replicates" in limits else ""
     yield f"CI is the {percent(limits['level'])} {kind} confidence interval{count}."
+    if "caption" in limits:
+        yield limits["caption"]
     if limits["method"] != "wald":
         if errors:
             yield f"The {kind} intervals do not use the corrected errors."

@@ -1,5 +1,7 @@
 """Profiles, surfaces and bootstraps."""
 
+import re
+
 import joblib
 import numpy as np
 import pandas as pd
@@ -61,6 +63,7 @@ def test_a_surface_matches_a_direct_optimisation():
     surface = fit.surface("Intercept", "herd", points=4)
     best = minimize(lambda b: -fit.loglik_at([surface.x[1], *b, surface.y[2]]), fit.coef.iloc[1:])
     assert surface.loglik[2, 1] == pytest.approx(-best.fun, abs=0.01)
+    assert f"herd from {surface.y[0]:.4g} to" in repr(surface)
 
 
 def test_bootstrap_intervals_are_near_wald_for_a_well_determined_effect():
@@ -68,6 +71,19 @@ def test_bootstrap_intervals_are_near_wald_for_a_well_determined_effect():
     limits = fit.confint("Intercept", 0.8, "bootstrap", n_boot=200)
     np.testing.assert_allclose(limits, fit.confint("Intercept", 0.8), atol=0.1)
     assert limits.attrs["failed"] == 0
+    assert "caption" not in limits.attrs
+
+
+@pytest.mark.parametrize(("n_boot", "level"), [(2, 0.95), (20, 0.95), (100, 0.99)])
+def test_too_few_replicates_say_what_their_interval_holds(n_boot, level):
+    fit = fitted("cbpp", method="laplace")
+    caption = fit.confint("Intercept", level, "bootstrap", n_boot=n_boot).attrs["caption"]
+    uniform = np.random.default_rng(0).random((n_boot, 40_000))
+    ends = np.quantile(uniform, [(1 - level) / 2, (1 + level) / 2], axis=0)
+    said = float(re.search(r"about ([\d.]+)%", caption)[1]) / 100
+    assert said == pytest.approx(np.diff(ends, axis=0).mean(), abs=0.004)
+    table = gn.table(fit, intervals="bootstrap", level=level, n_boot=n_boot)
+    assert caption in " ".join(str(table).split())
 
 
 @pytest.mark.slow

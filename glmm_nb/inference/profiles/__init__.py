@@ -112,6 +112,17 @@ class Surface:
     maximum: float
     path: pd.DataFrame  # the optimiser's steps in these two parameters
 
+    def __repr__(self) -> str:
+        ranges = ", and ".join(
+            f"{name} from {values[0]:.4g} to {values[-1]:.4g}"
+            for name, values in zip(self.names, (self.x, self.y), strict=True)
+        )
+        return (
+            f"Profile likelihood of {ranges}.\n"
+            f"Its {len(self.y)} by {len(self.x)} values are in .loglik; the maximum is "
+            f"{self.maximum:.2f}."
+        )
+
 
 def surface(fit: Solved, first: str, second: str, points: int, progress: bool | None) -> Surface:
     """See `Fit.surface`."""
