@@ -50,6 +50,7 @@ def stack_size(problem: Problem, options: Options) -> int:
     method, n = METHODS[options.method], len(problem.y)
     if (
         options.start is not None
+        or not len(problem.kinds)
         or options != Options(options.method, seed=options.seed)
         or (method.has_fixed_sample or not method.maximises_likelihood)
         or (n > MOST_ROWS or not problem.effects.linear or problem.effects.is_related)

@@ -91,7 +91,7 @@ def with_known_slopes(plain: Uncertainty, slopes: Array) -> Uncertainty:
     """The same, given the slopes (k, p, p) of S in the k working parameters after beta."""
     p = plain.problem.p
     root, inverse = plain.working_root[p:], plain.working_root[:p] @ plain.working_root[:p].T
-    changes = root[:, p:].T @ (-inverse @ slopes @ inverse).reshape(len(slopes), -1)
+    changes = root[:, p:].T @ (-inverse @ slopes @ inverse).reshape(len(slopes), p * p)
     return _named(plain, lambda: changes.reshape(len(changes), p, p))
 
 
