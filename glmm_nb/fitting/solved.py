@@ -20,6 +20,7 @@ from .clusters import Clusters, find_clusters
 from .estimate import Estimate
 from .health import diagnose
 from .uncertainty.base import Uncertainty, large_sample
+from .uncertainty.known_variances import counted
 from .uncertainty.sandwich import sandwich
 from .uncertainty.satterthwaite import satterthwaite
 from .uncertainty.small_sample import small_sample
@@ -119,16 +120,19 @@ class Solved:
     @cached_property
     def uncertainty(self) -> Uncertainty:
         """The covariance and degrees of freedom that every error, interval and Wald test reads."""
-        if self.by_model and self.errors == MODEL:
-            return self.by_model
         with numerics():
-            if self.errors == SMALL_SAMPLE:
-                return small_sample(self.objective, self.estimate)
-            if clusters := self.clusters:
-                return sandwich(self.objective, self.estimate, clusters.of_row, clusters.name)
-            if self.problem.reml:
-                return satterthwaite(self.objective, self.estimate)
-            return large_sample(self.problem, self.estimate)
+            return counted(self._of_its_kind(), self.model)
+
+    def _of_its_kind(self) -> Uncertainty:
+        if self.errors == SMALL_SAMPLE:
+            return small_sample(self.objective, self.estimate)
+        if clusters := self.clusters:
+            return sandwich(self.objective, self.estimate, clusters.of_row, clusters.name)
+        if self.by_model:
+            return self.by_model
+        if self.problem.reml:
+            return satterthwaite(self.objective, self.estimate)
+        return large_sample(self.problem, self.estimate)
 
     @cached_property
     def mode_of_u(self) -> Callable[[Array], Array]:

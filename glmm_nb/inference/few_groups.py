@@ -16,19 +16,23 @@ from ..core.arrays import NUMERICAL_ERRORS, Array, numerics, summing_matrix
 from ..core.integral.conditional import marginal_precision
 from ..errors import listing
 from ..fitting.solved import MODEL, Solved
+from ..fitting.uncertainty.base import large_sample
+from ..fitting.uncertainty.kenward_roger import is_affordable, kenward_roger
+from ..fitting.uncertainty.known_variances import Counted
 from ..model.build import Model
 from ..model.random.terms import Grouped, Located
 
 FEW = 30  # degrees of freedom, below which a z test rejects over 7% of true nulls
 _VERY_FEW, _FEW_ROBUST = 10, 4
 _GROUPS_A_PARAMETER = 5  # of an unstructured residual covariance; see docs/fields.md
+_UNDERSTATED = 1.2  # Kenward and Roger's standard error, over the plain one
 _MOST_CELLS, _MOST_SITES = 20_000_000, 1_000
 
 
 def few_groups_notes(fit: Solved) -> list[str]:
     """For the top of a summary. An intercept counts only if it is the one coefficient."""
     if fit.uncertainty.method:
-        return []
+        return _unequal_studies_notes(fit) + _breakdown_notes(fit)
     names = fit.model.fixed_names
     chosen = [j for j, name in enumerate(names) if name != "Intercept" or len(names) == 1]
     df, cause = _of_fit(fit, fit.problem.inverse_root[chosen])
@@ -38,6 +42,37 @@ def few_groups_notes(fit: Solved) -> list[str]:
     return [
         f"{_subject(cause[df.argmin()])} inform {which} ({_about(df)}), "
         f"so z gives p-values that are too small and intervals that are too short. {_cure(fit)}"
+    ]
+
+
+def _breakdown_notes(fit: Solved) -> list[str]:
+    """Two groups give one degree of freedom, so fewer is a failure of the approximation."""
+    if fit.clusters or not (failed := fit.uncertainty.parameter_df < 0.99).any():
+        return []
+    return [
+        f"Under one degree of freedom is found for {listing(np.array(fit.names)[failed], 4)}, as "
+        "when one group is far larger than the rest and the groups differ little. The "
+        "approximation fails there, so the Wald interval is too wide to use, and its p-value too "
+        'large. Use fit.confint(method="profile").'
+    ]
+
+
+def _unequal_studies_notes(fit: Solved) -> list[str]:
+    """Where the weights of a meta-analysis hang on a variance that is poorly known."""
+    if not (isinstance(fit.uncertainty, Counted) and fit.errors == MODEL):
+        return []
+    if not (fit.problem.p and is_affordable(fit.problem)):
+        return []
+    with numerics():
+        plain = large_sample(fit.problem, fit.estimate)
+        ratios = (kenward_roger(plain).se / plain.se)[: fit.problem.p]
+    if not (short := ratios > _UNDERSTATED).any():
+        return []
+    return [
+        "A few studies hold most of the weight, which they would lose if the variance between "
+        "studies were somewhat larger. So the standard error of "
+        f"{listing(np.array(fit.model.fixed_names)[short], 4)} may be too small. "
+        'Use fit.with_errors("small-sample"), which allows for that.'
     ]
 
 
@@ -56,6 +91,13 @@ def very_few_groups_notes(fit: Solved) -> list[str]:
         return []
     if fit.clusters:
         return _few_clusters_notes(fit)
+    if isinstance(fit.uncertainty, Counted):
+        if fit.problem.reml:
+            return []
+        return [
+            "If a few studies hold most of the weight, these errors can still be too small. "
+            "Those of a fit with reml=True allow for that."
+        ]
     notes = _large_covariance_notes(fit.model)
     df, cause = _of_fit(fit, fit.problem.inverse_root)
     if not (few := (df < _VERY_FEW) & (cause != "")).any():

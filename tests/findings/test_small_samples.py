@@ -279,3 +279,17 @@ def test_power_says_when_its_test_does_not_hold_its_size():
     fit = laplace("count ~ arm + x + (1 | g)", few(), "poisson")
     captions = [fit.power(test, n_sim=3).attrs["caption"] for test in ("arm", "x")]
     assert ['test_method="small-sample"' in text for text in captions] == [True, False]
+
+
+@pytest.mark.parametrize("errors", ["model", "small-sample"])
+def test_under_one_degree_of_freedom_is_called_a_failure_and_its_cure_works(errors):
+    g, failures = np.repeat(range(8), [200, 3, 3, 3, 4, 4, 4, 5]), 0
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        table = {"y": rng.normal(rng.normal(0, 0.2, 8)[g]), "g": g}
+        fit = gn.glmm("y ~ 1 + (1 | g)", table, "gaussian", reml=True).with_errors(errors)
+        is_said = "Under one degree of freedom" in str(fit.summary())
+        assert is_said == (fit.tidy()["df"].iloc[0] < 0.99)
+        if is_said and (failures := failures + 1) < 4:
+            assert fit.confint("Intercept", method="profile").abs().max(axis=None) < 1.5
+    assert failures

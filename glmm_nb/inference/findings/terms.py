@@ -71,7 +71,8 @@ def _caption(fit: Solved, method: str | None, numeral: str, table: pd.DataFrame)
         sentences.append(f"F tests of fixed terms are type {numeral}, by {fit.uncertainty.method}.")
         sentences.append("Their statistic is df times F.")
     if method is None and (table["kind"] != "fixed").any():
-        sentences.append("The other terms have likelihood ratio tests.")
+        which = "other terms" if "F" in table else "terms"
+        sentences.append(f"The {which} have likelihood ratio tests.")
     if fit.clusters and method != "wald" and (method or (table["kind"] != "fixed").any()):
         sentences.append("Likelihood ratios trust the model, and are not cluster-robust.")
     if numeral == "III":

@@ -10,6 +10,7 @@ from ...core.arrays import Array, numerics
 from ...errors import GlmmError, warn
 from ...fitting.arguments import check_level
 from ...fitting.solved import Solved
+from ...fitting.uncertainty.known_variances import fewest_df
 from ...model.formulas.matching import conform
 from ...model.table import take
 from ..display import captioned
@@ -65,17 +66,8 @@ def _is_pooled(fit: Solved) -> bool:
 
 
 def _degrees_of_freedom(fit: Solved) -> float:
-    """The groups of the coarsest grouping, less the coefficients that compare them, less one."""
-    problem, counts = fit.problem, [fit.problem.weights.sum() - fit.problem.p]
-    for labelled in fit.model.random.labelled:
-        if labelled.groups:
-            X = pd.DataFrame(problem.X_orth).groupby(
-                [fit.model.fitted_rows[c] for c in labelled.groups], observed=True
-            )
-            within = (problem.X_orth - X.transform("mean").to_numpy()) / problem.eta_scale
-            between = problem.p - (np.linalg.matrix_rank(within, 1e-7) if problem.p else 0)
-            counts.append(X.ngroups - between)
-    return float(min(counts) - 1)
+    """Those of the prediction interval, which has the variance between studies to pay for."""
+    return fewest_df(fit.model) - 1
 
 
 def prediction_interval(fit: Solved, newdata: Any, level: float) -> pd.DataFrame:

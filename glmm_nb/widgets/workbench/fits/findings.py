@@ -95,7 +95,7 @@ class Findings:
             try:
                 with collecting():
                     fit = fit.with_errors(SMALL_SAMPLE)
-                doubts = very_few_groups_notes(solved(fit))
+                doubts = few_groups_notes(solved(fit)) + very_few_groups_notes(solved(fit))
             except GlmmError as error:
                 doubts = [f"It could not be given small-sample errors. {error}"]
         if not (method := solved(fit).uncertainty.method):
