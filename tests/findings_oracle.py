@@ -13,6 +13,7 @@ from functools import cached_property, partial
 import brute_force as brute
 import numpy as np
 import pandas as pd
+from brute_laws import OrderedBeta
 from scipy import linalg, special, stats
 
 NODES = np.linspace(-8, 8, 81)
@@ -384,6 +385,10 @@ class Oracle:
         if self.name == "ordered_beta":
             eta = self._eta_for(np.full(len(w), mean), value)
         mean, variance = self.law(eta, value)
+        if self.name == "ordered_beta":  # between the ends, the variance of the logit counts
+            _, between, _, shapes = OrderedBeta.parts(eta, value, *self.shape)
+            of_logit = special.polygamma(1, shapes).sum(0) * stats.logistic.pdf(eta) ** 2
+            variance = variance + between * (of_logit - stats.beta.var(*shapes))
         variance = present * (variance + mean**2) - (present * mean) ** 2
         slope = present * (self.law(eta + 1e-4, value)[0] - self.law(eta - 1e-4, value)[0]) / 2e-4
         return np.log1p(variance / slope**2) if self.link == "log" else variance / slope**2

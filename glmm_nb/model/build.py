@@ -22,7 +22,15 @@ from .formulas.evaluation import evaluate
 from .formulas.formula import Formula, Side, grouping_column, parse
 from .formulas.syntax import parts, show
 from .identifiability import check_variances
-from .notes import factor_notes, flag_notes, label_notes, row_notes, weight_notes
+from .notes import (
+    factor_notes,
+    flag_notes,
+    known_variance_notes,
+    label_notes,
+    rounding_notes,
+    row_notes,
+    weight_notes,
+)
 from .random.part import RandomPart, build_random
 from .random.related import Areas, Related
 from .random.relations import Relation
@@ -270,7 +278,8 @@ def _build(description: Description, data: Any, keep: Callable[[Array], Array] |
     notes = row_notes(table, int(informative.sum()), len(rows)) + label_notes(rows)
     notes += factor_notes([encoding, *slopes], rows, len(table) - len(rows))
     if not graph:  # in an aster model, a boolean is the usual way to pick out a node
-        notes += flag_notes([encoding, *slopes])
+        notes += flag_notes([encoding, *slopes]) + rounding_notes(problem)
+    notes += known_variance_notes(description.variances)
     notes += check_variances(problem, random)
     notes += weight_notes(problem, "w" if description.weights == WEIGHTS else description.weights)
     return Model(

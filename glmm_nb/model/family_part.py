@@ -113,13 +113,20 @@ def build_family(
             names.append(parameter.name)
             continue
         encoding, X = Encoding.learn(side.fixed, rows, formula.names)
-        informative = seen if argument == "zeros" else seen & reaches_eta(family, outcome.y)
+        informative = seen if argument == "zeros" else seen & _shows_spread(family, outcome.y)
         kept = independent_columns(X[informative], encoding.is_far)
         columns = np.array(encoding.columns, dtype=object)
         if not kept.any():
             raise GlmmError(
                 f'The formula for `{argument}` has no terms. Write "~ 1" for one value in every '
                 f"row, or {argument}=None for no formula."
+            )
+        if not kept.all() and independent_columns(X[seen], encoding.is_far).all():
+            ends = " or ".join(f"{end:g}" for end in np.unique(outcome.y[seen & ~informative]))
+            raise GlmmError(
+                f"The formula for `{argument}` has no row to estimate {listing(columns[~kept])} "
+                f"from. A response of exactly {ends} says nothing of the spread, and some level "
+                "has no other. Merge that level with another, or remove the term."
             )
         if not kept.all():
             raise GlmmError(
@@ -155,3 +162,8 @@ def _regression(
 def reaches_eta(family: Density, y: Array) -> Array:
     """The rows whose density depends on eta: all but the zeros of a hurdle model."""
     return y != 0 if family.is_hurdle else np.ones(len(y), dtype=bool)
+
+
+def _shows_spread(family: Density, y: Array) -> Array:
+    """The rows whose density depends on the dispersion."""
+    return reaches_eta(family, y) & (family.atoms_show_spread | ~np.isin(y, family.atoms))

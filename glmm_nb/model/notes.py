@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
+import numpy as np
 import pandas as pd
 
 from ..core.problem import Problem
@@ -13,6 +14,9 @@ from .formulas.syntax import quote
 from .random.terms import Grouped, Located, group_rows
 from .table import is_labels, is_whole
 
+_STANDARD_ERROR = re.compile(
+    r"(?<![a-z])(se[im]?|sete|sdi?|(std|standard)[ ._]?(err(or)?|dev(iation)?))(?![a-z])", re.I
+)
 _INVISIBLE = re.compile("[\\s\u00ad\u200b-\u200f\u2060\ufeff]")
 _LOOKALIKES = str.maketrans("‐‑‒–—−‘’`´“”。、", "------''''\"\".,")
 _MARKS = r""".,;:!?'"*_()\[\]{}\\|…"""
@@ -86,6 +90,32 @@ def weight_notes(problem: Problem, name: str | None) -> list[str]:
     if 0.5 < weights.mean() < 2:
         return []
     return [f"{counted} If only their proportions are meant, divide them by their mean."]
+
+
+def rounding_notes(problem: Problem) -> list[str]:
+    """Measurements that miss an end of their range by rounding error, far from all the others."""
+    y, notes = problem.y[problem.weights > 0], []
+    if not (problem.family.continuous and len(y)):
+        return []
+    for end in filter(np.isfinite, problem.family.support):
+        gaps = np.abs(y - end)[y != end]
+        if (near := gaps[gaps < 1e-6 * y.max()]).size and near.max() < 1e-13 * y.max():
+            notes.append(
+                f"In {len(near):,} of {len(y):,} rows the response is within {near.max():.0e} of "
+                f"{end:g}, but is not exactly {end:g}. Such values count as extreme, and sway the "
+                "whole fit. If they are rounding errors, round the response to 10 decimals."
+            )
+    return notes
+
+
+def known_variance_notes(name: str | None) -> list[str]:
+    """A column whose name says that it holds standard errors."""
+    if name is None or not _STANDARD_ERROR.search(name) or re.search(r"var|sq|2|²", name, re.I):
+        return []
+    return [
+        f"`variances` names the column {name!r}, which sounds like standard errors or deviations. "
+        "It needs the square of each standard error. If these are squares already, rename it."
+    ]
 
 
 def factor_notes(encodings: Iterable[Encoding], rows: pd.DataFrame, dropped: int) -> list[str]:

@@ -43,8 +43,11 @@ class _Written:
     def refuse(self, bad: Array, values: Array, problem: str) -> None:
         if bad.any():
             first = int(bad.argmax())
+            value = f"{values[first]:g}"
+            if abs(values[first]) < 1e6 and float(value).is_integer():  # it may only seem whole
+                value = np.format_float_positional(values[first], trim="-")
             raise GlmmError(
-                f"The response {self.shown!r} is {values[first]:g} in row {self.index[first]!s}"
+                f"The response {self.shown!r} is {value} in row {self.index[first]!s}"
                 f"{f' (and wrong in {bad.sum() - 1} more)' if bad.sum() > 1 else ''}: {problem}"
             )
 

@@ -109,6 +109,85 @@ def test_studies_that_agree_put_the_variance_on_its_boundary():
         fit.prediction_interval()
 
 
+def one_large_study(first=0.64):
+    """With 0.64 the variance between studies is just above zero, and with 0.63 it is zero."""
+    se = np.array([0.5, 0.42, 0.33, 0.25, 0.15, 0.06, 0.35, 0.4])
+    y = [first, 0.25, -0.33, -0.57, -0.13, -0.29, -0.16, -0.04]
+    return pd.DataFrame({"y": y, "v": se**2, "study": range(8)})
+
+
+@pytest.mark.parametrize("first", [0.63, 0.64])
+def test_one_large_study_leaves_t_with_the_degrees_of_freedom_of_all(first):
+    fit = meta(table=(table := one_large_study(first)))
+    assert (fit.varcomps["study"] == 0) == (first == 0.63)
+    S1, S2, S3 = (((table.v + fit.varcomps["study"]) ** -k).sum() for k in (1, 2, 3))
+    information = (S2 - 2 * S3 / S1 + (S2 / S1) ** 2) / 2
+    inflated = 1 / S1 + 2 * (S3 - S2**2 / S1) / S1**2 / information
+    corrected = fit.with_errors("small-sample")
+    for each, variance in ((fit, 1 / S1), (corrected, inflated)):
+        reach = each.confint("Intercept")["upper"].item() - fit.coef.item()
+        assert reach == pytest.approx(stats.t.ppf(0.975, 7) * variance**0.5, rel=1e-4)
+    assert "most of the weight" in words(fit)
+    assert "most of the weight" not in words(corrected) + words(meta())
+    by_ml = meta(table=table, reml=False).with_errors("small-sample")
+    assert by_ml.tidy()["df"].iloc[0] == 7
+    assert "reml=True" in words(by_ml)
+
+
+@pytest.mark.parametrize("errors", ["model", "small-sample"])
+def test_degrees_of_freedom_lie_between_the_labs_and_the_studies(errors):
+    for seed in range(6):
+        table = studies(seed, 12, sd=0.1)
+        table.loc[0, "v"] = 0.001
+        fit = meta("y ~ C(lab % 3) + (1 | lab) + (1 | study)", table).with_errors(errors)
+        assert fit.tidy()["df"].iloc[:3].between(6 - 3, 12 - 3).all()
+        assert 6 - 3 <= fit.term_tests("wald")["denominator_df"].item() <= 12 - 3
+    two_levels = meta("y ~ C(lab % 3) + (1 | study)", table).with_errors(errors)
+    assert two_levels.term_tests("wald")["denominator_df"].item() == 12 - 3
+
+
+def test_a_study_of_no_weight_is_not_counted():
+    table = studies().assign(w=lambda t: 1 * (t.study > 4))
+    fits = meta(table=table, weights="w"), meta(table=table[5:])
+    for limits in (lambda f: f.confint("Intercept"), lambda f: f.prediction_interval()):
+        np.testing.assert_allclose(*map(limits, fits), rtol=1e-5)
+
+
+@pytest.mark.slow
+def test_small_sample_intervals_cover_beside_one_large_study():
+    covered, table = [], one_large_study()
+    for seed in range(300):
+        y = np.random.default_rng(seed).normal(0, np.sqrt(table.v + 0.2**2))
+        limits = meta(table=table.assign(y=y)).with_errors("small-sample").confint("Intercept")
+        covered.append(limits["lower"].item() < 0 < limits["upper"].item())
+    assert np.mean(covered) > 0.95 - 2 * np.sqrt(0.95 * 0.05 / 300)
+
+
+@pytest.mark.parametrize("reml", [True, False])
+def test_the_common_effect_can_be_simulated_though_it_has_no_variance_to_estimate(reml):
+    table = studies().assign(y=lambda t: t.y - t.y.mean() + 0.1)
+    common, random = (meta(formula, table, reml=reml) for formula in ("y ~ 1", POOLED))
+    se, z = common.se.item(), common.coef.item() / common.se.item()
+    limits = common.confint(method="bootstrap", level=0.8, n_boot=400)
+    np.testing.assert_allclose(limits, common.confint(level=0.8), atol=0.3 * se)
+    found = common.power("Intercept", n_sim=200)
+    wanted = stats.norm.sf(1.96 - z) + stats.norm.sf(1.96 + z)
+    assert found["power"].item() == pytest.approx(wanted, abs=3 * 0.5 / 200**0.5)
+    assert gn.anova(common, random, method="bootstrap", n_boot=19)["p_value"].iloc[1] == 1 / 20
+    assert random.term_tests("bootstrap", n_boot=19)["p_value"].item() == 1 / 20
+
+
+@pytest.mark.parametrize("name", ["se", "sei", "SE_logRR", "std.error", "Standard error"])
+def test_a_column_named_as_standard_errors_is_queried(name):
+    with pytest.warns(gn.GlmmWarning, match="sounds like standard errors"):
+        meta(table=studies().rename(columns={"v": name}), variances=name)
+
+
+@pytest.mark.parametrize("name", ["se2", "se_squared", "vi", "case", "sd_variance"])
+def test_other_names_are_not(name):
+    assert not meta(table=studies().rename(columns={"v": name}), variances=name).warnings
+
+
 def test_variances_may_be_an_array_and_a_missing_one_drops_its_row():
     table = studies()
     values = table.v.where(table.study > 0).to_numpy()

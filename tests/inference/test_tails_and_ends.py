@@ -205,6 +205,48 @@ def test_a_share_that_never_reaches_an_end_has_that_threshold_at_infinity():
     assert pickle.loads(pickle.dumps(fit)).loglik_at(fit.params) == pytest.approx(fit.loglik)
     beta, both = (gn.glmm(FORMULA, table.query("0 < y < 1"), f) for f in ("beta", "ordered_beta"))
     np.testing.assert_allclose(both.params[:4], beta.params, atol=2e-3)
+    np.testing.assert_allclose([*both.r2(), *both.icc()], [*beta.r2(), *beta.icc()], atol=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("family", "value", "end", "stored"),
+    [
+        ("ordered_beta", 6.0, 1, 0.7 + 0.2 + 0.1),
+        ("ordered_beta", 6.0, 0, 0.1 + 0.2 - 0.3),
+        ("tweedie", 1.5, 0, 0.1 + 0.2 - 0.3),
+    ],
+)
+def test_an_end_that_is_missed_by_rounding_is_named_and_its_cure_works(family, value, end, stored):
+    table = study(family, value, groups=10)
+    slipped = table.assign(y=table.y.mask(table.y == end, stored))
+    with pytest.warns(gn.GlmmWarning) as caught:
+        gn.glmm("y ~ x", slipped, family)
+    assert f"In {(table.y == end).sum()} of 100 rows" in str(caught[0].message)
+    assert f"not exactly {end}" in str(caught[0].message)
+    cured, right = (gn.glmm("y ~ x", each, family) for each in (slipped.round(10), table))
+    assert cured.loglik == pytest.approx(right.loglik, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("family", "options", "ends"),
+    [("ordered_beta", {}, "0 or 1"), ("gamma", {"zeros": "~ 1"}, "0")],
+)
+def test_a_level_with_nothing_but_ends_has_no_dispersion(family, options, ends):
+    table = study("ordered_beta", 6.0).assign(f=lambda t: np.where(t.g < 5, "a", "b"))
+    table.loc[table.f == "a", "y"] = 0.0
+    with pytest.raises(gn.GlmmError, match=f"exactly {ends} says nothing of the spread"):
+        gn.glmm(FORMULA, table, family, dispersion="~ f", **options)
+
+
+def test_tiny_values_among_others_are_no_rounding_error():
+    y = np.random.default_rng(0).gamma(0.1, size=300)
+    assert y.min() < 1e-14
+    assert not gn.glmm("y ~ 1", {"y": y}, "gamma").warnings
+
+
+def test_a_share_just_over_one_is_shown_in_full():
+    with pytest.raises(gn.GlmmError, match=r"is 1\.0000000000000002 in row 2.*Round it"):
+        gn.glmm("y ~ 1", {"y": [0.2, 0.5, 1 + 2**-52, 0.7]}, "ordered_beta")
 
 
 def test_likelihoods_compare_only_if_the_same_values_have_a_probability():

@@ -89,6 +89,7 @@ class Density(ABC):
     takes: Literal["successes", "counts", "measurements", "levels", "numbers"] = "numbers"
     support = (-np.inf, np.inf)  # the lowest and highest value of one trial
     atoms: tuple[float, ...] = ()  # measurements that have a probability, and not a density
+    atoms_show_spread = True  # whether their probability depends on the dispersion
     has_trials = False
     has_extra_zeros = False  # whether it is zero-inflated, or a hurdle model
     is_hurdle = False  # whether all of its zeros are extra ones

@@ -27,7 +27,7 @@ class OrderedBeta(Density):
     links = ("logit",)
     support = atoms = (0.0, 1.0)
     takes = "measurements"
-    concave = mean_has_link = False
+    concave = mean_has_link = atoms_show_spread = False
     link_describes = "when it is strictly between 0 and 1"
     parameters = (
         *Beta.parameters,
@@ -63,6 +63,14 @@ class OrderedBeta(Density):
         inner += (special.expit(eta) - mean) ** 2
         return special.expit(self.aux[1] - eta) * mean**2 + between * inner + one * (1 - mean) ** 2
 
+    def latent_variance(self, eta: Array) -> Array:
+        """By the delta method; but between the ends, the noise counts as it does in a beta."""
+        beta = Beta().given(self.aux[0])
+        beyond_delta = beta.latent_variance(eta) * beta.mean_slope(eta) ** 2
+        beyond_delta -= beta.response_variance(eta, np.ones(len(eta)))
+        added = self._chances(eta)[0] * beyond_delta / self.mean_slope(eta) ** 2
+        return np.asarray(super().latent_variance(eta) + added)
+
     def sample(self, eta: Array, trials: Array, rng: np.random.Generator) -> Array:
         latent = eta + rng.logistic(size=len(eta))
         between = Beta().given(self.aux[0]).sample(eta, trials, rng)
@@ -78,8 +86,9 @@ class OrderedBeta(Density):
         return [*spread, zero + eta.mean(), one - eta.mean()]
 
     def refusals(self, y: Array) -> Iterator[tuple[Array, str]]:
-        reason = "an ordered beta response must lie from 0 to 1. Divide percentages by 100."
-        yield (y < 0) | (y > 1), reason
+        reason = "an ordered beta response must lie from 0 to 1."
+        yield (y < -1e-10) | (y > 1 + 1e-10), f"{reason} Divide percentages by 100."
+        yield (y < 0) | (y > 1), f"{reason} Round it to 10 decimals."
         if np.isin(y, self.atoms).all():
             yield y >= 0, 'an ordered beta needs values between 0 and 1. Use family="bernoulli".'
 
