@@ -148,6 +148,21 @@ def few_groups_caption(fit: Solved, weights: Array) -> str:
     )
 
 
+def percentiles_caption(fit: Solved, chosen: list[int]) -> str:
+    """A bootstrap simulates from the estimated variances, and so takes them as known, as z does."""
+    fixed = [j for j in chosen if j < fit.problem.p]
+    df, cause = _of_fit(fit, fit.problem.inverse_root[fixed])
+    if not (few := df < FEW).any():
+        return ""
+    which = listing(np.array(fit.names)[fixed][few], 4)
+    return (
+        f"{_subject(cause[df.argmin()])} inform {which} ({_about(df)}), so bootstrap intervals "
+        "are too short."
+        + (fit.problem.family.width == 1)
+        * ' Use fit.with_errors("small-sample").confint().'
+    )
+
+
 def _about(df: Array) -> str:
     count = max(round(df.min()), 1)
     return f"about {count} degree{'s' if count > 1 else ''} of freedom"

@@ -13,6 +13,7 @@ from ..fitting.solved import Solved
 from ..progress import progress_bar
 from .bootstrap import bootstrap
 from .display import as_written, captioned
+from .few_groups import percentiles_caption
 from .profiles.walk import Walk, intervals
 
 
@@ -53,12 +54,14 @@ def confint(
         attrs |= {"replicates": len(draws), "failed": int(n_boot) - len(draws)}
     table = as_written(pd.DataFrame(limits, [fit.names[j] for j in chosen], ["lower", "upper"]))
     table.attrs = attrs
-    if method == "bootstrap" and (caption := too_few_replicates(attrs["replicates"], level)):
-        return captioned(table, caption, **attrs)
+    if method == "bootstrap":
+        cautions = _too_few_replicates(attrs["replicates"], level), percentiles_caption(fit, chosen)
+        if caption := " ".join(filter(None, cautions)):
+            return captioned(table, caption, **attrs)
     return table
 
 
-def too_few_replicates(count: int, level: float) -> str:
+def _too_few_replicates(count: int, level: float) -> str:
     """A caption, if percentiles of so few refits would miss over 1.5 times as often as stated."""
     held = level * (count - 1) / (count + 1)
     if 1 - held <= 1.5 * (1 - level):

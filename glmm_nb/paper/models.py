@@ -22,7 +22,7 @@ from .formats import EXTREME, MISSING, Rounding, degrees, fixed, number, p_value
 from .labels import Labels
 from .parameters import Line, Section, lines, located
 from .terms import grouping
-from .wording import diagnosis, sentences
+from .wording import diagnosis, is_advice, sentences
 
 _TESTED = ("fixed", "zero", "dispersion")  # the kinds of parameter that get a p-value
 _HEADINGS = {"se": Cell("SE"), "t": Cell("t", "symbol"), "df": Cell("df"), "p": Cell("p", "symbol")}
@@ -167,7 +167,8 @@ def models_content(
         method += notes.inference(record, tidy.attrs, block.has_t, labels)
         if "se" in block.columns and any(line.ratio for line in fit_lines):
             method.append("The standard error of a ratio is by the delta method.")
-        doubts.append(notes.doubts(record, fit_lines, labels, more))
+        cautions = [c for c in sentences(tidy.attrs.get("caption", "")) if not is_advice(c)]
+        doubts.append(notes.doubts(record, fit_lines, labels, more + cautions))
         raised += more
 
     likelihoods, reason = _likelihoods(records)

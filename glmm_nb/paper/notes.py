@@ -22,7 +22,7 @@ from .wording import diagnosis, joined, with_labels, with_names
 
 _INTERVALS = {"wald": "Wald", "profile": "profile likelihood", "bootstrap": "parametric bootstrap"}
 #: Remarks of a summary that are about things which a table does not show.
-_NOT_SHOWN = ("A z test of a variance", "The link is the log")
+_NOT_SHOWN = ("A z test of a variance", "The link is the log", "fit.varcorr()")
 
 
 def response(fit: Solved, labels: Labels) -> str:
@@ -129,8 +129,6 @@ def inference(fit: Solved, limits: dict[str, Any], has_t: bool, labels: Labels) 
     kind = _INTERVALS.get(limits["method"], limits["method"])
     count = f" ({limits['replicates']:,} replicates)" if "replicates" in limits else ""
     yield f"CI is the {percent(limits['level'])} {kind} confidence interval{count}."
-    if "caption" in limits:
-        yield limits["caption"]
     if limits["method"] != "wald":
         if errors:
             yield f"The {kind} intervals do not use the corrected errors."

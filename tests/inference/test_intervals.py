@@ -71,7 +71,21 @@ def test_bootstrap_intervals_are_near_wald_for_a_well_determined_effect():
     limits = fit.confint("Intercept", 0.8, "bootstrap", n_boot=200)
     np.testing.assert_allclose(limits, fit.confint("Intercept", 0.8), atol=0.1)
     assert limits.attrs["failed"] == 0
-    assert "caption" not in limits.attrs
+    assert "replicates" not in limits.attrs["caption"]
+
+
+@pytest.mark.parametrize("groups", [6, 60])
+def test_a_bootstrap_of_few_groups_is_said_to_be_too_short(groups):
+    """In a balanced design the t interval is exact, and percentiles come near z's instead."""
+    rng, g = np.random.default_rng(0), np.arange(groups).repeat(5)
+    table = {"y": rng.normal(rng.normal(size=groups)[g]), "g": g}
+    fit = gn.glmm("y ~ 1 + (1 | g)", table, "gaussian", reml=True)
+    limits = fit.confint("Intercept", method="bootstrap", n_boot=1000)
+    ratio = (np.diff(limits) / np.diff(fit.confint("Intercept"))).item()
+    assert ("too short" in limits.attrs.get("caption", "")) == (ratio < 0.85) == (groups == 6)
+    in_print = " ".join(str(gn.table(fit, intervals="bootstrap", n_boot=100)).split())
+    assert ("bootstrap intervals are too short" in in_print) == (groups == 6)
+    assert "with_errors" not in in_print
 
 
 @pytest.mark.parametrize(("n_boot", "level"), [(2, 0.95), (20, 0.95), (100, 0.99)])
@@ -83,7 +97,7 @@ def test_too_few_replicates_say_what_their_interval_holds(n_boot, level):
     said = float(re.search(r"about ([\d.]+)%", caption)[1]) / 100
     assert said == pytest.approx(np.diff(ends, axis=0).mean(), abs=0.004)
     table = gn.table(fit, intervals="bootstrap", level=level, n_boot=n_boot)
-    assert caption in " ".join(str(table).split())
+    assert caption.split(" Take")[0] in " ".join(str(table).split())
 
 
 @pytest.mark.slow
