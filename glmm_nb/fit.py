@@ -615,7 +615,7 @@ class Fit:
         "passed", "doubtful" (`p_value` at most 0.05) or "failed" (at most 0.01). The `advice` then
         says what is wrong, and names a model to try. One fault often fails several checks.
         """
-        return check(self._solved, n, seed, progress).table()
+        return check(self._solved, n, seed, progress).table(self._solved.problem.effects.q > 0)
 
     def power(
         self,

@@ -142,8 +142,9 @@ def _singular_residual(solution: Solution[Approximation]) -> list[str]:
         return []
     return [
         "The residual covariance is singular, or nearly so: some rows follow exactly from others. "
-        "The likelihood then has no maximum, so neither it nor the errors can be trusted. Use a "
-        "pattern with fewer parameters, such as cs() or hetar1(), and look for repeated rows."
+        "The likelihood then has no maximum, so neither it nor the errors can be trusted. Check "
+        "for repeated rows, and for a visit at which the response is constant, as a change is at "
+        "baseline. If there are none, use a pattern with fewer parameters, such as cs()."
     ]
 
 

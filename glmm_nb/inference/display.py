@@ -55,11 +55,6 @@ class _Wordy(_Verbatim):
             return super()._repr_html_()
 
 
-def in_full(table: pd.DataFrame) -> pd.DataFrame:
-    """The table, shown with all the text of its cells."""
-    return _Wordy(table)
-
-
 def as_written(table: pd.DataFrame) -> pd.DataFrame:
     """The table, guarded if any of its text could be taken for mathematics."""
     words = [*table.index, *table.columns]
@@ -80,7 +75,9 @@ class _CaptionedTable(_Verbatim):
         return lambda *arguments, **named: as_written(pd.DataFrame(*arguments, **named))
 
     def round(self, *arguments: Any, **named: Any) -> pd.DataFrame:
-        return captioned(super().round(*arguments, **named), **self.attrs)
+        result = type(self)(super().round(*arguments, **named))
+        result.attrs = self.attrs
+        return result
 
     def __repr__(self) -> str:
         return _with_caption(super().__repr__(), self.attrs.get("caption", ""))
@@ -89,6 +86,19 @@ class _CaptionedTable(_Verbatim):
         caption = escape(self.attrs.get("caption", ""))
         html = pd.DataFrame._repr_html_(self)  # noqa: SLF001
         return html and verbatim(f"{html}<div style='{_CAPTION}'>{caption}</div>")
+
+
+class _WordyCaptioned(_Wordy, _CaptionedTable):
+    """Both at once."""
+
+
+def in_full(table: pd.DataFrame, caption: str = "") -> pd.DataFrame:
+    """The table, shown with all the text of its cells."""
+    if not caption:
+        return _Wordy(table)
+    result = _WordyCaptioned(table)
+    result.attrs = {"caption": caption}
+    return result
 
 
 class _CaptionedSeries(pd.Series):

@@ -281,7 +281,8 @@ def _build(description: Description, data: Any, keep: Callable[[Array], Array] |
         notes += flag_notes([encoding, *slopes]) + rounding_notes(problem)
     notes += known_variance_notes(description.variances)
     notes += check_variances(problem, random)
-    notes += weight_notes(problem, "w" if description.weights == WEIGHTS else description.weights)
+    weights_name = "w" if description.weights == WEIGHTS else description.weights
+    notes += weight_notes(problem, weights_name, bool(description.variances))
     return Model(
         description,
         formula,

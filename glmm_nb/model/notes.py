@@ -71,9 +71,15 @@ def row_notes(table: pd.DataFrame, informative: int, complete: int) -> list[str]
     ]
 
 
-def weight_notes(problem: Problem, name: str | None) -> list[str]:
+def weight_notes(problem: Problem, name: str | None, has_variances: bool) -> list[str]:
     """A weight counts its row so many times. Fractions were probably meant in another way."""
     weights, family = problem.weights[problem.weights > 0], problem.family
+    if has_variances and (weights != 1).any():
+        return [
+            "`variances` already weights each study by its precision. `weights` repeats the rows "
+            f"as well, so these {len(weights):,} count as {weights.sum():.4g} studies. Leave "
+            "`weights` out."
+        ]
     if name is None or is_whole(weights):
         return []
     counted = (

@@ -71,15 +71,17 @@ def _has_an_effect_a_row(term: Term, used: Array) -> bool:
 
 
 def _repeated(random: RandomPart, rows: pd.DataFrame, used: Array) -> str:
-    """If a few rows are all that stands in the way, their group."""
+    """If repeated rows are all that stands in the way, the first one's group."""
     for labelled, term in zip(random.labelled, random.effects.terms, strict=True):
         signature = term.Z @ np.random.default_rng(0).random(term.Z.shape[1])
         twice = pd.Series(signature[used]).duplicated().to_numpy()
-        if labelled.groups and 0 < twice.mean() < 0.2:
+        has_several_effects = term.sizes.max() > 1
+        if labelled.groups and twice.any() and (twice.mean() < 0.2 or has_several_effects):
             group, levels = group_rows(rows, labelled.groups)
-            label = ":".join(levels[group[used][twice][0]])
+            label, name = ":".join(levels[group[used][twice][0]]), ":".join(labelled.groups)
             return (
-                f" Here the group {label!r} of {':'.join(labelled.groups)!r} has two rows for one "
-                "effect: drop or average such repeats."
+                f" Here the group {label!r} of {name!r} has two rows for one effect: drop or "
+                "average such repeats. If its labels start afresh in each arm or site, group by "
+                f"both, as in arm:{name}."
             )
     return ""

@@ -227,3 +227,30 @@ def test_bad_input_is_named(options, message):
 def test_fits_with_other_variances_are_not_tested_against_each_other():
     with pytest.raises(gn.GlmmError, match="different known `variances`"):
         gn.anova(meta("y ~ 1"), meta(variances=2 * studies().v))
+
+
+@pytest.mark.parametrize("weights", ["1 / v", "1 / v / (1 / v).mean()", "10 + study"])
+def test_weights_beside_variances_are_said_to_weight_twice(weights):
+    with pytest.warns(gn.GlmmWarning, match="already weights each study"):
+        meta(table=studies().eval(f"w = {weights}"), weights="w")
+
+
+def test_too_few_outer_groups_are_named_as_such():
+    with pytest.raises(gn.GlmmError, match="or groups of them.*a fixed factor"):
+        meta("y ~ 1 + (1 | lab/study)", studies().eval("lab = lab % 2")).prediction_interval()
+
+
+@pytest.mark.parametrize("method", ["wald", "lrt"])
+def test_a_factor_with_no_intercept_says_what_its_test_is(method):
+    table = studies().assign(f=lambda t: (t.study % 3).astype(str))
+    for fixed, df in (("f", 2), ("0 + f", 3)):
+        tests = meta(f"y ~ {fixed} + (1 | study)", table).term_tests(method)
+        assert tests.loc["f", "df"] == df
+        assert ("not that they are equal" in tests.attrs["caption"]) == (df == 3)
+
+
+def test_the_checks_say_that_they_cannot_see_an_outlying_group():
+    checks = meta("y ~ 1 + (1 | lab/study)").check()
+    assert "caterpillar" in repr(checks)
+    assert "caterpillar" in checks._repr_html_()
+    assert "caterpillar" not in repr(checks.iloc[:1]) + repr(meta("y ~ 1").check())

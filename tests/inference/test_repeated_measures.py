@@ -252,8 +252,19 @@ def test_bad_input_is_named(kind, options, message):
         repeated(kind, **options)
 
 
-def test_a_visit_that_nobody_came_to_is_a_warning():
-    table = visits().assign(visit=lambda t: pd.Categorical(t.visit, ordered=True)).query("t != 1")
+def test_labels_that_start_afresh_in_each_arm_are_named_and_the_cure_works():
+    table = visits().assign(g=lambda t: t.g // 2)
+    with pytest.raises(gn.GlmmError, match="start afresh.*arm:g"):
+        repeated("us", table)
+    cured = repeated("us(0 + visit | arm:g)", table)
+    assert cured.loglik == pytest.approx(repeated("us").loglik)
+    assert "fit." not in str(gn.table(cured)).split("Linear mixed model")[1]
+
+
+@pytest.mark.parametrize("is_missing", [False, True])
+def test_a_visit_that_nobody_came_to_is_a_warning(is_missing):
+    table = visits().assign(visit=lambda t: pd.Categorical(t.visit, ordered=True))
+    table = table.assign(y=table.y.where(table.t != 1)) if is_missing else table.query("t != 1")
     with pytest.warns(gn.GlmmWarning, match="'v1' has no rows"):
         repeated("hetar1", table)
 

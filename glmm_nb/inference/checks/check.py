@@ -24,6 +24,10 @@ from .replicates import Reference, normal_scores, p_value, pearson, replicates
 FAILED, DOUBTFUL = 0.01, 0.05  # p-values
 SIMULATIONS = 250
 _MOST_RANKED = 10_000  # rows, whose residuals are kept for every data set
+_UNCHECKED = (
+    "Rows are judged within their groups, so a whole group that is far out can pass. "
+    "gn.plots.caterpillar(fit) shows the groups."
+)
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,7 @@ class Checked:
         """Those that did not pass, the failed before the doubtful."""
         return [c for word in ("failed", "doubtful") for c in self.checks if c.verdict == word]
 
-    def table(self) -> pd.DataFrame:
+    def table(self, is_mixed: bool) -> pd.DataFrame:
         """See `Fit.check`."""
         rows = [
             (
@@ -72,7 +76,8 @@ class Checked:
             for c in self.checks
         ]
         names = pd.Index([c.name for c in self.checks], name="check")
-        return in_full(pd.DataFrame(rows, names, ["statistic", "p_value", "verdict", "advice"]))
+        table = pd.DataFrame(rows, names, ["statistic", "p_value", "verdict", "advice"])
+        return in_full(table, _UNCHECKED * is_mixed)
 
 
 def check(

@@ -77,12 +77,29 @@ def _caption(fit: Solved, method: str | None, numeral: str, table: pd.DataFrame)
         sentences.append("Likelihood ratios trust the model, and are not cluster-robust.")
     if numeral == "III":
         sentences += _type_three_caption(fit)
+    sentences += _no_intercept_caption(fit, table)
     if len(fit.model.formula.sides):
         sentences.append("Each row tests its term in one formula alone.")
     if method in ("lrt", "wald") and "F" not in table:
         slopes = [name != "Intercept" for name in fit.model.fixed_names]
         sentences.append(few_groups_caption(fit, fit.problem.inverse_root[slopes]))
     return " ".join(filter(None, sentences))
+
+
+def _no_intercept_caption(fit: Solved, table: pd.DataFrame) -> list[str]:
+    """Without an intercept, a lone factor has a column for every level, and its test changes."""
+    encoding = fit.model.encoding
+    factors = [
+        name
+        for name, term in zip(encoding.term_names, encoding.terms, strict=True)
+        if len(term) == 1 and name in table.index
+        if term[0].levels is not None and table.loc[name, "df"] == len(term[0].levels)
+    ]
+    return [
+        f"With no intercept, the test of {name} is that all of its levels' coefficients are zero, "
+        "and not that they are equal."
+        for name in factors
+    ]
 
 
 def _type_three_caption(fit: Solved) -> list[str]:

@@ -80,8 +80,9 @@ def prediction_interval(fit: Solved, newdata: Any, level: float) -> pd.DataFrame
         )
     if (df := _degrees_of_freedom(fit)) < 1:
         raise GlmmError(
-            "There are too few studies for a prediction interval, which needs two more than there "
-            "are coefficients. Report each study's own interval."
+            "There are too few studies, or groups of them, for a prediction interval. Each "
+            "grouping needs two more groups than there are coefficients that compare them. Make a "
+            "grouping of so few a fixed factor, or report each study's own interval."
         )
     caption = (
         f"Where the true effect of a new study would lie, with probability {check_level(level):g}. "
