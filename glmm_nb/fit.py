@@ -615,7 +615,8 @@ class Fit:
         "passed", "doubtful" (`p_value` at most 0.05) or "failed" (at most 0.01). The `advice` then
         says what is wrong, and names a model to try. One fault often fails several checks.
         """
-        return check(self._solved, n, seed, progress).table(self._solved.problem.effects.q > 0)
+        has_groups = not self._solved.problem.effects.residual.all()
+        return check(self._solved, n, seed, progress).table(has_groups)
 
     def power(
         self,

@@ -146,6 +146,22 @@ def test_degrees_of_freedom_lie_between_the_labs_and_the_studies(errors):
     assert two_levels.term_tests("wald")["denominator_df"].item() == 12 - 3
 
 
+@pytest.mark.parametrize("errors", ["model", "small-sample"])
+def test_related_studies_have_the_degrees_of_freedom_of_their_clades(errors):
+    """The same covariance can be written with three labs, which leave two."""
+    table = studies(count=30, sd=0.1).assign(lab=lambda t: t.study // 10, y=lambda t: t.y + t.lab)
+    clades = pd.DataFrame(1.0 * np.equal.outer(*[table.lab.to_numpy()] * 2))
+    fits = meta(table=table, cov={"study": clades}), meta("y ~ 1 + (1 | lab)", table)
+    related, grouped = (fit.with_errors(errors).tidy()["df"].iloc[0] for fit in fits)
+    assert related == pytest.approx(grouped, abs=0.05)
+    assert grouped == pytest.approx(2, abs=0.05)
+
+
+def test_the_studies_of_one_series_are_not_counted_as_independent():
+    table = studies(count=30, sd=0.1).assign(y=lambda t: t.y + np.sin(t.study / 6))
+    assert 1 <= meta("y ~ 1 + ar1(study)", table).tidy()["df"].iloc[0] < 5
+
+
 def test_a_study_of_no_weight_is_not_counted():
     table = studies().assign(w=lambda t: 1 * (t.study > 4))
     fits = meta(table=table, weights="w"), meta(table=table[5:])

@@ -252,6 +252,10 @@ def test_bad_input_is_named(kind, options, message):
         repeated(kind, **options)
 
 
+def test_the_checks_do_not_call_a_residual_covariance_a_grouping():
+    assert "within their groups" not in repr(repeated("hetar1").check(n=100))
+
+
 def test_labels_that_start_afresh_in_each_arm_are_named_and_the_cure_works():
     table = visits().assign(g=lambda t: t.g // 2)
     with pytest.raises(gn.GlmmError, match="start afresh.*arm:g"):

@@ -45,6 +45,8 @@ def counted(errors: Uncertainty, model: Model) -> Uncertainty:
     if not problem.effects.q or np.isnan(errors.working_root).any():
         return errors
     most, fewest = max(problem.weights.sum() - problem.p, 1), max(fewest_df(model), 1)
+    if problem.effects.is_related or not all(term.groups for term in model.random.labelled):
+        fewest = 1  # relatives, or the times of one series, may tell no more than two groups do
     method = "degrees of freedom from the number of studies"
     if fewest < most:
         method = f"Satterthwaite's degrees of freedom, kept from {fewest:g} to {most:g}"

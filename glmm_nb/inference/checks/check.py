@@ -64,7 +64,7 @@ class Checked:
         """Those that did not pass, the failed before the doubtful."""
         return [c for word in ("failed", "doubtful") for c in self.checks if c.verdict == word]
 
-    def table(self, is_mixed: bool) -> pd.DataFrame:
+    def table(self, has_groups: bool) -> pd.DataFrame:
         """See `Fit.check`."""
         rows = [
             (
@@ -77,7 +77,7 @@ class Checked:
         ]
         names = pd.Index([c.name for c in self.checks], name="check")
         table = pd.DataFrame(rows, names, ["statistic", "p_value", "verdict", "advice"])
-        return in_full(table, _UNCHECKED * is_mixed)
+        return in_full(table, _UNCHECKED * has_groups)
 
 
 def check(
