@@ -162,6 +162,14 @@ def test_the_studies_of_one_series_are_not_counted_as_independent():
     assert 1 <= meta("y ~ 1 + ar1(study)", table).tidy()["df"].iloc[0] < 5
 
 
+def test_a_series_of_no_variance_has_the_errors_of_the_common_effect():
+    table = studies().assign(y=lambda t: 0.1 * t.y)
+    fit = meta("y ~ 1 + ar1(study)", table)
+    assert "exactly zero" in words(fit)
+    corrected = fit.with_errors("small-sample").tidy().iloc[0]
+    assert [corrected["se"], corrected["df"]] == pytest.approx([(1 / table.v).sum() ** -0.5, 19])
+
+
 def test_a_study_of_no_weight_is_not_counted():
     table = studies().assign(w=lambda t: 1 * (t.study > 4))
     fits = meta(table=table, weights="w"), meta(table=table[5:])

@@ -73,6 +73,8 @@ def kenward_roger(plain: Uncertainty) -> KenwardRoger:
     solve, (slopes, repeats) = marginal_precision(problem, x), _slopes_of_V(problem, x)
     solved = solve(problem.X_orth)
     Phi = np.linalg.inv(problem.X_orth.T @ solved)
+    if not slopes:  # known variances, beside a series or places whose own is zero
+        slopes, repeats = [np.zeros_like], np.zeros((1, 1))
     moved = np.array([slope(solved) for slope in slopes])  # V_i V^-1 X
     again = np.array([solve(columns) for columns in moved])
     P = solved.T @ moved
