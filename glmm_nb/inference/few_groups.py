@@ -35,14 +35,21 @@ def few_groups_notes(fit: Solved) -> list[str]:
         return _unequal_studies_notes(fit) + _breakdown_notes(fit)
     names = fit.model.fixed_names
     chosen = [j for j, name in enumerate(names) if name != "Intercept" or len(names) == 1]
+    if not (few := _few_inform(fit, chosen)):
+        return []
+    return [
+        f"{few}, so z gives p-values that are too small and intervals that are too short. "
+        f"{_cure(fit)}"
+    ]
+
+
+def _few_inform(fit: Solved, chosen: list[int]) -> str:
+    """Which of these coefficients few groups or rows inform, as a clause; or nothing."""
     df, cause = _of_fit(fit, fit.problem.inverse_root[chosen])
     if not (few := df < FEW).any():
-        return []
-    which = listing(np.array(names)[chosen][few], 4)
-    return [
-        f"{_subject(cause[df.argmin()])} inform {which} ({_about(df)}), "
-        f"so z gives p-values that are too small and intervals that are too short. {_cure(fit)}"
-    ]
+        return ""
+    which = listing(np.array(fit.model.fixed_names)[chosen][few], 4)
+    return f"{_subject(cause[df.argmin()])} inform {which} ({_about(df)})"
 
 
 def _breakdown_notes(fit: Solved) -> list[str]:
@@ -150,17 +157,12 @@ def few_groups_caption(fit: Solved, weights: Array) -> str:
 
 def percentiles_caption(fit: Solved, chosen: list[int]) -> str:
     """A bootstrap simulates from the estimated variances, and so takes them as known, as z does."""
-    fixed = [j for j in chosen if j < fit.problem.p]
-    df, cause = _of_fit(fit, fit.problem.inverse_root[fixed])
-    if not (few := df < FEW).any():
+    if not (few := _few_inform(fit, [j for j in chosen if j < fit.problem.p])):
         return ""
-    which = listing(np.array(fit.names)[fixed][few], 4)
-    return (
-        f"{_subject(cause[df.argmin()])} inform {which} ({_about(df)}), so bootstrap intervals "
-        "are too short."
-        + (fit.problem.family.width == 1)
-        * ' Use fit.with_errors("small-sample").confint().'
+    cure = (
+        ' Use fit.with_errors("small-sample").confint().' if fit.problem.family.width == 1 else ""
     )
+    return f"{few}, so bootstrap intervals are too short.{cure}"
 
 
 def _about(df: Array) -> str:

@@ -13,6 +13,7 @@ import pandas as pd
 
 from ...core.arrays import Array
 from ...model.build import Model
+from ...model.random.terms import group_rows
 from .base import Uncertainty
 from .kenward_roger import KenwardRoger
 from .satterthwaite import Satterthwaite
@@ -62,11 +63,11 @@ def fewest_df(model: Model) -> float:
     """The groups of the coarsest grouping, less the coefficients that compare them."""
     problem, counts = model.problem, [model.problem.weights.sum() - model.problem.p]
     used = problem.weights > 0
-    X, rows = problem.X_orth[used], model.fitted_rows[used]
+    X = problem.X_orth[used]
     for labelled in model.random.labelled:
         if labelled.groups:
             groups = pd.DataFrame(X).groupby(
-                [rows[name].to_numpy() for name in labelled.groups], sort=False
+                group_rows(model.fitted_rows, labelled.groups)[0][used]
             )
             within = (X - groups.transform("mean").to_numpy()) / problem.eta_scale
             between = problem.p - (np.linalg.matrix_rank(within, 1e-7) if problem.p else 0)

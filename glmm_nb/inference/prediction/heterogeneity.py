@@ -52,8 +52,8 @@ def heterogeneity_facts(fit: Solved) -> list[tuple[str, str]]:
         return [("Heterogeneity", f"not modelled; {test}")]
     name = "Heterogeneity" if _is_pooled(fit) else "Heterogeneity left by the predictors"
     facts = [(name, f"I² = {between / (between + within.typical):.1%}; {test}")]
-    if _is_pooled(fit) and _degrees_of_freedom(fit) >= 1:
-        row = _interval(fit, None, 0.95).iloc[0]
+    if _is_pooled(fit) and (df := _degrees_of_freedom(fit)) >= 1:
+        row = _interval(fit, None, 0.95, df).iloc[0]
         facts.append(("95% prediction interval", f"{row['lower']:.4g} to {row['upper']:.4g}"))
     return facts
 
@@ -91,10 +91,10 @@ def prediction_interval(fit: Solved, newdata: Any, level: float) -> pd.DataFrame
     )
     if not fit.estimate.params[fit.problem.kinds == "variance"].any():
         warn(["The variance between studies is estimated as zero, so this may be too short."])
-    return captioned(_interval(fit, newdata, level), caption)
+    return captioned(_interval(fit, newdata, level, df), caption)
 
 
-def _interval(fit: Solved, newdata: Any, level: float) -> pd.DataFrame:
+def _interval(fit: Solved, newdata: Any, level: float, df: float) -> pd.DataFrame:
     """That of Higgins, Thompson and Spiegelhalter (2009)."""
     if newdata is None and _is_pooled(fit):
         newdata = pd.DataFrame(index=["a new study"])
@@ -105,7 +105,7 @@ def _interval(fit: Solved, newdata: Any, level: float) -> pd.DataFrame:
         new = NewRows(fit, conform(take(table, positions), fit.model.table), None, "link")
         between[positions] = new.prior_variance(fit.x)
     sd = np.sqrt(mean["se"] ** 2 + (between[np.sort(positions)] if newdata is None else between))
-    reach = special.stdtrit(_degrees_of_freedom(fit), (1 + level) / 2) * sd
+    reach = special.stdtrit(df, (1 + level) / 2) * sd
     return mean[["estimate"]].assign(
         sd=sd, lower=mean["estimate"] - reach, upper=mean["estimate"] + reach
     )
